@@ -1,0 +1,37 @@
+"""Names that the docstrings' examples use, and settings shared by all tests."""
+
+import os
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import mmcmodels as mmc
+from tests import datasets
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _docstring_names(doctest_namespace):
+    if not doctest_namespace:
+        doctest_namespace.update(np=np, mmc=mmc, macro=datasets.macro(), firms=datasets.firms())
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread_a_worker():
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1 if os.environ.get("PYTEST_XDIST_WORKER") else None):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

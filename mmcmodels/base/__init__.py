@@ -1,0 +1,1 @@
+"""What all models share: formulas, checks of the sample, hypotheses and results."""

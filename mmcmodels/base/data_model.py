@@ -1,0 +1,225 @@
+"""A model's data: read from arrays or a formula, checked, and kept for saving."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.base import model as sm_model
+
+from mmcmodels.base.columns import missing_column, numeric_table
+from mmcmodels.base.formula import Formula, FormulaData, caller_namespace
+from mmcmodels.base.sample import (
+    Sample,
+    check_imperfect_fit,
+    check_rank,
+    check_rows,
+    find_lag,
+    prepare_sample,
+    read_tables,
+)
+from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
+from mmcmodels.core.errors import MMCError, MMCWarning, warn
+from mmcmodels.core.storage import Storable, snapshot
+
+
+def _constructor_keywords(model_class: type) -> list[str]:
+    """Those of the constructor and, while each passes ``**kwargs`` on, of its parents."""
+    names: list[str] = []
+    for base in model_class.__mro__:
+        if "__init__" in vars(base):
+            constructor = vars(base)["__init__"]
+            names += keywords_of(constructor)
+            if inspect.getfullargspec(constructor).varkw is None:
+                break
+    return list(dict.fromkeys(names))
+
+
+class DataModel(Storable, sm_model.Model):
+    """The part of a model that holds its sample. A saved model is its constructor's arguments."""
+
+    time_series: ClassVar[bool] = False
+    exogenous_regressors: ClassVar[bool] = True
+    row_arguments: ClassVar[tuple[str, ...]] = ()
+
+    endog: np.ndarray
+    exog: np.ndarray
+    _arguments: tuple[list[Any], dict[str, Any]]
+    _formulas: Any = None
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        valid = _constructor_keywords(cls)
+        check_keywords(cls.__name__, kwargs, valid)
+        model = super().__new__(cls)
+        parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+        names = [p.name for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD]
+        # Arguments are kept by name where they have one, so that load can ask for a function.
+        if len(args) <= len(names):
+            args, kwargs = (), {**dict(zip(names, args, strict=False)), **kwargs}
+        model._arguments = snapshot((list(args), kwargs))
+        return model
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        time: Any = None,
+        missing: str = "drop",
+        extra: Mapping[str, Any] | None = None,
+    ) -> None:
+        if isinstance(endog, str) or endog is None:
+            raise MMCError(f"endog must be data; got {endog!r}. For a formula, use from_formula.")
+        may_drop = check_choice("missing", missing, ("drop", "raise", "none")) == "drop"
+        tables = read_tables({"endog": endog, "exog": exog, **(extra or {})})
+        tables.setdefault("exog", tables["endog"].iloc[:, :0])
+        sample = prepare_sample(tables, time, time_series=self.time_series, may_drop=may_drop)
+        self._adopt(sample)
+        check_rows(len(sample.index), self.rows_needed(), f"this {type(self).__name__}")
+        self.check_sample()
+        if self.exogenous_regressors and tables["exog"].shape[1]:
+            # Rows that were dropped go back in, so that lags line up.
+            rows = sample.positions if sample.time is not None else slice(None)
+            self._flag_endogenous(find_lag(tables["endog"].iloc[rows], tables["exog"].iloc[rows]))
+
+    def _adopt(self, sample: Sample) -> None:
+        self.sample = sample
+        self.endogenous_regressor: str | None = None
+        self.notes: list[str] = []
+        if sample.n_dropped:
+            rows = "1 row" if sample.n_dropped == 1 else f"{sample.n_dropped} rows"
+            self.notes.append(f"{rows} with missing values dropped.")
+        endog, exog = sample.tables["endog"], sample.tables["exog"]
+        # statsmodels keeps the data and their names, but cannot take an empty design.
+        super().__init__(endog, exog if exog.size else None, hasconst=False)
+        self.endog = endog.to_numpy(copy=True)
+        self.endog = self.endog[:, 0] if endog.shape[1] == 1 else self.endog
+        self.exog = exog.to_numpy(copy=True)
+        self.k_constant = int((self.exog == self.exog[:1]).all(axis=0).any())
+        self.extra = {
+            k: t.to_numpy() for k, t in sample.tables.items() if k not in ("endog", "exog")
+        }
+
+    def _flag_endogenous(
+        self, column: str | None, why: str = "a lag of the explained variable"
+    ) -> None:
+        if column and not self.endogenous_regressor:
+            self.endogenous_regressor = column
+            self.notes.append(
+                f"Regressor {column!r} is {why}, so it is not strictly exogenous and no test is "
+                "exact. ARTrend handles a series' own lags through order=."
+            )
+            warn(self.notes[-1])
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The regressors' names."""
+        return list(self.sample.tables["exog"].columns)
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations that the estimator explains."""
+        return len(self.endog)
+
+    @property
+    def formula(self) -> Any:
+        """The formula, if the model was made from one."""
+        if isinstance(self._formulas, dict):
+            return {label: formula.text for label, formula in self._formulas.items()}
+        return None if self._formulas is None else self._formulas.text
+
+    def rows_needed(self) -> int:
+        """The fewest complete rows that the model can use."""
+        return self.exog.shape[1] + 2
+
+    def check_sample(self) -> None:
+        """Refuse collinear regressors and a perfect fit. Extend it with checks of your own."""
+        if self.endog.ndim != 1:
+            raise MMCError(f"endog must be one column; got {listing(self.endog_names)}.")
+        check_rank(self.exog, self.exog_names)
+        check_imperfect_fit(self.endog, self.exog, self.endog_names)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = None, **kwargs: Any
+    ) -> Self:
+        """Make the model from a patsy formula. Formulas run code: use only those you trust.
+
+        Parameters
+        ----------
+        formula : str
+        data : DataFrame or dict of columns
+            It is not changed.
+        subset : mask or labels, optional
+            The rows to use.
+        eval_env : int or patsy.EvalEnvironment, optional
+            Where other names are looked up. By default, where this is called.
+        **kwargs
+            The model's own arguments. ``time`` may name a column, by which the rows are sorted.
+        """
+        check_keywords(cls.__name__, kwargs, dict.fromkeys([*_constructor_keywords(cls), "time"]))
+        namespace = caller_namespace(eval_env)
+        source = FormulaData(
+            data, subset, kwargs.pop("time", None), namespace, time_series=cls.time_series
+        )
+        parsed, endog, exog = source.matrices(formula)
+        for name in cls.row_arguments:
+            if kwargs.get(name) is not None:
+                kwargs[name] = source.variables(kwargs[name], name)
+        if source.time is not None and "time" in _constructor_keywords(cls):
+            kwargs["time"] = source.time
+        elif source.time is not None:  # the constructor then finds the time in the index
+            endog, exog = (side.set_axis(source.time.rename("time")) for side in (endog, exog))
+            for name in set(cls.row_arguments) & {k for k, v in kwargs.items() if v is not None}:
+                kwargs[name] = kwargs[name].set_axis(endog.index)
+        model = cls._from_matrices(endog, exog, kwargs)
+        model._attach(parsed)
+        return model
+
+    @classmethod
+    def _from_matrices(
+        cls, endog: pd.DataFrame, exog: pd.DataFrame, kwargs: dict[str, Any]
+    ) -> Self:
+        return cls(endog.iloc[:, 0], exog, **kwargs)
+
+    def _attach(self, formulas: Any) -> None:
+        self._formulas = formulas
+        every = formulas.values() if isinstance(formulas, dict) else filter(None, [formulas])
+        for formula in every if self.exogenous_regressors else ():
+            self._flag_endogenous(formula.lagged_term())
+
+    def new_regressors(self, exog: Any, transform: bool = True) -> pd.DataFrame:
+        """New data as rows of the design."""
+        return regressors_from(exog, self._formulas if transform else None, self.exog_names)
+
+    def _state(self) -> dict[str, Any]:
+        args, kwargs = self._arguments
+        return {"args": args, "kwargs": kwargs, "formulas": self._formulas}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MMCWarning)  # they were given the first time
+            model = cls(*state["args"], **state["kwargs"])
+            model._resume(state)
+        return model
+
+    def _resume(self, state: dict[str, Any]) -> None:
+        self._attach(state["formulas"])
+
+
+def regressors_from(exog: Any, formula: Formula | None, names: list[str]) -> pd.DataFrame:
+    if formula is not None and hasattr(exog, "keys"):
+        return formula.regressors(exog)[names]
+    if not hasattr(exog, "keys") and np.ndim(exog) < 2:
+        exog = np.reshape(exog, (-1, 1) if len(names) == 1 else (1, -1))
+    table = numeric_table(exog, "exog", "x")
+    if isinstance(exog, pd.DataFrame | Mapping) and set(names) & set(table.columns):
+        for name in set(names) - set(table.columns):
+            raise missing_column(name, table)
+        return table[names]
+    if table.shape[1] != len(names):
+        raise MMCError(f"exog needs the columns {listing(names)}; got {table.shape[1]} columns.")
+    return table

@@ -1,0 +1,217 @@
+"""The class that models, built in or the user's own, derive from."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from mmcmodels.base.data_model import DataModel
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.parametric import (
+    ParametricExperiment,
+    WaldExperiment,
+    nearest_under_null,
+    wald,
+)
+from mmcmodels.base.request import Request
+from mmcmodels.base.results import Results
+from mmcmodels.base.subtests import Subtests
+from mmcmodels.base.testing import scan_around
+from mmcmodels.core.arguments import check_keywords, keywords_of
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.types import Array, Interval
+from mmcmodels.engine.experiment import Experiment, missing_hook
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.induced.combine import Subtest, t_pvalue
+
+
+class Model(DataModel):
+    """The base of all models. A subclass needs only `estimate` and `simulate`.
+
+    It then has ``from_formula``, the checks of the sample, a summary, the three tests, confidence
+    sets and saving. Its other hooks make those tests faster, or exact.
+
+    Parameters
+    ----------
+    endog : array_like
+    exog : array_like, optional
+    time : array_like, optional
+        Dates, periods or numbers by which the rows are sorted. A date index serves too.
+    missing : {"drop", "raise"}
+        A time series drops missing values only at its ends.
+    extra : dict, optional
+        More row data, to be sorted and trimmed with the rest and kept in ``self.extra``.
+
+    Attributes
+    ----------
+    title : str
+        The heading of the summary.
+    time_series : bool
+        Whether gaps are errors.
+    exogenous_regressors : bool
+        Whether the tests assume so. A lag of ``endog`` among them then voids the claim "exact".
+    row_arguments : tuple of str
+        Constructor arguments for which ``from_formula`` accepts column names.
+    hypotheses : dict
+        Named hypotheses, each with its words.
+    default_hypothesis : str or None
+    statistics : tuple of str
+        The names of the built-in statistics.
+    test_options : tuple of str
+        Extra keywords of the tests. They arrive in ``request.options``.
+    closed_limits : bool
+        Whether a parameter may equal an end of its `param_limits`.
+    results_class : type
+
+    Examples
+    --------
+    >>> class Waiting(mmc.Model):
+    ...     param_names = ["mean"]
+    ...     def estimate(self, endog):
+    ...         return mmc.Estimate([endog.mean()], [[endog.mean() ** 2 / len(endog)]])
+    ...     def draw(self, rng, size):
+    ...         return rng.exponential(size=(size, self.nobs))
+    ...     def simulate(self, params, noise):
+    ...         return params["mean"] * noise
+    >>> Waiting([0.2, 1.4, 0.7, 3.1, 0.5]).fit().mc_test("mean = 1", rng=0).validity
+    'exact'
+    """
+
+    title: ClassVar[str] = ""
+    hypotheses: ClassVar[Mapping[str, str]] = {}
+    default_hypothesis: ClassVar[str | None] = None
+    statistics: ClassVar[tuple[str, ...]] = ("wald",)
+    test_options: ClassVar[tuple[str, ...]] = ()
+    closed_limits: ClassVar[bool] = False
+    results_class: ClassVar[type[Results]] = Results
+
+    @functools.cached_property
+    def param_names(self) -> list[str]:
+        """The parameters' names; by default the regressors'."""
+        return self.exog_names
+
+    def param_limits(self, name: str) -> Interval:
+        """The range of the values that a parameter can take."""
+        return (0.0 if name == "sigma2" else -np.inf), np.inf
+
+    def estimate(self, endog: Array) -> Estimate:
+        """Fit the model to a sample of ``endog``. Further keywords come from `fit`."""
+        raise missing_hook(self, "estimate(endog)")
+
+    def fit(self, **options: Any) -> Any:
+        """Estimate the model, and return its results."""
+        if inspect.getfullargspec(self.estimate).varkw is None:
+            check_keywords("fit", options, keywords_of(self.estimate)[1:])
+        return self.results_class(self, self.estimate(self.endog.copy(), **options), options)
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        """The mean of ``endog`` at these regressors, by default the model's own."""
+        raise missing_hook(self, "predict(params, exog=None)")
+
+    def residuals(self, params: pd.Series) -> Array:
+        """The data less their mean."""
+        fitted = np.asarray(self.predict(params))
+        return self.endog[-len(fitted) :] - fitted
+
+    @property
+    def noise_shape(self) -> tuple[int, ...] | None:
+        """The shape of one sample's standardised errors; None if the model has its own `draw`."""
+        return self.endog.shape if type(self).draw is Model.draw else None
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Noise for `size` samples. Define it only if the noise is not standardised errors."""
+        return rng.standard_normal((size, *(self.noise_shape or ())))
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        """One sample of ``endog`` for each row of noise."""
+        raise missing_hook(self, "simulate(params, noise)")
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        """What `simulate` takes for granted, in words."""
+        errors = [f"the errors are {request.errors}"] if self.noise_shape else []
+        return ("the data follow the model", *errors, *self._exogeneity)
+
+    @property
+    def _exogeneity(self) -> tuple[str, ...]:
+        has_regressors = self.exog.shape[1] > self.k_constant
+        return ("the regressors are strictly exogenous",) if has_regressors else ()
+
+    @functools.cached_property
+    def nuisance_bounds(self) -> Mapping[str, Interval]:
+        """Ranges for an MMC test to search. If one is lacking, it searches the consistent set."""
+        return {}
+
+    @functools.cached_property
+    def invariant_params(self) -> list[str]:
+        """The parameters that a statistic declared invariant does not depend on."""
+        return [*self.exog_names, "sigma2"]
+
+    def ancillary(self, request: Request) -> tuple[dict[str, float], Array]:
+        """Estimates that `simulate` needs beyond ``params``, with their covariance matrix."""
+        return {}, np.empty((0, 0))
+
+    def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
+        """All that `simulate` needs, estimated under the null, and its covariance matrix."""
+        estimate = request.results.estimate
+        params, cov = nearest_under_null(estimate.params, estimate.cov, request.restriction)
+        more, more_cov = self.ancillary(request)
+        names = [*self.param_names, *more]
+        values = pd.Series([*params, *more.values()], names)
+        return values, pd.DataFrame(linalg.block_diag(cov, more_cov), names, names)
+
+    def named_restriction(self, name: str, options: Mapping[str, Any]) -> Any:
+        """What a named hypothesis says of the parameters, if anything."""
+        return None
+
+    def experiment(self, request: Request) -> Experiment:
+        """Describe ``mc_test`` and ``mmc_test``. By default: refit each sample, and take Wald's."""
+        request.choose_statistic("wald")
+        return WaldExperiment(request)
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        """Describe those tests for a statistic of the user's. By default, through `simulate`."""
+        return ParametricExperiment(request, request.statistic)
+
+    def subtests(self, request: Request) -> Subtests:
+        """Describe ``induced_test``. By default: each restriction's own large-sample t test."""
+        restriction, estimate = request.restriction, request.results.estimate
+        if not len(restriction):
+            raise NotAvailableError(
+                str(missing_hook(self, f"subtests(request) for {request.name!r}"))
+            )
+        parts = {}
+        for row in map(restriction.row, range(len(restriction))):
+            ratio = wald(estimate.params, estimate.cov, row)
+            pvalue = t_pvalue(ratio, np.inf, request.alternative)
+            parts[str(row)] = Subtest(pvalue=pvalue, statistic=ratio, nobs=self.nobs)
+        return Subtests(parts, ("the estimates are approximately normal",), exact=False)
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        """Where ``conf_set`` looks. If a set may have distant pieces, return
+        ``dataclasses.replace(super().scan(...), extra=values_to_try)``."""
+        row = (np.array(self.param_names) == name).astype(float)
+        return dataclasses.replace(scan_around(results, row), limits=self.param_limits(name))
+
+
+class LinearModel(Model):
+    """A model whose mean is linear in its regressors, with an error variance ``sigma2``."""
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        design = self.exog if exog is None else exog
+        return design @ np.asarray(params)[: design.shape[1]]
+
+    def ancillary(self, request: Request) -> tuple[dict[str, float], Array]:
+        if "sigma2" in self.param_names:
+            return super().ancillary(request)
+        scale = request.results.scale
+        return {"sigma2": scale}, np.array([[2 * scale**2 / self.nobs]])
+
+
+def gaussian_llf(ssr: float, nobs: int) -> float:
+    """The log-likelihood of a regression with independent normal errors."""
+    return float(-nobs / 2 * (np.log(2 * np.pi * ssr / nobs) + 1))

@@ -1,0 +1,144 @@
+"""What a model is asked to test, and the statistics that users add."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.core.arguments import check_choice, strict, unknown
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.engine.laws import ErrorLaw
+from mmcmodels.engine.pvalues import ALTERNATIVES
+
+if TYPE_CHECKING:
+    from mmcmodels.base.results import Results
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A user's statistic as a function of (sample, restriction), with what they declare of it."""
+
+    function: Callable[[Any, Restriction], Any]
+    name: str
+    alternative: str = "greater"
+    invariant: bool = False
+    vectorized: bool = False
+
+
+@strict
+def statistic(
+    function: Callable[..., Any] | None = None,
+    *,
+    alternative: str = "greater",
+    invariant: bool = False,
+    vectorized: bool = False,
+) -> Any:
+    """Mark a method ``(self, endog, restriction)`` or a function ``(endog)`` as a test statistic.
+
+    A marked method is chosen by its name, as in ``mc_test(..., statistic="name")``.
+
+    Parameters
+    ----------
+    alternative : {"greater", "less", "two-sided", "absolute"}
+        The statistic's usual test.
+    invariant : bool
+        Declares that, under the null, it does not depend on the regression coefficients or on the
+        scale of the errors. These then stop being nuisance parameters. The claim is spot-checked.
+    vectorized : bool
+        Whether ``endog`` arrives with a leading axis of replications.
+
+    Examples
+    --------
+    >>> class RangeOLS(mmc.OLS):
+    ...     @mmc.statistic(invariant=True)
+    ...     def spread(self, endog, restriction):
+    ...         resid = endog - self.exog @ np.linalg.lstsq(self.exog, endog, rcond=None)[0]
+    ...         return np.ptp(resid) / resid.std()
+    >>> res = RangeOLS.from_formula("growth ~ year", macro).fit()
+    >>> res.mc_test("normality", statistic="spread", nsim=99, rng=0).validity
+    'exact'
+    """
+    declared = {
+        "alternative": check_choice("alternative", alternative, ALTERNATIVES),
+        "invariant": invariant,
+        "vectorized": vectorized,
+    }
+
+    def mark(target: Any) -> Any:
+        target.mmc_statistic = declared
+        return target
+
+    return mark if function is None else mark(function)
+
+
+def marked_statistics(model_class: type) -> list[str]:
+    return [
+        name
+        for base in model_class.__mro__
+        for name, member in vars(base).items()
+        if hasattr(member, "mmc_statistic")
+    ]
+
+
+@dataclass(frozen=True)
+class Request:
+    """A test that a model's ``experiment`` or ``subtests`` hook is asked to describe.
+
+    Attributes
+    ----------
+    results : Results
+        The fit.
+    name : str or None
+        The named hypothesis, if it is one.
+    restriction : Restriction
+        Has ``matrix``, ``values`` and ``names``, and ``fixed``, a dict of the parameters that it
+        settles. For a named hypothesis it may have no rows.
+    statistic : str or None
+        As the user gave it. `choose_statistic` checks it.
+    alternative : str or None
+    errors
+        The law of the errors. Has ``is_normal``, and prints as words.
+    options : dict
+        Those of the model's ``test_options`` that the user gave.
+
+    Examples
+    --------
+    >>> class Talkative(mmc.OLS):
+    ...     def experiment(self, request):
+    ...         print(request.restriction.fixed, request.errors)
+    ...         return super().experiment(request)
+    >>> _ = Talkative.from_formula("growth ~ year", macro).fit().mc_test("2 * year = 1")
+    {'year': 0.5} normal
+    """
+
+    results: "Results"
+    name: str | None
+    restriction: Restriction
+    statistic: Any
+    alternative: str | None
+    errors: ErrorLaw
+    options: Mapping[str, Any]
+
+    def choose_statistic(self, *valid: str) -> str:
+        """The user's choice among `valid`, or else the first."""
+        if self.statistic is None:
+            return valid[0]
+        choice = str(self.statistic).lower().replace("_", "-")
+        if choice not in valid:
+            added = marked_statistics(type(self.results.model))
+            raise unknown("statistic for this hypothesis:", self.statistic, [*valid, *added])
+        return choice
+
+    def require_normal_errors(self) -> None:
+        """For an induced test that rests on t and F laws."""
+        if not self.errors.is_normal:
+            raise NotAvailableError("This induced test needs normal errors. Use mmc_test.")
+
+    def require_two_sided(self) -> None:
+        """For an induced test whose parts have no sign."""
+        if self.alternative in ("less", "greater"):
+            raise NotAvailableError(f"This induced test has no alternative={self.alternative!r}.")
+
+    def forbid_options(self, *names: str, because: str) -> None:
+        for name in set(names) & set(self.options):
+            raise MMCError(f"{name} does not apply here: {because}.")

@@ -1,0 +1,216 @@
+"""Linear hypotheses on named parameters."""
+
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import patsy
+
+from mmcmodels.core.arguments import as_floats, listing, suggestion
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+
+_ZERO = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """The hypothesis ``matrix @ params = values``, with independent rows.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        One row a restriction, one column a parameter.
+    values : ndarray
+    names : list of str
+        The parameters.
+    """
+
+    matrix: Array
+    values: Array
+    names: list[str]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def involved(self) -> list[str]:
+        """The parameters that appear in some row."""
+        return [n for n, used in zip(self.names, self.matrix.any(axis=0), strict=True) if used]
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters whose value the hypothesis settles."""
+        _, offset, basis = self.solved
+        return {
+            n: float(v)
+            for n, v, row in zip(self.names, offset, basis, strict=True)
+            if not row.any()
+        }
+
+    @functools.cached_property
+    def solved(self) -> tuple[list[str], Array, Array]:
+        """(free, offset, basis): the hypothesis holds at ``offset + basis @ free_values``."""
+        rows, pivots = _eliminate(self.matrix, self.values)
+        free = [j for j in range(len(self.names)) if j not in pivots]
+        offset, basis = np.zeros(len(self.names)), np.eye(len(self.names))[:, free]
+        offset[pivots], basis[pivots] = rows[:, -1], -rows[:, free]
+        return [self.names[j] for j in free], offset, basis
+
+    def reduced(self) -> Array:
+        """The matrix in reduced row echelon form, the same however the hypothesis was written."""
+        return _eliminate(self.matrix, self.values)[0][:, :-1]
+
+    def row(self, i: int) -> "Restriction":
+        return Restriction(self.matrix[i : i + 1], self.values[i : i + 1], self.names)
+
+    def on(self, names: Sequence[str]) -> "Restriction":
+        """What the hypothesis says of these parameters alone, whatever the others."""
+        inside = [self.names.index(name) for name in names]
+        if set(self.involved) <= set(names):
+            return Restriction(self.matrix[:, inside], self.values, list(names))
+        outside = [j for j in range(len(self.names)) if j not in inside]
+        rows, pivots = _eliminate(self.matrix[:, outside + inside], self.values)
+        rows = rows[np.array(pivots) >= len(outside)]
+        return Restriction(rows[:, len(outside) : -1], rows[:, -1], list(names))
+
+    def equals(self, other: "Restriction") -> bool:
+        """Whether both allow the same parameter values."""
+        (free, offset, basis), theirs = self.solved, other.solved
+        same = free == theirs[0] and np.allclose(offset, theirs[1], 0, _ZERO)
+        return bool(same and np.allclose(basis, theirs[2], 0, _ZERO))
+
+    def sides(self) -> list[str]:
+        """The left side of each row, in words."""
+        sides = []
+        for row in self.matrix:
+            terms = [
+                ("- " if weight < 0 else "+ ")
+                + f"{abs(weight):.6g} * " * bool(abs(weight) != 1)
+                + name
+                for weight, name in zip(row, self.names, strict=True)
+                if weight
+            ]
+            sides.append(re.sub(r"^- ", "-", " ".join(terms).removeprefix("+ ")))
+        return sides
+
+    def __repr__(self) -> str:
+        pairs = zip(self.sides(), self.values, strict=True)
+        return ", ".join(f"{side} = {value + 0.0:.8g}" for side, value in pairs)
+
+
+def _eliminate(matrix: Array, values: Array) -> tuple[Array, list[int]]:
+    """Reduced row echelon form of [matrix, values], with its pivot columns.
+
+    An entry is zero when it is tiny beside the terms that cancelled in it, so units do not matter.
+    """
+    rows = np.column_stack([matrix, values])
+    pivots: list[int] = []
+    for column in range(matrix.shape[1]):
+        top = len(pivots)
+        if not rows[top:, column].any():
+            continue
+        best = top + int(np.argmax(abs(rows[top:, column])))
+        rows[[top, best]] = rows[[best, top]]
+        pivot = rows[top] / rows[top, column]
+        change = np.outer(rows[:, column], pivot)
+        rows = np.where(abs(rows - change) > _ZERO * abs(change), rows - change, 0.0)
+        rows[top] = pivot
+        pivots.append(column)
+    if rows[len(pivots) :, -1].any():
+        raise MMCError("The restrictions are contradictory: no parameter values satisfy them all.")
+    return rows[: len(pivots)], pivots
+
+
+def _spelling(name: str) -> str:
+    """A pattern for a name, whatever its spaces and quotes."""
+    pieces = re.findall(r"\w+|\S", name)
+    body = r"\s*".join("[\"']" if piece in "\"'" else re.escape(piece) for piece in pieces)
+    before = r"(?<![\w.])" if re.match(r"\w", name) else ""
+    return before + body + (r"(?![\w.(\[:])" if re.search(r"\w$", name) else "(?!:)")
+
+
+@functools.lru_cache(maxsize=64)
+def _recogniser(names: tuple[str, ...]) -> re.Pattern[str]:
+    spellings = [(name, j) for j, name in enumerate(names)]
+    unquoted = [(re.sub(r"Q\([\"'](.*?)[\"']\)", r"\1", name), j) for name, j in spellings]
+    spellings += [(name, j) for name, j in unquoted if name not in names]
+    spellings += [
+        (f'Q("{name}")', j) for j, name in enumerate(names) if f'Q("{name}")' not in names
+    ]
+    spellings.sort(key=lambda pair: -len(pair[0]))
+    return re.compile(
+        "|".join(f"(?P<p{j}_{i}>{_spelling(name)})" for i, (name, j) in enumerate(spellings))
+    )
+
+
+def _from_text(text: str, names: list[str], named: Sequence[str]) -> tuple[Array, Array]:
+    # Placeholders keep odd names, and patsy's own respacing of them, away from its parser.
+    def placeholder(match: re.Match[str]) -> str:
+        j = names.index(match[0]) if match[0] in names else str(match.lastgroup)[1:].split("_")[0]
+        return f" §{j}§ "
+
+    coded = _recogniser(tuple(names)).sub(placeholder, text)
+    rest = re.sub(r"§\d+§|(?<![\w.])(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?(?![\w.])", " ", coded)
+    if word := re.search(r"[^\s=,+\-*/()<>!]+(\s+[^\s=,+\-*/()<>!]+)*", rest):
+        also = f" Named hypotheses: {listing(named)}." if named else ""
+        raise MMCError(
+            f"Unknown name {word[0]!r} in the hypothesis {text!r}."
+            f"{suggestion(word[0], [*names, *named])} Parameters: {listing(names, 60)}.{also}"
+        )
+    if re.search("[<>!]", rest):
+        raise MMCError(f"Write the null of {text!r} as an equality, and set alternative=.")
+    try:
+        info = patsy.DesignInfo([f"§{j}§" for j in range(len(names))])
+        constraint = info.linear_constraint(coded)
+    except (patsy.PatsyError, ZeroDivisionError) as error:
+        raise MMCError(
+            f"The hypothesis {text!r} is not a linear restriction such as 'x = 0, z = 1': "
+            f"{getattr(error, 'message', error)}."
+        ) from error
+    return constraint.coefs, constraint.constants.ravel()
+
+
+def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> tuple[Array, Array]:
+    """(R, r) from a string, strings, a dict, a pair (R, r) or R, with every row kept."""
+    if isinstance(hypothesis, dict):
+        hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
+    if isinstance(hypothesis, list | tuple) and {type(part) for part in hypothesis} == {str}:
+        hypothesis = ", ".join(hypothesis)
+    if isinstance(hypothesis, str):
+        matrix, values = _from_text(hypothesis, names, named)
+    else:
+        is_pair = isinstance(hypothesis, tuple) and len(hypothesis) == 2
+        matrix, values = hypothesis if is_pair else (hypothesis, 0.0)
+        if sorted(map(str, getattr(matrix, "columns", []))) == sorted(names):
+            matrix = matrix[names]
+    matrix = np.atleast_2d(as_floats("The hypothesis's R", matrix))
+    values = as_floats("The hypothesis's r", values).ravel()
+    if matrix.shape[1:] != (len(names),) or len(values) not in (1, len(matrix)):
+        raise MMCError(
+            f"In a hypothesis (R, r), R needs {len(names)} columns, for {listing(names)}, and r a "
+            f"value for each row; got shapes {matrix.shape} and {values.shape}."
+        )
+    return matrix, np.broadcast_to(values, len(matrix))
+
+
+def parse(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> Restriction:
+    """The restriction, without its redundant rows."""
+    if isinstance(hypothesis, Restriction):
+        return hypothesis
+    matrix, values = read_rows(hypothesis, names, named)
+    rank = len(_eliminate(matrix, values)[1])
+    if rank == 0:
+        raise MMCError(f"The hypothesis {hypothesis!r} restricts no parameter.")
+    kept = list(range(rank)) if rank == len(matrix) else []
+    for i in range(len(matrix)) if not kept else ():
+        if len(_eliminate(matrix[[*kept, i]], values[[*kept, i]])[1]) > len(kept):
+            kept.append(i)
+    return Restriction(matrix[kept], values[kept], names)
+
+
+def unrestricted(names: list[str]) -> Restriction:
+    return Restriction(np.empty((0, len(names))), np.empty(0), names)

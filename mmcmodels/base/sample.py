@@ -1,0 +1,197 @@
+"""The sample that a model uses: aligned, in time order, complete and of full rank."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base import dates
+from mmcmodels.base.columns import numeric_table
+from mmcmodels.core.arguments import listing
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import Design, unit_columns
+from mmcmodels.core.types import Array
+
+_COLLINEAR = 1e-11
+_PERFECT = 1e-13
+
+
+@dataclass
+class Sample:
+    """The rows in use.
+
+    Attributes
+    ----------
+    tables : dict of DataFrame
+        ``"endog"``, ``"exog"`` and any extra row data, on the same rows.
+    time : Index or None
+    positions : ndarray
+        Where each row stood in the input.
+    """
+
+    tables: dict[str, pd.DataFrame]
+    time: pd.Index | None
+    positions: Array
+    n_dropped: int
+
+    @property
+    def index(self) -> pd.Index:
+        return self.tables["endog"].index
+
+    @property
+    def span(self) -> str:
+        labels = self.index if self.time is None else self.time
+        return f"{dates.label(labels[0])} to {dates.label(labels[-1])}"
+
+
+def aligned(values: Any, index: pd.Index, what: str, *, by_label: bool = True) -> Any:
+    """Row data put on `index`: pandas objects by label, anything else by position."""
+    if len(values) != len(index):
+        raise MMCError(f"{what} has {len(values)} rows, but the other data have {len(index)}.")
+    if by_label and not values.index.equals(index):
+        if not (values.index.is_unique and index.is_unique and index.isin(values.index).all()):
+            raise MMCError(
+                f"The index of {what} differs from that of the other data. Align them, or pass "
+                "plain arrays to match rows by position."
+            )
+        return values.reindex(index)
+    return values.set_axis(index)
+
+
+def is_labelled(values: Any) -> bool:
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
+def read_time(time: Any, index: pd.Index, *, time_series: bool) -> pd.Index | None:
+    """The time of each row, from the `time` argument or else from the index."""
+    if time is None:
+        return dates.time_of_index(index, required=time_series)
+    if isinstance(time, str) or np.ndim(time) != 1:
+        raise MMCError(
+            f"time must hold one value a row (a column's name needs from_formula); got {time!r}."
+        )
+    return dates.parse_time(aligned(pd.Series(time), index, "time", by_label=is_labelled(time)))
+
+
+def time_order(time: pd.Index | None, has_data: Array, labels: pd.Index, required: bool) -> Array:
+    """Positions of the rows, oldest first. Where time is `required`, blank rows are left out."""
+    if time is None:
+        return np.arange(len(labels))
+    undated = np.asarray(time.isna())
+    if required and (undated & has_data).any():
+        raise MMCError(
+            f"Row {labels[np.argmax(undated & has_data)]} has data, but its time is missing."
+        )
+    dated = np.flatnonzero(~undated)
+    order = dated[time[dated].argsort(kind="stable")]
+    return order if required else np.append(order, np.flatnonzero(undated))
+
+
+def read_tables(parts: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """Each part as floats, on one index."""
+    stems = {"endog": "y", "exog": "x"}
+    tables = {k: numeric_table(v, k, stems.get(k, k)) for k, v in parts.items() if v is not None}
+    index = next((tables[k] for k in tables if is_labelled(parts[k])), tables["endog"]).index
+    return {k: aligned(t, index, k, by_label=is_labelled(parts[k])) for k, t in tables.items()}
+
+
+def prepare_sample(
+    tables: Mapping[str, pd.DataFrame], time: Any, *, time_series: bool, may_drop: bool
+) -> Sample:
+    index = tables["endog"].index
+    when = read_time(time, index, time_series=time_series)
+    values = np.hstack([table.to_numpy() for table in tables.values()])
+    names = [name for table in tables.values() for name in table.columns]
+    has_data = tables["endog"].notna().any(axis=1).to_numpy()
+    order = time_order(when, has_data, index, time_series)
+    values = values[order]
+
+    def fault(cells: Array, what: str, advice: str) -> MMCError:
+        row = int(np.argmax(cells.any(axis=1)))
+        place = dates.label(index[order[row]])
+        if when is not None and dates.label(when[order[row]]) != place:
+            place += f" ({dates.label(when[order[row]])})"
+        return MMCError(f"{names[np.argmax(cells[row])]!r} {what} in row {place}. {advice}")
+
+    blank = np.isnan(values)
+    complete = ~blank.any(axis=1)
+    if len(values) and not complete.any():
+        empty = [name for name, column in zip(names, blank.T, strict=True) if column.all()]
+        cause = f": every value of {listing(empty)} is missing" if empty else ""
+        raise MMCError(f"No row is complete{cause}.")
+    if (infinite := np.isinf(values) & complete[:, None]).any():
+        raise fault(
+            infinite, "is infinite", "A log of zero or a division by zero is the usual cause."
+        )
+    if not may_drop and blank.any():
+        raise fault(blank, "is missing", "Pass missing='drop' to leave such rows out.")
+    inside = np.maximum.accumulate(complete) & np.maximum.accumulate(complete[::-1])[::-1]
+    if time_series and (holes := blank & inside[:, None]).any():
+        raise fault(
+            holes,
+            "is missing",
+            "Closing a gap inside a time series would break its lag structure: fill it, or use "
+            "the rows on one side.",
+        )
+    kept = order[complete]
+    if when is not None:
+        when = when[kept]
+        if time_series:
+            dates.check_regular(when)
+    used = {key: table.iloc[kept] for key, table in tables.items()}
+    return Sample(used, when, kept, len(index) - len(kept))
+
+
+def check_rows(have: int, need: int, purpose: str) -> None:
+    if have < need:
+        raise MMCError(f"Too few rows: {purpose} needs at least {need}, and there are {have}.")
+
+
+def check_rank(matrix: Array, names: Sequence[str], where: str = "") -> None:
+    """Name the first column that adds nothing to those before it."""
+    triangle = np.linalg.qr(unit_columns(matrix), mode="r")
+    for j in np.flatnonzero(abs(np.diag(triangle)) < _COLLINEAR)[:1]:
+        if not matrix[:, j].any():
+            raise MMCError(f"Regressor {names[j]!r} is zero in every row{where}: drop it.")
+        shares = abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
+        others = [names[i] for i in np.flatnonzero(shares > 1e-7)]
+        kind = "constant, and so " if np.ptp(matrix[:, j]) == 0 else ""
+        raise MMCError(
+            f"Regressor {names[j]!r} is {kind}collinear with {listing(others)}{where}: drop one."
+        )
+
+
+def check_imperfect_fit(y: Array, matrix: Array, name: str, where: str = "") -> None:
+    design = Design(matrix)
+    # Rounding grows with the terms that cancel, as they do with a year among the regressors.
+    size = np.linalg.norm(y) + abs(design.params(y)) @ np.linalg.norm(matrix, axis=0)
+    if np.linalg.norm(design.resid(y)) <= _PERFECT * size:
+        cause = "is constant" if np.ptp(y) == 0 else "is an exact function of the regressors"
+        raise MMCError(f"{name!r} {cause}{where}: a perfect fit leaves no error to test against.")
+
+
+def find_lag(
+    endog: pd.DataFrame, exog: pd.DataFrame, lags: Iterable[int] = range(1, 13)
+) -> str | None:
+    """The first regressor that is a lag of an explained variable, or whose change is one."""
+    outcomes, regressors = endog.to_numpy()[:250], exog.to_numpy()[:250]
+    changes = np.diff(regressors, axis=0, prepend=regressors[:1] * np.nan)
+    candidates = np.hstack([regressors, changes])[:, :, None]
+    for lag in (lag for lag in lags if len(outcomes) - lag >= 6):
+        x, y = np.broadcast_arrays(candidates[lag:], outcomes[: len(outcomes) - lag, None, :])
+        both = np.isfinite(x) & np.isfinite(y)
+        count = both.sum(axis=0)
+        x, y = (_centred(np.where(both, v, 0.0), both, count) for v in (x, y))
+        products = (x * x).sum(axis=0) * (y * y).sum(axis=0)
+        same = (count >= 6) & (products > 0) & ((x * y).sum(axis=0) ** 2 > (1 - 1e-9) * products)
+        if same.any():
+            return str(exog.columns[np.argmax(same.any(axis=1)) % exog.shape[1]])
+    return None
+
+
+def _centred(values: Array, present: Array, count: Array) -> Array:
+    scaled = values / np.maximum(abs(values).max(axis=0), 1e-300)
+    centred = (scaled - scaled.sum(axis=0) / np.maximum(count, 1)) * present
+    return np.where(abs(centred).max(axis=0) > 1e-12, centred, 0.0)

@@ -1,0 +1,1 @@
+"""Errors, limits, argument checks, storage and linear algebra that every layer uses."""

@@ -1,0 +1,51 @@
+"""The library's exceptions and its warning."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class MMCError(ValueError):
+    """Bad input, or a request that cannot be met. The message names the cause.
+
+    Examples
+    --------
+    >>> mmc.induced_test([0.01, 1.5])
+    Traceback (most recent call last):
+    mmcmodels.core.errors.MMCError: pvalues must lie between 0 and 1; got 1.5.
+    """
+
+
+class NotAvailableError(MMCError):
+    """The model has no such test. Tables of several tests report this and go on."""
+
+
+class MissingExtraError(MMCError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class MMCWarning(UserWarning):
+    """A result stands, but needs care.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", mmc.MMCWarning)
+    """
+
+
+def is_library_frame(frame: FrameType) -> bool:
+    return frame.f_code.co_filename.startswith(_PACKAGE)
+
+
+def warn(message: str) -> None:
+    """Issue an `MMCWarning` that points at the user's line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and is_library_frame(frame):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MMCWarning, stacklevel=level)

@@ -1,0 +1,125 @@
+"""Least squares on one design, and small factorisations for many replications at once.
+
+Batched functions keep the replications on the last axis. NumPy then runs long inner loops,
+which for matrices this small is several times faster than one LAPACK call a matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from mmcmodels.core.types import Array
+
+
+def unit_columns(matrix: Array) -> Array:
+    norms = np.linalg.norm(matrix, axis=0)
+    return matrix / np.where(norms > 0, norms, 1.0)
+
+
+def span(matrix: Array, *, rescale: bool = True, tolerance: float = 1e-11) -> Array:
+    """An orthonormal basis of the columns, less what is collinear.
+
+    With ``rescale=False`` the columns are taken to be of order one, so that a column which is
+    zero up to rounding is dropped.
+    """
+    if matrix.shape[1] == 0:
+        return matrix
+    left, singular, _ = np.linalg.svd(unit_columns(matrix) if rescale else matrix, False)
+    return left[:, singular > tolerance]
+
+
+def residuals(rows: Array, basis: Array) -> Array:
+    """Each row (the last axis) less its projection on an orthonormal basis."""
+    # dot, unlike matmul, stays in BLAS when the basis has one column.
+    flat = rows.reshape(-1, rows.shape[-1])
+    fitted = np.dot(np.dot(flat, basis), basis.T)
+    return np.subtract(flat, fitted, out=fitted).reshape(rows.shape)
+
+
+def sum_squares(rows: Array) -> Array:
+    return np.einsum("...t,...t->...", rows, rows)
+
+
+class Design:
+    """A regression design of full column rank, factored once."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self.basis, triangle = np.linalg.qr(matrix)
+        self.to_params = np.linalg.inv(triangle)  # from coordinates in `basis`
+        self.df = matrix.shape[0] - matrix.shape[1]
+
+    def params(self, y: Array) -> Array:
+        return (y @ self.basis) @ self.to_params.T
+
+    def resid(self, y: Array) -> Array:
+        return residuals(y, self.basis)
+
+    def scale(self, y: Array) -> float:
+        return float(sum_squares(self.resid(y))) / self.df
+
+    def cov(self, scale: float) -> Array:
+        return scale * self.to_params @ self.to_params.T
+
+    def split(self, matrix: Array, values: Array) -> "Split":
+        """Separate the directions that ``matrix @ params = values`` tests from the others."""
+        count = len(matrix)
+        rotation, triangle = np.linalg.qr((matrix @ self.to_params).T, mode="complete")
+        signs = np.sign(np.diag(triangle))
+        tested = self.basis @ (rotation[:, :count] * signs)
+        target = np.linalg.solve(triangle[:count].T * signs, values)
+        return Split(tested, self.basis @ rotation[:, count:], tested @ target)
+
+
+@dataclass(frozen=True)
+class Split:
+    """Orthonormal bases of a design. Under the null, E[y] - offset lies in the span of `free`.
+
+    With one restriction, ``(y - offset) @ tested`` has the sign of its left side less its right.
+    """
+
+    tested: Array
+    free: Array
+    offset: Array
+
+
+def cholesky(panel: Array) -> Array:
+    """Factor matrices of shape (k + extra, k, n) in place; NaN where one is not definite.
+
+    The top k rows become the lower triangle L (the part above the diagonal is left as it was).
+    Each extra row b becomes the solution of L x = b.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for j in range(panel.shape[1]):
+            column = panel[j:, j]
+            if j:
+                column -= np.einsum("ikn,kn->in", panel[j:, :j], panel[j, :j])
+            column /= np.sqrt(column[0])
+    return panel
+
+
+def back_substitute(factor: Array, right: Array) -> Array:
+    """Solve L' x = right for L from `cholesky`; `right` has shape (..., k, n)."""
+    size = factor.shape[1]
+    solution = np.empty_like(right)
+    for j in reversed(range(size)):
+        known = np.einsum("kn,...kn->...n", factor[j + 1 : size, j], solution[..., j + 1 :, :])
+        solution[..., j, :] = (right[..., j, :] - known) / factor[j, j]
+    return solution
+
+
+def whiten(matrices: Array, right: Array) -> Array:
+    """L⁻¹ b for each row b of `right` (rows, k, n), where L L' = `matrices` (k, k, n)."""
+    return cholesky(np.concatenate([matrices, right]))[len(matrices) :]
+
+
+def log_det(matrices: Array) -> Array:
+    return 2 * np.log(np.diagonal(cholesky(matrices.copy()))).sum(axis=-1)
+
+
+def cholesky_scaled(cov: Array) -> Array:
+    """The lower factor of one covariance matrix, nudged if it is singular up to rounding."""
+    scale = np.sqrt(np.diag(cov))
+    correlation = cov / np.outer(scale, scale) + 1e-14 * np.eye(len(cov))
+    return scale[:, None] * linalg.cholesky(correlation, lower=True)

@@ -1,0 +1,144 @@
+"""The noise of a run: drawn once, in blocks that bound memory.
+
+Replications are cut into short runs, each with a stream of its own. The cut depends only on the
+size of one replication's noise, so neither the blocks nor the workers can change a draw.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.seeds import Stream, generator
+from mmcmodels.engine.workers import Progress, run_tasks
+
+# These three decide which numbers a seed gives.
+_PILOT_ROWS = 8
+_RUN_ROWS = 128
+_RUN_BYTES = 2**20
+
+BLOCK_ROWS = 4096
+KEPT_BYTES = 2**28  # prepared noise beyond this is drawn again for each nuisance point
+
+Run = tuple[int, int]  # the index of its stream, and its number of replications
+
+
+def map_arrays(function: Callable[..., Any], *trees: Any) -> Any:
+    """Apply a function to matching arrays in tuples and dicts of arrays."""
+    first = trees[0]
+    if isinstance(first, dict):
+        return {key: map_arrays(function, *(tree[key] for tree in trees)) for key in first}
+    if isinstance(first, tuple):
+        return tuple(map_arrays(function, *parts) for parts in zip(*trees, strict=True))
+    return function(*trees)
+
+
+def arrays_in(tree: Any) -> list[Array]:
+    if dataclasses.is_dataclass(tree):
+        tree = vars(tree)
+    if isinstance(tree, dict | tuple | list):
+        parts = tree.values() if isinstance(tree, dict) else tree
+        return [array for part in parts for array in arrays_in(part)]
+    return [tree] if isinstance(tree, np.ndarray) else []
+
+
+def _bytes(tree: Any) -> int:
+    return sum(array.nbytes for array in arrays_in(tree))
+
+
+def _draw(experiment: Experiment, seed: int, run: Run) -> Any:
+    index, size = run
+    noise = map_arrays(np.asarray, experiment.draw(generator(seed, Stream.NOISE, index), size))
+    for array in arrays_in(noise):
+        if array.shape[:1] != (size,):
+            raise MMCError(
+                f"draw(rng, size) must return one row a replication; for size={size} it returned "
+                f"shape {array.shape}."
+            )
+    return noise
+
+
+def _prepare(experiment: Experiment, seed: int, block: list[Run], pilot: Any) -> Any:
+    parts = [_draw(experiment, seed, run) if run[0] else pilot for run in block]
+    if len(parts) == 1 and parts[0] is not pilot:
+        return experiment.prepare(parts[0])
+    return experiment.prepare(map_arrays(lambda *arrays: np.concatenate(arrays), *parts))
+
+
+def _call(experiment: Experiment, hook: str, arguments: tuple[Any, ...], prepared: Any) -> Any:
+    with np.errstate(all="ignore"):  # failures show as NaN, and are counted
+        return getattr(experiment, hook)(*arguments, prepared)
+
+
+def _in_worker(experiment: Experiment, hook: str, arguments: tuple[Any, ...], *source: Any) -> Any:
+    return _call(experiment, hook, arguments, _prepare(experiment, *source))
+
+
+class Draws:
+    """The replications of one experiment under one seed."""
+
+    def __init__(
+        self, experiment: Experiment, nsim: int, seed: int, n_jobs: int, *, keep: bool
+    ) -> None:
+        self.experiment, self.nsim, self.seed, self.n_jobs = experiment, nsim, seed, n_jobs
+        first = nsim if nsim <= _PILOT_ROWS + 1 else _PILOT_ROWS
+        self._pilot = _draw(experiment, seed, (0, first))
+        row_bytes = max(_bytes(self._pilot) // first, 1)
+        # No run has one row: SciPy's samplers drop the leading axis of a single draw.
+        run_rows = int(np.clip(_RUN_BYTES // row_bytes, 2, _RUN_ROWS))
+        sizes = np.diff([0, *range(first, nsim - 1, run_rows), nsim]).tolist()
+        block_rows = min(experiment.block_bytes // row_bytes, BLOCK_ROWS)
+        self._blocks: list[list[Run]] = []
+        rows = block_rows
+        for run in enumerate(sizes):
+            if rows + run[1] > block_rows:
+                self._blocks.append([])
+                rows = 0
+            self._blocks[-1].append(run)
+            rows += run[1]
+        self._kept: list[Any] = []
+        self._room = KEPT_BYTES if keep else 0
+
+    def tie_breakers(self) -> Array:
+        """A uniform for the data, then one for each replication."""
+        return generator(self.seed, Stream.TIES).random(self.nsim + 1)
+
+    def _prepared(self) -> Iterator[Any]:
+        yield from self._kept[:]
+        for block in self._blocks[len(self._kept) :]:
+            prepared = _prepare(self.experiment, self.seed, block, self._pilot)
+            self._room -= _bytes(prepared)
+            if self._room > 0:
+                self._kept.append(prepared)
+            yield prepared
+
+    def collect(self, hook: str, *arguments: Any, progress: Progress | None = None) -> list[Any]:
+        """Call one of the experiment's methods on each prepared block."""
+        experiment = self.experiment
+        if self.n_jobs == 1:
+            outputs: Iterator[Any] = (
+                _call(experiment, hook, arguments, block) for block in self._prepared()
+            )
+        else:
+            tasks = [
+                (experiment, hook, arguments, self.seed, block, None if i else self._pilot)
+                for i, block in enumerate(self._blocks)
+            ]
+            outputs = run_tasks(_in_worker, tasks, self.n_jobs)
+        collected = []
+        for output, block in zip(outputs, self._blocks, strict=True):
+            collected.append(output)
+            if progress:
+                progress.advance(sum(size for _, size in block))
+        return collected
+
+    def optional(self, hook: str) -> list[Any] | None:
+        """Like `collect`, for a hook that the experiment may lack."""
+        if getattr(type(self.experiment), hook) is getattr(Experiment, hook):
+            return None
+        parts = self.collect(hook)
+        return None if parts[0] is None else parts

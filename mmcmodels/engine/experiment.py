@@ -1,0 +1,180 @@
+"""The experiment: all that the engine knows of a model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.forms import QuadraticForms
+from mmcmodels.engine.laws import NORMAL, ErrorLaw, StudentT
+from mmcmodels.engine.spaces import Box, Product, Space
+
+
+def missing_hook(owner: object, hook: str) -> MMCError:
+    return MMCError(f"{type(owner).__name__} must define the method {hook}.")
+
+
+class Experiment:
+    """How to simulate a statistic under a null hypothesis.
+
+    A subclass defines `observed` and `simulated`, and either sets `noise_shape` or defines `draw`.
+    The engine seeds the noise, counts ranks and runs the search. A nuisance point ``theta`` is a
+    dict of floats, empty if there is no nuisance parameter.
+
+    Attributes
+    ----------
+    statistic_name : str
+    alternative : str
+        The statistic's usual test.
+    assumptions : tuple of str
+        What the simulation takes for granted. They are printed with the result.
+    exact : bool
+        Whether, at the true nuisance point, the observed and simulated statistics are
+        exchangeable. False for a bootstrap.
+    space : Box, Ellipsoid, Points or None
+        The whole nuisance space, or None if the statistic is pivotal.
+    space_is_consistent : bool
+        Whether `space` is itself a consistent set, for want of a whole space.
+    noise_shape : tuple of int, optional
+        The shape of one replication's standardised errors, whose law ``errors=`` then sets.
+    signed : bool
+        False for F, LR and the like, where only large values speak against the null.
+    components : dict, optional
+        For a combined statistic, each part's name and alternative. `observed` and `simulated`
+        then have a last axis with one entry a part.
+    combine : {"min", "product"}
+        How the parts' p-values are combined.
+    same_null_law : bool
+        True if the simulated statistics do not depend on the value tested, nor the observed one on
+        the nuisance point. Confidence sets then need only a few searches.
+    block_bytes : int
+        The most noise that `prepare` gets at once.
+
+    Examples
+    --------
+    >>> class Signs(mmc.Experiment):
+    ...     statistic_name = "number of positive values"
+    ...     def draw(self, rng, size):
+    ...         return rng.integers(0, 2, (size, 20))
+    ...     def observed(self, theta):
+    ...         return 19
+    ...     def simulated(self, theta, noise):
+    ...         return noise.sum(axis=1)
+    >>> class Median(mmc.OLS):
+    ...     def experiment(self, request):
+    ...         return Signs()
+    >>> Median(np.arange(20.0) - 0.5, np.ones(20)).fit().mc_test("const = 0", rng=0).pvalue
+    0.001
+    """
+
+    statistic_name: str = "statistic"
+    alternative: str = "greater"
+    assumptions: tuple[str, ...] = ()
+    exact: bool = True
+    space: Space | None = None
+    space_is_consistent: bool = False
+    noise_shape: tuple[int, ...] | None = None
+    signed: bool = True
+    components: Mapping[str, str] | None = None
+    combine: str = "min"
+    same_null_law: bool = False
+    block_bytes: int = 2**20
+    _errors: ErrorLaw = NORMAL
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any:
+        """Noise for `size` replications, one a row. It must not depend on the nuisance point."""
+        if self.noise_shape is None:
+            raise missing_hook(self, "draw(rng, size), or set noise_shape")
+        return self._errors.draw(rng, (size, *self.noise_shape))
+
+    def prepare(self, noise: Any) -> Any:
+        """Do once, for a block of noise, whatever does not depend on the nuisance point."""
+        return noise
+
+    def observed(self, theta: Point) -> Any:
+        """The statistic of the data. It may depend on the nuisance point."""
+        raise missing_hook(self, "observed(theta)")
+
+    def simulated(self, theta: Point, noise: Any) -> Array:
+        """The statistic of each replication in a prepared block; NaN where it fails."""
+        raise missing_hook(self, "simulated(theta, noise)")
+
+    def estimate(self) -> Point | None:
+        """The nuisance parameters' estimate under the null."""
+        return None
+
+    def admits(self, theta: Point) -> bool:
+        """Whether a point that the user gave makes sense."""
+        return True
+
+    def consistent_space(self) -> Space:
+        """A set around the estimate that shrinks to the true point."""
+        raise NotAvailableError("This test has no consistent set: give nuisance as ranges.")
+
+    def quadratic_forms(self, noise: Any) -> QuadraticForms | None:
+        """The statistics of a prepared block as quadratic forms, if `observed` is constant."""
+        return None
+
+    def bound(self, noise: Any) -> Array | None:
+        """For each replication of a prepared block, a value that no nuisance point exceeds."""
+        return None
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        """The usual tests by name, as (statistic, p-value). The last is `pvalue_asymptotic`."""
+        return {}
+
+
+def with_errors(experiment: Experiment, law: ErrorLaw, resid: Any) -> Experiment:
+    """The experiment with its errors drawn from `law`. `resid` serves to estimate a shape."""
+    if law.is_normal:
+        return experiment
+    if experiment.noise_shape is None:
+        raise MMCError("errors does not apply to this test, which draws noise of its own kind.")
+    if isinstance(law, StudentT):
+        return _UnknownDegreesOfFreedom(experiment, law, resid)
+    experiment._errors = law
+    return experiment
+
+
+class _UnknownDegreesOfFreedom(Experiment):
+    """Adds the nuisance parameter ``df`` to another experiment."""
+
+    def __init__(self, inner: Experiment, law: StudentT, resid: Any) -> None:
+        self.inner, self.law, self.resid = inner, law, resid
+        for name in Experiment.__annotations__:
+            setattr(self, name, getattr(inner, name))
+        self.space = self._with_df(inner.space)
+
+    def _with_df(self, space: Space | None) -> Space:
+        shape = Box({"df": self.law.df}, log=["df"])
+        if space is not None and "df" in space.names:
+            raise MMCError("A parameter named 'df' clashes with that of StudentT: rename it.")
+        return shape if space is None else Product(space, shape)
+
+    @staticmethod
+    def _others(theta: Point) -> Point:
+        return {name: value for name, value in theta.items() if name != "df"}
+
+    def observed(self, theta: Point) -> Any:
+        return self.inner.observed(self._others(theta))
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        errors = self.law._transform(noise, theta["df"])
+        return self.inner.simulated(self._others(theta), self.inner.prepare(errors))
+
+    def estimate(self) -> Point | None:
+        others = {} if self.inner.space is None else self.inner.estimate()
+        return None if others is None else {**others, "df": self.law._estimate(self.resid())}
+
+    def admits(self, theta: Point) -> bool:
+        return theta["df"] > (2 if self.law.df[0] > 2 else 0) and self.inner.admits(
+            self._others(theta)
+        )
+
+    def consistent_space(self) -> Space:
+        return self._with_df(None if self.inner.space is None else self.inner.consistent_space())
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        return self.inner.asymptotic(alternative)

@@ -1,0 +1,238 @@
+"""Monte Carlo tests without a model, from plain functions."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mmcmodels.core.arguments import check_callable, check_choice, listing, strict
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array, Point, Seed
+from mmcmodels.engine.draws import arrays_in, map_arrays
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.pvalues import ALTERNATIVES
+from mmcmodels.engine.results import MCResult, MMCResult
+from mmcmodels.engine.run import Settings, run_mc, run_mmc
+from mmcmodels.engine.spaces import as_point, as_space
+from mmcmodels.engine.user_functions import name_of, one_at_a_time, one_each, one_number
+
+Function = Callable[..., Any]
+COMBINATIONS = {"min": "smallest p-value", "product": "product of p-values"}
+
+
+class _FromFunctions(Experiment):
+    assumptions = ("under the null, the data are distributed as the simulated samples",)
+    start: Point | None = None
+
+    def __init__(
+        self,
+        data: Any,
+        statistic: Any,
+        draw: Function,
+        simulate: Function | None,
+        vectorized: bool,
+        alternative: Any,
+        combine: str,
+    ) -> None:
+        self._draw, self._simulate, self._vectorized = draw, simulate, vectorized
+        self.combine = check_choice("combine", combine, COMBINATIONS)
+        if isinstance(statistic, list | tuple):
+            statistic = {f"{i + 1}: {name_of(f)}": f for i, f in enumerate(statistic)}
+        if isinstance(statistic, Mapping) and statistic:
+            self._statistics = list(statistic.values())
+            self.statistic_name = COMBINATIONS[combine]
+            each = alternative if isinstance(alternative, Mapping) else {}
+            self.components = {
+                name: check_choice("alternative", each.get(name, alternative), ALTERNATIVES)
+                for name in statistic
+            }
+        else:
+            self._statistics, self.statistic_name = [statistic], name_of(statistic)
+            self.alternative = check_choice("alternative", alternative, ALTERNATIVES)
+        for function in self._statistics:
+            check_callable("statistic", function)
+        check_callable("draw", draw)
+        if simulate is not None:
+            check_callable("simulate", simulate)
+        if vectorized:
+            sample = map_arrays(lambda part: np.array(part)[None], data)
+            self._observed = [one_each(f(sample), 1)[0] for f in self._statistics]
+        else:
+            self.block_bytes = 0  # small blocks, to share out among workers
+            self._observed = [one_number(f(copy.deepcopy(data))) for f in self._statistics]
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any:
+        return self._draw(rng, size)
+
+    def estimate(self) -> Point | None:
+        return self.start
+
+    def observed(self, theta: Point) -> Any:
+        return self._observed
+
+    def _sample(self, theta: Point, noise: Any, rows: int | slice) -> Any:
+        # A copy, since functions that work in place would spoil the noise for later points.
+        own = map_arrays(lambda array: copy.copy(array[rows]), noise)
+        return own if self._simulate is None else self._simulate(dict(theta), own)
+
+    def _column(self, statistic: Function, theta: Point, noise: Any) -> Array:
+        size = len(arrays_in(noise)[0])
+        if self._vectorized:
+            return one_each(statistic(self._sample(theta, noise, slice(None))), size)
+        return one_at_a_time(lambda row: statistic(self._sample(theta, noise, row)), size)
+
+    def simulated(self, theta: Point, noise: Any) -> Array:
+        columns = [self._column(statistic, theta, noise) for statistic in self._statistics]
+        return np.column_stack(columns) if self.components else columns[0]
+
+
+@strict
+def mc_test(
+    data: Any,
+    statistic: Any,
+    draw: Function,
+    simulate: Function | None = None,
+    *,
+    nuisance: Point | None = None,
+    nsim: int = 999,
+    alternative: Any = "greater",
+    vectorized: bool = False,
+    ties: str = "random",
+    combine: str = "min",
+    rng: Seed = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+) -> MCResult:
+    """Rank a statistic of the data among statistics simulated under the null.
+
+    Parameters
+    ----------
+    data : array_like, or a tuple or dict of arrays
+    statistic : callable, or a dict of callables
+        ``statistic(sample)`` returns a number. Several statistics are combined into one test.
+    draw : callable
+        ``draw(rng, size)`` returns noise, one row a replication.
+    simulate : callable, optional
+        ``simulate(theta, noise)`` turns noise into a sample. Without it the noise is the sample.
+    nuisance : dict, optional
+        The point ``theta``. It is taken for an estimate, so the test is then called asymptotic.
+    nsim : int
+        The number of replications. The size is exactly α when α(nsim + 1) is a whole number.
+    alternative : {"greater", "less", "two-sided", "absolute"}
+        Which values speak against the null. For a dict of statistics, it may be a dict too.
+    vectorized : bool
+        Whether `simulate` and `statistic` work on a leading axis of replications. The data then
+        arrive with a leading axis of one.
+    ties : {"random", "conservative"}
+        Random tie-breaking makes the size exact for a discrete statistic.
+    combine : {"min", "product"}
+        For several statistics: rank the smallest of their p-values, or their product.
+    rng : int, Generator or None
+    n_jobs : int
+        Workers, through joblib. The result does not depend on it.
+    progress : bool, optional
+        By default a bar appears after two seconds.
+
+    Returns
+    -------
+    MCResult
+
+    Examples
+    --------
+    A sign-flip test of symmetry about zero:
+
+    >>> x = np.array([0.8, 1.9, -0.3, 1.2, 2.4, 0.6, 1.1, -0.2, 1.5, 0.9])
+    >>> flips = lambda rng, size: x * rng.choice([-1, 1], (size, len(x)))
+    >>> mmc.mc_test(x, np.mean, flips, alternative="absolute", rng=0).reject()
+    True
+    """
+    settings = Settings(nsim=nsim, ties=ties, rng=rng, n_jobs=n_jobs, progress=progress)
+    theta = {} if nuisance is None or nuisance == {} else as_point("nuisance", nuisance)
+    if theta and simulate is None:
+        raise MMCError("nuisance has no effect without simulate(theta, noise).")
+    experiment = _FromFunctions(data, statistic, draw, simulate, vectorized, alternative, combine)
+    return run_mc(experiment, settings, theta)
+
+
+@strict
+def mmc_test(
+    data: Any,
+    statistic: Any,
+    draw: Function,
+    simulate: Function,
+    nuisance: Any,
+    *,
+    estimate: Point | None = None,
+    search: Any = "auto",
+    stop_above: float | None = None,
+    max_evals: int | None = None,
+    nsim: int = 999,
+    alternative: Any = "greater",
+    vectorized: bool = False,
+    ties: str = "random",
+    combine: str = "min",
+    rng: Seed = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+) -> MMCResult:
+    """Maximize the Monte Carlo p-value over nuisance parameters, with the noise held fixed.
+
+    The arguments not listed here are those of `mc_test`.
+
+    Parameters
+    ----------
+    nuisance : dict, Box, Ellipsoid or Points
+        The space to search. A dict maps each name to ``(low, high)``.
+    estimate : dict, optional
+        Where the search starts, and where ``pvalue_local`` is taken.
+    search : {"auto", "grid", "annealing", "evolution"} or callable
+        Your own is called as ``search(pvalue, bounds)``, and calls ``pvalue(point)`` as it likes.
+    stop_above : float, optional
+        Stop as soon as a p-value exceeds this level: the test cannot then reject at it.
+    max_evals : int, optional
+        The most points to evaluate.
+
+    Returns
+    -------
+    MMCResult
+
+    Examples
+    --------
+    Equal means with unequal variances, the Behrens-Fisher problem:
+
+    >>> def welch(x):
+    ...     a, b = x[:, :4], x[:, 4:]
+    ...     return (a.mean(1) - b.mean(1)) / np.sqrt(a.var(1, ddof=1) / 4 + b.var(1, ddof=1) / 6)
+    >>> test = mmc.mmc_test(
+    ...     [5.1, 6.3, 5.8, 6.9, 3.2, 4.1, 2.5, 3.9, 4.4, 3.0],
+    ...     welch,
+    ...     draw=lambda rng, size: rng.standard_normal((size, 10)),
+    ...     simulate=lambda theta, noise: noise * np.repeat([1, theta["ratio"]], [4, 6]),
+    ...     nuisance=mmc.Box({"ratio": (0.01, 100)}, log=["ratio"]),
+    ...     alternative="absolute", vectorized=True, rng=0,
+    ... )
+    >>> test.reject(), test.validity
+    (True, 'exact_if_maximized')
+    """
+    settings = Settings(
+        nsim=nsim,
+        ties=ties,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
+        search=search,
+        stop_above=stop_above,
+        max_evals=max_evals,
+    )
+    space = as_space(nuisance)
+    check_callable("simulate", simulate)
+    experiment = _FromFunctions(data, statistic, draw, simulate, vectorized, alternative, combine)
+    experiment.space = space
+    if estimate is not None:
+        experiment.start = as_point("estimate", estimate)
+        if set(experiment.start) != set(space.names):
+            raise MMCError(
+                f"estimate must give {listing(space.names)}; got {listing(experiment.start)}."
+            )
+    return run_mmc(experiment, settings)

@@ -1,0 +1,177 @@
+"""Results of simulated tests."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from mmcmodels.core.arguments import check_choice, check_level
+from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.core.types import Array
+from mmcmodels.report import plots
+from mmcmodels.report.outcome import TestResult
+from mmcmodels.report.summary import Block, describe_point, probability
+
+_REJECTS = {
+    "greater": "large values",
+    "less": "small values",
+    "two-sided": "large and small values (twice the smaller tail)",
+    "absolute": "large absolute values",
+}
+
+
+def level_remark(alpha: float, nsim: int, alternative: str) -> str:
+    """What a user should know if `nsim` replications cannot give a test of size `alpha`."""
+    tails = 2 if alternative == "two-sided" else 1
+    ranks = alpha * (nsim + 1) / tails
+    if ranks < 1 - 1e-9:
+        return (
+            f"With nsim={nsim} the test can never reject at level {alpha:g}: its smallest p-value "
+            f"is {min(tails / (nsim + 1), 1):.4g}. Raise nsim."
+        )
+    if abs(ranks - round(ranks)) > 1e-6:
+        return (
+            f"alpha * (nsim + 1){' / 2' * (tails == 2)} is not a whole number for alpha={alpha:g} "
+            f"and nsim={nsim}, so the test is conservative: its size is at most "
+            f"{tails * int(ranks) / (nsim + 1):.4g}."
+        )
+    return ""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MCResult(TestResult):
+    """The outcome of a Monte Carlo test.
+
+    Attributes
+    ----------
+    alternative : str
+    nsim : int
+    null_distribution : ndarray
+        The simulated statistics; not finite where a replication failed.
+    seed : int
+        Pass this as ``rng`` to repeat the run.
+    n_failed : int
+        Failed replications. Each counts as extreme.
+    pvalue_asymptotic : float or None
+        The usual large-sample p-value, where there is one.
+    nuisance : dict
+        The nuisance point of the simulation; for an MMC test, the maximiser.
+    components : DataFrame or None
+        For a combined statistic, each part's value and its own Monte Carlo p-value.
+    """
+
+    _title: ClassVar[str] = "Monte Carlo test"
+
+    alternative: str
+    nsim: int
+    null_distribution: Array
+    seed: int
+    n_failed: int
+    pvalue_asymptotic: float | None
+    nuisance: dict[str, float]
+    components: pd.DataFrame | None = None
+
+    def reject(self, alpha: float = 0.05) -> bool:
+        """Whether the test rejects at level `alpha`. Warns if `nsim` does not suit that level."""
+        if remark := level_remark(check_level(alpha), self.nsim, self.alternative):
+            warn(remark)
+        return super().reject(alpha)
+
+    def _details(self) -> dict[str, Any]:
+        details = {}
+        if self.pvalue_asymptotic is not None:
+            details["Asymptotic p-value"] = probability(self.pvalue_asymptotic)
+        details["Rejects for"] = _REJECTS[self.alternative]
+        details["Replications"] = f"{self.nsim} (seed {self.seed})"
+        return details | self._nuisance_details()
+
+    def _nuisance_details(self) -> dict[str, Any]:
+        return {"Simulated at": describe_point(self.nuisance)} if self.nuisance else {}
+
+    def _blocks(self) -> list[Block]:
+        return [] if self.components is None else [Block.of_frame(self.components)]
+
+    def _remarks(self) -> list[str]:
+        remark = level_remark(0.05, self.nsim, self.alternative)
+        return [*self.notes, *filter(None, [remark])]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the null distribution with the observed statistic, and return the figure."""
+        return plots.null_distribution(
+            ax, self.null_distribution, self.statistic, self.statistic_name, self._heading
+        )
+
+    @property
+    def _heading(self) -> str:
+        return f"{self._title}: p {'' if '≥' in self._pvalue_text() else '= '}{self._pvalue_text()}"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MMCResult(MCResult):
+    """The outcome of a maximized Monte Carlo test. `pvalue` is the largest p-value found.
+
+    Attributes
+    ----------
+    pvalue_local : float
+        The p-value at the estimate; without one, at the centre of the space.
+    pvalue_upper : float
+        A proved bound on the supremum, or 1.
+    certified : bool
+        Whether `pvalue` equals `pvalue_upper`.
+    stopped_early : bool
+        Whether ``stop_above`` ended the search, so that `pvalue` is a lower bound.
+    trace : DataFrame
+        Points that the search saw, with their p-values.
+    space, search : str
+        Where and how the maximum was sought.
+    """
+
+    _title: ClassVar[str] = "Maximized Monte Carlo test"
+
+    pvalue_local: float
+    pvalue_upper: float
+    certified: bool
+    stopped_early: bool
+    trace: pd.DataFrame
+    space: str
+    search: str
+
+    def reject(self, alpha: float = 0.05) -> bool:
+        """Whether the test rejects at level `alpha`. Raises if an early stop left that open."""
+        if self.stopped_early and self.pvalue <= check_level(alpha) < self.pvalue_upper:
+            raise MMCError(
+                f"The search stopped early at p ≥ {self.pvalue:g}, which does not decide a test at "
+                f"level {alpha:g}. Run it again with stop_above={alpha:g}, or without stop_above."
+            )
+        return super().reject(alpha)
+
+    def _pvalue_text(self) -> str:
+        return "≥ " * self.stopped_early + probability(self.pvalue)
+
+    def _nuisance_details(self) -> dict[str, Any]:
+        if not self.nuisance:
+            return {"Maximum": "certified: no nuisance parameter remains, so this is the MC test"}
+        if self.certified:
+            status = "certified: no point of the space gives a larger p-value"
+        else:
+            status = (
+                "search stopped early" if self.stopped_early else "largest found, not certified"
+            )
+            if self.pvalue_upper < 1:
+                status += f"; proved to be at most {probability(self.pvalue_upper)}"
+        return {
+            "Local p-value": probability(self.pvalue_local),
+            "Range searched": self.space,
+            "Search": self.search,
+            "Maximum": status,
+            "Maximum at": describe_point(self.nuisance),
+        }
+
+    def plot(self, ax: Any = None, kind: str = "pvalue") -> Any:
+        """Draw the p-value over the nuisance space, and return the figure.
+
+        With ``kind="null"``, or no nuisance parameter, draw the null distribution at the maximum.
+        """
+        if check_choice("kind", kind, ("pvalue", "null")) == "null" or len(self.trace) < 2:
+            return super().plot(ax)
+        return plots.pvalue_surface(ax, self.trace, self.nuisance, self._heading)

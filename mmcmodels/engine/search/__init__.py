@@ -1,0 +1,1 @@
+"""Searches for the largest Monte Carlo p-value over a nuisance space."""

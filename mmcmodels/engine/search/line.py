@@ -1,0 +1,96 @@
+"""The largest count along a line, for any statistic that is smooth in the nuisance point.
+
+Between two evaluated points each replication's margin is taken to be linear, give or take a
+multiple of the curvature seen nearby. Sweeping the most favourable case bounds the count on that
+gap, and shows where to look. Gaps are split until none could beat the best count.
+"""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmcmodels.core.types import Array
+from mmcmodels.engine.search.objective import Objective
+from mmcmodels.engine.search.sweep import Crossings, crossings, peak, sweep
+
+_CAUTION = 2.5
+_NARROWEST = 1e-7
+
+
+@dataclass
+class _Gap:
+    """Arrays have a row a tail and a column for each replication in `active`."""
+
+    ends: tuple[float, float]
+    left: Array
+    right: Array
+    curvature: Array
+    active: Array
+    sure: Array
+
+    def narrow(self) -> tuple[int, float]:
+        """Drop the replications that are not in doubt; return a bound, and where it is reached."""
+        bulge = _CAUTION * self.curvature * (self.ends[1] - self.ends[0]) ** 2
+        inside = np.minimum(self.left, self.right) > bulge / 4
+        doubt = (~inside & (np.maximum(self.left, self.right) > -bulge / 4)).any(axis=0)
+        self.sure = self.sure + inside[:, ~doubt].sum(axis=1)
+        self.active, bulge = self.active[doubt], bulge[:, doubt]
+        self.left, self.right = self.left[:, doubt], self.right[:, doubt]
+        self.curvature = self.curvature[:, doubt]
+        tails = []
+        for left, right, extra, sure in zip(self.left, self.right, bulge, self.sure, strict=True):
+            found = crossings(np.array([left, right - left + extra, -extra]))
+            tails.append(Crossings(found.initial + sure, found.positions, found.steps))
+        edges, counts = sweep(tails)
+        return int(counts.max()), peak(edges, counts)
+
+
+def _curvature(nodes: Array | list[float], margins: list[Array]) -> Array:
+    """The absolute second divided difference over three nodes."""
+    first = (margins[1] - margins[0]) / (nodes[1] - nodes[0])
+    second = (margins[2] - margins[1]) / (nodes[2] - nodes[1])
+    return abs(second - first) / (nodes[2] - nodes[0])
+
+
+def _first_gaps(nodes: Array, margins: list[Array]) -> Iterator[_Gap]:
+    tails, nsim = margins[0].shape
+    for i in range(len(nodes) - 1):
+        starts = {max(i - 1, 0), min(i, len(nodes) - 3)}
+        bend = np.max([_curvature(nodes[j : j + 3], margins[j : j + 3]) for j in starts], axis=0)
+        ends = (nodes[i], nodes[i + 1])
+        yield _Gap(ends, margins[i], margins[i + 1], bend, np.arange(nsim), np.zeros(tails, int))
+
+
+def search_line(objective: Objective, start: Array, end: Array, points: int, most: float) -> None:
+    """Search from `start` to `end`: a grid of `points`, then at most `most` more evaluations."""
+
+    def margins_at(t: float) -> Array:
+        return objective(start + t * (end - start)).margins
+
+    nodes = np.linspace(0, 1, points)
+    last, first = margins_at(1.0), margins_at(0.0)  # the edges come first, whatever the budget
+    margins = [first, *map(margins_at, nodes[1:-1]), last]
+    heap: list[tuple[int, int, float, _Gap]] = []
+    serial = itertools.count()
+
+    def consider(gap: _Gap) -> None:
+        bound, where = gap.narrow()
+        if bound > objective.best.count and gap.ends[1] - gap.ends[0] > _NARROWEST:
+            heapq.heappush(heap, (-bound, next(serial), where, gap))
+
+    for gap in _first_gaps(nodes, margins):
+        consider(gap)
+    limit = objective.evaluations + most
+    while heap and -heap[0][0] > objective.best.count and objective.evaluations < limit:
+        _, _, where, gap = heapq.heappop(heap)
+        low, high = gap.ends
+        t = low + min(max(where, 0.15), 0.85) * (high - low)
+        middle = margins_at(t)[:, gap.active]
+        # Some of the old curvature is kept, in case the three points straddle an inflection.
+        seen = _curvature([low, t, high], [gap.left, middle, gap.right])
+        bend = np.maximum(seen, gap.curvature / 2)
+        consider(_Gap((low, t), gap.left, middle, bend, gap.active, gap.sure))
+        consider(_Gap((t, high), middle, gap.right, bend, gap.active, gap.sure))

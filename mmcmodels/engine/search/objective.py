@@ -1,0 +1,106 @@
+"""The p-value as a search sees it: on a unit cube, with a budget and a record."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+from mmcmodels.engine.pvalues import Ranker, Ranking
+from mmcmodels.engine.spaces import Space
+from mmcmodels.engine.workers import Progress
+
+
+class SearchOver(Exception):
+    """The budget is spent, or a p-value settles the test."""
+
+
+def halton(count: int, dim: int) -> Array:
+    """Evenly spread points of the unit cube; the same on every call."""
+    return qmc.Halton(dim, seed=0).random(count)
+
+
+class Objective:
+    """Evaluates points and keeps the best. It starts at the estimate, moved into the space."""
+
+    def __init__(
+        self,
+        ranker: Ranker,
+        space: Space,
+        estimate: Array | None,
+        stop_above: float | None,
+        progress: Progress,
+    ) -> None:
+        self.ranker, self.space, self.dim = ranker, space, space.dim
+        self.budget: float = np.inf
+        self.evaluations = 0
+        self._stop_above = np.inf if stop_above is None else stop_above
+        self._progress = progress
+        self._trace: list[Array] = []
+        unit = np.full(self.dim, 0.5) if estimate is None else space.to_unit(estimate)
+        self.estimate_is_inside = (
+            estimate is not None and space.covers(estimate) and space.satisfies(estimate)
+        )
+        if estimate is not None and self.estimate_is_inside:
+            self._anchor, point = unit, estimate
+        else:
+            self._anchor = unit if self._allows(unit) else self._interior()
+            unit = self.feasible(unit)
+            point = space.from_unit(unit)
+        self.start = self.best_unit = unit
+        self.local = self.best = self._evaluate(point)
+
+    def _allows(self, unit: Array) -> bool:
+        return not self.space.constraints or self.space.satisfies(self.space.from_unit(unit))
+
+    def _interior(self) -> Array:
+        allowed = np.array([unit for unit in halton(4096, self.dim) if self._allows(unit)])
+        if not len(allowed):
+            raise MMCError(
+                f"No point of the nuisance space ({self.space}) was found that meets its "
+                "constraint. Narrow the bounds, or give an estimate that meets it."
+            )
+        return allowed[abs(allowed - allowed.mean(axis=0)).sum(axis=1).argmin()]
+
+    def feasible(self, unit: Array) -> Array:
+        """Pull a position that breaks a constraint back to its edge, where maxima often lie."""
+        if self._allows(unit):
+            return unit
+        inside, outside = self._anchor, unit
+        for _ in range(24):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self._allows(middle) else (inside, middle)
+        return inside
+
+    def _evaluate(self, point: Array) -> Ranking:
+        ranking = self.ranker.at(self.space.named(point))
+        self.evaluations += 1
+        self.record(point[None], np.array([ranking.pvalue]))
+        self._progress.advance()
+        return ranking
+
+    def record(self, points: Array, pvalues: Array) -> None:
+        self._trace.append(np.column_stack([points, pvalues]))
+
+    @property
+    def is_settled(self) -> bool:
+        return self.best.pvalue > self._stop_above or self.best.pvalue == 1
+
+    def at_point(self, point: Array, unit: Array | None = None) -> Ranking:
+        if self.is_settled or self.evaluations >= self.budget:
+            raise SearchOver
+        ranking = self._evaluate(point)
+        if ranking.count > self.best.count:
+            self.best = ranking
+            self.best_unit = self.space.to_unit(point) if unit is None else unit
+        return ranking
+
+    def __call__(self, unit: Array) -> Ranking:
+        unit = np.clip(unit, 0, 1)
+        return self.at_point(self.space.from_unit(self.feasible(unit)), unit)
+
+    def trace(self) -> pd.DataFrame:
+        rows = np.vstack(self._trace)
+        # The certified search records counts that include every tie.
+        rows[:, -1] = np.minimum(rows[:, -1], self.best.pvalue)
+        return pd.DataFrame(rows, columns=[*self.space.names, "pvalue"])

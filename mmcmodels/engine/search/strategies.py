@@ -1,0 +1,126 @@
+"""The searches that ``search=`` can name. None of them proves that it found the maximum."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from mmcmodels.core.arguments import as_floats
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+from mmcmodels.engine.search.climb import climb
+from mmcmodels.engine.search.line import search_line
+from mmcmodels.engine.search.objective import Objective, halton
+from mmcmodels.engine.search.surrogate import polish
+
+Strategy = Callable[[Objective, np.random.Generator], None]
+
+
+def default_budget(dim: int) -> int:
+    return 200 if dim <= 1 else 400 + 20 * dim
+
+
+def _lattice(dim: int, points: int) -> Array:
+    return np.array(list(itertools.product(np.linspace(0, 1, points), repeat=dim)))
+
+
+def _corners(dim: int, rng: np.random.Generator) -> Array:
+    return _lattice(dim, 2) if dim <= 4 else rng.integers(0, 2, (2 * dim, dim)).astype(float)
+
+
+def automatic(objective: Objective, rng: np.random.Generator) -> None:
+    dim, budget = objective.dim, objective.budget
+    if dim == 1:
+        search_line(objective, np.zeros(1), np.ones(1), int(np.clip(budget / 10, 5, 1001)), budget)
+        return
+    spread = _lattice(2, 7) if dim == 2 else halton(int(np.clip(budget / 12, 1, 500)), dim)
+    units = np.vstack([_corners(dim, rng), objective.start, spread])
+    margins = np.array([objective(unit).margins.astype(np.float32) for unit in units])
+    # Where few replications are extreme, the nearest misses tell the points apart.
+    merit = (margins > 0).sum(axis=2).min(axis=1) + np.tanh(np.quantile(margins, 0.98, (1, 2))) / 3
+    starts = units[np.argsort(-merit, kind="stable")]
+    if dim <= 4:
+        for start in starts[:2]:
+            climb(objective, start, 0.1, budget / 12, 0.15)
+        best = objective.best.margins[None].astype(np.float32)
+        design = np.vstack([units, objective.best_unit]), np.concatenate([margins, best])
+        polish(objective, *design, rng, min(budget / 3, 300))
+    else:
+        for start in (starts[0], objective.start, *starts[1:]):
+            if objective.evaluations > 0.65 * budget:
+                break
+            climb(objective, start, 0.1, budget / 4, 0.25)
+    if dim == 2:
+        for first, second in ((0, 1), (2, 3), (0, 2), (1, 3)):
+            search_line(objective, units[first], units[second], 13, budget / 16)
+    climb(objective, objective.best_unit, 0.03, budget, 0.1)
+    for axis in np.eye(dim, dtype=bool) if dim <= 4 else ():
+        ends = (np.where(axis, end, objective.best_unit) for end in (0.0, 1.0))
+        search_line(objective, next(ends), next(ends), 9, budget / 20)
+
+
+def grid(objective: Objective, rng: np.random.Generator) -> None:
+    """The finest regular grid, edges included, that the budget allows."""
+    points = int((objective.budget - 1) ** (1 / objective.dim) + 1e-9)
+    if points < 2:
+        raise MMCError(
+            f"A grid over {objective.dim} parameters needs max_evals of at least "
+            f"{2**objective.dim + 1:,}; got {objective.budget:,.0f}. Use search='auto'."
+        )
+    for unit in itertools.product(np.linspace(0, 1, points), repeat=objective.dim):
+        objective(np.array(unit))
+
+
+def _scipy_problem(objective: Objective, rng: np.random.Generator) -> dict[str, Any]:
+    for corner in _corners(objective.dim, rng):
+        objective(corner)
+    return {
+        "func": lambda unit: -objective(unit).pvalue,
+        "bounds": [(0, 1)] * objective.dim,
+        "x0": objective.best_unit,
+        "seed": rng,
+        "maxiter": int(objective.budget),
+    }
+
+
+def annealing(objective: Objective, rng: np.random.Generator) -> None:
+    optimize.dual_annealing(**_scipy_problem(objective, rng), no_local_search=True)
+
+
+def evolution(objective: Objective, rng: np.random.Generator) -> None:
+    size = max(2, min(15, int(objective.budget / (12 * objective.dim))))
+    problem = _scipy_problem(objective, rng)
+    optimize.differential_evolution(**problem, popsize=size, tol=0, polish=False)
+
+
+STRATEGIES: dict[str, Strategy] = {
+    "auto": automatic,
+    "grid": grid,
+    "annealing": annealing,
+    "evolution": evolution,
+}
+
+
+def from_user(search: Callable[..., Any]) -> Strategy:
+    """Adapt ``search(pvalue, bounds)``. Points outside the space get a p-value of zero."""
+
+    def strategy(objective: Objective, rng: np.random.Generator) -> None:
+        space = objective.space
+
+        def pvalue(point: Any) -> float:
+            if isinstance(point, Mapping) and set(point) == set(space.names):
+                point = [point[name] for name in space.names]
+            vector = as_floats(f"A point of {space.names}", point).ravel()
+            if len(vector) != len(space.names):
+                raise MMCError(f"A point must give {space.names}; got {point!r}.")
+            if not (space.covers(vector) and space.satisfies(vector)):
+                return 0.0
+            return objective.at_point(vector).pvalue
+
+        for corner in _corners(objective.dim, rng):
+            objective(corner)
+        search(pvalue, dict(space.bounds))
+
+    return strategy

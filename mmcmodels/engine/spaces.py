@@ -1,0 +1,364 @@
+"""Nuisance spaces. Each is the image of a unit cube, so that one search serves them all."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import (
+    as_floats,
+    as_number,
+    as_positive,
+    check_callable,
+    check_count,
+    check_covariance,
+    check_range,
+    strict,
+    unknown,
+)
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import cholesky_scaled
+from mmcmodels.core.types import Array, Interval, Point
+
+Constraint = Callable[[dict[str, float]], Any]
+
+
+class Space:
+    """A set of values of named parameters. A point is an array in the order of `names`.
+
+    Attributes
+    ----------
+    bounds : dict
+        A box that holds the set: each name's (low, high).
+    dim : int
+        The dimension of the unit cube that `from_unit` maps onto the set.
+    """
+
+    bounds: dict[str, Interval]
+    dim: int
+    log: tuple[str, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    label: str = ""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.bounds)
+
+    def from_unit(self, unit: Array) -> Array:
+        """The point for a position in the unit cube. Constraints are not applied."""
+        raise NotImplementedError
+
+    def to_unit(self, point: Array) -> Array:
+        """The position of a point of the set, or a position near a point outside it."""
+        raise NotImplementedError
+
+    def patches(self) -> list[tuple[Array, Array]] | None:
+        """Boxes (low, high) of vectors c = c₀·(1, point), c₀ ≥ 0, that make up the set, if any."""
+        return None
+
+    def named(self, point: Array) -> dict[str, float]:
+        return dict(zip(self.bounds, point.tolist(), strict=True))
+
+    def satisfies(self, point: Array) -> bool:
+        return all(holds(self.named(point)) for holds in self.constraints)
+
+    def covers(self, point: Array) -> bool:
+        """Whether the point is in the set, constraints aside."""
+        nearby = self.from_unit(self.to_unit(point))
+        size = np.minimum([high - low for low, high in self.bounds.values()], 1.0)
+        return bool((abs(nearby - point) <= 1e-9 * (abs(point) + 1e-3 * size)).all())
+
+    def where(self, constraint: Constraint, label: str = "") -> "Space":
+        """The part of the set that also meets a constraint."""
+        part = copy.copy(self)
+        part.constraints, part.label = (*self.constraints, constraint), label or str(self)
+        return part
+
+    def __repr__(self) -> str:
+        ranges = [
+            f"{name} = {low:.4g}" if low == high else f"{name} in [{low:.4g}, {high:.4g}]"
+            for name, (low, high) in self.bounds.items()
+        ]
+        return self.label or ", ".join(ranges + ["with a constraint"] * bool(self.constraints))
+
+
+def _check_names(what: str, mapping: Any) -> dict[str, Any]:
+    if not isinstance(mapping, Mapping | pd.Series) or not len(mapping):
+        raise MMCError(f"{what} must be a dict with an entry for each parameter; got {mapping!r}.")
+    check_count("The number of nuisance parameters", len(mapping), 1, limits.NUISANCE_PARAMETERS)
+    return {str(name): value for name, value in mapping.items()}
+
+
+def as_point(what: str, point: Any) -> dict[str, float]:
+    return {n: as_number(f"{what}[{n!r}]", v) for n, v in _check_names(what, point).items()}
+
+
+class Box(Space):
+    """A range for each nuisance parameter.
+
+    Parameters
+    ----------
+    bounds : dict
+        Maps each name to ``(low, high)``. Equal ends fix the parameter.
+    log : sequence of str
+        Names to search on a log scale, such as variances.
+    constraint : callable, optional
+        Takes a point as a dict, and returns whether it is allowed.
+
+    Examples
+    --------
+    >>> mmc.Box({"rho": (-0.9, 0.9), "ratio": (0.01, 100)}, log=["ratio"])
+    rho in [-0.9, 0.9], ratio in [0.01, 100]
+    """
+
+    @strict
+    def __init__(
+        self,
+        bounds: Mapping[str, Interval],
+        log: Iterable[str] = (),
+        constraint: Constraint | None = None,
+    ) -> None:
+        self.bounds = {n: check_range(n, b) for n, b in _check_names("bounds", bounds).items()}
+        self.log = (log,) if isinstance(log, str) else tuple(log)
+        for name in self.log:
+            if name not in self.bounds:
+                raise unknown("parameter in log:", name, self.names)
+            as_positive(f"The bounds of {name!r}, which is on a log scale,", self.bounds[name])
+        if constraint is not None:
+            check_callable("constraint", constraint)
+            self.constraints = (constraint,)
+        self._low, self._high = np.array(list(self.bounds.values())).T
+        self._logged = np.array([name in self.log for name in self.bounds])
+        self._free = self._low < self._high
+        self._start = self._scaled(self._low)
+        self._width = self._scaled(self._high) - self._start
+        self.dim = int(self._free.sum())
+
+    def _scaled(self, point: Array) -> Array:
+        return np.log(point, out=point.astype(float), where=self._logged)
+
+    def from_unit(self, unit: Array) -> Array:
+        share = np.zeros(len(self._low))
+        share[self._free] = unit
+        point = self._start + share * self._width
+        np.exp(point, out=point, where=self._logged)
+        return np.where(share <= 0, self._low, np.where(share >= 1, self._high, point))
+
+    def to_unit(self, point: Array) -> Array:
+        offset = self._scaled(np.clip(point, self._low, self._high)) - self._start
+        return offset[self._free] / self._width[self._free]
+
+    def covers(self, point: Array) -> bool:
+        return bool(((self._low <= point) & (point <= self._high)).all())
+
+    def patches(self) -> list[tuple[Array, Array]] | None:
+        if self.constraints:
+            return None
+        return [(np.append(1.0, self._low), np.append(1.0, self._high))]
+
+
+class Ellipsoid(Space):
+    """The points θ with (θ - center)′ cov⁻¹ (θ - center) ≤ radius².
+
+    Parameters
+    ----------
+    center : dict or Series
+    cov : array_like or DataFrame
+    radius : float
+
+    Examples
+    --------
+    >>> mmc.Ellipsoid({"a": 0.0, "b": 1.0}, [[1.0, 0.5], [0.5, 4.0]], 2.0).bounds
+    {'a': (-2.0, 2.0), 'b': (-3.0, 5.0)}
+    """
+
+    @strict
+    def __init__(self, center: Point, cov: Any, radius: float) -> None:
+        middle = as_point("center", center)
+        if isinstance(cov, pd.DataFrame) and set(cov.index) == set(cov.columns) == set(middle):
+            cov = cov.loc[list(middle), list(middle)]
+        radius = as_number("radius", as_positive("radius", radius))
+        self._center = np.array(list(middle.values()))
+        matrix = check_covariance("cov", cov, len(middle))
+        self._axes = radius * cholesky_scaled(matrix)
+        reach = (radius * np.sqrt(np.diag(matrix))).tolist()
+        self.bounds = {n: (c - r, c + r) for (n, c), r in zip(middle.items(), reach, strict=True)}
+        self.dim = len(middle)
+        self.label = f"an ellipsoid within {self}" if 1 < self.dim < 5 else ""
+
+    def from_unit(self, unit: Array) -> Array:
+        cube = 2 * unit - 1
+        length = np.linalg.norm(cube)
+        return self._center + self._axes @ (cube * abs(cube).max() / length if length else cube)
+
+    def to_unit(self, point: Array) -> Array:
+        ball = np.linalg.solve(self._axes, point - self._center)
+        length = min(float(np.linalg.norm(ball)), 1.0)
+        return (1 + (ball * length / abs(ball).max() if length else ball)) / 2
+
+
+class Points(Space):
+    """A finite set of points. Each is evaluated, so the maximum is certified.
+
+    Parameters
+    ----------
+    points : list of dict, dict of lists, or DataFrame
+
+    Examples
+    --------
+    >>> mmc.Points([{"rho": 0.0}, {"rho": 0.5}])
+    2 points within rho in [0, 0.5]
+    """
+
+    @strict
+    def __init__(self, points: Any) -> None:
+        try:
+            frame = pd.DataFrame(points)
+        except (TypeError, ValueError) as error:
+            raise MMCError(f"points must be a list of dicts or a frame; got {points!r}.") from error
+        check_count("The number of points", len(frame), 1, limits.EVALUATIONS)
+        if not all(isinstance(name, str) for name in frame.columns):
+            raise MMCError("points must name their coordinates: give a list of dicts or a frame.")
+        self.points = as_floats("The coordinates of points", frame)
+        self.bounds = {n: (float(c.min()), float(c.max())) for n, c in frame.items()}
+        self.dim = 1
+        self.label = f"{len(frame)} point{'s' * (len(frame) > 1)} within {self}"
+
+    def from_unit(self, unit: Array) -> Array:
+        return self.points[round(unit[0] * (len(self.points) - 1))]
+
+    def to_unit(self, point: Array) -> Array:
+        spread = np.ptp(self.points, axis=0)
+        distances = (abs(self.points - point) / np.where(spread > 0, spread, 1.0)).sum(axis=1)
+        return np.array([distances.argmin() / max(len(self.points) - 1, 1)])
+
+
+class Mapped(Space):
+    """The image of another space under a smooth, invertible map."""
+
+    def __init__(
+        self,
+        base: Space,
+        forward: Callable[[Array], Array],
+        inverse: Callable[[Array], Array],
+        bounds: Mapping[str, Interval],
+        label: str = "",
+        log: Iterable[str] = (),
+    ) -> None:
+        self._base, self._forward, self._inverse = base, forward, inverse
+        self.bounds, self.dim, self.label, self.log = dict(bounds), base.dim, label, tuple(log)
+
+    def from_unit(self, unit: Array) -> Array:
+        return self._forward(self._base.from_unit(unit))
+
+    def to_unit(self, point: Array) -> Array:
+        return self._base.to_unit(self._inverse(point))
+
+
+def around(center: Point, cov: Array, reach: float) -> Mapped:
+    """A wide set whose scale is fine near `center`, for a p-value that peaks like a needle.
+
+    It extends `reach` standard errors along each axis of the whitened parameters.
+    """
+    middle, axes = np.array(list(center.values())), cholesky_scaled(cov)
+    spread = reach * abs(axes).sum(axis=1)
+    edge = float(np.arcsinh(reach))
+    return Mapped(
+        Box(dict.fromkeys(center, (-edge, edge))),
+        lambda z: middle + axes @ np.sinh(z),
+        lambda point: np.arcsinh(np.linalg.solve(axes, point - middle)),
+        {n: (m - s, m + s) for n, m, s in zip(center, middle, spread, strict=True)},
+    )
+
+
+def focused(name: str, center: float, scale: float, ends: Interval) -> Mapped:
+    """A range, widened to hold `center`, that is searched in steps of `scale` near it."""
+    low, high = min(ends[0], center), max(ends[1], center)
+    return Mapped(
+        Box({name: (np.arcsinh((low - center) / scale), np.arcsinh((high - center) / scale))}),
+        lambda z: center + scale * np.sinh(z),
+        lambda point: np.arcsinh((point - center) / scale),
+        {name: (low, high)},
+    )
+
+
+class Directions(Space):
+    """Every real vector θ, for statistics that depend on the direction of (1, θ) alone."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.bounds = dict.fromkeys(names, (-np.inf, np.inf))
+        self.dim = len(names)
+        self.label = f"all real values of {', '.join(names)}"
+
+    def from_unit(self, unit: Array) -> Array:
+        return np.tan(np.pi * (np.clip(unit, 1e-7, 1 - 1e-7) - 0.5))
+
+    def to_unit(self, point: Array) -> Array:
+        return np.arctan(point) / np.pi + 0.5
+
+    def covers(self, point: Array) -> bool:
+        return True
+
+    def patches(self) -> list[tuple[Array, Array]] | None:
+        """The faces of the half cube: each direction has a largest coordinate."""
+        if self.constraints:
+            return None
+        faces = []
+        for axis in range(self.dim + 1):
+            for end in (1.0, -1.0) if axis else (1.0,):
+                low, high = np.append(0.0, -np.ones(self.dim)), np.ones(self.dim + 1)
+                low[axis] = high[axis] = end
+                faces.append((low, high))
+        return faces
+
+
+class Product(Space):
+    """All pairs of a point of one space and a point of another."""
+
+    def __init__(self, first: Space, second: Space) -> None:
+        self._first, self._second = first, second
+        self.bounds, self.dim = first.bounds | second.bounds, first.dim + second.dim
+        self.log = first.log + second.log
+        self.constraints = first.constraints + second.constraints
+        self.label = f"{first}; {second}"
+
+    def from_unit(self, unit: Array) -> Array:
+        head, tail = np.split(unit, [self._first.dim])
+        return np.append(self._first.from_unit(head), self._second.from_unit(tail))
+
+    def to_unit(self, point: Array) -> Array:
+        head, tail = np.split(point, [len(self._first.bounds)])
+        return np.append(self._first.to_unit(head), self._second.to_unit(tail))
+
+
+def consistent_threshold(count: int, nobs: int) -> float:
+    """The squared radius k·ln(n): its coverage tends to one while the set shrinks to a point."""
+    return count * float(np.log(nobs))
+
+
+def wald_set(center: Point, cov: Array, nobs: int, within: Mapping[str, Interval]) -> Space:
+    """The consistent set around an estimate, cut to the limits `within`."""
+    ellipsoid = Ellipsoid(center, cov, consistent_threshold(len(center), nobs) ** 0.5)
+    cut = {
+        name: (max(low, within[name][0]), min(high, within[name][1]))
+        for name, (low, high) in ellipsoid.bounds.items()
+    }
+    if ellipsoid.dim == 1:
+        return Box(cut)
+    if cut == ellipsoid.bounds:
+        return ellipsoid
+    return ellipsoid.where(lambda point: all(a <= point[n] <= b for n, (a, b) in cut.items()))
+
+
+def as_space(nuisance: Any) -> Space:
+    if isinstance(nuisance, Space):
+        return nuisance
+    if isinstance(nuisance, Mapping):
+        return Box(nuisance)
+    raise MMCError(
+        f"nuisance must be a dict of (low, high) pairs, a Box, an Ellipsoid or Points; "
+        f"got {nuisance!r}."
+    )

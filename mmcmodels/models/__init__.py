@@ -1,0 +1,1 @@
+"""The models: each gives an estimator, statistics and experiments under the null."""

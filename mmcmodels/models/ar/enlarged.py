@@ -1,0 +1,95 @@
+"""The enlarged regression, whose ratios are pivotal at given lag coefficients.
+
+Under the null, y is its mean plus σ times filtered noise. Add to the regression every column that
+the lags of this mean can involve: the lags of each filtered regressor, and the solutions of the
+homogeneous equation. The lags of y then enter through the noise alone, whatever b, σ and the
+starting values (Dufour and Kiviet 1998).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import signal
+
+from mmcmodels.base.sample import check_rows
+from mmcmodels.core.linalg import cholesky, residuals, span
+from mmcmodels.core.types import Array
+from mmcmodels.models.ar.dynamics import Dynamics, lagged
+
+
+class Filter:
+    """Solves (1 - λ₁B - ... - λₚBᵖ)v = e without overflow.
+
+    Explosive roots are run backward in time. That changes v only by a homogeneous solution.
+    """
+
+    def __init__(self, lam: Array, length: int) -> None:
+        self.length, self.forward, self.backward = length, np.append(1.0, -lam), np.ones(1)
+        roots = np.roots(self.forward)
+        explosive = abs(roots) > 100 ** (1 / length)
+        if explosive.any():
+            self.forward = np.atleast_1d(np.poly(roots[~explosive])).real
+            self.backward = np.poly(roots[explosive]).real[::-1]
+
+    def solve(self, rows: Array) -> Array:
+        """A solution for each row, with its p starting values in front."""
+        start, end = (
+            np.zeros((len(rows), len(self.forward) - 1)),
+            np.zeros((len(rows), len(self.backward) - 1)),
+        )
+        series = np.hstack([start, signal.lfilter([1.0], self.forward, rows)])
+        if not end.size:
+            return series
+        return np.hstack([signal.lfilter([1.0], self.backward, series[:, ::-1])[:, ::-1], end])
+
+    def homogeneous(self) -> Array:
+        """A basis of the solutions with e = 0, one a row."""
+        parts = []
+        for polynomial, direction in ((self.forward, 1), (self.backward, -1)):
+            if len(polynomial) > 1:
+                impulses = np.eye(len(polynomial) - 1, self.length)
+                parts.append(signal.lfilter([1.0], polynomial, impulses)[:, ::direction])
+        return np.vstack(parts)
+
+
+def enlarged_basis(dynamics: Dynamics, solver: Filter, accumulated: Array) -> Array:
+    nobs = len(dynamics.y)
+    added = [solver.homogeneous()]
+    if accumulated.size:
+        added.append(lagged(solver.solve(accumulated.T), dynamics.order).reshape(-1, nobs))
+    rows = np.vstack(added)
+    rows = residuals(
+        rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300), dynamics.basis
+    )
+    new = span(rows.T, rescale=False, tolerance=1e-9)
+    # Faint directions carry rounding error from the first projection.
+    basis = np.hstack(
+        [dynamics.basis, span(residuals(new.T, dynamics.basis).T) if new.size else new]
+    )
+    if nobs - basis.shape[1] - dynamics.order < 1:
+        needed = dynamics.basis.shape[1] + len(rows) + 2 * dynamics.order + 1
+        check_rows(len(dynamics.series), needed, "the enlarged regression of this test")
+    return basis
+
+
+def triangle(columns: Sequence[Array], basis: Array) -> Array:
+    """The Cholesky factors, (k, k, samples), of the cross-products of columns less their fit."""
+    scores = [np.dot(column, basis) for column in columns]
+    gram = np.zeros((len(columns), len(columns), len(columns[0])))
+    for i, (column, score) in enumerate(zip(columns, scores, strict=True)):
+        for j in range(i + 1):
+            gram[i, j] = np.einsum("nt,nt->n", column, columns[j]) - np.einsum(
+                "nk,nk->n", score, scores[j]
+            )
+    return cholesky(gram)
+
+
+def data_triangle(columns: Array, basis: Array) -> Array:
+    """The same for one sample, by QR: real data may be far larger than their errors."""
+    upper = np.linalg.qr(residuals(columns, basis).T, mode="r")
+    return (upper.T * np.sign(np.diag(upper)))[..., None]
+
+
+def t_ratio(factor: Array, df: int) -> Array:
+    """Of the last regressor, when the last column is the explained variable."""
+    return factor[-1, -2] / factor[-1, -1] * np.sqrt(df)

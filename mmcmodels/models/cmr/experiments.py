@@ -1,0 +1,263 @@
+"""The wild bootstrap of the marked process (Domínguez and Lobato, §5). Nothing is re-estimated."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmcmodels.base.parametric import wald, wald_pvalue
+from mmcmodels.base.request import Request
+from mmcmodels.core.arguments import check_choice
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import residuals, span, sum_squares
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.spaces import Box, Space, wald_set
+from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
+from mmcmodels.models.cmr.accumulator import Accumulator
+from mmcmodels.models.cmr.criterion import Criterion, Minimum
+
+_ROOT5 = np.sqrt(5)
+WEIGHTS = {  # the two values, and the chance of the second
+    "mammen": ((1 - _ROOT5) / 2, (1 + _ROOT5) / 2, (_ROOT5 - 1) / (2 * _ROOT5)),
+    "rademacher": (-1.0, 1.0, 0.5),
+}
+
+
+class NullFit:
+    """The estimate under the null, which several experiments may share."""
+
+    def __init__(self, criterion: Criterion, request: Request) -> None:
+        self.criterion, self.request = criterion, request
+        self.names, self.offset, self.basis = request.restriction.solved
+        self.columns = [request.restriction.names.index(name) for name in self.names]
+        results = request.results
+        self.minimum = Minimum(results.estimate.params, results.estimate.extra["statistic"])
+        if len(request.restriction):
+            self.minimum = criterion.minimize(request.restriction)
+        self.point = dict(zip(self.names, self.minimum.theta[self.columns].tolist(), strict=True))
+
+    def theta(self, point: Point) -> Array:
+        theta = self.offset + self.basis @ np.array([point[name] for name in self.names], float)
+        bounds = self.criterion.moment.bounds
+        return theta if bounds is None else np.clip(theta, *bounds)
+
+    @functools.cached_property
+    def consistent_set(self) -> Space:
+        cov = self.criterion.cov(self.minimum.theta, self.basis)
+        limits = {name: self.request.results.model.param_limits(name) for name in self.names}
+        if np.isnan(cov).any():  # not identified, so nothing shrinks
+            return Box(limits)
+        return wald_set(self.point, cov, self.criterion.accumulate.nobs, limits)
+
+
+class _Bootstrap(Experiment):
+    exact = False
+    signed = False
+    space_is_consistent = True
+
+    def __init__(self, null: NullFit, *, at_estimate_only: bool = False) -> None:
+        self.null, self.criterion, self.moment = null, null.criterion, null.criterion.moment
+        law = check_choice("bootstrap", null.request.options.get("bootstrap", "mammen"), WEIGHTS)
+        self._low, self._high, self._chance = WEIGHTS[law]
+        self.assumptions = (
+            "the rows are stationary, and the moments are independent or martingale differences",
+            f"wild bootstrap with {law.capitalize()} weights",
+        )
+        # Several conditioning variables are compared afresh for each block, so blocks are large.
+        self.block_bytes = 2**17 if self.criterion.accumulate.dim == 1 else 2**23
+        if null.names and not at_estimate_only:
+            self.space = null.consistent_set
+        self._last: tuple[Point, Any] | None = None
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.random((size, self.criterion.accumulate.nobs)) < self._chance
+
+    def marks(self, values: Array, noise: Array) -> Array:
+        """The moments times the weights: (replications, moments, rows)."""
+        marks = noise[:, None, :] * ((self._high - self._low) * values)
+        marks += self._low * values
+        return marks
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        """The observed statistic at θ, and the bootstrap statistic as a function of the noise."""
+        raise NotImplementedError
+
+    def _at(self, point: Point) -> tuple[float, Callable[[Array], Array]]:
+        last = self._last
+        if last is None or last[0] != point:
+            last = self._last = (
+                dict(point),
+                self._setup(self.null.theta(point or self.null.point)),
+            )
+        return last[1]
+
+    def observed(self, theta: Point) -> float:
+        return self._at(theta)[0]
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        return self._at(theta)[1](noise)
+
+    def estimate(self) -> Point:
+        return self.null.point
+
+    def admits(self, theta: Point) -> bool:
+        limits = self.null.request.results.model.param_limits
+        return all(limits(name)[0] <= value <= limits(name)[1] for name, value in theta.items())
+
+    def consistent_space(self) -> Space:
+        return self.null.consistent_set
+
+
+class Specification(_Bootstrap):
+    """The criterion, less its projection on the accumulated Jacobian."""
+
+    statistic_name = "Domínguez-Lobato, n times the criterion"
+
+    def _projection(self, theta: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
+        criterion, values = self.criterion, self.moment.values(theta)
+        directions = criterion.directions(criterion.slopes(theta) @ self.null.basis)
+        if directions.shape[1] >= len(directions):
+            raise NotAvailableError(
+                f"The conditioning variables take {len(criterion.accumulate.points)} distinct "
+                "values, which the parameters fit exactly: nothing is left to test."
+            )
+
+        def processes(noise: Array) -> Array:
+            return criterion.accumulate(self.marks(values, noise)).reshape(len(noise), -1)
+
+        return residuals(criterion.process(theta), directions), directions, processes
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        projected, directions, processes = self._projection(theta)
+
+        def bootstrap(noise: Array) -> Array:
+            process = processes(noise)
+            return sum_squares(process) - sum_squares(np.dot(process, directions))
+
+        # At an inner minimum the projection removes nothing. On a bound it would.
+        is_estimate = np.array_equal(theta, self.null.minimum.theta)
+        return self.null.minimum.value if is_estimate else float(sum_squares(projected)), bootstrap
+
+
+class OwnStatistic(Specification):
+    """A user's function of the projected process Rₙ at the rows, sorted by their conditions."""
+
+    def __init__(self, null: NullFit) -> None:
+        super().__init__(null)
+        self.statistic = null.request.statistic
+        self.statistic_name, self.alternative = self.statistic.name, self.statistic.alternative
+        self.signed = True
+
+    def _samples(self, processes: Array) -> Array:
+        accumulate = self.criterion.accumulate
+        by_point = (
+            processes.reshape(len(processes), -1, len(accumulate.points)) / accumulate.weights
+        )
+        by_row = np.repeat(by_point, accumulate.counts, axis=2) / np.sqrt(accumulate.nobs)
+        return by_row[:, 0] if by_row.shape[1] == 1 else by_row.swapaxes(1, 2)
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        projected, directions, processes = self._projection(theta)
+        function, restriction = self.statistic.function, self.null.request.restriction
+
+        def bootstrap(noise: Array) -> Array:
+            samples = self._samples(residuals(processes(noise), directions))
+            if self.statistic.vectorized:
+                return one_each(function(samples, restriction), len(samples))
+            return one_at_a_time(lambda row: function(samples[row], restriction), len(samples))
+
+        sample = self._samples(projected[None])
+        return one_number(
+            function(sample if self.statistic.vectorized else sample[0], restriction)
+        ), bootstrap
+
+
+def _tested_directions(slopes: Array, basis: Array, criterion: Criterion) -> Array:
+    """What the restriction removes from the span of the accumulated Jacobian."""
+    kept = criterion.directions(slopes @ basis)
+    return span(residuals(criterion.directions(slopes).T, kept).T, rescale=False, tolerance=0.5)
+
+
+class CriterionRise(_Bootstrap):
+    """To first order the rise is a projection, so its bootstrap needs no accumulation."""
+
+    statistic_name = "rise in n times the criterion"
+
+    def _linear_bootstrap(self, loadings: Array, values: Array) -> Callable[[Array], Array]:
+        scores = (loadings * values).sum(axis=1).T
+        base = self._low * scores.sum(axis=0)
+        return lambda noise: sum_squares((self._high - self._low) * np.dot(noise, scores) + base)
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        criterion, values = self.criterion, self.moment.values(theta)
+        tested = _tested_directions(criterion.slopes(theta), self.null.basis, criterion)
+        rise = max(
+            self.null.minimum.value - self.null.request.results.estimate.extra["statistic"], 0
+        )
+        if tested.shape[1] < len(self.null.request.restriction):
+            # Without a slope the rise is no projection, but the whole criterion still bounds it.
+            return rise, lambda noise: sum_squares(
+                criterion.accumulate(self.marks(values, noise))
+            ).sum(axis=1)
+        loadings = criterion.accumulate.adjoint(tested.T.reshape(tested.shape[1], len(values), -1))
+        return rise, self._linear_bootstrap(loadings, values)
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        estimate, restriction = self.null.request.results.estimate, self.null.request.restriction
+        if np.isnan(estimate.cov).any():
+            return {}
+        value = wald(estimate.params, estimate.cov, restriction)
+        return {"Sandwich Wald": (value, wald_pvalue(value, len(restriction), None))}
+
+
+class RestrictionPart(CriterionRise):
+    """The first-order rise for one moment, accumulated along one conditioning variable."""
+
+    def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
+        super().__init__(null, at_estimate_only=True)
+        self.accumulate, self.index = accumulate, moment
+        slopes = accumulate(self.moment.slopes(null.minimum.theta)[:, moment]).T
+        self.tested = _tested_directions(slopes, null.basis, null.criterion)
+        self.is_informative = self.tested.shape[1] > 0
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        values, loadings = (
+            self.moment.values(theta)[self.index],
+            self.accumulate.adjoint(self.tested.T),
+        )
+        return float(sum_squares(loadings @ values)), self._linear_bootstrap(
+            loadings[:, None], values
+        )
+
+
+class SpecificationPart(_Bootstrap):
+    """One moment's process along one conditioning variable, allowing for the estimate's error."""
+
+    statistic_name = "n times the criterion"
+    is_informative = True
+
+    def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
+        super().__init__(null, at_estimate_only=True)
+        self.accumulate, self.index, self.block_bytes = accumulate, moment, 2**17
+        theta = null.minimum.theta
+        self.values, slopes = self.moment.values(theta), self.moment.slopes(theta)
+        self.process = accumulate(self.values[moment])
+        identified = null.criterion.identified(theta)
+        self._influence = null.criterion.influence(theta, identified)
+        self._slopes = identified.T @ accumulate(slopes[:, moment])
+
+    def processes(self, noise: Array) -> Array:
+        marks = self.marks(self.values, noise)
+        errors = (
+            marks.reshape(len(noise), -1)
+            @ self._influence.reshape(len(self._slopes), marks[0].size).T
+        )
+        return self.accumulate(marks[:, self.index]) - errors @ self._slopes
+
+    def thinned(self, points: Array, noise: Array) -> Array:
+        return self.processes(noise)[:, points]
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        return float(sum_squares(self.process)), lambda noise: sum_squares(self.processes(noise))

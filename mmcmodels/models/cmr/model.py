@@ -1,0 +1,266 @@
+"""The model class for conditional moment restrictions."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.columns import numeric_table
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.formula import FormulaData, caller_namespace
+from mmcmodels.base.model import Model
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import unrestricted
+from mmcmodels.base.results import Results
+from mmcmodels.base.subtests import Subtests
+from mmcmodels.core.arguments import check_callable, listing
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
+from mmcmodels.core.types import Array, Interval
+from mmcmodels.engine.experiment import Experiment, missing_hook
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.spaces import Box
+from mmcmodels.models.cmr import experiments
+from mmcmodels.models.cmr.accumulator import Accumulator
+from mmcmodels.models.cmr.criterion import Criterion, Minimum
+from mmcmodels.models.cmr.moments import LinearMoment, UserMoment
+from mmcmodels.models.cmr.results import CMRResults
+from mmcmodels.report.summary import describe_point
+
+
+class CMR(Model):
+    """E[h(Y, θ) | X] = 0, with the estimator and the specification test of Domínguez and Lobato.
+
+    A linear model comes from a formula, with ``given=`` for instruments, or from arrays as
+    ``CMR(endog, exog, given)``. A nonlinear one comes from a moment function, or from a subclass
+    that defines `moment`. All tests are asymptotic, and take the option ``bootstrap``:
+    ``"mammen"`` (the default) or ``"rademacher"``.
+
+    Parameters
+    ----------
+    moment : callable
+        ``moment(params, data)`` gets a dict of floats and the frame, and returns shape (n,) or
+        (n, l).
+    data : DataFrame
+    given : list of str
+        The conditioning variables: columns, or expressions such as ``"x.shift(1)"``. For a linear
+        model, by default the regressors.
+    bounds : dict
+        Maps each parameter to ``(low, high)``. The whole box is searched.
+    jacobian : callable, optional
+        Like `moment`, with a last axis for the parameters. By default, finite differences.
+    time : str or array_like, optional
+        Sorts the rows before any lag is taken.
+
+    Examples
+    --------
+    >>> def okun(params, data):
+    ...     return data.unemp.diff() - params["slope"] * (data.growth - params["steady"])
+    >>> bounds = {"slope": (-1, -0.01), "steady": (0, 10)}
+    >>> mmc.CMR(okun, macro, ["growth"], bounds).fit().params.round(1).tolist()
+    [-0.1, 3.2]
+    """
+
+    title = "Conditional moment restrictions"
+    results_class = CMRResults
+    hypotheses: ClassVar[Mapping[str, str]] = {"specification": "the conditional moments are zero"}
+    default_hypothesis = "specification"
+    statistics = ("criterion",)
+    test_options = ("bootstrap",)
+    row_arguments = ("given",)
+    exogenous_regressors = False
+    closed_limits = True
+
+    def __init__(
+        self,
+        moment: Any = None,
+        data: Any = None,
+        given: Any = None,
+        bounds: Mapping[str, Interval] | None = None,
+        jacobian: Callable[..., Any] | None = None,
+        *,
+        time: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self.is_linear = moment is not None and not callable(moment)
+        if self.is_linear:
+            if bounds is not None or jacobian is not None or type(self).moment is not CMR.moment:
+                raise MMCError(
+                    "A model with bounds, a jacobian or its own moment is made as "
+                    f"{type(self).__name__}(moment=..., data=..., given=..., bounds=...)."
+                )
+            extra = None if given is None else {"given": given}
+            super().__init__(moment, data, time=time, missing=missing, extra=extra)
+        else:
+            function = self._from_function(moment, data, given, bounds, jacobian, time, missing)
+        table = self.sample.tables.get("given", self.sample.tables["exog"])
+        table = table.loc[:, (table.nunique() > 1).to_numpy()]
+        if table.empty:
+            raise MMCError("given needs at least one conditioning variable that is not constant.")
+        self.given_names = list(table.columns)
+        # Rows are kept in the order of their conditions, so that one variable needs no shuffling.
+        self._order = np.lexsort([*np.atleast_2d(self.endog.T), *table.to_numpy().T[::-1]])
+        self.conditions = table.to_numpy()[self._order]
+        if self.is_linear:
+            self._moment: Any = LinearMoment(self.endog[self._order], self.exog[self._order])
+        else:
+            self._moment, function.rows = function, self.sample.positions[self._order]
+        self.n_moments = self.sample.tables["endog"].shape[1]
+
+    def _from_function(
+        self,
+        moment: Any,
+        data: Any,
+        given: Any,
+        bounds: Any,
+        jacobian: Any,
+        time: Any,
+        missing: str,
+    ) -> UserMoment:
+        if moment is None and type(self).moment is CMR.moment:
+            raise missing_hook(self, "moment(params, data), or be given a moment function")
+        for name, value in {"data": data, "given": given, "bounds": bounds}.items():
+            if value is None:
+                raise MMCError(f"A model from a moment function needs {name}=.")
+        if jacobian is not None:
+            check_callable("jacobian", jacobian)
+        elif type(self).jacobian is not CMR.jacobian:
+            jacobian = self.jacobian
+        self._bounds = Box(bounds).bounds
+        for name in (name for name, (low, high) in self._bounds.items() if low == high):
+            raise MMCError(f"The bounds of {name!r} are equal. Put a known value in the moment.")
+        source = FormulaData(data, None, time, caller_namespace(), time_series=False)
+        conditions = numeric_table(source.variables(given, "given"), "given", "given")
+        function = UserMoment(moment or self.moment, jacobian, source.frame, self._bounds)
+        # A row is missing if its moment is, and the data show why. Other faults are the function's.
+        has_blank = function.frame.isna().any(axis=1).to_numpy()
+        lacking = np.isnan(function.at_centre).any(axis=1)
+        is_presample = np.minimum.accumulate(lacking) & ~lacking.all() & (lacking.mean() < 0.25)
+        is_missing = lacking & (has_blank | is_presample) & ~(lacking.all() & ~has_blank.all())
+        values = np.where(
+            is_missing[:, None], np.nan, np.nan_to_num(function.at_centre, posinf=0, neginf=0)
+        )
+        names = (
+            ["moment"]
+            if function.count == 1
+            else [f"moment {j + 1}" for j in range(function.count)]
+        )
+        endog = pd.DataFrame(values, source.frame.index, names)
+        super().__init__(endog, time=source.time, missing=missing, extra={"given": conditions})
+        return function
+
+    def moment(self, params: dict[str, float], data: pd.DataFrame) -> Any:
+        """The moment function, for a subclass to define."""
+        raise missing_hook(self, "moment(params, data)")
+
+    def jacobian(self, params: dict[str, float], data: pd.DataFrame) -> Any:
+        """The derivative of `moment`, for a subclass to define if it likes."""
+        raise missing_hook(self, "jacobian(params, data)")
+
+    @functools.cached_property
+    def param_names(self) -> list[str]:
+        return self.exog_names if self.is_linear else list(self._bounds)
+
+    def param_limits(self, name: str) -> Interval:
+        return (-np.inf, np.inf) if self.is_linear else self._bounds[name]
+
+    def rows_needed(self) -> int:
+        return len(self.param_names) + 2
+
+    def check_sample(self) -> None:
+        if self.is_linear:
+            if not self.exog.shape[1]:
+                raise MMCError("A linear CMR needs at least one regressor.")
+            super().check_sample()
+
+    @functools.cached_property
+    def criterion(self) -> Criterion:
+        """n·Qₙ as a function of the parameter vector."""
+        return Criterion(self._moment, Accumulator(self.conditions))
+
+    def estimate(self, endog: Array) -> Estimate:
+        criterion, count = self.criterion, len(self.param_names)
+        if self.is_linear and criterion.identified(np.zeros(count)).shape[1] < count:
+            raise MMCError(
+                f"The Jacobian is singular: given {listing(self.given_names)}, the coefficients of "
+                f"{listing(self.param_names)} are not identified. Add conditioning variables."
+            )
+        minimum = criterion.minimize(unrestricted(self.param_names))
+        cov = criterion.cov(minimum.theta, np.eye(count))
+        notes = self._cautions(minimum, cov)
+        for note in notes:
+            warn(note)
+        return Estimate(
+            minimum.theta,
+            cov,
+            method="Domínguez-Lobato",
+            details={"Criterion Qn": minimum.value / self.nobs, "n times Qn": minimum.value},
+            notes=(f"Given: {', '.join(self.given_names)}. Sandwich standard errors.", *notes),
+            extra={"statistic": minimum.value, "rivals": list(minimum.rivals)},
+        )
+
+    def _cautions(self, minimum: Minimum, cov: Array) -> list[str]:
+        notes = [
+            f"The estimate of {name} is on its bound, {value:g}, where standard errors and tests "
+            "are unreliable. Widen the bounds if they are not part of the model."
+            for name, value in zip(self.param_names, minimum.theta, strict=True)
+            if np.isclose(value, self.param_limits(name), rtol=1e-12, atol=0).any()
+        ]
+        if minimum.rivals:
+            other = describe_point(dict(zip(self.param_names, minimum.rivals[0], strict=True)))
+            notes.append(
+                f"The criterion has several equal minima, one of them at {other}: the parameters are not identified."
+            )
+        if np.isnan(cov).any():
+            notes.append(
+                "The Jacobian is singular at the estimate, so there are no standard errors: the parameters may not be identified."
+            )
+        return notes
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        if not self.is_linear:
+            raise MMCError("A model from a moment function has no fitted values. See resid.")
+        return (self.exog if exog is None else exog) @ np.asarray(params)
+
+    def residuals(self, params: pd.Series) -> Array:
+        values = self._moment.values(np.asarray(params)).T[np.argsort(self._order)]
+        return values[:, 0] if self.n_moments == 1 else values
+
+    def experiment(self, request: Request) -> Experiment:
+        request.choose_statistic(*CMR.statistics)
+        null = experiments.NullFit(self.criterion, request)
+        return (
+            experiments.CriterionRise if len(request.restriction) else experiments.Specification
+        )(null)
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        return experiments.OwnStatistic(experiments.NullFit(self.criterion, request))
+
+    def subtests(self, request: Request) -> Subtests:
+        """One bootstrap test for each conditioning variable and moment function."""
+        request.require_two_sided()
+        null = experiments.NullFit(self.criterion, request)
+        build: Any = experiments.RestrictionPart
+        if not len(request.restriction):
+            build = experiments.SpecificationPart
+            experiments.Specification(null).observed({})  # refuses a model with nothing to test
+        parts = {}
+        for name, column in zip(self.given_names, self.conditions.T, strict=True):
+            accumulate = Accumulator(column[:, None])
+            for j in range(self.n_moments):
+                if (part := build(null, accumulate, j)).is_informative:
+                    parts[name + f", moment {j + 1}" * (self.n_moments > 1)] = part
+        if not parts:
+            raise NotAvailableError("No conditioning variable identifies this restriction alone.")
+        return Subtests(parts, exact=False)
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        """A nonlinear criterion can be nearly as low far from the estimate."""
+        scan = super().scan(results, name, method)
+        if self.is_linear:
+            return scan
+        return dataclasses.replace(
+            scan, extra=[*np.linspace(*scan.limits, 21), *results.minima[name]]
+        )

@@ -1,0 +1,97 @@
+"""Results of a conditional moment model, and their plots."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.results import Results
+from mmcmodels.base.testing import Tester
+from mmcmodels.core.arguments import check_choice, check_count, check_level, strict
+from mmcmodels.engine.draws import Draws
+from mmcmodels.models.cmr.accumulator import Accumulator
+from mmcmodels.models.cmr.experiments import NullFit, SpecificationPart
+from mmcmodels.report import plots
+
+_PLOTTED_POINTS = 400
+
+
+class CMRResults(Results):
+    """Results of `CMR`. ``resid`` holds the moment functions at the estimate."""
+
+    @property
+    def criterion(self) -> float:
+        """Qₙ at the estimate. The specification statistic is ``nobs`` times this."""
+        return float(self.estimate.extra["statistic"]) / self.nobs
+
+    @property
+    def minima(self) -> pd.DataFrame:
+        """The estimate, and any other point where the criterion is as low."""
+        points = [self.estimate.params, *self.estimate.extra["rivals"]]
+        return pd.DataFrame(points, columns=self.params.index)
+
+    def process(
+        self, given: str | None = None, moment: int = 1, alpha: float = 0.05, **options: Any
+    ) -> pd.DataFrame:
+        """The marked empirical process along one conditioning variable, with its bootstrap band.
+
+        Parameters
+        ----------
+        given : str, optional
+            By default, the first.
+        moment : int
+            Which moment function, counted from one.
+        alpha : float
+            The band holds at each point separately.
+        **options
+            ``nsim``, ``rng`` and ``bootstrap``.
+        """
+        model, alpha = self.model, check_level(alpha)
+        name = check_choice(
+            "conditioning variable", given or model.given_names[0], model.given_names
+        )
+        index = check_count("moment", moment, 1, model.n_moments) - 1
+        tester = Tester(self, "specification", "process", ("nsim", "rng"), options)
+        accumulate = Accumulator(model.conditions[:, [model.given_names.index(name)]])
+        part = SpecificationPart(NullFit(model.criterion, tester.request), accumulate, index)
+        shown = np.unique(np.linspace(0, len(accumulate.points) - 1, _PLOTTED_POINTS).astype(int))
+        draws = Draws(part, tester.settings.nsim, tester.settings.seed, 1, keep=False)
+        band = np.quantile(
+            np.vstack(draws.collect("thinned", shown)), [alpha / 2, 1 - alpha / 2], 0
+        )
+        curves = (
+            np.vstack([part.process[shown], band]) / accumulate.weights[shown] / np.sqrt(self.nobs)
+        )
+        points = pd.Index(accumulate.points[shown, 0], name=name)
+        return pd.DataFrame(curves.T, points, ["process", "lower", "upper"])
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw `process`, with its options, and return the figure.
+
+        The model fails where the process leaves the band: it climbs where the moment is too high.
+        """
+        band = self.process(**options)
+        coverage = 100 * (1 - options.get("alpha", 0.05))
+        labels = ("observed", f"{coverage:g}% pointwise bootstrap band")
+        return plots.curve_in_band(
+            ax, band, labels, "Marked empirical process", band.index.name, "cumulated moment / √n"
+        )
+
+    @strict
+    def plot_criterion(self, ax: Any = None, param: str | None = None) -> Any:
+        """Draw the criterion along one parameter, by default the last, and return the figure.
+
+        The other parameters stay at their estimates. A nonlinear model's whole range is shown.
+        """
+        names, model = list(self.params.index), self.model
+        name = check_choice("parameter", param or names[-1], names)
+        centre, ends = self.params[name], np.array(model.param_limits(name))
+        if not np.isfinite(ends).all():
+            ends = centre + np.array([-5, 5]) * self.bse[name]
+        values = np.sort(np.append(np.linspace(*ends, 301), centre))
+        along = np.array(names) == name
+        heights = [
+            model.criterion(np.where(along, value, self.estimate.params)) for value in values
+        ]
+        curve = pd.Series(heights, values) / self.nobs
+        return plots.criterion(ax, curve, centre, name)

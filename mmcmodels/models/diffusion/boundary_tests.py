@@ -1,0 +1,240 @@
+"""Tests on an estimated exercise boundary: of its value, and of whether exercises lie on it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import interpolate, optimize, special
+
+from mmcmodels.base.request import Request
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.linalg import span, sum_squares
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.spaces import Box, Mapped, Space, around
+from mmcmodels.induced.combine import Subtest
+from mmcmodels.models.diffusion.exercise import ExerciseBoundary
+from mmcmodels.models.diffusion.returns import ReturnsExperiment
+
+if TYPE_CHECKING:
+    from mmcmodels.models.diffusion.boundary import BoundaryModel
+
+_REACH = 12.0  # standard errors of the prices' estimates
+_LONGEST_MATURITY = 30.0
+
+
+def _bisect(rises: Any, low: Array, high: Array, steps: int) -> Array:
+    """Where an increasing function crosses zero, for many brackets at once."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        above = rises(middle) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return (low + high) / 2
+
+
+def sigma_for(model: "BoundaryModel", tau: float, value: float) -> float:
+    """With given rates the boundary moves away from the strike as σ rises."""
+
+    def excess(log_sigma: float) -> float:
+        return model.side * (float(model.boundary(0.0, np.exp(log_sigma), tau)) - value)
+
+    low, high = np.log(model.returns.sigma) + np.array([-12.0, 4.0])
+    if excess(low) >= 0 or excess(high) <= 0:
+        return float(np.exp(low if excess(low) >= 0 else high))
+    return float(np.exp(optimize.brentq(excess, low, high, xtol=1e-10)))
+
+
+def level_curve(model: "BoundaryModel", tau: float, value: float) -> tuple[Space, Point]:
+    """The (μ, σ) that give the boundary this value at an implied rate, and the likeliest of them.
+
+    The boundary is monotone in both, so each line along their common gradient meets the curve once.
+    """
+    data = model.returns
+    errors = np.sqrt(np.diag(data.cov)) / [1, data.sigma]
+
+    def params(across: Array, along: Array) -> Array:
+        log_sigma = np.clip(model.side * errors[1] * (along - across), -12, 4)
+        return np.array([data.mu + errors[0] * (along + across), data.sigma * np.exp(log_sigma)])
+
+    def excess(along: Array) -> Array:
+        return model.boundary(*params(nodes, along), tau) - value
+
+    nodes = np.linspace(-_REACH, _REACH, 33)
+    reach = np.full(len(nodes), 4 * _REACH)
+    along = interpolate.PchipInterpolator(nodes, _bisect(excess, -reach, reach, 22))
+
+    def point(across: Array) -> Array:
+        return params(across[0], along(across[0]))
+
+    def across_of(found: Array) -> Array:
+        in_errors = (
+            (found[0] - data.mu) / errors[0],
+            model.side * np.log(found[1] / data.sigma) / errors[1],
+        )
+        return np.array([(in_errors[0] - in_errors[1]) / 2])
+
+    fine = np.linspace(-_REACH, _REACH, 4801)
+    curve = params(fine, along(fine))
+    best = curve[:, data.likelihood_ratio(data.standardized(*curve)).argmin()]
+    bounds = {
+        name: (row.min(), row.max()) for name, row in zip(("mu", "sigma"), curve, strict=True)
+    }
+    label = f"the mu and sigma that give this boundary, out to {_REACH:g} standard errors"
+    space = Mapped(Box({"across": (-_REACH, _REACH)}), point, across_of, bounds, label)
+    return space, space.named(best)
+
+
+def read_records(exercises: Any) -> pd.DataFrame:
+    source = getattr(exercises, "model", exercises)
+    if not isinstance(source, ExerciseBoundary):
+        raise MMCError(
+            f"Pass the records as exercises=ExerciseBoundary(...).fit(); got {exercises!r}."
+        )
+    if source.tau.max() > _LONGEST_MATURITY:
+        raise MMCError(
+            f"The exercises' maturities must be in years; they reach {source.tau.max():g}."
+        )
+    return source.records
+
+
+class Gaps(ReturnsExperiment):
+    """The returns' likelihood ratio plus a score statistic of the weighted gaps from the boundary.
+
+    At the true parameters the gaps' signs are coin flips, whatever their variances, so the two terms
+    can be simulated exactly.
+    """
+
+    statistic_name = "weighted gap plus the returns' likelihood ratio"
+    signed = False
+    same_null_law = False
+
+    def __init__(self, model: "BoundaryModel", request: Request) -> None:
+        super().__init__(model.returns, request)
+        self.model = model
+        self.assumptions += ("the records' errors are independent and symmetric about zero",)
+        tau, self.moneyness, self.weights = (
+            read_records(request.options.get("exercises")).to_numpy().T
+        )
+        self.maturities, self.group = np.unique(tau, return_inverse=True)
+        self.shapes = self.weights[:, None] * np.vander(np.sqrt(tau), 2)  # a level and a slope
+        self.noise_shape = None  # signs are drawn too, so the law of the shocks is fixed
+        self._last: tuple[Point, Array] | None = None
+        self.names = ["mu", "sigma"] if model.is_implied else ["sigma"]
+        self._fit()
+
+    def _gaps(self, mu: float, sigma: float) -> Array:
+        curve = self.model.boundary_along(mu, sigma, self.maturities) / self.model.strike
+        return self.moneyness - np.minimum(curve, 1e6)[self.group]
+
+    def _params(self, theta: Point) -> tuple[float, float]:
+        return theta.get("mu", self.returns.mu), theta["sigma"]
+
+    def _fit(self) -> None:
+        """Least squares on prices and records together, where the p-value peaks."""
+        data, chosen = self.returns, slice(2 - len(self.names), None)
+        centre, errors = np.array([data.mu, data.sigma])[chosen], np.sqrt(np.diag(data.cov))[chosen]
+        roots = np.sqrt(self.weights)
+
+        def gaps(z: Array) -> Array:
+            return roots * self._gaps(
+                *self._params(dict(zip(self.names, centre + errors * z, strict=True)))
+            )
+
+        z, lowest = (
+            np.zeros(len(centre)),
+            np.maximum(
+                -_REACH, np.where(np.array(self.names) == "sigma", -0.95 * centre / errors, -np.inf)
+            ),
+        )
+        for _ in range(3):  # the records' variance is estimated in turn
+            scale = max(np.sqrt(np.mean(gaps(z) ** 2)), 1e-9)
+            fit = optimize.least_squares(
+                lambda v, scale=scale: np.append(gaps(v) / scale, v),
+                z,
+                "3-point",
+                (lowest, _REACH),
+                max_nfev=15,
+            )
+            z = fit.x
+        self._start = dict(zip(self.names, (centre + errors * z).tolist(), strict=True))
+        cov = np.linalg.inv(fit.jac.T @ fit.jac)
+        reach = _REACH / np.sqrt(np.linalg.eigvalsh(cov)[0])
+        # Fine near the joint fit, but wide enough for whatever the prices alone allow.
+        self.space = around(self._start, cov * np.outer(errors, errors), reach).where(
+            lambda theta: bool(
+                (
+                    abs((np.array(list(theta.values())[: len(centre)]) - centre) / errors)
+                    <= _REACH + 1e-6
+                ).all()
+                and theta["sigma"] > 0.01 * data.sigma
+            ),
+            f"{' and '.join(self.names)} within {_REACH:g} standard errors of the estimate",
+        )
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any:
+        nobs = self.returns.nobs
+        mean, variance = (
+            rng.standard_normal(size) / np.sqrt(nobs),
+            rng.chisquare(nobs - 1, size) / nobs,
+        )
+        return mean, variance, rng.random((size, len(self.group))) < 0.5
+
+    def prepare(self, noise: Any) -> Any:
+        return np.array(noise[:2]), 1 - 2.0 * noise[2]
+
+    def _statistic(self, theta: Point, moments: Array, signs: Array) -> Array:
+        last = self._last
+        if last is None or last[0] != theta:
+            last = self._last = (
+                dict(theta),
+                span(self.shapes * self._gaps(*self._params(theta))[:, None]),
+            )
+        mean, variance = moments
+        of_prices = self.returns.likelihood_ratio(
+            np.array([mean * self.model.is_implied, variance])
+        )
+        return of_prices + sum_squares(signs @ last[1])
+
+    def observed(self, theta: Point) -> Array:
+        return self._statistic(
+            theta, self.returns.standardized(*self._params(theta)), np.ones(len(self.group))
+        )
+
+    def simulated(self, theta: Point, noise: Any) -> Array:
+        return self._statistic(theta, *noise)
+
+    def estimate(self) -> Point:
+        return self._start
+
+    def admits(self, theta: Point) -> bool:
+        return theta["sigma"] > 0
+
+    def consistent_space(self) -> Space:
+        assert self.space is not None
+        return self.space
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        value = float(self.observed(self._start))
+        return {"Chi-square": (value, float(special.chdtrc(min(len(self.maturities), 2), value)))}
+
+
+def by_maturity(model: "BoundaryModel", request: Request) -> dict[str, Subtest]:
+    """At each maturity, the level at which the interval for mean S/K parts from the exact band."""
+    groups = read_records(request.options.get("exercises")).groupby("tau").moneyness
+    table = groups.agg(["mean", "sem", "size"]).query("sem > 0")
+    if table.empty:
+        raise NotAvailableError("It needs a maturity with two or more different records.")
+    tau, (mean, error, count) = table.index.to_numpy(), table.to_numpy().T
+
+    def distance(log_level: Array) -> Array:
+        level = np.exp(log_level) / 2  # half for the band, half for the interval
+        low, high = (
+            model.extremes(lambda mu, sigma: model.boundary(mu, sigma, tau), level) / model.strike
+        )
+        return np.maximum(low - mean, mean - high) + special.stdtrit(count - 1, level / 2) * error
+
+    pvalues = np.exp(_bisect(distance, np.full(len(tau), -30.0), np.zeros(len(tau)), 20))
+    pvalues[distance(np.zeros(len(tau))) <= 0] = 1.0
+    return {
+        f"tau = {t:.6g}": Subtest(pvalue=p, statistic=m, df_denom=n - 1, nobs=int(n))
+        for t, p, m, n in zip(tau, pvalues, mean, count, strict=True)
+    }

@@ -1,0 +1,91 @@
+"""The Euler likelihood of a diffusion, maximized for many samples at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mmcmodels.core.types import Array
+
+# From parameters (samples, k) and levels (samples, n) to each step's mean and standard deviation.
+Step = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class EulerLikelihood:
+    """`limits` is (2, k); `units` gives each parameter's rough size, for finite differences."""
+
+    def __init__(
+        self, step: Step, levels: Array, changes: Array, limits: Array, units: Array
+    ) -> None:
+        self.step, self.levels, self.changes = step, levels, changes
+        self.limits, self.units = limits, units
+
+    def standardized(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+        mean, spread = self.step(params, self.levels[rows])
+        return (self.changes[rows] - mean) / spread, spread
+
+    def loss(self, params: Array, rows: Array | slice = slice(None)) -> Array:
+        """The mean negative log-likelihood, less a constant; infinite outside the limits."""
+        errors, spread = self.standardized(params, rows)
+        values = (errors**2 / 2 + np.log(abs(spread))).mean(axis=1)
+        allowed = ((params > self.limits[0]) & (params < self.limits[1])).all(axis=1)
+        return np.where(allowed & np.isfinite(values), values, np.inf)
+
+    def derivatives(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """Each step's score, (samples, k, n), and the information, (samples, k, k)."""
+        levels = self.levels[rows]
+        errors, spread = self.standardized(params, rows)
+        of_mean, of_spread = np.empty((2, *params.shape, levels.shape[1]))
+        for j, axis in enumerate(np.eye(params.shape[1])):
+            h = 1e-5 * np.maximum(abs(params[:, j : j + 1]), 1e-3 * self.units[j])
+            above, below = (
+                self.step(params + h * axis, levels),
+                self.step(params - h * axis, levels),
+            )
+            of_mean[:, j], of_spread[:, j] = (
+                (a - b) / (2 * h * spread) for a, b in zip(above, below, strict=True)
+            )
+        scores = of_mean * errors[:, None] + of_spread * (errors**2 - 1)[:, None]
+        return scores, of_mean @ of_mean.swapaxes(1, 2) + 2 * of_spread @ of_spread.swapaxes(1, 2)
+
+    def maximize(self, start: Array, iterations: int = 60) -> Array:
+        """By Fisher scoring with step halving; NaN for a sample whose likelihood is not finite."""
+        params = np.tile(start, (len(self.levels), 1))
+        with np.errstate(all="ignore"):
+            losses = self.loss(params)
+            active = np.flatnonzero(np.isfinite(losses))
+            for _ in range(iterations):
+                if not len(active):
+                    break
+                scores, information = self.derivatives(params[active], active)
+                gradient = np.nan_to_num(scores.sum(axis=2))
+                steps = (inverse(information) @ gradient[..., None])[..., 0]
+                going = (steps * gradient).sum(axis=1) > 1e-12
+                pending = np.arange(len(active))
+                for _ in range(40):
+                    rows = active[pending]
+                    trial = params[rows] + steps[pending]
+                    reached = self.loss(trial, rows)
+                    better = reached <= losses[rows] + 1e-14
+                    params[rows[better]], losses[rows[better]] = trial[better], reached[better]
+                    pending = pending[~better]
+                    if not len(pending):
+                        break
+                    steps[pending] /= 2
+                going[pending] = False
+                active = active[going]
+        return np.where(np.isfinite(losses)[:, None], params, np.nan)
+
+    def sandwich(self, params: Array) -> Array:
+        """For one sample. The Euler model is only an approximation, so its information won't do."""
+        [scores], [information] = self.derivatives(params[None])
+        influence = inverse(information[None])[0] @ scores
+        return influence @ influence.T
+
+
+def inverse(information: Array) -> Array:
+    """With a ridge too small to matter, unless a parameter has no effect at this point."""
+    scale = np.sqrt(np.maximum(np.nan_to_num(np.einsum("nii->ni", information)), 1e-150))
+    outer = scale[:, :, None] * scale[:, None, :]
+    return (
+        np.linalg.inv(np.nan_to_num(information / outer) + 1e-12 * np.eye(scale.shape[1])) / outer
+    )

@@ -1,0 +1,175 @@
+"""Geometric Brownian motion."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base import dates
+from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.request import Request
+from mmcmodels.base.subtests import MaximizedSubtests, Subtests
+from mmcmodels.core.arguments import strict
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.models.diffusion import returns
+from mmcmodels.models.diffusion.boundary import BoundaryModel, BoundaryResults
+from mmcmodels.models.diffusion.model import Diffusion, DiffusionResults
+from mmcmodels.models.ols import diagnostics
+
+
+class GBMResults(DiffusionResults):
+    """Results of `GBM`."""
+
+    @strict
+    def american_option(
+        self,
+        rate: Any = None,
+        dividend: Any = 0.0,
+        kind: str = "call",
+        strike: float = 1.0,
+        maturities: Any = (0.1, 0.25, 0.5, 1.0),
+    ) -> BoundaryResults:
+        """The exercise boundary and the price that this fit implies.
+
+        Parameters
+        ----------
+        rate : float or "implied"
+            The interest rate a year. ``"implied"`` sets it to the drift plus the dividend rate, as
+            Torrès (1995) does, which takes the historical drift for the risk-neutral one.
+        dividend : float or array_like
+            The dividend rate a year, or a series of it, whose mean is used.
+        kind : {"call", "put"}
+        strike : float
+            With the default, boundaries are moneyness, S/K.
+        maturities : sequence of float
+            Those that the summary shows, in years.
+
+        Examples
+        --------
+        >>> res = mmc.GBM(macro.cpi, dt=0.25).fit(method="ml")
+        >>> put = res.american_option(rate=0.03, dividend=0.03, kind="put")
+        >>> list(put.boundary_band(0.5).columns)
+        ['boundary', 'lower', 'upper']
+        """
+        return BoundaryModel(self, rate, dividend, kind, strike, maturities).fit()
+
+
+class GBM(Diffusion):
+    """dS = μS dt + σS dW. The arguments are those of `Diffusion`.
+
+    Tests of σ, of (μ, σ) together and of the diagnostics are exact, whatever the fit. A test of μ
+    has σ as a nuisance parameter.
+
+    Examples
+    --------
+    >>> res = mmc.GBM(macro.realgdp, dt=0.25).fit(rng=0)
+    >>> res.params.round(3).to_dict()
+    {'mu': 0.032, 'sigma': 0.018}
+    >>> res.mc_test("specification", rng=0).reject()
+    True
+    """
+
+    title = "Geometric Brownian motion"
+    results_class = GBMResults
+
+    def drift(self, x: Array, mu: Any) -> Array:
+        return mu * x
+
+    def diffusion(self, x: Array, sigma: Any) -> Array:
+        return sigma * x
+
+    @functools.cached_property
+    def returns(self) -> returns.Returns:
+        return returns.Returns(self.endog, self.dt)
+
+    def check_sample(self) -> None:
+        for row in np.flatnonzero(self.endog <= 0)[:1]:
+            when = "" if self.sample.time is None else f" ({dates.label(self.sample.time[row])})"
+            raise MMCError(
+                f"Prices must be positive, but {self.endog_names!r} is {self.endog[row]:g} in row "
+                f"{dates.label(self.sample.index[row])}{when}."
+            )
+        super().check_sample()
+
+    def euler_estimate(self, endog: Array) -> Array:
+        return self._binding(endog[None], endog)
+
+    def _binding(self, paths: Array, near: Array) -> Array:
+        growth = paths[:, 1:] / paths[:, :-1] - 1
+        return np.array([growth.mean() / self.dt, growth.std(axis=1).mean() / np.sqrt(self.dt)])
+
+    def _exact_ml(self, endog: Array) -> tuple[Array, Array, float]:
+        fit = returns.Returns(endog, self.dt)
+        llf = gaussian_llf(fit.nobs * fit.variance, fit.nobs) - np.log(endog[1:]).sum()
+        return np.array([fit.mu, fit.sigma]), fit.cov, float(llf)
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        return (self.endog[:-1] if exog is None else exog) * np.exp(params["mu"] * self.dt)
+
+    def shocks(self, params: Array) -> Array:
+        return (self.returns.values - self.returns.mean) / np.sqrt(self.returns.variance)
+
+    @property
+    def noise_shape(self) -> tuple[int, ...]:
+        return (self.nobs,)
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        """Exact paths from the first price."""
+        mu, sigma = params["mu"], params["sigma"]
+        steps = (mu - sigma**2 / 2) * self.dt + sigma * np.sqrt(self.dt) * noise
+        return self.endog[0] * np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1))
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        return (f"the log returns are i.i.d. and {request.errors}",)
+
+    def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
+        centred = self.returns.values - self.returns.mean
+        return diagnostics.ResidualExperiment(
+            chosen, centred, self._constant, self.assumptions(request)
+        )
+
+    def _parameter_experiment(self, request: Request) -> Experiment:
+        fixed, restriction = request.restriction.fixed, request.restriction
+        if len(fixed) == 2:
+            request.choose_statistic("lr")
+            return returns.JointRatio(
+                self.returns, request, lambda _: (fixed["mu"], fixed["sigma"])
+            )
+        if "sigma" in fixed:
+            request.choose_statistic("variance")
+            return returns.VarianceRatio(
+                self.returns, request, fixed["sigma"], int(np.sign(restriction.matrix[0, 1]))
+            )
+        if "mu" in fixed:
+            request.choose_statistic("t")
+            return returns.DriftRatio(self.returns, request, fixed["mu"])
+        return super()._parameter_experiment(request)
+
+    def _parameter_subtests(self, request: Request) -> Subtests:
+        fixed, data = request.restriction.fixed, self.returns
+        if not fixed:
+            return super()._parameter_subtests(request)
+        request.require_normal_errors()
+        if "mu" in fixed or request.restriction.matrix[0, 1] < 0:
+            request.require_two_sided()
+        described: dict[str, Any] = {
+            "assumptions": self.assumptions(request),
+            "may_be_independent": True,
+        }
+        if len(fixed) == 2:
+            return Subtests(data.pivots(fixed["mu"], fixed["sigma"]), **described)
+        if "sigma" in fixed:
+            return Subtests(
+                {"variance (chi-square)": data.variance_test(fixed["sigma"], request.alternative)},
+                **described,
+            )
+        # Each p-value has a single peak in σ, and so has the smaller of the two.
+        return MaximizedSubtests(
+            lambda theta: data.pivots(fixed["mu"], theta["sigma"]),
+            **described,
+            space=data.sigma_space(),
+            unimodal=True,
+        )

@@ -1,0 +1,286 @@
+"""The Ornstein-Uhlenbeck process.
+
+At regular steps it is a constant plus AR(1) errors with λ = exp(-κ·dt), so it has their exact tests.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+from statsmodels.tools import numdiff
+
+from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import parse, unrestricted
+from mmcmodels.base.subtests import MaximizedSubtests, Subtests
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import Design, residuals, sum_squares
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.spaces import Space, focused, wald_set
+from mmcmodels.induced.combine import Subtest
+from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
+from mmcmodels.models.ar.enlarged import t_ratio
+from mmcmodels.models.ar.experiments import AtLagCoefficients
+from mmcmodels.models.ar.two_sided import TwoSided
+from mmcmodels.models.diffusion.experiments import describe_like, fitted_wald
+from mmcmodels.models.diffusion.model import Diffusion
+from mmcmodels.models.diffusion.returns import variance_subtest
+from mmcmodels.models.ols import diagnostics
+
+_SMALLEST_LAG = 1e-4  # of λ: beyond it the steps are independent for all purposes
+
+
+def _step_variance(kappa: float, dt: float) -> float:
+    """Of one step's shock, at σ = 1."""
+    rate = np.clip(2 * kappa * dt, -200, np.inf)
+    return float(dt * (-np.expm1(-rate) / rate if rate else 1.0))
+
+
+class _Hypothesis:
+    """Values for some of the parameters, with κ as a nuisance parameter unless it is among them."""
+
+    def __init__(self, model: "OrnsteinUhlenbeck", fixed: dict[str, float]) -> None:
+        self.dynamics, self.dt, self.fixed = model.dynamics, model.dt, fixed
+        names = ["mu", "lag"]
+        self.null = Null(
+            model.dynamics,
+            parse({"mu": fixed["mu"]}, names) if "mu" in fixed else unrestricted(names),
+        )
+        self.space: Space | None = None
+        if "kappa" not in fixed:
+            estimate, cov = self.null.fit()
+            lag = max(estimate["lag"], 10 * _SMALLEST_LAG)
+            self.kappa, self.error = (
+                -np.log(lag) / self.dt,
+                min(np.sqrt(cov[0, 0]) / lag, 1.0) / self.dt,
+            )
+            ends = -np.log([model.dynamics.largest_root, _SMALLEST_LAG]) / self.dt
+            self.space = focused("kappa", self.kappa, self.error, tuple(ends))
+
+    def at(self, theta: Point) -> tuple[Point, float | None]:
+        """The lag coefficient and, if σ is given, the variance of a step's shock."""
+        kappa = {**self.fixed, **theta}["kappa"]
+        variance = (
+            self.fixed["sigma"] ** 2 * _step_variance(kappa, self.dt)
+            if "sigma" in self.fixed
+            else None
+        )
+        return {"lag": float(np.exp(min(-kappa * self.dt, 100)))}, variance
+
+
+class _Enlarged(Experiment):
+    def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
+        self.hypothesis, self.request, self.space = hypothesis, request, hypothesis.space
+        self.noise_shape = hypothesis.dynamics.y.shape
+        self.assumptions = request.results.model.assumptions(request)
+
+    def _at(self, theta: Point) -> AtLagCoefficients:
+        return AtLagCoefficients(self.hypothesis.null, self.hypothesis.at(theta)[0])
+
+    def estimate(self) -> Point:
+        return {"kappa": self.hypothesis.kappa}
+
+    def consistent_space(self) -> Space:
+        assert self.space is not None
+        cov = np.array([[self.hypothesis.error**2]])
+        return wald_set(self.estimate(), cov, len(self.hypothesis.dynamics.y), self.space.bounds)
+
+
+class _Parameters(_Enlarged):
+    """For κ alone the t ratio of the enlarged regression, and otherwise its likelihood ratio."""
+
+    def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
+        super().__init__(hypothesis, request)
+        self.signed = list(hypothesis.fixed) == ["kappa"]
+        request.choose_statistic("t" if self.signed else "lr")
+        self.alternative = "two-sided" if self.signed else "greater"
+        self.statistic_name = (
+            f"{'t' if self.signed else 'likelihood'} ratio of the enlarged regression"
+        )
+
+    def _ratio(
+        self, at: AtLagCoefficients, factor: Array, target: Array, variance: float | None
+    ) -> Array:
+        if self.signed:  # the lag coefficient falls as κ rises
+            return -np.sign(self.request.restriction.matrix.sum()) * t_ratio(factor, at.df)
+        nobs, ssr = target.shape[1], factor[-1, -1] ** 2
+        explained = at.explained(factor, target)
+        if variance is None:
+            return nobs * np.log1p(explained / ssr)
+        return (explained + ssr) / variance - nobs * (1 + np.log(ssr / variance / nobs))
+
+    def observed(self, theta: Point) -> Array:
+        at = self._at(theta)
+        return self._ratio(at, at.of_data(), at.target[None], self.hypothesis.at(theta)[1])
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        at = self._at(theta)
+        return self._ratio(
+            at, at.of_noise(noise), noise, 1.0 if "sigma" in self.hypothesis.fixed else None
+        )
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        return fitted_wald(self.request, alternative if self.signed else None)
+
+
+class _Diagnostics(_Enlarged):
+    """The residuals of the enlarged regression depend on κ alone, and on it only a little."""
+
+    def __init__(
+        self, hypothesis: _Hypothesis, request: Request, chosen: diagnostics.Chosen
+    ) -> None:
+        super().__init__(hypothesis, request)
+        dynamics = hypothesis.dynamics
+        resid = self._resid(dynamics.y[None], dynamics.lags.T, dynamics.basis)[0]
+        self._plain = diagnostics.ResidualExperiment(chosen, resid, dynamics.basis, ())
+        describe_like(self, self._plain)
+
+    @staticmethod
+    def _resid(target: Array, lag: Array, basis: Array) -> Array:
+        target, lag = residuals(target, basis), residuals(lag, basis)
+        return target - lag * (np.einsum("nt,nt->n", target, lag) / sum_squares(lag))[:, None]
+
+    def observed(self, theta: Point) -> Array:
+        at = self._at(theta)
+        return self._plain.statistics(self._resid(at.target[None], at.dynamics.lags.T, at.basis))[0]
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        at = self._at(theta)
+        return self._plain.statistics(self._resid(noise, at.lags_of(noise)[0], at.basis))
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        return self._plain.asymptotic(alternative)
+
+
+class OrnsteinUhlenbeck(Diffusion):
+    """dX = κ(μ - X) dt + σ dW, given its first value. The arguments are those of `Diffusion`.
+
+    Tests that give κ a value are exact. The others have κ as their only nuisance parameter.
+
+    Examples
+    --------
+    >>> res = mmc.OrnsteinUhlenbeck(macro.realint, dt=0.25).fit(method="ml")
+    >>> res.mc_test("kappa = 0", rng=0).reject()
+    True
+    """
+
+    title = "Ornstein-Uhlenbeck process"
+
+    def drift(self, x: Array, mu: Any, kappa: Any) -> Array:
+        return kappa * (mu - x)
+
+    def diffusion(self, x: Array, sigma: Any) -> Array:
+        return sigma
+
+    @functools.cached_property
+    def param_names(self) -> list[str]:
+        return ["mu", "sigma", "kappa"]
+
+    @functools.cached_property
+    def dynamics(self) -> ErrorDynamics:
+        return ErrorDynamics(self.endog, np.ones((len(self.endog), 1)), 1)
+
+    def _chart(self, params: Array, *, back: bool = False) -> Array:
+        """κ times μ's distance from the data's mean, since μ is lost as κ passes through zero."""
+        first, sigma, kappa = params
+        level = self.endog.mean()
+        return np.array([level + first / kappa if back else kappa * (first - level), sigma, kappa])
+
+    def _binding(self, paths: Array, near: Array) -> Array:
+        levels, changes = paths[:, :-1] - self.endog.mean(), np.diff(paths)
+        x, y = (values - values.mean(axis=1, keepdims=True) for values in (levels, changes))
+        slope = np.einsum("nt,nt->n", x, y) / sum_squares(x)
+        intercept = changes.mean(axis=1) - slope * levels.mean(axis=1)
+        spread = (y - slope[:, None] * x).std(axis=1)
+        return np.mean([intercept / self.dt, spread / np.sqrt(self.dt), -slope / self.dt], axis=1)
+
+    def euler_estimate(self, endog: Array) -> Array:
+        return self._chart(self._binding(endog[None], endog), back=True)
+
+    def _exact_ml(self, endog: Array) -> tuple[Array, Array, float]:
+        design = Design(np.vander(endog[:-1] - endog.mean(), 2))
+        (lag, intercept), nobs = design.params(endog[1:] - endog.mean()), len(endog) - 1
+        if lag <= 0:
+            raise MMCError(
+                f"The first autocorrelation is {lag:.3g}, but that of an Ornstein-Uhlenbeck process "
+                "is positive: kappa has no finite estimate at this step."
+            )
+        variance = design.scale(endog[1:]) * design.df / nobs
+        unit = np.sqrt(variance)
+
+        def natural(v: Array) -> Array:
+            kappa = -np.log(v[0]) / self.dt
+            return np.array(
+                [
+                    unit * v[1] / (1 - v[0]),
+                    unit * v[2] / np.sqrt(_step_variance(kappa, self.dt)),
+                    kappa,
+                ]
+            )
+
+        point = np.array([lag, intercept / unit, 1.0])
+        slopes = numdiff.approx_fprime(
+            point, natural, 1e-6 * np.array([min(lag, abs(1 - lag)), 1, 1]), centered=True
+        )
+        cov = np.diag([0, 0, 1 / (2 * nobs)])
+        cov[:2, :2] = design.cov(variance) / np.outer([1, unit], [1, unit])
+        params = natural(point) + np.array([endog.mean(), 0, 0])
+        return params, slopes @ cov @ slopes.T, gaussian_llf(nobs * variance, nobs)
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        levels = self.endog[:-1] if exog is None else exog
+        return levels + (levels - params["mu"]) * np.expm1(-params["kappa"] * self.dt)
+
+    def shocks(self, params: Array) -> Array:
+        resid = self.residuals(pd.Series(params, self.param_names))
+        return resid / resid.std()
+
+    @property
+    def noise_shape(self) -> tuple[int, ...]:
+        return (self.nobs,)
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        """Exact paths from the first value."""
+        start, kappa = self.endog[0], params["kappa"]
+        pull = -np.expm1(-kappa * self.dt)
+        steps = (
+            pull * (params["mu"] - start)
+            + params["sigma"] * np.sqrt(_step_variance(kappa, self.dt)) * noise
+        )
+        return start + signal.lfilter([1.0], [1.0, pull - 1], np.pad(steps, ((0, 0), (1, 0))))
+
+    def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
+        return _Diagnostics(_Hypothesis(self, {}), request, chosen)
+
+    def _parameter_experiment(self, request: Request) -> Experiment:
+        fixed = request.restriction.fixed
+        if len(fixed) < len(request.restriction):
+            return super()._parameter_experiment(request)
+        return _Parameters(_Hypothesis(self, fixed), request)
+
+    def _parameter_subtests(self, request: Request) -> Subtests:
+        """The two-sided regressions' F tests and, if σ is given, χ² tests of their variance."""
+        fixed = request.restriction.fixed
+        if len(fixed) < len(request.restriction):
+            return super()._parameter_subtests(request)
+        request.require_normal_errors()
+        request.require_two_sided()
+        hypothesis, two_sided = _Hypothesis(self, fixed), TwoSided(self.dynamics)
+
+        def parts(theta: Point) -> dict[str, Subtest]:
+            point, variance = hypothesis.at(theta)
+            tests = two_sided.at(hypothesis.null, point)
+            for label, part in two_sided.subsamples.items() if variance else ():
+                ratio = part.ssr * (1 + point["lag"] ** 2) / variance
+                tests[f"variance, {label}"] = variance_subtest(
+                    ratio, int(tests[label].df_denom), len(part.y)
+                )
+            return tests
+
+        if hypothesis.space is None:
+            return Subtests(parts({}), self.assumptions(request))
+        assumptions = (*self.assumptions(request), self.dynamics.root_assumption)
+        return MaximizedSubtests(parts, assumptions, space=hypothesis.space)

@@ -1,0 +1,113 @@
+"""Fits of a regression with MA errors: exact ML, two-step GLS and OLS."""
+
+import numpy as np
+from scipy import linalg, optimize
+from statsmodels.tools import numdiff
+
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.core.linalg import Design, sum_squares
+from mmcmodels.core.types import Array
+from mmcmodels.models.ma.likelihood import Likelihood, autocovariances, whiten_banded
+from mmcmodels.models.polynomials import inverse_roots
+
+METHODS = {"ml": "exact ML", "mm": "GLS by moments", "ols": "OLS"}
+_ON_CIRCLE = 1e-4
+
+
+def invertible(psi: Array) -> Array:
+    """The representation of the same autocorrelations with no root inside the unit circle."""
+    roots = inverse_roots(psi).astype(complex)
+    if abs(roots).max() < 1 - _ON_CIRCLE / 100:
+        return psi
+    size = np.maximum(abs(roots), 1e-300)
+    reflected = np.where(abs(size - 1) < _ON_CIRCLE / 100, 1 / size, np.maximum(size, 1) ** -2.0)
+    return np.poly(roots * reflected)[1:].real
+
+
+def _match_autocorrelations(resid: Array, order: int) -> Array:
+    sample = np.array([resid[j:] @ resid[:-j] for j in range(1, order + 1)]) / (resid @ resid)
+    if order == 1:
+        rho = np.clip(sample, -0.5, 0.5)
+        return 2 * rho / (1 + np.sqrt(1 - 4 * rho**2))
+
+    def misfit(psi: Array) -> Array:
+        gamma = autocovariances(psi)
+        return gamma[1:] / gamma[0] - sample
+
+    return optimize.least_squares(misfit, sample, xtol=1e-14, ftol=1e-14, gtol=1e-14).x
+
+
+def _moment_cov(psi: Array, nobs: int) -> Array:
+    """Of (ψ, σ²) at σ² = 1: Bartlett's formula for the autocovariances, by the delta method."""
+    order = len(psi)
+    gamma = autocovariances(psi)
+    both = np.concatenate([gamma[:0:-1], gamma])
+    products = np.append(np.correlate(both, both, "full")[2 * order :], 0.0)
+    i, j = np.indices((order + 1, order + 1))
+    slopes = numdiff.approx_fprime(
+        np.append(psi, 1.0), lambda v: v[-1] * autocovariances(v[:-1]), centered=True
+    )
+    inverse = np.linalg.inv(slopes)
+    return inverse @ (products[abs(i - j)] + products[i + j]) @ inverse.T / nobs
+
+
+def _likelihood_cov(likelihood: Likelihood, psi: Array) -> Array:
+    """Of (ψ, σ²) at σ² = 1, from the curvature of the concentrated likelihood."""
+    first = np.zeros(1, int)
+    step = min(1e-4, 0.02 / likelihood.nobs)
+    hessian = numdiff.approx_hess3(psi, lambda p: likelihood.deviance(first, p[None])[0], step) / 2
+    slope = numdiff.approx_fprime(
+        psi, lambda p: 2 * np.log(likelihood.factor(first, p[None])[0][-1, -1]), step, centered=True
+    )
+    if not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian)[0] <= 0:
+        return np.full((len(psi) + 1,) * 2, np.nan)
+    link = np.vstack([np.eye(len(psi)), np.ravel(slope)])
+    cov = link @ np.linalg.inv(hessian) @ link.T
+    cov[-1, -1] += 2 / likelihood.nobs
+    return cov
+
+
+def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
+    nobs, resid = len(y), design.resid(y)
+    if method == "ml":
+        likelihood = Likelihood(y[None], design.basis, order)
+        psi = invertible(likelihood.maximize(starts=8)[0][0])
+    else:
+        psi = invertible(_match_autocorrelations(resid, order))
+    on_circle = abs(inverse_roots(psi)).max() > 1 - _ON_CIRCLE
+    llf = None
+    if method == "ols":
+        params, cov = design.params(y), design.cov(design.scale(y))
+        sigma2 = design.scale(y) / autocovariances(psi)[0]
+    else:
+        white, log_det = whiten_banded(np.vstack([design.basis.T, resid])[:, None], psi[None])
+        gls, white_resid = Design(white[:-1, 0].T), white[-1, 0]
+        sigma2 = sum_squares(gls.resid(white_resid)) / (nobs if method == "ml" else design.df)
+        params = design.params(y) + design.to_params @ gls.params(white_resid)
+        cov = design.to_params @ gls.cov(sigma2) @ design.to_params.T
+    if method == "ml":
+        llf = float(-nobs / 2 * (np.log(2 * np.pi * sigma2) + 1) - log_det[0] / 2)
+        error_cov = _likelihood_cov(likelihood, psi)
+    else:
+        error_cov = np.full((order + 1,) * 2, np.nan) if on_circle else _moment_cov(psi, nobs)
+    units = np.append(np.ones(order), sigma2)
+    notes = []
+    if on_circle:
+        notes.append(
+            "The MA polynomial has a root on the unit circle, as after over-differencing. "
+            "Classical standard errors are unreliable here; the MMC and induced tests are not."
+        )
+    if method == "ols":
+        notes.append("OLS standard errors ignore the autocorrelation.")
+    return Estimate(
+        np.concatenate([params, psi, [sigma2]]),
+        linalg.block_diag(cov, error_cov * np.outer(units, units))
+        if cov.size
+        else error_cov * np.outer(units, units),
+        method=METHODS[method],
+        llf=llf,
+        scale=float(sigma2),
+        df=None if method == "ml" else design.df,
+        details={"MA order": order},
+        notes=tuple(notes),
+    )

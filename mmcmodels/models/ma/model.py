@@ -1,0 +1,181 @@
+"""The model class for regression with MA errors."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.model import LinearModel
+from mmcmodels.base.request import Request
+from mmcmodels.base.results import Results
+from mmcmodels.base.sample import check_rows
+from mmcmodels.base.subtests import Subtests
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_choice, check_count, listing
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import Design, residuals, span
+from mmcmodels.core.types import Array, Interval
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.induced.combine import t_subtest
+from mmcmodels.models.ma import estimation, experiments
+from mmcmodels.models.ma.likelihood import whiten_banded
+from mmcmodels.models.polynomials import inverse_roots
+from mmcmodels.models.regression import nested_f, subsample_label, unexplained
+
+
+class MAResults(Results):
+    """Results of `MARegression`. ``resid`` holds the regression's errors, still autocorrelated."""
+
+    @property
+    def maparams(self) -> pd.Series:
+        """The MA coefficients."""
+        return self.params[self.model.ma_names]
+
+    @property
+    def maroots(self) -> Array:
+        """The roots of the MA polynomial. None lies inside the unit circle."""
+        with np.errstate(divide="ignore"):
+            return 1 / inverse_roots(self.maparams.to_numpy())
+
+    @property
+    def innovations(self) -> Array:
+        resid, psi = self.resid.to_numpy(), self.maparams.to_numpy()
+        return whiten_banded(resid[None, None], psi[None])[0].ravel()
+
+
+class MARegression(LinearModel):
+    """Regression with errors uₜ = εₜ + ψ₁εₜ₋₁ + ... + ψ_q εₜ₋q.
+
+    ``fit(method=...)`` takes ``"ml"`` (the default), ``"mm"`` or ``"ols"``. The tests do not depend
+    on it. Their statistics are ``"hac"`` (the default, with the option ``maxlags``), ``"ols"``,
+    ``"gls"`` and ``"lr"``; MMC tests with the first two are certified.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        No constant is added.
+    order : int
+    time : array_like, optional
+    **kwargs
+        As for `Model`.
+
+    Examples
+    --------
+    >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+    >>> list(res.params.index)
+    ['Intercept', 'year', 'ma.L1', 'ma.L2', 'sigma2']
+    """
+
+    title = "Regression with moving-average errors"
+    time_series = True
+    results_class = MAResults
+    statistics = ("hac", "ols", "gls", "lr")
+    test_options = ("maxlags",)
+
+    def __init__(
+        self, endog: Any, exog: Any = None, order: int = 1, time: Any = None, **kwargs: Any
+    ) -> None:
+        self.order = check_count("order", order, 1, limits.MA_ORDER)
+        self.ma_names = [f"ma.L{j}" for j in range(1, self.order + 1)]
+        super().__init__(endog, exog, time=time, **kwargs)
+        self.design = Design(self.exog)
+
+    @functools.cached_property
+    def param_names(self) -> list[str]:
+        return [*self.exog_names, *self.ma_names, "sigma2"]
+
+    def rows_needed(self) -> int:
+        return self.exog.shape[1] + self.order + 2
+
+    def estimate(self, endog: Array, method: str = "ml") -> Estimate:
+        method = check_choice("method", method, estimation.METHODS)
+        return estimation.estimate(endog, self.design, self.order, method)
+
+    def fit(self, method: str = "ml", **options: Any) -> Any:
+        """Estimate by exact Gaussian ML, by GLS at moment estimates (``"mm"``) or by OLS."""
+        return super().fit(method=method, **options)
+
+    @property
+    def noise_shape(self) -> tuple[int, ...]:
+        return (self.nobs + self.order,)
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        errors = experiments.moving_average(noise, params[self.ma_names].to_numpy())
+        return self.predict(params) + np.sqrt(params["sigma2"]) * errors
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        errors = f"the errors are MA({self.order}), with innovations i.i.d. and {request.errors}"
+        return (errors, *self._exogeneity)
+
+    @functools.cached_property
+    def nuisance_bounds(self) -> Mapping[str, Interval]:
+        return experiments.invertible_box(self.ma_names)
+
+    def experiment(self, request: Request) -> Experiment:
+        involved = request.restriction.involved
+        if not involved:
+            return super().experiment(request)
+        if involved == ["sigma2"]:
+            request.choose_statistic("variance")
+            return experiments.VarianceRatio(self, request)
+        is_on_mean = set(involved) <= set(self.exog_names)
+        statistic = request.choose_statistic(*(MARegression.statistics if is_on_mean else ["lr"]))
+        if statistic != "hac":
+            request.forbid_options("maxlags", because="it is for the statistic 'hac'")
+        if statistic in ("hac", "ols"):
+            return experiments.OLSRatio(self, request, statistic == "hac")
+        return (experiments.GLSWald if statistic == "gls" else experiments.LikelihoodRatio)(
+            self, request
+        )
+
+    def subtests(self, request: Request) -> Subtests:
+        """Every (q+1)-th observation is a classical regression. Each tests what it identifies."""
+        request.require_normal_errors()
+        restriction = request.restriction.on(self.exog_names)
+        if not 0 < len(restriction) == len(request.restriction):
+            raise NotAvailableError("The induced test is for the regression coefficients only.")
+        if len(restriction) > 1:
+            request.require_two_sided()
+        step, split = self.order + 1, self.design.split(restriction.matrix, restriction.values)
+        check_rows(
+            self.nobs, step * (self.exog.shape[1] + 1), f"an induced test on {step} subsamples"
+        )
+        parts = {}
+        for first in range(step):
+            rows, label = slice(first, None, step), subsample_label(first, step)
+            y = (self.endog - split.offset)[rows]
+            null, full = (span(b[rows], rescale=False) for b in (split.free, self.design.basis))
+            if full.shape[1] == null.shape[1]:
+                continue
+            ssr = unexplained(y, full, label)
+            if len(restriction) > 1:
+                parts[label] = nested_f(y, null, full, ssr)
+                continue
+            [row], [value], df = restriction.matrix, restriction.values, len(y) - full.shape[1]
+            tested = residuals(split.tested[rows, 0], null) / np.linalg.norm(
+                row @ self.design.to_params
+            )
+            precision = tested @ tested
+            error = np.sqrt(ssr / df / precision)
+            parts[label] = t_subtest(
+                value + tested @ y / precision, error, value, df, len(y), request.alternative
+            )
+        if not parts:
+            raise NotAvailableError(
+                f"No subsample identifies {listing(restriction.involved)}: taken every {step} rows, "
+                "the column vanishes or turns collinear. Use mmc_test."
+            )
+        return Subtests(parts, self.assumptions(request))
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        """A root and its reflection give one Gaussian law, so a set for ψ has a mirror image."""
+        scan = super().scan(results, name, method)
+        if name not in self.ma_names or self.order > 1:
+            return scan
+        inside = np.append(np.linspace(-0.95, 0.95, 10), scan.center or 1e-6)
+        return dataclasses.replace(scan, extra=[*inside, *(1 / inside), -1e6, 1e6])

@@ -1,0 +1,1 @@
+"""Plain regression, and exact diagnostics of its residuals."""

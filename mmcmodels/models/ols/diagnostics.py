@@ -1,0 +1,86 @@
+"""Experiments that test residuals, one statistic at a time or several combined."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from mmcmodels.base.request import Request
+from mmcmodels.base.subtests import Subtests
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_count
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import residuals
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.models.ols.residual_statistics import DIAGNOSTICS, Diagnostic
+
+Chosen = Mapping[str, Diagnostic]
+
+
+def available(request: Request, names: Sequence[str], basis: Array) -> Chosen:
+    """Those of the diagnostics that this design allows; at least one."""
+    usual = max(1, min(10, len(basis) // 5))  # as in statsmodels
+    lags = check_count("lags", request.options.get("lags", usual), 1, limits.LAGS)
+    found, reasons = {}, []
+    for name in names:
+        try:
+            found[name] = DIAGNOSTICS[name](basis, lags)
+        except NotAvailableError as error:
+            reasons.append(f"The statistic {name!r} is not available: {error}.")
+    if not found:
+        raise NotAvailableError(reasons[0])
+    return found
+
+
+def choose(request: Request, names: Sequence[str], basis: Array, *, combined: bool) -> Chosen:
+    """The diagnostic that the user named; by default the first or, if `combined`, all."""
+    choice = request.choose_statistic(*(("combined", *names) if combined else (*names, "combined")))
+    return available(request, names if choice == "combined" else [choice], basis)
+
+
+def each_alone(
+    request: Request, names: Sequence[str], basis: Array, build: Callable[[Chosen], Experiment]
+) -> Subtests:
+    request.require_two_sided()
+    return Subtests({n: build({n: d}) for n, d in available(request, names, basis).items()})
+
+
+class ResidualExperiment(Experiment):
+    """Diagnostics of the residuals of a regression on `basis`."""
+
+    def __init__(
+        self, chosen: Chosen, resid: Array, basis: Array, assumptions: tuple[str, ...]
+    ) -> None:
+        self.chosen, self.basis, self.assumptions = chosen, basis, assumptions
+        self.resid = resid / np.linalg.norm(resid)
+        self.noise_shape = resid.shape
+        if len(chosen) > 1:
+            self.statistic_name = f"smallest p-value of {len(chosen)} diagnostics"
+            self.components = {name: d.alternative for name, d in chosen.items()}
+        else:
+            [(self.statistic_name, only)] = chosen.items()
+            self.alternative, self.signed = only.alternative, only.alternative == "two-sided"
+
+    def statistics(self, resid: Array) -> Array:
+        columns = [diagnostic.compute(resid) for diagnostic in self.chosen.values()]
+        return np.column_stack(columns) if self.components else columns[0]
+
+    def observed(self, theta: Point) -> Array:
+        return self.statistics(self.resid[None])[0]
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        return self.statistics(residuals(noise, self.basis))
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        values = np.atleast_1d(self.statistics(self.resid[None])[0]).tolist()
+        return {
+            name: (
+                value,
+                float(
+                    d.asymptotic(
+                        value, self.resid, d.alternative if self.components else alternative
+                    )
+                ),
+            )
+            for (name, d), value in zip(self.chosen.items(), values, strict=True)
+        }

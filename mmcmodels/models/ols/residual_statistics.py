@@ -1,0 +1,272 @@
+"""Diagnostic statistics of OLS residuals, for many samples at once.
+
+Each is a function of residuals of shape (samples, rows) that does not change with their scale.
+Under independent errors from a given law it is therefore pivotal, and its MC test is exact.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg, special
+from statsmodels.stats import diagnostic
+
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import cholesky, residuals, span, sum_squares
+from mmcmodels.core.types import Array
+from mmcmodels.induced.combine import f_tail, t_pvalue, tail_pvalue
+
+_TRIMMING = 0.15
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """`asymptotic` maps (statistic, residuals, alternative) to the usual p-value."""
+
+    compute: Callable[[Array], Array]
+    asymptotic: Callable[[float, Array, str], float]
+    alternative: str = "greater"
+
+
+def _chi_square(compute: Callable[[Array], Array], df: int) -> Diagnostic:
+    return Diagnostic(compute, lambda value, *_: special.chdtrc(df, value))
+
+
+def _needs(condition: bool, what: str) -> None:
+    if not condition:
+        raise NotAvailableError(f"it needs {what}")
+
+
+def _centred(rows: Array) -> Array:
+    return rows - rows.mean(axis=-1, keepdims=True)
+
+
+def _with_constant(columns: Array) -> Array:
+    return span(np.column_stack([np.ones(len(columns)), columns]), tolerance=1e-9)
+
+
+def jarque_bera(basis: Array, lags: int) -> Diagnostic:
+    nobs = len(basis)
+
+    def compute(resid: Array) -> Array:
+        centred = _centred(resid)
+        squares = centred * centred
+        variance = squares.sum(axis=1) / nobs
+        skew = np.einsum("nt,nt->n", squares, centred) / nobs / variance**1.5
+        kurtosis = sum_squares(squares) / nobs / variance**2
+        return nobs / 6 * (skew**2 + (kurtosis - 3) ** 2 / 4)
+
+    return _chi_square(compute, 2)
+
+
+def _sorted_scores(resid: Array) -> Array:
+    return np.sort(_centred(resid)) / resid.std(axis=1, ddof=1, keepdims=True)
+
+
+def kolmogorov_smirnov(basis: Array, lags: int) -> Diagnostic:
+    nobs = len(basis)
+    _needs(nobs >= 4, "at least 4 rows")
+    middles = (np.arange(nobs) + 0.5) / nobs
+    return Diagnostic(
+        lambda resid: abs(special.ndtr(_sorted_scores(resid)) - middles).max(axis=1) + 0.5 / nobs,
+        lambda _, resid, __: diagnostic.lilliefors(resid)[1],
+    )
+
+
+def anderson_darling(basis: Array, lags: int) -> Diagnostic:
+    nobs = len(basis)
+    weights = (2 * np.arange(nobs) + 1) / nobs
+
+    def compute(resid: Array) -> Array:
+        scores = _sorted_scores(resid)
+        return -nobs - (special.log_ndtr(scores) + special.log_ndtr(-scores[:, ::-1])) @ weights
+
+    return Diagnostic(compute, lambda _, resid, __: diagnostic.normal_ad(resid)[1])
+
+
+def _variance_regression(regressors: Array) -> Diagnostic:
+    """n·R² of the squared residuals."""
+    basis = _with_constant(regressors)
+    nobs, rank = basis.shape
+    _needs(rank > 1, "a regressor that varies")
+    _needs(rank < nobs, f"more than {rank} rows")
+
+    def compute(resid: Array) -> Array:
+        squares = _centred(resid**2)
+        return nobs * sum_squares(squares @ basis) / sum_squares(squares)
+
+    return _chi_square(compute, rank - 1)
+
+
+def breusch_pagan(basis: Array, lags: int) -> Diagnostic:
+    return _variance_regression(basis)
+
+
+def white(basis: Array, lags: int) -> Diagnostic:
+    columns = _with_constant(basis)
+    first, second = np.triu_indices(columns.shape[1])
+    _needs(len(first) <= 1000, "at most 43 regressors")
+    return _variance_regression(columns[:, first] * columns[:, second])
+
+
+def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
+    """The residual variance of the second half of the rows over that of the first."""
+    halves = (slice(len(basis) // 2, None), slice(len(basis) // 2))
+    bases = [span(basis[half], rescale=False) for half in halves]
+    df = [b.shape[0] - b.shape[1] for b in bases]
+    _needs(min(df) > 0, f"at least {2 * basis.shape[1] + 2} rows")
+
+    def compute(resid: Array) -> Array:
+        late, early = (
+            sum_squares(residuals(resid[:, h], b)) for h, b in zip(halves, bases, strict=True)
+        )
+        return late / df[0] / (early / df[1])
+
+    def asymptotic(value: float, resid: Array, alternative: str) -> float:
+        above = float(f_tail(value, *df))
+        return tail_pvalue(1 - above, above, alternative)
+
+    return Diagnostic(compute, asymptotic, "two-sided")
+
+
+def _explained_share(windows: Array, basis: Array) -> Array:
+    """The centred R² of the last series of `windows` on the others and on `basis`."""
+    partialled = residuals(np.ascontiguousarray(windows), basis)
+    gram = np.ascontiguousarray((partialled @ partialled.transpose(0, 2, 1)).transpose(1, 2, 0))
+    return 1 - cholesky(gram)[-1, -1] ** 2 / sum_squares(_centred(windows[:, -1]))
+
+
+def arch(basis: Array, lags: int) -> Diagnostic:
+    rows = len(basis) - lags
+    _needs(rows > lags + 1, f"at least {2 * lags + 2} rows for {lags} lags")
+    constant = np.full((rows, 1), rows**-0.5)
+    return _chi_square(
+        lambda resid: (
+            rows * _explained_share(sliding_window_view(resid**2, rows, axis=1), constant)
+        ),
+        lags,
+    )
+
+
+def breusch_godfrey(basis: Array, lags: int) -> Diagnostic:
+    nobs, regressors = len(basis), _with_constant(basis)
+    needed = regressors.shape[1] + lags + 1
+    _needs(nobs >= needed, f"at least {needed} rows for {lags} lags")
+
+    def compute(resid: Array) -> Array:
+        padded = np.pad(resid, ((0, 0), (lags, 0)))
+        return nobs * _explained_share(sliding_window_view(padded, nobs, axis=1), regressors)
+
+    return _chi_square(compute, lags)
+
+
+def durbin_watson(basis: Array, lags: int) -> Diagnostic:
+    def asymptotic(value: float, resid: Array, alternative: str) -> float:
+        return t_pvalue((value / 2 - 1) * np.sqrt(len(resid)), np.inf, alternative)
+
+    return Diagnostic(lambda e: sum_squares(np.diff(e)) / sum_squares(e), asymptotic, "two-sided")
+
+
+def ljung_box(basis: Array, lags: int) -> Diagnostic:
+    nobs = len(basis)
+    _needs(nobs > lags + 1, f"at least {lags + 2} rows for {lags} lags")
+
+    def compute(resid: Array) -> Array:
+        e = _centred(resid)
+        terms = [
+            np.einsum("nt,nt->n", e[:, j:], e[:, :-j]) ** 2 / (nobs - j) for j in range(1, lags + 1)
+        ]
+        return nobs * (nobs + 2) * np.sum(terms, axis=0) / sum_squares(e) ** 2
+
+    return _chi_square(compute, lags)
+
+
+def mcleod_li(basis: Array, lags: int) -> Diagnostic:
+    """Ljung and Box's statistic on the squares."""
+    plain = ljung_box(basis, lags)
+    return Diagnostic(lambda resid: plain.compute(resid**2), plain.asymptotic)
+
+
+def sup_f(basis: Array, lags: int) -> Diagnostic:
+    """The largest Chow F ratio over breaks in the middle 70% of the rows."""
+    nobs, count = basis.shape
+    first = max(int(_TRIMMING * nobs), count + 1)
+    _needs(count > 0, "a regressor")
+    _needs(2 * first <= nobs, f"at least {2 * count + 2} rows")
+    breaks = slice(first - 1, nobs - first)
+    before = np.cumsum(basis[:, :, None] * basis[:, None, :], axis=0)[breaks]
+    # A break explains S′(A(I - A))⁺S, where S and A accumulate the scores and the design.
+    shares, axes = np.linalg.eigh(before)
+    spread = shares * (1 - shares)
+    can_shift = spread > 1e-12
+    whitener = axes * (can_shift / np.sqrt(np.maximum(spread, 1e-12)))[:, None, :]
+    df_num = np.maximum(can_shift.sum(axis=1), 1)[:, None]
+
+    def compute(resid: Array) -> Array:
+        scores = np.cumsum(resid.T[:, :, None] * basis[:, None, :], axis=0)[breaks]
+        explained = sum_squares(scores @ whitener)
+        ratios = explained / df_num / ((sum_squares(resid) - explained) / (nobs - count - df_num))
+        return ratios.max(axis=0)
+
+    return Diagnostic(compute, lambda value, *_: sup_wald_tail(count * value, count, first / nobs))
+
+
+def sup_wald_tail(value: float, count: int, trimming: float) -> float:
+    """The limit law of the largest Wald statistic over break dates (Andrews 1993).
+
+    In the time log(π / (1 - π)) the statistic's root is a stationary diffusion with a χ law. The
+    chance that it stays below √value follows from the eigenvalues of its discretised generator.
+    """
+    if not 1e-6 < value < 150 + 4 * count:
+        return float(special.chdtrc(count, value))
+    edges = np.linspace(0, np.sqrt(value), 301)
+    width, centres = edges[1], (edges[1:] + edges[:-1]) / 2
+
+    def log_density(root: Array) -> Array:
+        constant = (1 - count / 2) * np.log(2) - special.gammaln(count / 2)
+        return constant + special.xlogy(count - 1, root) - root**2 / 2
+
+    cells, faces = log_density(centres), log_density(edges[1:])
+    outward = np.exp(faces - cells) * np.append(np.ones(299), 2.0)  # the last face absorbs
+    inward = np.append(0.0, np.exp(faces[:-1] - cells[1:]))
+    coupling = -np.exp(faces[:-1] - (cells[1:] + cells[:-1]) / 2)
+    rates, modes = linalg.eigh_tridiagonal(outward + inward, coupling)
+    duration = 2 * np.log((1 - trimming) / trimming) / (2 * width**2)
+    loads = (np.sqrt(np.exp(cells) * width) @ modes) ** 2
+    leaves = loads @ -np.expm1(-np.maximum(rates, 0) * duration)
+    return float(min(special.chdtrc(count, value) + leaves, 1.0))
+
+
+def studentized(basis: Array, lags: int) -> Diagnostic:
+    """The largest absolute residual, each studentised by the fit that leaves it out."""
+    df = basis.shape[0] - basis.shape[1] - 1
+    _needs(df > 0, f"at least {basis.shape[1] + 2} rows")
+    room = 1 - sum_squares(basis)
+    free = room > 1e-10  # a row with a dummy of its own has no residual
+
+    def compute(resid: Array) -> Array:
+        largest = (resid[:, free] ** 2 / room[free]).max(axis=1)
+        return np.sqrt(df * largest / (sum_squares(resid) - largest))
+
+    return Diagnostic(compute, lambda value, *_: min(1.0, free.sum() * t_pvalue(value, df, None)))
+
+
+DIAGNOSTICS: dict[str, Callable[[Array, int], Diagnostic]] = {
+    build.__name__.replace("_", "-"): build
+    for build in (
+        jarque_bera,
+        kolmogorov_smirnov,
+        anderson_darling,
+        breusch_pagan,
+        white,
+        goldfeld_quandt,
+        arch,
+        breusch_godfrey,
+        durbin_watson,
+        ljung_box,
+        mcleod_li,
+        sup_f,
+        studentized,
+    )
+}

@@ -1,0 +1,49 @@
+"""Lag polynomials and their partial autocorrelations."""
+
+from collections.abc import Sequence
+from math import comb
+
+import numpy as np
+
+from mmcmodels.core.types import Array
+from mmcmodels.engine.spaces import Box, Mapped
+
+
+def from_partials(partials: Array) -> Array:
+    """The autoregressive coefficients with these partial autocorrelations (on the last axis)."""
+    coefficients = np.array(partials, dtype=float)
+    for k in range(1, coefficients.shape[-1]):
+        earlier = coefficients[..., :k]
+        coefficients[..., :k] = earlier - partials[..., k : k + 1] * earlier[..., ::-1]
+    return coefficients
+
+
+def to_partials(coefficients: Array, limit: float) -> Array:
+    """The inverse of `from_partials`, clipped to ±limit."""
+    partials = np.array(coefficients, dtype=float)
+    for k in reversed(range(len(partials))):
+        last = partials[k] = np.clip(partials[k], -limit, limit)
+        partials[:k] = (partials[:k] + last * partials[:k][::-1]) / (1 - last**2)
+    return partials
+
+
+def stable_region(names: Sequence[str], limit: float, sign: int = 1) -> Mapped:
+    """Coefficients whose partial autocorrelations lie within ±limit; `sign` is -1 for an MA."""
+    edge = float(np.arctanh(limit))
+    reach = [limit if len(names) == 1 else comb(len(names), j + 1) for j in range(len(names))]
+    return Mapped(
+        Box(dict.fromkeys(names, (-edge, edge))),  # finer near the edge, where laws change fastest
+        lambda z: sign * from_partials(np.where(abs(z) < edge, np.tanh(z), np.sign(z) * limit)),
+        lambda point: np.arctanh(to_partials(sign * point, limit)),
+        {name: (-r, r) for name, r in zip(names, reach, strict=True)},
+        f"{', '.join(names)} with partial autocorrelations in [-{limit}, {limit}]"
+        * (len(names) > 1),
+    )
+
+
+def inverse_roots(coefficients: Array) -> Array:
+    """The reciprocals of the roots of 1 + c₁z + c₂z² + ..., for coefficients on the last axis."""
+    order = coefficients.shape[-1]
+    companion = np.zeros((*coefficients.shape, order)) + np.eye(order, k=-1)
+    companion[..., 0, :] = -coefficients
+    return np.linalg.eigvals(companion)

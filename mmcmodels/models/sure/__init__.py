@@ -1,0 +1,1 @@
+"""Seemingly unrelated regressions (Torrès 1995, §1.4)."""

@@ -1,0 +1,189 @@
+"""Reading a system's equations, and putting them on common rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base import dates
+from mmcmodels.base.columns import as_frame, as_objects, get_column
+from mmcmodels.base.formula import Formula, FormulaData
+from mmcmodels.base.sample import (
+    Sample,
+    aligned,
+    is_labelled,
+    prepare_sample,
+    read_tables,
+    read_time,
+)
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_count, listing
+from mmcmodels.core.errors import MMCError
+
+
+@dataclass
+class Equation:
+    """`periods` labels every row that was given, `keys` those that are complete."""
+
+    sample: Sample
+    periods: pd.Index
+    keys: pd.Index
+
+
+def _by_equation(values: Any, labels: list[str], what: str) -> list[Any]:
+    """One entry an equation, from a dict, a list, or one value that they share."""
+    if isinstance(values, Mapping):
+        named = {str(label): value for label, value in values.items()}
+        if set(named) != set(labels):
+            raise MMCError(f"{what} must have the keys {listing(labels)}; got {listing(named)}.")
+        return [named[label] for label in labels]
+    if isinstance(values, list | tuple) and len(values) == len(labels) and np.ndim(values[0]):
+        return list(values)
+    return [values] * len(labels)
+
+
+def _outcomes(endog: Any) -> dict[str, Any]:
+    if isinstance(endog, Mapping | pd.DataFrame):
+        outcomes = {str(label): values for label, values in endog.items()}
+    elif isinstance(endog, list | tuple) or np.ndim(endog) == 2:
+        columns = endog if isinstance(endog, list | tuple) else np.asarray(endog).T
+        outcomes = {f"eq{i + 1}": values for i, values in enumerate(columns)}
+    else:
+        raise MMCError("endog must hold a series for each equation: a dict, a list or a matrix.")
+    if any(isinstance(values, str) for values in outcomes.values()):
+        raise MMCError("endog must be data. For formulas, use SURE.from_formula.")
+    check_count("The number of equations", len(outcomes), 2, limits.COLUMNS)
+    return outcomes
+
+
+def read_equations(endog: Any, exog: Any, time: Any, may_drop: bool) -> dict[str, Equation]:
+    outcomes = _outcomes(endog)
+    labels = list(outcomes)
+    sources = zip(
+        outcomes.values(),
+        _by_equation(exog, labels, "exog"),
+        _by_equation(time, labels, "time"),
+        strict=True,
+    )
+    equations = {}
+    for label, (y, x, when) in zip(labels, sources, strict=True):
+        try:
+            if x is None:
+                raise MMCError("it has no regressors.")
+            tables = read_tables({"endog": y, "exog": x})
+            if tables["endog"].shape[1] != 1 or not tables["exog"].shape[1]:
+                raise MMCError("it needs one explained variable and at least one regressor.")
+            sample = prepare_sample(tables, when, time_series=False, may_drop=may_drop)
+            index = tables["endog"].index
+            periods = read_time(when, index, time_series=False)
+            periods = index if periods is None else periods
+            keys = periods[sample.positions]
+            if sample.time is not None and keys.hasnans:
+                raise MMCError(
+                    f"row {sample.index[keys.isna()][0]} has data, but its time is missing."
+                )
+        except MMCError as error:
+            raise MMCError(f"Equation {label!r}: {error}") from error
+        equations[label] = Equation(sample, periods, keys)
+    first = equations[labels[0]].periods
+    is_positional = time is None and all(first.equals(e.periods) for e in equations.values())
+    for label, equation in equations.items():
+        if is_positional and first.has_duplicates:
+            equation.periods = pd.RangeIndex(len(first))
+            equation.keys = pd.Index(equation.sample.positions)
+        dates.check_unique(equation.keys, f" in equation {label!r}")
+    return equations
+
+
+def cover_same_periods(equations: Mapping[str, Equation]) -> bool:
+    first, *others = (
+        set(e.periods.dropna()) if e.sample.time is not None else set(e.periods)
+        for e in equations.values()
+    )
+    return all(first == other for other in others)
+
+
+def stack(equations: Mapping[str, Equation], common: bool) -> Sample:
+    """One table for all: on the rows that any equation has or, if `common`, that all have."""
+    first, *others = equations.values()
+    rows = first.keys
+    for other in others:
+        rows = (
+            rows.intersection(other.keys, sort=False)
+            if common
+            else rows.union(other.keys, sort=False)
+        )
+    if first.sample.time is not None:
+        rows = rows.sort_values()
+    endog, exog = {}, []
+    for label, equation in equations.items():
+        y, x = (
+            equation.sample.tables[k].set_axis(equation.keys).reindex(rows)
+            for k in ("endog", "exog")
+        )
+        endog[label] = y.iloc[:, 0]
+        exog.append(x.fillna(0.0).add_prefix(f"{label}_"))
+    dropped = len(first.periods) - len(rows) if cover_same_periods(equations) else 0
+    tables = {"endog": pd.DataFrame(endog), "exog": pd.concat(exog, axis=1)}
+    return Sample(
+        tables, None if first.sample.time is None else rows, np.arange(len(rows)), dropped
+    )
+
+
+def group_labels(column: pd.Series) -> pd.Series:
+    """Labels as text, in an order that does not depend on that of the rows."""
+    values = as_objects(column).map(
+        lambda v: int(v) if isinstance(v, float) and v.is_integer() else v, "ignore"
+    )
+    present = set(values.dropna())
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        order = [value for value in column.cat.categories if value in present]
+    else:
+        order = sorted(present, key=lambda value: (isinstance(value, str), value))
+    text = [None if pd.isna(value) else dates.label(value) for value in values]
+    return pd.Series(pd.Categorical(text, [dates.label(value) for value in order]), column.index)
+
+
+def evaluate_formulas(
+    formula: Any, data: Any, subset: Any, groups: Any, time: Any, namespace: Mapping[str, Any]
+) -> tuple[dict[str, Formula], dict[str, Any]]:
+    """The formula of each equation, and the constructor's arguments."""
+
+    def source(frame: Any, rows: Any) -> FormulaData:
+        return FormulaData(frame, rows, time, namespace, time_series=False)
+
+    if isinstance(formula, Mapping) and groups is None:
+        texts = {str(label): text for label, text in formula.items()}
+        if isinstance(data, Mapping) and all(isinstance(v, pd.DataFrame) for v in data.values()):
+            sources = [source(frame, subset) for frame in _by_equation(data, list(texts), "data")]
+        else:
+            sources = [source(data, subset)] * len(texts)
+    elif isinstance(formula, str) and groups is not None:
+        whole = FormulaData(data, subset, time, namespace, time_series=False)
+        if whole.time is None:
+            raise MMCError("Long data need time=, by which the groups' rows are matched.")
+        frame = as_frame(data)
+        column = (
+            get_column(frame, groups)
+            if isinstance(groups, str)
+            else aligned(pd.Series(groups), frame.index, "groups", by_label=is_labelled(groups))
+        )
+        labels = group_labels(whole.rows_of(column, "groups"))
+        if (stray := labels.isna().to_numpy() & whole.time.notna()).any():
+            raise MMCError(f"Row {labels.index[stray][0]} has a time, but its group is missing.")
+        check_count("The number of groups", len(labels.cat.categories), 2, limits.COLUMNS)
+        texts = dict.fromkeys(labels.cat.categories, formula)
+        sources = [whole.part((labels == label).to_numpy()) for label in texts]
+    else:
+        raise MMCError(
+            "SURE takes a dict of formulas, or one formula with groups= and time= for long data."
+        )
+    formulas, endog, exog = {}, {}, {}
+    for (label, text), data_of in zip(texts.items(), sources, strict=True):
+        formulas[label], left, exog[label] = data_of.matrices(text)
+        endog[label] = left.iloc[:, 0]
+    is_timed = all(data_of.time is not None for data_of in sources)
+    times = {label: data_of.time for label, data_of in zip(texts, sources, strict=True)}
+    return formulas, {"endog": endog, "exog": exog, "time": times if is_timed else None}

@@ -1,0 +1,169 @@
+"""Experiments for a system of regressions. Every law here is free of the coefficients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mmcmodels.base.parametric import wald_pvalue
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import log_det, whiten
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.spaces import Space
+from mmcmodels.models.sure.covariance import Covariance, definite
+from mmcmodels.models.sure.system import Moments, System
+
+
+def _products(resid: Array) -> Array:
+    return (resid.transpose(0, 2, 1) @ resid).transpose(1, 2, 0)
+
+
+def residual_covariance(system: System, y: Array) -> Array:
+    return system.unbiased(_products(system.ols_by_rows(y[None])[1]))[..., 0]
+
+
+class LinearRestrictions(Experiment):
+    """Wald statistics by FGLS or OLS, and the likelihood ratio."""
+
+    same_null_law = True
+    block_bytes = 2**19
+
+    def __init__(
+        self,
+        system: System,
+        y: Array,
+        labels: Sequence[str],
+        restriction: Restriction,
+        statistic: str,
+    ) -> None:
+        self.system, self.kind, self.count = system, statistic, len(restriction)
+        self.noise_shape = y.shape
+        self.signed = statistic == "t"
+        self.alternative = "absolute" if self.signed else "greater"
+        names = {
+            "wald": "FGLS Wald",
+            "t": "FGLS t ratio",
+            "ols": "OLS Wald",
+            "lr": "likelihood ratio",
+        }
+        self.statistic_name = names[statistic]
+        self.rows = restriction.matrix @ system.to_params
+        self.sigma = residual_covariance(system, y)
+        self.covariance = Covariance(
+            labels, restriction.reduced() @ system.to_params, system.membership
+        )
+        if self.covariance.names:
+            self.space = self.covariance.whole(definite(self.sigma))
+        blocks = system.membership[:, None, :] * self.rows
+        self._sandwich = (
+            np.einsum("iak,jbk->abij", blocks @ system.cross, blocks)
+            if statistic == "ols"
+            else None
+        )
+        with np.errstate(all="ignore"):
+            self._observed = float(
+                self._statistics(self.prepare(y[None]), restriction.values[:, None])[0]
+            )
+        if not np.isfinite(self._observed):
+            raise NotAvailableError(
+                f"The covariance of these {self.count} restrictions is singular, with "
+                f"{system.nobs} periods. Use induced_test."
+            )
+
+    def prepare(self, noise: Array) -> Any:
+        return self.system.moments(noise) if self.system.is_balanced else noise
+
+    def _statistics(self, errors: Any, values: Array | float) -> Array:
+        system = self.system
+        if isinstance(errors, Moments):
+            coefficients, resid = system.ols(errors)
+            products = resid.products()
+        else:
+            coefficients, by_rows = system.ols_by_rows(errors)
+            products = _products(by_rows)
+        gaps = self.rows @ coefficients - values
+        if self.kind == "lr":
+            free = system.iterate(resid, self.rows[:0], gaps[:0])[1]
+            return system.nobs * np.maximum(system.iterate(resid, self.rows, gaps)[1] - free, 0)
+        if self._sandwich is not None:
+            cov = np.tensordot(self._sandwich, system.unbiased(products), 2)
+        else:
+            cov, gaps = system.gls_gaps(
+                system.gls_panel(resid, products / system.nobs, self.rows), gaps
+            )
+        [ratios] = whiten(cov, gaps[None])
+        return ratios[0] if self.signed else (ratios**2).sum(axis=0)
+
+    def observed(self, theta: Point) -> float:
+        return self._observed
+
+    def simulated(self, theta: Point, noise: Any) -> Array:
+        root = self.covariance.root(theta)
+        return self._statistics(
+            noise.mixed(root) if isinstance(noise, Moments) else noise @ root.T, 0.0
+        )
+
+    def estimate(self) -> Point:
+        point = self.covariance.point(definite(self.sigma)).tolist()
+        return dict(zip(self.covariance.names, point, strict=True))
+
+    def admits(self, theta: Point) -> bool:
+        return self.covariance.admits(theta)
+
+    def consistent_space(self) -> Space:
+        return self.covariance.consistent(definite(self.sigma), self.system.nobs)
+
+    def bound(self, noise: Any) -> Array | None:
+        """The ratio that tests the true coefficients against the regression on all regressors."""
+        if self.kind != "lr":
+            return None
+        return self.system.nobs * (log_det(noise.products()) - log_det(noise.outside))
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        if self.signed:
+            return {
+                self.statistic_name: (self._observed, wald_pvalue(self._observed, 1, alternative))
+            }
+        return {
+            self.statistic_name: (self._observed, float(special.chdtrc(self.count, self._observed)))
+        }
+
+
+class Independence(Experiment):
+    """Under independence, neither statistic depends on the variances."""
+
+    signed = False
+
+    def __init__(self, system: System, y: Array, statistic: str) -> None:
+        self.system, self.kind, self.noise_shape = system, statistic, y.shape
+        self.statistic_name = "Breusch-Pagan LM" if statistic == "lm" else "likelihood ratio"
+        self._pairs = np.nonzero(np.triu(system.overlap > 1, 1))
+        if not len(self._pairs[0]):
+            raise NotAvailableError(
+                "No two equations share two periods, so none can be correlated."
+            )
+        self._observed = float(self.simulated({}, y[None])[0])
+
+    def observed(self, theta: Point) -> float:
+        return self._observed
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        system, (i, j) = self.system, self._pairs
+        if self.kind == "lr":
+            coefficients, resid = system.ols(system.moments(noise))
+            joint = system.iterate(resid, np.empty((0, len(coefficients))), coefficients[:0])[1]
+            return system.nobs * (np.log(np.diagonal(resid.products())).sum(axis=1) - joint)
+        _, by_rows = system.ols_by_rows(noise)
+        squares = (by_rows**2).transpose(0, 2, 1) @ system.present  # over the periods shared
+        return (
+            _products(by_rows)[i, j].T ** 2
+            / (squares[:, i, j] * squares[:, j, i])
+            @ system.overlap[i, j]
+        )
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        pvalue = float(special.chdtrc(len(self._pairs[0]), self._observed))
+        return {self.statistic_name: (self._observed, pvalue)}

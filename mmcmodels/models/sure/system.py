@@ -1,0 +1,142 @@
+"""Estimators of a system of regressions, for many samples at once.
+
+Each equation's coefficients are coordinates in an orthonormal basis of its regressors. With Z a
+basis of all regressors, every estimator needs only Z′U and U′U, so its cost is free of the number
+of periods. Replications lie on the last axis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from mmcmodels.core.linalg import Design, back_substitute, cholesky, log_det, span, whiten
+from mmcmodels.core.types import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Z′U, of shape (rank, equations, n), and U′U outside the span of Z."""
+
+    inside: Array
+    outside: Array
+
+    def mixed(self, root: Array) -> "Moments":
+        """The moments of U @ root.T."""
+        half = np.tensordot(root, self.outside, 1)
+        return Moments(root @ self.inside, root @ half)
+
+    def take(self, samples: Array) -> "Moments":
+        return Moments(self.inside[..., samples], self.outside[..., samples])
+
+    def products(self) -> Array:
+        return np.einsum("rin,rjn->ijn", self.inside, self.inside) + self.outside
+
+
+class System:
+    """`present` marks the periods of each equation; its regressors are zero elsewhere."""
+
+    def __init__(self, regressors: Sequence[Array], present: Array) -> None:
+        self.designs = [Design(matrix) for matrix in regressors]
+        self.present, self.is_balanced = present, bool(present.all())
+        self.nobs, self.size = present.shape
+        counts = np.array([matrix.shape[1] for matrix in regressors])
+        self.owner = np.repeat(np.arange(self.size), counts)
+        self.membership = (self.owner == np.arange(self.size)[:, None]).astype(float)
+        self.overlap = present.T @ present.astype(float)
+        self.df = np.diag(self.overlap) - counts
+        self.bases = np.hstack([design.basis for design in self.designs])
+        self.to_params = linalg.block_diag(*(design.to_params for design in self.designs))
+        self.cross = self.bases.T @ self.bases
+        self.common = span(self.bases)
+        self.loadings = self.common.T @ self.bases
+        self._diagonal = (np.arange(len(self.owner)), self.owner)
+
+    @property
+    def rows_for_ml(self) -> int:
+        """With fewer periods the likelihood can be unbounded."""
+        return self.common.shape[1] + self.size
+
+    def moments(self, errors: Array) -> Moments:
+        """From errors of shape (n, periods, equations)."""
+        inside = self.common.T @ errors
+        rest = errors - self.common @ inside
+        outside = rest.transpose(0, 2, 1) @ rest
+        return Moments(*(np.ascontiguousarray(m.transpose(1, 2, 0)) for m in (inside, outside)))
+
+    def _less(self, moments: Moments, coefficients: Array) -> Moments:
+        spread = (self.loadings[:, None, :] * self.membership).reshape(-1, len(self.owner))
+        fitted = (spread @ coefficients).reshape(moments.inside.shape)
+        return Moments(moments.inside - fitted, moments.outside)
+
+    def _scores(self, moments: Moments) -> Array:
+        """Each basis vector times each equation's errors: (coefficients, equations, n)."""
+        return np.tensordot(self.loadings.T, moments.inside, 1)
+
+    def ols(self, moments: Moments) -> tuple[Array, Moments]:
+        """The coefficients, and the moments of the residuals."""
+        coefficients = self._scores(moments)[self._diagonal]
+        return coefficients, self._less(moments, coefficients)
+
+    def ols_by_rows(self, errors: Array) -> tuple[Array, Array]:
+        """The coefficients and the residuals, zero where absent, for equations of any periods."""
+        errors = np.where(self.present, errors, 0.0)
+        coefficients = (self.bases.T @ errors)[:, self._diagonal[0], self.owner]
+        fitted = self.bases @ (coefficients[:, :, None] * self.membership.T)
+        return coefficients.T, errors - fitted
+
+    def unbiased(self, products: Array) -> Array:
+        """The residual covariance with each equation's own degrees of freedom."""
+        correction = np.sqrt(np.diag(self.overlap) / self.df)
+        return (
+            products * (np.outer(correction, correction) / np.maximum(self.overlap, 1))[..., None]
+        )
+
+    def gls_panel(self, resid: Moments, sigma: Array, rows: Array) -> Array:
+        """Factor the GLS information H = L L′, with `rows` and then the score solved through L."""
+        count, n = len(self.owner), sigma.shape[-1]
+        halves = whiten(sigma, np.repeat(np.eye(self.size)[:, :, None], n, axis=2))
+        precision = np.einsum("ikn,jkn->ijn", halves, halves)[self.owner]
+        panel = np.empty((count + len(rows) + 1, count, n))
+        np.multiply(precision[:, self.owner], self.cross[..., None], out=panel[:count])
+        panel[count:-1] = rows[..., None]
+        panel[-1] = np.einsum("kjn,kjn->kn", self._scores(resid), precision)
+        return cholesky(panel)
+
+    def gls_gaps(self, panel: Array, gaps: Array) -> tuple[Array, Array]:
+        """From the restrictions' gaps at OLS: their covariance, and the gaps at GLS."""
+        solved = panel[len(self.owner) : -1]
+        cov = np.einsum("ikn,jkn->ijn", solved, solved)
+        return cov, gaps + np.einsum("ikn,kn->in", solved, panel[-1])
+
+    def gls_step(self, resid: Moments, sigma: Array, rows: Array, gaps: Array) -> Array:
+        """What takes OLS to GLS, subject to ``rows @ step = -gaps``."""
+        panel = self.gls_panel(resid, sigma, rows)
+        target = panel[-1]
+        if len(rows):
+            cov, gaps = self.gls_gaps(panel, gaps)
+            factor = cholesky(np.concatenate([cov, gaps[None]]))
+            multipliers = back_substitute(factor, factor[-1])
+            target = target - np.einsum("ikn,in->kn", panel[len(self.owner) : -1], multipliers)
+        return back_substitute(panel, target)
+
+    def iterate(
+        self, resid: Moments, rows: Array, gaps: Array, tolerance: float = 1e-8, most: int = 500
+    ) -> tuple[Array, Array]:
+        """Iterated GLS: the ML step from OLS, and the log-determinant of the residual products."""
+        sigma = resid.products()
+        steps = np.zeros((len(self.owner), sigma.shape[-1]))
+        criterion = np.full(sigma.shape[-1], np.inf)
+        active = np.arange(sigma.shape[-1])
+        for _ in range(most):
+            steps[:, active] = self.gls_step(resid, sigma, rows, gaps)
+            sigma = self._less(resid, steps[:, active]).products()
+            reached = log_det(sigma)
+            going = criterion[active] - reached > tolerance
+            criterion[active] = reached
+            if not going.any():
+                break
+            active, resid = active[going], resid.take(going)
+            sigma, gaps = sigma[..., going], gaps[:, going]
+        return steps, criterion

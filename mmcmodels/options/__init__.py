@@ -1,0 +1,1 @@
+"""American option prices and boundaries, and the smoothing spline. Arrays only."""

@@ -1,0 +1,184 @@
+"""American calls and puts in the Black-Scholes economy."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import (
+    as_floats,
+    as_positive,
+    check_choice,
+    check_count,
+    require,
+    strict,
+)
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.storage import Storable
+from mmcmodels.core.types import Array
+from mmcmodels.options import capped, integral
+from mmcmodels.options.integral import Puts
+
+KINDS = ("call", "put")
+BOUNDARY_METHODS = ("exact", "broadie-detemple")
+_CHUNK = 64  # contracts at once, to stay in the cache
+_TERMS = ("strike", "maturity", "rate", "dividend", "sigma", "kind")
+
+
+def _as_time(name: str, value: Any) -> Array:
+    times = as_floats(name, value)
+    require(name, times, times >= 0, "not be negative")
+    return times
+
+
+def _in_chunks(function: Callable[..., Array], puts: Puts, rows: Array, *more: Array) -> Array:
+    chosen = np.flatnonzero(rows)
+    parts = [chosen[i : i + _CHUNK] for i in range(0, len(chosen), _CHUNK)]
+    return np.concatenate([[], *(function(puts.take(p), *(m[p] for m in more)) for p in parts)])
+
+
+def _depths(puts: Puts) -> Array:
+    """Contracts that differ only in spot or strike share one boundary."""
+    terms, inverse = np.unique(np.column_stack(puts.columns(0)), axis=0, return_inverse=True)
+    return integral.solve(Puts(*terms.T))[inverse.ravel()]
+
+
+def _exact_boundary(puts: Puts) -> Array:
+    return puts.at_expiry * np.exp(-_depths(puts)[:, -1])
+
+
+def _exact_price(puts: Puts, spot: Array) -> Array:
+    depth = _depths(puts)
+    waits = spot > puts.at_expiry * np.exp(-depth[:, -1])
+    price, live = 1 - spot, puts.take(waits)
+    if waits.any():
+        price[waits] = integral.european(live, spot[waits]) + integral.premium(
+            live, spot[waits], depth[waits]
+        )
+    return price
+
+
+class AmericanOption(Storable):
+    """An American call or put on an asset that follows a geometric Brownian motion.
+
+    All arguments broadcast, with each other and with those of the methods. Time is in years, and
+    rates are continuously compounded. Two negative rates that give two boundaries are refused.
+
+    Parameters
+    ----------
+    strike, maturity, rate, dividend, sigma : float or array_like
+    kind : {"call", "put"}
+
+    Examples
+    --------
+    >>> put = mmc.AmericanOption(100, 1.0, rate=0.05, dividend=0.02, sigma=0.3, kind="put")
+    >>> round(put.price(100), 5), round(put.boundary(1.0), 2)
+    (10.47126, 65.9)
+    """
+
+    @strict
+    def __init__(
+        self, strike: Any, maturity: Any, rate: Any, dividend: Any, sigma: Any, kind: Any = "call"
+    ) -> None:
+        self.strike, self.maturity = as_positive("strike", strike), _as_time("maturity", maturity)
+        self.rate, self.dividend = as_floats("rate", rate), as_floats("dividend", dividend)
+        self.sigma = as_positive("sigma", sigma)
+        self.kind = kind if isinstance(kind, str) else np.asarray(kind).astype(str)
+        for each in np.unique(self.kind).tolist():
+            check_choice("kind", each, KINDS)
+        puts = self._as_puts(self.maturity, self.strike)[0]
+        if (twice := (puts.dividend < puts.rate) & (puts.rate < 0)).any():
+            raise MMCError(
+                f"With the negative rates {puts.dividend[twice][0]:g} and {puts.rate[twice][0]:g} "
+                "this option has two boundaries (a double boundary), which is not supported."
+            )
+
+    def _state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _TERMS}
+
+    def __repr__(self) -> str:
+        terms = (
+            f"{name}={np.asarray(value).tolist()!r}" if np.size(value) < 5 else f"{name}=..."
+            for name, value in self._state().items()
+        )
+        return f"AmericanOption({', '.join(terms)})"
+
+    def _as_puts(
+        self, tau: Array, spot: Array
+    ) -> tuple[Puts, Array, Array, Array, tuple[int, ...]]:
+        """By symmetry a call is a put with spot and strike swapped, and the two rates too."""
+        terms = [
+            tau,
+            self.rate,
+            self.dividend,
+            self.sigma,
+            self.strike,
+            spot,
+            np.asarray(self.kind) == "call",
+        ]
+        try:
+            shape = np.broadcast_shapes(*(term.shape for term in terms))
+        except ValueError as error:
+            shapes = [term.shape for term in terms if term.ndim]
+            raise MMCError(
+                f"The option's arguments do not broadcast: their shapes are {shapes}."
+            ) from error
+        check_count("The number of contracts", math.prod(shape), 0, limits.CONTRACTS)
+        tau, rate, dividend, sigma, strike, spot, call = (
+            np.broadcast_to(t, shape).ravel() for t in terms
+        )
+        puts = Puts(tau, np.where(call, dividend, rate), np.where(call, rate, dividend), sigma)
+        return (
+            puts,
+            np.where(call, strike / spot, spot / strike),
+            np.where(call, spot, strike),
+            call,
+            shape,
+        )
+
+    def _value(self, spot: Any, with_exercise: Callable[[Puts, Array], Array]) -> Any:
+        puts, moneyness, unit, _, shape = self._as_puts(self.maturity, as_positive("spot", spot))
+        values, live = np.maximum(1 - moneyness, 0), puts.tau > 0
+        values[live] = np.maximum(values[live], integral.european(puts.take(live), moneyness[live]))
+        early = live & puts.may_be_exercised
+        values[early] = np.maximum(values[early], _in_chunks(with_exercise, puts, early, moneyness))
+        # Rescaling must not round a price below the payoff.
+        gain = np.asarray(spot, float) - self.strike
+        payoff = np.where(np.asarray(self.kind) == "call", gain, -gain)
+        prices = np.maximum((values * unit).reshape(shape), payoff)
+        exercised = (values == 1 - moneyness).reshape(shape)
+        return _plain(np.where(exercised, payoff, prices))
+
+    @strict
+    def price(self, spot: Any) -> Any:
+        """The price, from the integral equation. Its error is about 1e-8 of the strike."""
+        return self._value(spot, _exact_price)
+
+    @strict
+    def price_bounds(self, spot: Any) -> tuple[Any, Any]:
+        """The lower and upper bounds of Broadie and Detemple."""
+        lower = self._value(spot, capped.lower_bound)
+        return lower, _plain(np.maximum(lower, self._value(spot, capped.upper_bound)))
+
+    @strict
+    def boundary(self, tau: Any = None, method: str = "exact") -> Any:
+        """The spot at which exercise is best with `tau` years left (by default, the maturity).
+
+        It is infinite for a call, and zero for a put, that is never exercised early.
+        ``method="broadie-detemple"`` gives their bound L*, which lies nearer the strike.
+        """
+        is_exact = check_choice("method", method, BOUNDARY_METHODS) == "exact"
+        times = self.maturity if tau is None else _as_time("tau", tau)
+        puts, _, strike, call, shape = self._as_puts(times, self.strike)
+        levels = np.where(puts.may_be_exercised, puts.at_expiry, 0.0)
+        moving = puts.may_be_exercised & (puts.tau > 0)
+        solver = _exact_boundary if is_exact else lambda part: np.exp(capped.log_boundary(part))
+        levels[moving] = _in_chunks(solver, puts, moving)
+        with np.errstate(divide="ignore"):
+            return _plain(np.where(call, strike / levels, strike * levels).reshape(shape))
+
+
+def _plain(values: Array) -> Any:
+    return values if np.ndim(values) else float(values)

@@ -1,0 +1,1 @@
+"""Tables, plots and result objects, made from plain values."""

@@ -1,0 +1,190 @@
+"""Plots of tests and confidence sets. Each function draws on `ax` and returns its figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.core.errors import MissingExtraError
+from mmcmodels.core.types import Array, Interval, Point
+
+
+def axes(ax: Any) -> Any:
+    """The given axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise MissingExtraError(
+            "Plots need matplotlib: install the 'plot' extra, mmcmodels[plot]."
+        ) from error
+    return pyplot.subplots(figsize=(7, 4.3), layout="constrained")[1]
+
+
+def plain(label: Any) -> str:
+    """Keep matplotlib from reading a label as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
+    ax.set(title=plain(title), xlabel=plain(xlabel), ylabel=plain(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.9)
+    return ax.figure
+
+
+def null_distribution(ax: Any, simulated: Array, observed: float, name: str, title: str) -> Any:
+    ax = axes(ax)
+    finite = simulated[np.isfinite(simulated)]
+    low, high = np.quantile(finite, [0.002, 0.998])  # one wild draw must not flatten the rest
+    ax.hist(finite, 40, range=(low, high), alpha=0.6, label="simulated under the null")
+    ax.axvline(observed, color="C3", linewidth=2, label=f"observed, {observed:.4g}")
+    return finish(ax, title, name, "replications")
+
+
+def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any:
+    """The p-values that a search saw. Its first row is the estimate."""
+    ax = axes(ax)
+    names = [name for name in best if trace[name].nunique() > 1]
+    top = trace.pvalue.max()
+    if len(names) == 1:
+        [name] = names
+        line = trace.sort_values(name)
+        ax.plot(line[name], line.pvalue, ".-", markersize=3, label="points evaluated")
+        ax.plot(best[name], top, "*", color="C3", markersize=13, label="maximum")
+        ax.set_ylim(0, 1.1 * top)
+        ax.set_xscale(_scale_for(trace[name]))
+        return finish(ax, title, name, "p-value")
+    if len(names) == 2:
+        x, y = names
+        dots = trace.sort_values("pvalue")
+        cloud = ax.scatter(dots[x], dots[y], c=dots.pvalue, s=28)
+        ax.figure.colorbar(cloud, ax=ax, label="p-value")
+        ax.plot(best[x], best[y], "*", color="C3", markersize=13, label="maximum")
+        ax.set(xscale=_scale_for(trace[x]), yscale=_scale_for(trace[y]))
+        return finish(ax, title, x, y)
+    order = np.arange(1, len(trace) + 1)
+    ax.plot(order, trace.pvalue, ".", markersize=3, label="points evaluated")
+    ax.step(order, trace.pvalue.cummax(), where="post", color="C3", label="largest so far")
+    return finish(ax, title, f"evaluation ({len(names)} nuisance parameters)", "p-value")
+
+
+def _scale_for(values: pd.Series) -> str:
+    if values.min() > 0 and values.max() > 50 * values.min():
+        return "log"
+    return "symlog" if values.abs().max() > 100 * max(values.abs().median(), 1) else "linear"
+
+
+def pvalue_curve(
+    ax: Any,
+    curve: pd.DataFrame,
+    intervals: list[Interval],
+    alpha: float,
+    estimate: float,
+    name: str,
+    title: str,
+) -> Any:
+    ax = axes(ax)
+    marks = [estimate, *(end for piece in intervals for end in piece if np.isfinite(end))]
+    reach = np.ptp(marks) / 2 or np.median(np.abs(curve.value - estimate))
+    left = max(min(marks) - reach, curve.value.min())
+    right = min(max(marks) + reach, curve.value.max())
+    ax.plot(curve.value, curve.pvalue, label="p-value")
+    ax.axhline(alpha, color="C3", linestyle="--", label=f"level {alpha:g}")
+    for i, (low, high) in enumerate(intervals):
+        label = None if i else "confidence set"
+        ax.axvspan(max(low, left), min(high, right), alpha=0.15, linewidth=0, label=label)
+    ax.set(xlim=(left, right), ylim=(0, 1.03))
+    return finish(ax, title, f"value of {name} tested", "p-value")
+
+
+def subtest_pvalues(ax: Any, pvalues: pd.Series, levels: Array, title: str) -> Any:
+    ax = axes(ax)
+    rows = np.arange(len(pvalues))
+    ax.plot(pvalues, rows, "o", label="p-value")
+    ax.plot(levels, rows, "|", color="C3", markersize=18, label="5% test rejects below")
+    ax.set_yticks(rows, [plain(label) for label in pvalues.index])
+    ax.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    return finish(ax, title, "p-value", "")
+
+
+def stacked_intervals(
+    ax: Any, intervals: Mapping[str, Sequence[float]], common: list[Interval], title: str
+) -> Any:
+    """Intervals given as (low, centre, high), one above the other."""
+    ax = axes(ax)
+    for row, (low, centre, high) in enumerate(intervals.values()):
+        ax.errorbar(centre, row, xerr=[[centre - low], [high - centre]], fmt="o", capsize=5)
+    for low, high in common:
+        ax.axvspan(low, high, color="0.5", alpha=0.2, linewidth=0, label="intersection")
+    ax.set_yticks(range(len(intervals)), [plain(label) for label in intervals])
+    ax.set_ylim(len(intervals) - 0.5, -0.5)
+    return finish(ax, title, "value", "")
+
+
+def outlines(ax: Any, shapes: Mapping[str, Array], names: Sequence[str], title: str) -> Any:
+    """Closed curves in a plane, each with its shadow on the two axes."""
+    ax = axes(ax)
+    for i, (label, shape) in enumerate(shapes.items()):
+        ax.fill(*shape.T, color=f"C{i}", alpha=0.3, label=plain(label))
+        low, high = shape.min(axis=0), shape.max(axis=0)
+        shadow = {"color": f"C{i}", "linewidth": 3}
+        edge = [0.01 + 0.012 * i] * 2
+        ax.plot([low[0], high[0]], edge, transform=ax.get_xaxis_transform(), **shadow)
+        ax.plot(edge, [low[1], high[1]], transform=ax.get_yaxis_transform(), **shadow)
+    ax.margins(0.12)
+    return finish(ax, title, names[0], names[1])
+
+
+def rejection_rates(ax: Any, table: pd.DataFrame, names: Sequence[str], alpha: float) -> Any:
+    """Rates against the last of `names`, with a line for each test and each other setting."""
+    ax = axes(ax)
+    title = f"Rejection rates at level {alpha:g}, with 95% intervals"
+    ax.axhline(alpha, color="0.4", linestyle=":")
+    if not names:
+        spread = [table.rate - table.lower, table.upper - table.rate]
+        ax.errorbar(table.test.map(plain), table.rate, yerr=spread, fmt="o", capsize=5)
+        return finish(ax, title, "", "rejection rate")
+    *others, x = names
+    for color, (test, rows) in enumerate(table.groupby("test", sort=False)):
+        settings = rows[others].astype(str).agg(tuple, axis=1) if others else rows.test
+        for dash, (_, line) in enumerate(rows.groupby(settings, sort=False)):
+            label = ", ".join([str(test), *(f"{n} = {line[n].iloc[0]}" for n in others)])
+            style = ("-", "--", ":", "-.")[dash % 4]
+            at = line[x] if pd.api.types.is_numeric_dtype(line[x]) else line[x].map(plain)
+            ax.plot(at, line.rate, style, marker=".", color=f"C{color}", label=plain(label))
+            ax.fill_between(at, line.lower, line.upper, color=f"C{color}", alpha=0.12, linewidth=0)
+    ax.set_ylim(0, 1.03)
+    return finish(ax, title, x, "rejection rate")
+
+
+def curve_in_band(
+    ax: Any, band: pd.DataFrame, labels: tuple[str, str], title: str, xlabel: str, ylabel: str
+) -> Any:
+    """The first column of `band` against its index, over the range from lower to upper."""
+    ax = axes(ax)
+    ax.fill_between(band.index, band.lower, band.upper, alpha=0.25, linewidth=0, label=labels[1])
+    ax.plot(band.index, band.iloc[:, 0], label=labels[0])
+    return finish(ax, title, xlabel, ylabel)
+
+
+def criterion(ax: Any, curve: pd.Series, estimate: float, name: str) -> Any:
+    ax = axes(ax)
+    ax.plot(curve.index, curve)
+    ax.axvline(estimate, color="C3", linestyle="--", label=f"estimate, {estimate:.4g}")
+    ax.set_yscale("log")  # local minima differ by orders of magnitude
+    return finish(ax, "Criterion", name, "Qn")
+
+
+def exercise_records(ax: Any, records: pd.DataFrame, spline: pd.Series, ylabel: str) -> Any:
+    """Records (tau, moneyness, weight) as dots sized by weight, and the spline through them."""
+    ax = axes(ax)
+    sizes = 4 + 50 * np.sqrt(records.weight / records.weight.max())
+    ax.scatter(
+        records.tau, records.moneyness, sizes, "0.4", alpha=0.35, linewidth=0, label="exercises"
+    )
+    ax.plot(spline.index, spline, color="C1", label="spline through the exercises")
+    return finish(ax, "Exercise boundary", "time to maturity", ylabel)

@@ -1,0 +1,103 @@
+"""Confidence sets for one parameter."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mmcmodels.core.storage import Storable
+from mmcmodels.core.types import Interval
+from mmcmodels.report import plots
+from mmcmodels.report.outcome import VALIDITIES
+from mmcmodels.report.summary import Block, Printable, Summary
+
+
+def describe_intervals(intervals: list[Interval], digits: int = 6, joint: str = " or ") -> str:
+    pieces = [
+        f"{'(' if math.isinf(low) else '['}{low:.{digits}g}, "
+        f"{high:.{digits}g}{')' if math.isinf(high) else ']'}"
+        for low, high in intervals
+    ]
+    return joint.join(pieces) or "empty"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ConfidenceSet(Printable, Storable):
+    """The values of a parameter that a test does not reject. Supports ``value in result``.
+
+    Attributes
+    ----------
+    intervals : list of (low, high)
+        There may be none or several, and an end may be infinite.
+    estimate : float
+        The point estimate. For an induced set, the value with the largest p-value: the
+        Hodges-Lehmann split-sample estimate.
+    curve : DataFrame
+        The values tested and their p-values. Inside an MMC set these are lower bounds, since a
+        search stops once it cannot reject.
+    param, alpha, method, validity, assumptions, seed
+        What was inverted, and what can be claimed for the coverage.
+
+    Examples
+    --------
+    >>> result = mmc.intersection_test([1.0, 1.5], [0.3, 0.3]).conf_set()
+    >>> 1.25 in result, 0.5 in result
+    (True, False)
+    """
+
+    param: str
+    intervals: list[Interval]
+    alpha: float
+    method: str
+    estimate: float
+    curve: pd.DataFrame
+    validity: str
+    assumptions: tuple[str, ...] = ()
+    seed: int | None = None
+
+    def __contains__(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.intervals)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether every value is rejected."""
+        return not self.intervals
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether all ends are finite."""
+        return all(math.isfinite(end) for interval in self.intervals for end in interval)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row an interval."""
+        return pd.DataFrame(self.intervals, columns=["lower", "upper"], dtype=float)
+
+    def summary(self) -> Summary:
+        """The set, and whether and when its coverage is exact."""
+        findings = {
+            "Confidence set": describe_intervals(self.intervals),
+            "Split-sample estimate" if self.method == "induced" else "Estimate": self.estimate,
+            "Test inverted": self.method + ("" if self.seed is None else f" (seed {self.seed})"),
+            "Validity": f"{self.validity}: {VALIDITIES[self.validity]}",
+        }
+        if self.assumptions:
+            findings["Assumptions"] = "; ".join(self.assumptions)
+        notes = []
+        if self.is_empty:
+            notes.append("The set is empty: every value is rejected, and with them the model.")
+        if not self.is_bounded:
+            notes.append("The set is unbounded: the data do not rule out extreme values.")
+        if len(self.intervals) > 1:
+            notes.append("The set is disconnected: the values between its pieces are rejected.")
+        return Summary(self._heading, [Block.of_pairs(findings)], notes)
+
+    @property
+    def _heading(self) -> str:
+        return f"{100 * (1 - self.alpha):g}% confidence set for {self.param}"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the p-value against the value tested, and return the figure."""
+        return plots.pvalue_curve(
+            ax, self.curve, self.intervals, self.alpha, self.estimate, self.param, self._heading
+        )
