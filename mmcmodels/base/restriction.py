@@ -72,6 +72,8 @@ class Restriction:
         inside = [self.names.index(name) for name in names]
         if set(self.involved) <= set(names):
             return Restriction(self.matrix[:, inside], self.values, list(names))
+        if not set(self.involved) & set(names):
+            return unrestricted(list(names))
         outside = [j for j in range(len(self.names)) if j not in inside]
         rows, pivots = _eliminate(self.matrix[:, outside + inside], self.values)
         rows = rows[np.array(pivots) >= len(outside)]
@@ -147,6 +149,11 @@ def _recogniser(names: tuple[str, ...]) -> re.Pattern[str]:
     )
 
 
+@functools.lru_cache(maxsize=64)  # studies test one hypothesis thousands of times
+def _constraint(coded: str, count: int) -> patsy.LinearConstraint:
+    return patsy.DesignInfo([f"§{j}§" for j in range(count)]).linear_constraint(coded)
+
+
 def _from_text(text: str, names: list[str], named: Sequence[str]) -> tuple[Array, Array]:
     # Placeholders keep odd names, and patsy's own respacing of them, away from its parser.
     def placeholder(match: re.Match[str]) -> str:
@@ -164,8 +171,7 @@ def _from_text(text: str, names: list[str], named: Sequence[str]) -> tuple[Array
     if re.search("[<>!]", rest):
         raise MMCError(f"Write the null of {text!r} as an equality, and set alternative=.")
     try:
-        info = patsy.DesignInfo([f"§{j}§" for j in range(len(names))])
-        constraint = info.linear_constraint(coded)
+        constraint = _constraint(coded, len(names))
     except (patsy.PatsyError, ZeroDivisionError) as error:
         raise MMCError(
             f"The hypothesis {text!r} is not a linear restriction such as 'x = 0, z = 1': "
@@ -202,11 +208,13 @@ def parse(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> Restr
     if isinstance(hypothesis, Restriction):
         return hypothesis
     matrix, values = read_rows(hypothesis, names, named)
-    rank = len(_eliminate(matrix, values)[1])
+    rank = 1 if len(matrix) == 1 and matrix.any() else len(_eliminate(matrix, values)[1])
     if rank == 0:
         raise MMCError(f"The hypothesis {hypothesis!r} restricts no parameter.")
-    kept = list(range(rank)) if rank == len(matrix) else []
-    for i in range(len(matrix)) if not kept else ():
+    if rank == len(matrix):
+        return Restriction(matrix, values, names)
+    kept: list[int] = []
+    for i in range(len(matrix)):
         if len(_eliminate(matrix[[*kept, i]], values[[*kept, i]])[1]) > len(kept):
             kept.append(i)
     return Restriction(matrix[kept], values[kept], names)

@@ -15,7 +15,7 @@ from mmcmodels.core.arguments import check_keywords, listing
 from mmcmodels.core.errors import MMCError, MMCWarning, NotAvailableError, warn
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment, with_errors
-from mmcmodels.engine.inversion import Inversion, Scan, invert_with_one_law
+from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan
 from mmcmodels.engine.laws import as_law
 from mmcmodels.engine.results import MCResult, MMCResult, level_remark
 from mmcmodels.engine.run import Settings, resolve_point, run_mc, run_mmc
@@ -213,9 +213,9 @@ class Tester:
         scan, settings = self._scan(method), self.settings
         if method == "induced":
             first = self.induced(self._at(scan.center))
-            if isinstance(first, IntersectionResult) and len(first.family.names) == 1:
-                if first.family.names == self.request.restriction.sides():
-                    return first.conf_set(alpha)  # type: ignore[return-value]
+            names = first.family.names if isinstance(first, IntersectionResult) else None
+            if names == self.request.restriction.sides():  # t intervals, which simply intersect
+                return first.conf_set(alpha)  # type: ignore[attr-defined]
         with Progress(settings.progress, "values") as progress, warnings.catch_warnings():
             warnings.simplefilter("ignore", MMCWarning)
             settings.progress = False
@@ -227,7 +227,7 @@ class Tester:
             warn(remark)
         if any(getattr(test, "n_failed", 0) for test in tests):
             warn("Some replications failed. Each counts as extreme, which widens the set.")
-        peak = curve.value[curve.pvalue == curve.pvalue.max()]
+        peak = curve.value[curve.pvalue >= (1 - 1e-7) * curve.pvalue.max()]
         return ConfidenceSet(
             param=self.request.restriction.sides()[0],
             intervals=intervals,
@@ -251,14 +251,13 @@ class Tester:
                 method == "mmc" and not isinstance(nuisance, str)
             )
             if experiment.same_null_law and is_fixed:
-                return invert_with_one_law(
+                return OneLawInversion(
                     lambda value: self.experiment(self._at(value)),
                     self.settings,
                     nuisance,
                     scan,
                     alpha,
-                    progress,
-                )
+                ).run(progress)
         self.settings.stop_above = alpha if method == "mmc" else None
         run = {"mc": self.mc, "mmc": self.mmc, "induced": self.induced}[method]
         deciding: dict[bool, list[Any]] = {True: [], False: []}
@@ -270,7 +269,7 @@ class Tester:
 
         is_smooth = method == "induced"
         inversion = Inversion(pvalue, scan, alpha, progress)
-        intervals = inversion.intervals(1e-6 if is_smooth else 1e-3, is_smooth)
+        intervals = inversion.intervals(1e-6 if is_smooth else TOLERANCE, is_smooth)
         return intervals, inversion.curve(), deciding[True] or deciding[False]
 
 

@@ -18,7 +18,7 @@ from mmcmodels.engine.workers import Progress, run_tasks
 
 # These three decide which numbers a seed gives.
 _PILOT_ROWS = 8
-_RUN_ROWS = 128
+_RUN_ROWS = 200
 _RUN_BYTES = 2**20
 
 BLOCK_ROWS = 4096

@@ -80,7 +80,7 @@ class Experiment:
     components: Mapping[str, str] | None = None
     combine: str = "min"
     same_null_law: bool = False
-    block_bytes: int = 2**20
+    block_bytes: int = 2**19
     _errors: ErrorLaw = NORMAL
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:

@@ -18,6 +18,7 @@ from mmcmodels.engine.workers import Progress
 
 _STEPS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100, 1e3, 1e4, 1e6)  # in standard errors
 _ENOUGH_REJECTIONS = 5
+TOLERANCE = 1e-3  # of a standard error, for an end that takes simulations to find
 
 
 @dataclass(frozen=True)
@@ -120,48 +121,85 @@ class Inversion:
         return pd.DataFrame(sorted(self.tested.items()), columns=["value", "pvalue"])
 
 
-def invert_with_one_law(
-    experiment_at: Callable[[float], Experiment],
-    settings: Settings,
-    nuisance: Any,
-    scan: Scan,
-    alpha: float,
-    progress: Progress,
-) -> tuple[list[Interval], pd.DataFrame, list[MCResult]]:
-    """Invert an MMC test whose simulated statistics do not depend on the value tested.
+class OneLawInversion:
+    """Inverts an MMC test whose simulated statistics do not depend on the value tested.
 
     Each search leaves a null distribution that serves every value. So invert against those in
-    hand, search just outside the ends, and repeat until no search accepts a value outside.
+    hand, search outside the ends, and repeat until each end has a rejected value next to it.
     """
-    experiment = experiment_at(scan.center)
-    ranker = settings.ranker(experiment, keep=False)
-    at_once = dataclasses.replace(settings, stop_above=1e-300)
-    results: list[MCResult] = [run_mmc(experiment, at_once, nuisance)]
-    pool: list[Array] = [results[0].null_distribution]
-    observed: dict[float, float] = {}
-    searched: list[float] = []
 
-    def pooled(value: float) -> float:
-        if value not in observed:
-            observed[value] = float(experiment_at(value).observed(results[0].nuisance))
-        return max(ranker.rank({}, observed[value], law).pvalue for law in pool)
+    def __init__(
+        self,
+        experiment_at: Callable[[float], Experiment],
+        settings: Settings,
+        nuisance: Any,
+        scan: Scan,
+        alpha: float,
+    ) -> None:
+        self._experiment_at, self._settings, self._nuisance = experiment_at, settings, nuisance
+        self._scan, self._alpha = scan, alpha
+        experiment = experiment_at(scan.center)
+        self._ranker = settings.ranker(experiment, keep=False)
+        self._is_pivotal = experiment.space is None
+        self._first = run_mmc(
+            experiment, dataclasses.replace(settings, stop_above=1e-300), nuisance
+        )
+        self._laws = {0: self._first.null_distribution}  # and the widest for each side, -1 and 1
+        self._statistics: dict[float, float] = {}
+        self.results: list[MCResult] = [self._first] * self._is_pivotal
 
-    def widens(value: float) -> bool:
-        statistic = abs(observed[value]) if ranker.alternative == "absolute" else observed[value]
-        if np.isclose(statistic, searched, rtol=1e-5).any():  # the mirror image of the other end
-            return False
-        searched.append(statistic)
-        result = run_mmc(experiment_at(value), settings, nuisance)
-        if result.pvalue > alpha:
-            pool.append(result.null_distribution)
-            searched.clear()
-        else:
-            results.append(result)
-        return result.pvalue > alpha
+    def _statistic(self, value: float) -> float:
+        if value not in self._statistics:
+            observed = self._experiment_at(value).observed(self._first.nuisance)
+            self._statistics[value] = float(observed)
+        return self._statistics[value]
 
-    while True:
-        inversion = Inversion(pooled, scan, alpha, progress)
-        intervals = inversion.intervals(1e-7)
-        ends = [end for piece in intervals for end in piece if end in observed]
-        if experiment.space is None or not any(map(widens, ends)):
-            return intervals, inversion.curve(), results[1:] or results
+    def _under(self, value: float, law: Array) -> float:
+        return self._ranker.rank({}, self._statistic(value), law).pvalue
+
+    def _pvalue(self, value: float) -> float:
+        return max(self._under(value, law) for law in self._laws.values())
+
+    def _invert(self, progress: Progress) -> tuple[list[Interval], Inversion]:
+        inversion = Inversion(self._pvalue, self._scan, self._alpha, progress)
+        return inversion.intervals(1e-7), inversion
+
+    def _widen(self, side: int, progress: Progress) -> None:
+        """Bracket an end between what the laws in hand accept and what a search rejects."""
+        scan, lead, rejected = self._scan, 0.1, None
+        while True:
+            intervals, _ = self._invert(progress)
+            end = intervals[-(side > 0)][side > 0] if intervals else np.nan
+            if end not in self._statistics:  # no end, or a limit
+                return
+            if rejected is None or side * (rejected - end) <= 0:
+                limit = scan.limits[side > 0]
+                probe = end + side * min(lead * scan.scale, abs(limit - end) / 2)
+                lead, rejected = 2 * lead, None
+            elif abs(rejected - end) > TOLERANCE * scan.scale:
+                probe = (end + rejected) / 2
+            else:
+                break
+            result = run_mmc(self._experiment_at(probe), self._settings, self._nuisance)
+            if self._under(end, result.null_distribution) > self._alpha:
+                self._laws[side] = result.null_distribution
+            elif result.pvalue > self._alpha:  # only rounding can make the two disagree
+                return
+            if result.pvalue <= self._alpha:
+                rejected = probe
+                self.results.append(result)
+        # Move the law over what is left of the bracket, so that the set is never too small.
+        fold: Any = abs if self._ranker.alternative == "absolute" else np.positive
+        shift = fold(self._statistic(rejected)) - fold(self._statistic(end))
+        inside = end - side * 1e-5 * scan.scale
+        widest = max(self._laws.values(), key=lambda law: self._under(inside, law))
+        self._laws[side] = fold(widest) + shift
+
+    def run(self, progress: Progress) -> tuple[list[Interval], pd.DataFrame, list[MCResult]]:
+        """The intervals, the p-value curve, and the tests on which the ends rest."""
+        # An absolute value rejects both ends alike.
+        sides = (1,) if self._ranker.alternative == "absolute" else (1, -1)
+        for side in () if self._is_pivotal else sides:
+            self._widen(side, progress)
+        intervals, inversion = self._invert(progress)
+        return intervals, inversion.curve(), self.results or [self._first]

@@ -120,8 +120,8 @@ class MMCResult(MCResult):
         Whether `pvalue` equals `pvalue_upper`.
     stopped_early : bool
         Whether ``stop_above`` ended the search, so that `pvalue` is a lower bound.
-    trace : DataFrame
-        Points that the search saw, with their p-values.
+    visited : ndarray
+        The numbers behind `trace`.
     space, search : str
         Where and how the maximum was sought.
     """
@@ -132,9 +132,14 @@ class MMCResult(MCResult):
     pvalue_upper: float
     certified: bool
     stopped_early: bool
-    trace: pd.DataFrame
+    visited: Array
     space: str
     search: str
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """Points that the search saw, with their p-values. The first is the local one."""
+        return pd.DataFrame(self.visited, columns=[*self.nuisance, "pvalue"], copy=True)
 
     def reject(self, alpha: float = 0.05) -> bool:
         """Whether the test rejects at level `alpha`. Raises if an early stop left that open."""
@@ -172,6 +177,6 @@ class MMCResult(MCResult):
 
         With ``kind="null"``, or no nuisance parameter, draw the null distribution at the maximum.
         """
-        if check_choice("kind", kind, ("pvalue", "null")) == "null" or len(self.trace) < 2:
+        if check_choice("kind", kind, ("pvalue", "null")) == "null" or len(self.visited) < 2:
             return super().plot(ax)
         return plots.pvalue_surface(ax, self.trace, self.nuisance, self._heading)

@@ -219,7 +219,7 @@ def run_mmc(experiment: Experiment, settings: Settings, nuisance: Any = None) ->
             pvalue_upper=plain.pvalue,
             certified=True,
             stopped_early=False,
-            trace=pd.DataFrame({"pvalue": [plain.pvalue]}),
+            visited=np.array([[plain.pvalue]]),
             space="",
             search="none needed",
         )
@@ -252,7 +252,7 @@ def run_mmc(experiment: Experiment, settings: Settings, nuisance: Any = None) ->
         pvalue_upper=upper,
         certified=certified,
         stopped_early=objective.is_settled and not certified,
-        trace=objective.trace(),
+        visited=objective.visited(),
         space=str(space),
         search=method,
         **fields,

@@ -36,4 +36,4 @@ def resolve_seed(rng: Seed) -> int:
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
     sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
-    return np.random.Generator(np.random.PCG64(sequence))
+    return np.random.Generator(np.random.SFC64(sequence))

@@ -1,7 +1,6 @@
 """The p-value as a search sees it: on a unit cube, with a budget and a record."""
 
 import numpy as np
-import pandas as pd
 from scipy.stats import qmc
 
 from mmcmodels.core.errors import MMCError
@@ -99,8 +98,8 @@ class Objective:
         unit = np.clip(unit, 0, 1)
         return self.at_point(self.space.from_unit(self.feasible(unit)), unit)
 
-    def trace(self) -> pd.DataFrame:
+    def visited(self) -> Array:
         rows = np.vstack(self._trace)
         # The certified search records counts that include every tie.
         rows[:, -1] = np.minimum(rows[:, -1], self.best.pvalue)
-        return pd.DataFrame(rows, columns=[*self.space.names, "pvalue"])
+        return rows

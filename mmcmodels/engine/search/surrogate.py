@@ -52,7 +52,7 @@ def polish(
         model = interpolate.RBFInterpolator(units, values, kernel="cubic", smoothing=1e-12)
 
         def predicted(points: Array, model: interpolate.RBFInterpolator = model) -> Array:
-            pieces = np.array_split(points, 1 + len(points) * values[0].size // _MOST_CELLS)
+            pieces = np.array_split(points, 1 + len(points) * low.size // _MOST_CELLS)
             return np.concatenate([(sure + (model(p) > 0).sum(axis=2)).min(axis=1) for p in pieces])
 
         points = np.clip(rng.uniform(-0.05, 1.05, (800, objective.dim)), 0, 1)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -130,16 +131,17 @@ class DynamicModel(LinearModel):
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         scan = super().scan(results, name, method)
-        if name not in self.ar_names or self.order > 1:
+        if name not in self.ar_names:
             return scan
-        near = scan.center + scan.scale * np.linspace(-6, 6, 24)
-        if method == "induced":  # two-sided regressions cannot tell λ from 1/λ
+        if method == "induced" and self.order == 1:  # two-sided regressions cannot tell λ from 1/λ
+            near = scan.center + scan.scale * np.linspace(-6, 6, 24)
             values = np.concatenate([np.linspace(-0.9999, 0.9999, 80), near, [-1e-7, 1e-7]])
             return dataclasses.replace(scan, extra=np.append(values, 1 / values))
-        limit = self.dynamics.largest_root
+        lag = self.ar_names.index(name) + 1
+        limit = math.comb(self.order, lag) * self.dynamics.largest_root**lag
         return dataclasses.replace(
             scan,
             limits=(-limit, limit),
-            extra=np.copysign(np.linspace(1, limit, 8), scan.center),
+            extra=np.copysign(np.linspace(1, limit, 8), scan.center) if self.order == 1 else (),
             assumptions=(self.dynamics.root_assumption,),
         )

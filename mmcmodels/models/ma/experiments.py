@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
+from statsmodels.stats import sandwich_covariance
 
 from mmcmodels.base.parametric import wald_pvalue
 from mmcmodels.base.request import Request
+from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import sum_squares
@@ -17,6 +19,7 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.spaces import Box, Directions, Space, consistent_threshold
 from mmcmodels.models.ma.estimation import invertible
+from mmcmodels.models.ma.forms import FormBuilder, band_product, bartlett_band
 from mmcmodels.models.ma.likelihood import Likelihood
 from mmcmodels.models.polynomials import inverse_roots, stable_region
 from mmcmodels.models.regression import classical_test
@@ -25,14 +28,10 @@ if TYPE_CHECKING:
     from mmcmodels.models.ma.model import MARegression
 
 
-def shifts(noise: Array, order: int) -> list[Array]:
-    """The innovations at lags 0 to `order`, as views."""
-    return [noise[:, order - j : noise.shape[1] - j] for j in range(order + 1)]
-
-
 def moving_average(noise: Array, psi: Array) -> Array:
-    current, *lagged = shifts(noise, len(psi))
-    return current + sum(weight * series for weight, series in zip(psi, lagged, strict=True))
+    order, length = len(psi), noise.shape[1]
+    lagged = (weight * noise[:, order - j : length - j] for j, weight in enumerate(psi, 1))
+    return sum(lagged, start=noise[:, order:])
 
 
 def invertible_box(names: list[str]) -> dict[str, tuple[float, float]]:
@@ -65,7 +64,8 @@ class _MAExperiment(Experiment):
 
     @functools.cached_property
     def _null_fit(self) -> tuple[Likelihood, Array, float]:
-        likelihood = Likelihood((self.y - self.split.offset)[None], self.split.free, self.order)
+        errors = (self.y - self.split.offset)[None]
+        likelihood = Likelihood(errors, self.split.free, self.order, tolerance=1e-2)
         psi, deviance = likelihood.maximize(self.psi_offset, self.psi_basis)
         return likelihood, psi[0], float(deviance[0] - likelihood.constant()[0])
 
@@ -91,45 +91,27 @@ class OLSRatio(_MAExperiment):
 
     def __init__(self, model: "MARegression", request: Request, is_hac: bool) -> None:
         super().__init__(model, request)
-        nobs = len(self.y)
-        usual = min(max(self.order, int(4 * (nobs / 100) ** (2 / 9))), nobs - 1)
-        self.maxlags = check_count("maxlags", request.options.get("maxlags", usual), 0, nobs - 1)
-        self.is_hac = is_hac
-        self.statistic_name = (
-            ("HAC " if is_hac else "OLS ") + ("t" if self.signed else "F") + " ratio"
-        )
-        self.statistic_name += f", {self.maxlags} lags" * is_hac
-        self._observed = float(self._forms([(self.y - self.split.offset)[None]]).at([])[0])
+        nobs, tested, self.is_hac = len(self.y), self.split.tested, is_hac
+        self.statistic_name = f"{'HAC' if is_hac else 'OLS'} {'t' if self.signed else 'F'} ratio"
+        if is_hac:
+            usual = min(max(self.order, int(4 * (nobs / 100) ** (2 / 9))), nobs - 1)
+            maxlags = request.options.get("maxlags", usual)
+            self.maxlags = check_count("maxlags", maxlags, 0, min(nobs - 1, limits.LAGS))
+            self.statistic_name += f", {self.maxlags} lags"
+            self._band = bartlett_band(tested, self.maxlags)
+        else:
+            self._band = [np.full(nobs, tested.shape[1] / self.design.df)]
+        self._resid, self._gaps = self.design.resid(self.y), (self.y - self.split.offset) @ tested
+        variance = self._resid @ band_product(self._band, self._resid[:, None])[:, 0]
+        ratios = self._gaps / np.sqrt(max(variance, 0.0))
+        self._observed = float(ratios[0] if self.signed else ratios @ ratios)
 
-    def _windows(self, resid: Array) -> Array:
-        """Moving sums of the scores, (samples, restrictions, windows), whose squares add up to
-        the Bartlett variance."""
-        width, nobs = self.maxlags + 1, resid.shape[1]
-        sums = np.empty((len(resid), len(self.on_mean), nobs + 2 * width - 1))
-        sums[..., :width] = 0
-        running = sums[..., width : width + nobs]
-        np.multiply(resid[:, None], self.split.tested.T / np.sqrt(width), out=running)
-        np.cumsum(running, axis=2, out=running)
-        sums[..., width + nobs :] = running[..., -1:]
-        return sums[..., width:] - sums[..., :-width]
-
-    def _forms(self, series: list[Array]) -> QuadraticForms:
-        count, size = len(self.on_mean), len(series)
-        gaps = np.stack([np.dot(rows, self.split.tested) for rows in series], axis=1)
-        parts = [self.design.resid(rows) for rows in series]
-        if self.is_hac:
-            parts = [self._windows(resid).reshape(len(resid), -1) for resid in parts]
-        variance = np.empty((len(gaps), size, size))
-        for i in range(size):
-            for j in range(i + 1):
-                variance[:, i, j] = variance[:, j, i] = np.einsum("nt,nt->n", parts[i], parts[j])
-        if not self.is_hac:
-            variance *= count / self.design.df
-        top = gaps[:, :, 0] if self.signed else gaps @ gaps.transpose(0, 2, 1)
-        return QuadraticForms(top, variance)
+    @functools.cached_property
+    def _build(self) -> FormBuilder:
+        return FormBuilder(self._band, self.design.basis, self.split.tested, self.order)
 
     def prepare(self, noise: Array) -> QuadraticForms:
-        return self._forms(shifts(noise, self.order))
+        return self._build(noise)
 
     def quadratic_forms(self, noise: QuadraticForms) -> QuadraticForms:
         return noise
@@ -146,9 +128,9 @@ class OLSRatio(_MAExperiment):
         if self.is_hac:
             value = self._observed
             if not self.signed:  # the usual Wald test, since the trace ratio has no standard law
-                [windows] = self._windows(self.design.resid(self.y)[None])
-                gaps = (self.y - self.split.offset) @ self.split.tested
-                value = float(gaps @ np.linalg.pinv(windows @ windows.T) @ gaps)
+                scores = self.split.tested * self._resid[:, None]
+                cov = sandwich_covariance.S_hac_simple(scores, self.maxlags)
+                value = float(self._gaps @ np.linalg.pinv(cov) @ self._gaps)
             usual["HAC"] = (value, wald_pvalue(value, len(self.on_mean), alternative))
         return usual
 

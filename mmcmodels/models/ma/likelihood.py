@@ -46,7 +46,8 @@ def whiten_banded(columns: Array, psi: Array) -> tuple[Array, Array]:
 class Likelihood:
     """For the samples in the rows of `y`, with a mean in the span of the orthonormal `basis`."""
 
-    def __init__(self, y: Array, basis: Array, order: int) -> None:
+    def __init__(self, y: Array, basis: Array, order: int, tolerance: float = 1e-7) -> None:
+        self.tolerance = tolerance
         self.order, self.nobs, self.basis = order, y.shape[1], basis
         resid = residuals(y, basis)
         self.norms = np.linalg.norm(resid, axis=1)
@@ -164,9 +165,8 @@ class Likelihood:
                     break
                 steps[pending] /= 3
             gains[pending] = 0.0
-            active = active[
-                gains > 1e-7
-            ]  # convergence is quadratic: the step just taken was the last
+            # Convergence is quadratic, so a step that gains little is the last one needed.
+            active = active[gains > self.tolerance]
         return z, values
 
 

@@ -122,16 +122,29 @@ class System:
         return back_substitute(panel, target)
 
     def iterate(
-        self, resid: Moments, rows: Array, gaps: Array, tolerance: float = 1e-8, most: int = 500
+        self, resid: Moments, rows: Array, gaps: Array, tolerance: float = 1e-7, most: int = 40
     ) -> tuple[Array, Array]:
-        """Iterated GLS: the ML step from OLS, and the log-determinant of the residual products."""
+        """Iterated GLS: the ML step from OLS, and the log-determinant of the residual products.
+
+        Plain iteration crawls when the errors are nearly collinear, so each pair of steps is
+        extrapolated (the SQUAREM scheme), and the leap kept if it gains.
+        """
         sigma = resid.products()
-        steps = np.zeros((len(self.owner), sigma.shape[-1]))
-        criterion = np.full(sigma.shape[-1], np.inf)
-        active = np.arange(sigma.shape[-1])
+        units = np.sqrt(np.diagonal(sigma).T)[self.owner]
+        steps = self.gls_step(resid, sigma, rows, gaps)
+        sigma = self._less(resid, steps).products()
+        criterion, active = log_det(sigma), np.arange(sigma.shape[-1])
         for _ in range(most):
-            steps[:, active] = self.gls_step(resid, sigma, rows, gaps)
-            sigma = self._less(resid, steps[:, active]).products()
+            first = self.gls_step(resid, sigma, rows, gaps)
+            second = self.gls_step(resid, self._less(resid, first).products(), rows, gaps)
+            move, bend = first - steps[:, active], second - 2 * first + steps[:, active]
+            sizes = np.linalg.norm(np.array([move, bend]) / units[:, active], axis=1)
+            stride = np.clip(sizes[0] / np.maximum(sizes[1], 1e-300), 1, 100)
+            leap = steps[:, active] + 2 * stride * move + stride**2 * bend
+            leap = self.gls_step(resid, self._less(resid, leap).products(), rows, gaps)
+            plain, bold = (self._less(resid, step).products() for step in (second, leap))
+            gains = log_det(bold) < log_det(plain)
+            steps[:, active], sigma = np.where(gains, leap, second), np.where(gains, bold, plain)
             reached = log_det(sigma)
             going = criterion[active] - reached > tolerance
             criterion[active] = reached
