@@ -131,7 +131,7 @@ def time_of_index(index: pd.Index, *, required: bool) -> pd.Index | None:
     if not (looks_like_dates(index) or (is_named and types.is_numeric_dtype(index))):
         return None
     try:
-        return parse_time(pd.Series(index, name=index.name or "the index"))
+        return parse_time(pd.Series(index, name=index.name or "the index")).rename(index.name)
     except MMCError:
         if required:
             raise

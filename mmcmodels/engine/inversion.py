@@ -73,6 +73,11 @@ class Inversion:
                     break
         for value in scan.extra:
             self.pvalue(value)
+        for outermost in (min, max):  # an extra value may have found a piece further out
+            while self.tested[end := outermost(self.tested)] > self.alpha:
+                if end in self._range or abs(end - scan.center) >= 0.99 * _STEPS[-1] * scan.scale:
+                    break
+                self.pvalue(scan.center + 2 * (end - scan.center))
 
     def refine_peaks(self) -> None:
         """Look closer at the highest local maxima: a narrow piece may hide between two values."""

@@ -56,10 +56,7 @@ def _tails(forms: QuadraticForms, observed: float, alternative: str, floor: floa
             return [_Tail(loosened(square, max(abs(observed) - tolerance, 0) ** 2 * bottom))]
     elif alternative == "greater":
         return [_Tail(loosened(top, (observed - tolerance) * bottom))]
-    # Here a zero denominator need not make the form positive, so count wherever one is possible.
-    with np.errstate(all="ignore"):
-        scaled = bottom / np.einsum("nii->n", bottom)[:, None, None] * len(identity)
-        singular = ~(np.linalg.det(scaled) > 1e-13) | ~np.isfinite(top.reshape(len(top), -1)).all(1)
+    failed = ~np.isfinite(top.reshape(len(top), -1)).all(axis=1)
     found = []
     for sign in signs:
         threshold = sign * observed - tolerance
@@ -69,11 +66,20 @@ def _tails(forms: QuadraticForms, observed: float, alternative: str, floor: floa
             tail = _Tail(loosened(square, threshold**2 * bottom), sign * top)
         else:
             tail = _Tail(loosened(threshold**2 * bottom, square), sign * top, either=True)
-        tail.quadratic[singular] = identity
         if tail.linear is not None:
-            tail.linear[singular] = 0.0
+            tail.linear[failed] = 0.0
         found.append(tail)
     return found
+
+
+def _hidden_zeros(forms: QuadraticForms, alternative: str) -> int:
+    """How many replications may fail, by a zero denominator, where their form does not count."""
+    if alternative == ("absolute" if forms.numerator.ndim == 2 else "greater"):
+        return 0  # these forms are not negative there
+    bottom = forms.denominator
+    with np.errstate(all="ignore"):
+        scaled = bottom / np.einsum("nii->n", bottom)[:, None, None] * bottom.shape[-1]
+        return int(np.count_nonzero(np.linalg.det(scaled) < 1e-13))
 
 
 @functools.cache
@@ -129,6 +135,7 @@ class CertifiedSearch:
         floor = float(np.max(abs(local.simulated), where=np.isfinite(local.simulated), initial=0))
         self._tails = _tails(ordered, local.observed, self.alternative, floor)
         self._heap: list[tuple[int, int, int, _Box]] = []
+        self._hidden = _hidden_zeros(ordered, self.alternative)
         self._serial = itertools.count()
         self._unresolved = self.nsim
         self.boxes = 0
@@ -136,7 +143,7 @@ class CertifiedSearch:
     @property
     def upper(self) -> float:
         waiting = -self._heap[0][0] if self._heap else 0
-        count = max(self.objective.best.count, self._unresolved, waiting)
+        count = max(self.objective.best.count, self._unresolved, waiting) + self._hidden
         return float(pvalue_of(count, self.nsim, self.alternative))
 
     def run(self, patches: list[tuple[Array, Array]], budget: int) -> None:

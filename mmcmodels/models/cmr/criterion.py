@@ -101,27 +101,12 @@ class Criterion:
         )
         return Minimum(theta, self(theta), tuple(rivals))
 
-    def identified(self, theta: Array) -> Array:
-        """Columns of the identity for a largest set of parameters with independent slopes."""
-        slopes = self.slopes(theta)
-        kept: list[int] = []
-        for j in range(len(theta)):
-            if self.directions(slopes[:, [*kept, j]]).shape[1] > len(kept):
-                kept.append(j)
-        return np.eye(len(theta))[:, kept]
-
-    def influence(self, theta: Array, basis: Array) -> Array:
-        """(directions, moments, rows): the estimate's error is minus its product with the marks.
-
-        θ moves along the columns of `basis`, which must be identified.
-        """
-        design, points = Design(self.slopes(theta) @ basis), len(self.accumulate.points)
-        rows = design.to_params @ design.basis.T
-        return self.accumulate.adjoint(rows.reshape(len(rows), rows.shape[1] // points, points))
-
     def cov(self, theta: Array, basis: Array) -> Array:
-        """The sandwich of equation (7); NaN if the Jacobian is singular."""
-        if self.directions(self.slopes(theta) @ basis).shape[1] < basis.shape[1]:
-            return np.full((basis.shape[1],) * 2, np.nan)
-        scores = (self.influence(theta, basis) * self.moment.values(theta)).sum(axis=1)
+        """The sandwich of equation (7) for moves along `basis`; NaN if the Jacobian is singular."""
+        slopes, count = self.slopes(theta) @ basis, basis.shape[1]
+        if self.directions(slopes).shape[1] < count:
+            return np.full((count, count), np.nan)
+        design = Design(slopes)
+        rows = (design.to_params @ design.basis.T).reshape(count, -1, len(self.accumulate.points))
+        scores = (self.accumulate.adjoint(rows) * self.moment.values(theta)).sum(axis=1)
         return scores @ scores.T

@@ -233,31 +233,26 @@ class RestrictionPart(CriterionRise):
 
 
 class SpecificationPart(_Bootstrap):
-    """One moment's process along one conditioning variable, allowing for the estimate's error."""
+    """One moment's process along one conditioning variable, less what the parameters could explain.
+
+    The projection keeps a failure elsewhere, which biases the estimate, from showing here too.
+    """
 
     statistic_name = "n times the criterion"
-    is_informative = True
 
     def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
         super().__init__(null, at_estimate_only=True)
-        self.accumulate, self.index, self.block_bytes = accumulate, moment, 2**17
-        theta = null.minimum.theta
-        self.values, slopes = self.moment.values(theta), self.moment.slopes(theta)
-        self.process = accumulate(self.values[moment])
-        identified = null.criterion.identified(theta)
-        self._influence = null.criterion.influence(theta, identified)
-        self._slopes = identified.T @ accumulate(slopes[:, moment])
+        self.accumulate, self.block_bytes, theta = accumulate, 2**17, null.minimum.theta
+        self.values = self.moment.values(theta)[moment]
+        slopes = accumulate(self.moment.slopes(theta)[:, moment]).T
+        self.directions = null.criterion.directions(slopes)
+        self.is_informative = self.directions.shape[1] < len(slopes)
+        self.process = residuals(accumulate(self.values), self.directions)
 
-    def processes(self, noise: Array) -> Array:
-        marks = self.marks(self.values, noise)
-        errors = (
-            marks.reshape(len(noise), -1)
-            @ self._influence.reshape(len(self._slopes), marks[0].size).T
-        )
-        return self.accumulate(marks[:, self.index]) - errors @ self._slopes
-
-    def thinned(self, points: Array, noise: Array) -> Array:
-        return self.processes(noise)[:, points]
+    def processes(self, points: Array | slice, noise: Array) -> Array:
+        marks = self.marks(self.values, noise)[:, 0]
+        return residuals(self.accumulate(marks), self.directions)[:, points]
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        return float(sum_squares(self.process)), lambda noise: sum_squares(self.processes(noise))
+        observed = float(sum_squares(self.process))
+        return observed, lambda noise: sum_squares(self.processes(slice(None), noise))

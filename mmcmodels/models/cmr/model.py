@@ -182,7 +182,7 @@ class CMR(Model):
 
     def estimate(self, endog: Array) -> Estimate:
         criterion, count = self.criterion, len(self.param_names)
-        if self.is_linear and criterion.identified(np.zeros(count)).shape[1] < count:
+        if self.is_linear and np.isnan(criterion.cov(np.zeros(count), np.eye(count))).any():
             raise MMCError(
                 f"The Jacobian is singular: given {listing(self.given_names)}, the coefficients of "
                 f"{listing(self.param_names)} are not identified. Add conditioning variables."
@@ -245,7 +245,6 @@ class CMR(Model):
         build: Any = experiments.RestrictionPart
         if not len(request.restriction):
             build = experiments.SpecificationPart
-            experiments.Specification(null).observed({})  # refuses a model with nothing to test
         parts = {}
         for name, column in zip(self.given_names, self.conditions.T, strict=True):
             accumulate = Accumulator(column[:, None])
@@ -253,7 +252,7 @@ class CMR(Model):
                 if (part := build(null, accumulate, j)).is_informative:
                     parts[name + f", moment {j + 1}" * (self.n_moments > 1)] = part
         if not parts:
-            raise NotAvailableError("No conditioning variable identifies this restriction alone.")
+            raise NotAvailableError("Taken alone, no conditioning variable can test this.")
         return Subtests(parts, exact=False)
 
     def scan(self, results: Results, name: str, method: str) -> Scan:

@@ -35,6 +35,8 @@ class CMRResults(Results):
     ) -> pd.DataFrame:
         """The marked empirical process along one conditioning variable, with its bootstrap band.
 
+        What a change of the parameters could explain is projected out.
+
         Parameters
         ----------
         given : str, optional
@@ -57,7 +59,7 @@ class CMRResults(Results):
         shown = np.unique(np.linspace(0, len(accumulate.points) - 1, _PLOTTED_POINTS).astype(int))
         draws = Draws(part, tester.settings.nsim, tester.settings.seed, 1, keep=False)
         band = np.quantile(
-            np.vstack(draws.collect("thinned", shown)), [alpha / 2, 1 - alpha / 2], 0
+            np.vstack(draws.collect("processes", shown)), [alpha / 2, 1 - alpha / 2], 0
         )
         curves = (
             np.vstack([part.process[shown], band]) / accumulate.weights[shown] / np.sqrt(self.nobs)

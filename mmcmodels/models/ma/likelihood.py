@@ -110,12 +110,13 @@ class Likelihood:
         return self.nobs * np.log(ssr) + np.log(eigenvalues).sum(axis=1)
 
     def maximize(
-        self, offset: Array | None = None, basis: Array | None = None, starts: int = 1
+        self, offset: Array | None = None, basis: Array | None = None, starts: int = 0
     ) -> tuple[Array, Array]:
         """ψ̂ and -2 log L of each sample, over ψ = offset + basis @ z, from the best grid points."""
         offset = np.zeros(self.order) if offset is None else offset
         basis = np.eye(self.order) if basis is None else basis
         count = len(self.rows)
+        starts = starts or (1 if self.order == 1 else 4)  # only the first grid is fine
         if basis.shape[1]:
             grid = _starting_grid(self.order) - offset
             grid = grid if basis.shape[1] == self.order else grid @ np.linalg.pinv(basis).T

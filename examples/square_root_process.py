@@ -1,0 +1,21 @@
+"""Your own diffusion: give the drift and the diffusion, and the rest follows."""
+
+import numpy as np
+import statsmodels.api as sm
+
+import mmcmodels as mmc
+
+
+class SquareRoot(mmc.Diffusion):
+    def drift(self, x, kappa, mu):
+        return kappa * (mu - x)
+
+    def diffusion(self, x, sigma):
+        return sigma * np.sqrt(x)
+
+
+if __name__ == "__main__":
+    rate = sm.datasets.macrodata.load_pandas().data.tbilrate
+    res = SquareRoot(rate, dt=0.25).fit(rng=0)
+    print(res.summary(), end="\n\n")
+    print(res.mc_test("specification", rng=0))

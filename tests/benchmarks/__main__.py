@@ -1,0 +1,14 @@
+"""Print the tables of docs/performance.md: ``python -m tests.benchmarks [speed growth searches]``."""
+
+import sys
+
+from threadpoolctl import threadpool_limits
+
+from tests.benchmarks import growth, searches, speed
+
+PARTS = {"speed": speed, "growth": growth, "searches": searches}
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name].main()

@@ -1,0 +1,37 @@
+"""Timing, memory and Markdown."""
+
+import time
+import tracemalloc
+
+
+def seconds(work, budget=1.0):
+    """The best of as many runs as fit in the budget, and of at least two."""
+    times = []
+    while len(times) < 2 or sum(times) < budget:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def megabytes(work):
+    """The peak of what Python and NumPy allocate during the work."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def duration(value):
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if value >= size:
+            return f"{value / size:.3g} {unit}"
+    return f"{value * 1e6:.3g} µs"
+
+
+def print_table(header, rows):
+    print("| " + " | ".join(header) + " |\n|" + " --- |" * len(header), flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()

@@ -1,0 +1,166 @@
+"""Seeds, blocks, workers, error laws and inversion."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import joblib
+import numpy as np
+import psutil
+import pytest
+from scipy import stats
+
+import mmcmodels as mmc
+from mmcmodels.engine import draws, workers
+from mmcmodels.engine.inversion import Inversion, Scan
+from mmcmodels.engine.laws import as_law
+from tests.benchmarks.problems import two_samples, welch, welch_test
+
+
+def two_calls(rng, size):
+    """Drawn block by block from one stream, this would depend on the block size."""
+    return np.hstack([rng.standard_normal((size, 15)), rng.standard_t(5, (size, 25))])
+
+
+def run(**options):
+    return mmc.mc_test(two_samples(), welch, two_calls, **{"rng": 3, **options})
+
+
+def test_one_seed_gives_one_result(monkeypatch):
+    first = run(vectorized=True).null_distribution
+    others = [run(), run(n_jobs=2)]
+    with joblib.parallel_config(backend="threading"):
+        others.append(run(n_jobs=2))
+    monkeypatch.setattr(draws, "BLOCK_ROWS", 1)
+    others.append(run(vectorized=True))
+    for other in others:
+        np.testing.assert_allclose(other.null_distribution, first, rtol=1e-12)
+
+
+def test_search_is_the_same_in_workers_and_when_noise_is_not_kept(monkeypatch):
+    first = welch_test().trace
+    assert welch_test(n_jobs=2).trace.equals(first)
+    monkeypatch.setattr(draws, "KEPT_BYTES", 0)
+    assert welch_test().trace.equals(first)
+
+
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(1), np.random.SeedSequence(1)])
+def test_seed_replays_the_run(rng):
+    test = run(rng=rng, nsim=19)
+    assert np.array_equal(run(rng=test.seed, nsim=19).null_distribution, test.null_distribution)
+    assert not np.array_equal(
+        run(rng=test.seed + 1, nsim=19).null_distribution, test.null_distribution
+    )
+
+
+def test_noise_is_not_the_stream_that_made_the_data():
+    data = np.random.default_rng(0).standard_normal()
+    assert (
+        data
+        not in mmc.mc_test(data, float, lambda r, n: r.standard_normal(n), rng=0).null_distribution
+    )
+
+
+def test_functions_that_work_in_place_spoil_nothing():
+    def simulate(theta, noise):
+        noise[:, 15:] *= theta["ratio"]
+        return noise
+
+    space = mmc.Box({"ratio": (0.01, 100)}, log=["ratio"])
+    test = mmc.mmc_test(
+        two_samples(),
+        welch,
+        lambda r, n: r.standard_normal((n, 40)),
+        simulate,
+        space,
+        alternative="absolute",
+        vectorized=True,
+        rng=0,
+    )
+    assert test.trace.equals(welch_test().trace)
+
+
+def test_memory_is_bounded_by_blocks():
+    tracemalloc.start()
+    mmc.mc_test(
+        np.zeros(20_000),
+        lambda x: x.mean(axis=1),
+        lambda r, n: r.random((n, 20_000)),
+        vectorized=True,
+        rng=0,
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6  # all the noise would take 160 MB
+
+
+def test_bar_appears_only_on_long_runs(capsys, monkeypatch):
+    monkeypatch.setattr(workers, "PATIENCE", 1e6)
+    run()
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(workers, "PATIENCE", 0.0)
+    run(progress=False)
+    assert not capsys.readouterr().err
+    run()
+    assert "draws" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_interrupt_stops_the_run_and_its_workers(tmp_path):
+    script = f"""
+import pathlib, signal, time, mmcmodels as mmc
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def slow(x):
+    if x != 7:
+        pathlib.Path({str(tmp_path / "started")!r}).touch()
+        time.sleep(1)
+    return x
+mmc.mc_test(7, slow, lambda rng, size: rng.random(size), n_jobs=2)
+"""
+    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True)
+    try:
+        deadline = time.monotonic() + 90
+        while not (tmp_path / "started").exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    alive = psutil.wait_procs(children, timeout=5)[1]
+    assert children and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+
+
+@pytest.mark.parametrize("df", [1, 2.5, 30])
+def test_student_draws_follow_the_quantile_function(df):
+    z = np.random.default_rng(0).standard_normal(2000) * 1.5
+    expected = np.sign(z) * stats.t.isf(stats.norm.sf(abs(z)), df)
+    np.testing.assert_allclose(mmc.StudentT((1, 30))._transform(z, df), expected, rtol=1e-7)
+
+
+def test_scipy_laws_are_standardised():
+    values = as_law(stats.chi2(3)).draw(np.random.default_rng(0), (200_000,))
+    assert [values.mean(), values.std(), stats.skew(values)] == pytest.approx(
+        [0, 1, 1.633], abs=0.04
+    )
+    for bad in ("cauchy", stats.t, stats.t((3, 30))):
+        with pytest.raises(mmc.MMCError, match="StudentT"):
+            as_law(bad)
+
+
+@pytest.mark.parametrize(
+    ("accepts", "expected"),
+    [
+        (lambda v: abs(v) < 2.2, [(-2.2, 2.2)]),
+        (lambda v: False, []),
+        (lambda v: v < 1.1 or v > 2.7, [(-np.inf, 1.1), (2.7, np.inf)]),
+        (lambda v: abs(v) < 0.7 or 300 < v < 301, [(-0.7, 0.7), (300, 301)]),
+    ],
+)
+def test_inversion_finds_every_shape_of_set(accepts, expected):
+    scan, progress = Scan(0.0, 1.0, extra=[300.5]), workers.Progress(False, "")
+    found = Inversion(lambda v: float(accepts(v)), scan, 0.05, progress).intervals(1e-8)
+    np.testing.assert_allclose(found, expected, atol=1e-5)

@@ -1,0 +1,222 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, optimize, stats
+from statsmodels.tsa.arima.model import ARIMA
+
+import mmcmodels as mmc
+from mmcmodels.models.ma.likelihood import Likelihood
+from tests import datasets
+from tests.models.helpers import experiment_of
+from tests.validation.scenarios import Scenario, ma_mean
+
+
+@pytest.fixture(scope="module")
+def gdp():
+    return mmc.MARegression.from_formula("growth ~ year", datasets.macro(), order=2).fit()
+
+
+def sample(seed, psi=(0.6,), nobs=40):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(nobs), rng.standard_normal((nobs, 2))])
+    return x @ [1, 0.3, 0] + np.convolve(
+        rng.standard_normal(nobs + len(psi)), [1, *psi], "valid"
+    ), x
+
+
+def covariance(psi, nobs):
+    c = np.append(1, psi)
+    return linalg.toeplitz(np.pad(np.correlate(c, c, "full")[len(psi) :], (0, nobs - len(c))))
+
+
+def test_gdp_example(gdp):
+    # statsmodels' OLS, with and without HAC, on all rows and on every third.
+    table = gdp.compare_tests("year = 0", rng=0)
+    assert table.pvalue[["OLS", "HAC", "Induced"]].round(4).tolist() == [0.0105, 0.0457, 0.1842]
+    assert table.statistic["HAC"] == pytest.approx(-1.99796, abs=1e-5)
+    assert gdp.induced_test("year = 0").subtests.pvalue.round(5).tolist() == [
+        0.08665,
+        0.35611,
+        0.06140,
+    ]
+    test = gdp.mmc_test("year = 0", nsim=19_999, rng=0)
+    assert test.certified and test.pvalue == pytest.approx(0.097, abs=0.007)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("psi", [(0.6,), (-0.5,), (0.5, 0.3), (0.4, -0.2, 0.3)])
+def test_ml_matches_arima(psi):
+    y, x = sample(1, psi, 150)
+    ours, peer = mmc.MARegression(y, x, len(psi)).fit(), ARIMA(y, x[:, 1:], order=(0, 0, len(psi)))
+    theirs = peer.fit(cov_type="approx")
+    np.testing.assert_allclose(ours.params, theirs.params, atol=5e-4)
+    np.testing.assert_allclose(ours.bse, theirs.bse, rtol=0.05)
+    assert ours.llf == pytest.approx(peer.loglike(ours.params.to_numpy()), abs=1e-6)
+    assert ours.llf >= theirs.llf - 1e-7
+
+
+def test_moment_and_ols_fits():
+    y, x = sample(2)
+    model, ols = mmc.MARegression(y, x), sm.OLS(y, x).fit()
+    by_moments = model.fit("mm")
+    psi = by_moments.params["ma.L1"]
+    assert psi / (1 + psi**2) == pytest.approx(sm.tsa.acf(ols.resid)[1])
+    for ours, theirs in (
+        (by_moments, sm.GLS(y, x, covariance([psi], 40)).fit()),
+        (model.fit("ols"), ols),
+    ):
+        np.testing.assert_allclose(
+            [ours.params[:3], ours.pvalues[:3]], [theirs.params, theirs.pvalues]
+        )
+    # The textbook variance of the moment estimator.
+    variance = (1 + psi**2 + 4 * psi**4 + psi**6 + psi**8) / (1 - psi**2) ** 2 / 40
+    assert by_moments.bse["ma.L1"] == pytest.approx(np.sqrt(variance))
+
+
+def test_differenced_white_noise_has_a_unit_root():
+    res = mmc.MARegression(np.diff(np.random.default_rng(1).standard_normal(61)), np.ones(60)).fit()
+    assert res.params["ma.L1"] == pytest.approx(-1)
+    assert "unit circle" in str(res.summary())
+    assert res.mmc_test("const = 0", rng=0, nuisance="consistent").validity == "asymptotic"
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_batched_likelihood_finds_the_maximum_of_the_dense_one(order):
+    ys, x = np.array([sample(s, (-0.7, 0.2)[:order], 25)[0] for s in range(10)]), np.ones((25, 1))
+    found, deviances = Likelihood(ys, x / 5, order).maximize()
+    for y, psi, deviance in zip(ys, found, deviances, strict=True):
+
+        def dense(point, y=y):
+            return -2 * sm.GLS(y, x, covariance(point, 25)).fit().llf
+
+        assert deviance == pytest.approx(dense(psi), abs=1e-7)
+        assert deviance <= optimize.minimize(dense, np.zeros(order)).fun + 1e-5
+
+
+def naive(statistic, y, x, rows):
+    fit = sm.OLS(y, x).fit()
+    gap, plain = rows @ fit.params, rows @ fit.normalized_cov_params @ rows.T
+    robust = fit.get_robustcov_results("HAC", maxlags=3, use_correction=False).cov_params()
+    cov = rows @ (robust if statistic == "hac" else fit.cov_params()) @ rows.T
+    if len(rows) == 1:
+        return gap[0] / np.sqrt(cov[0, 0])
+    return gap @ np.linalg.solve(plain, gap) / np.trace(np.linalg.solve(plain, cov))
+
+
+@pytest.mark.parametrize("statistic", ["hac", "ols"])
+@pytest.mark.parametrize("rows", [np.array([[0, 1.0, -2]]), np.eye(3)[1:]])
+def test_quadratic_forms_match_statsmodels(statistic, rows):
+    y, x = sample(3)
+    res, theta = mmc.MARegression(y, x, 2).fit("ols"), {"ma.L1": -1.3, "ma.L2": 0.6}
+    experiment = experiment_of(res, (np.pad(rows, ((0, 0), (0, 3))), 0), statistic=statistic)
+    noise = experiment.draw(np.random.default_rng(0), 4)
+    slow = [naive(statistic, np.convolve(e, [1, -1.3, 0.6], "valid"), x, rows) for e in noise]
+    np.testing.assert_allclose(experiment.simulated(theta, experiment.prepare(noise)), slow)
+    assert experiment.observed(theta) == pytest.approx(naive(statistic, y, x, rows))
+
+
+def test_likelihood_statistics_match_the_fits():
+    y, x = sample(4)
+    res = mmc.MARegression(y, x).fit()
+    ratio = 2 * (res.llf - mmc.MARegression(y, x[:, [0, 2]]).fit().llf)
+    white = 2 * (res.llf - sm.OLS(y, x).fit().llf)
+    expected = [
+        ("x1 = 0", "gls", res.tvalues["x1"]),
+        ("x1 = 0, x2 = 1", "gls", res.wald_test("x1 = 0, x2 = 1").statistic),
+        ("x1 = 0", "lr", ratio),
+        ("ma.L1 = 0", None, white),
+        ("sigma2 = 2", None, res.params["sigma2"] / 2),
+    ]
+    for hypothesis, statistic, value in expected:
+        assert res.mc_test(hypothesis, statistic=statistic, nsim=9).statistic == pytest.approx(
+            value, rel=1e-5
+        )
+
+
+@pytest.mark.parametrize("errors", [None, stats.chi2(2)])
+@pytest.mark.parametrize("alternative", ["absolute", "less", "two-sided"])
+def test_certified_maximum_is_not_beaten_by_a_grid(alternative, errors):
+    res = mmc.MARegression(*sample(5, nobs=20)).fit()
+    options = {"nsim": 99, "rng": 0, "alternative": alternative, "errors": errors}
+    test = res.mmc_test("x1 = 0.5", **options)
+    assert test.certified and test.validity == "exact"
+    assert test.pvalue == res.mmc_test("x1 = 0.5", search="grid", max_evals=3000, **options).pvalue
+    assert test.pvalue == res.mc_test("x1 = 0.5", nuisance=test.nuisance, **options).pvalue
+    assert test.pvalue_local == res.mc_test("x1 = 0.5", **options).pvalue
+    assert ("all real values" in test.space) == (errors is not None)
+
+
+def test_nuisance_arguments(gdp):
+    whole = gdp.mmc_test("year = 0", rng=0)
+    swapped = gdp.mmc_test("year = 0", rng=0, nuisance={"ma.L2": (-1, 1), "ma.L1": (-2, 2)})
+    part = gdp.mmc_test("year = 0", rng=0, nuisance={"ma.L2": (0, 0)})
+    near = gdp.mmc_test("year = 0", rng=0, nuisance="consistent")
+    assert swapped.pvalue == whole.pvalue >= near.pvalue >= near.pvalue_local
+    assert part.certified and part.nuisance["ma.L2"] == 0
+    assert list(gdp.mmc_test("ma.L2 = 0", nsim=19, max_evals=8, rng=0).nuisance) == ["ma.L1"]
+    heavy = gdp.mmc_test("year = 0", errors=mmc.StudentT((3, 30)), nsim=19, max_evals=30, rng=0)
+    assert list(heavy.nuisance) == ["ma.L1", "ma.L2", "df"] and heavy.pvalue_upper == 1
+
+
+@pytest.mark.parametrize("method", ["mc", "mmc", "induced"])
+def test_confidence_set_agrees_with_its_test(gdp, method):
+    [(low, high)] = gdp.conf_set("year", method=method, rng=1).intervals
+    step, test = 0.005 * gdp.bse["year"], getattr(gdp, f"{method}_test")
+    decisions = [
+        test(f"year = {v}", rng=1).reject()
+        for v in (low - step, low + step, high - step, high + step)
+    ]
+    assert decisions == [True, False, False, True]
+
+
+def test_induced_set_and_split_sample_estimate(gdp):
+    fits = [sm.OLS(gdp.model.endog[i::3], gdp.model.exog[i::3]).fit() for i in range(3)]
+    low, high = np.transpose([fit.conf_int(0.05 / 3)[1] for fit in fits])
+    found = gdp.conf_set("year", method="induced")
+    assert found.intervals[0] == pytest.approx((low.max(), high.min()))
+    smallest = np.sort([fit.t_test(([0, 1], found.estimate)).pvalue for fit in fits])
+    assert smallest[0] == pytest.approx(smallest[1])
+    assert gdp.induced_test("year = 0", alternative="less").pvalue == pytest.approx(
+        0.1842 / 2, abs=1e-4
+    )
+    with pytest.raises(mmc.MMCError, match="dependent by construction"):
+        gdp.induced_test("year = 0", independent=True)
+
+
+def test_seasonal_dummies_in_subsamples():
+    y, x = sample(6)
+    season = np.arange(40) % 4 == 0
+    res = mmc.MARegression(y, np.column_stack([x[:, 0], season])).fit()
+    expected = sm.OLS(y[::2], res.model.exog[::2]).fit().pvalues[1]
+    assert res.induced_test("x1 = 0").subtests.pvalue.tolist() == [pytest.approx(expected)]
+    with pytest.raises(mmc.MMCError, match="No subsample identifies 'x1'"):
+        mmc.MARegression(y, res.model.exog, 3).fit().induced_test("x1 = 0")
+    with pytest.raises(mmc.MMCError, match="at least 12"):
+        mmc.MARegression(y[:10], x[:10], 2).fit().induced_test("x1 = 0")
+
+
+@given(st.floats(-100, 100), st.floats(0.01, 100))
+def test_pvalue_ignores_other_coefficients_and_scale(shift, scale):
+    y, x = sample(7)
+    moved, plain = (mmc.MARegression(v, x).fit("ols") for v in (scale * y + shift * x[:, 2], y))
+    assert moved.mmc_test("x1 = 0", rng=0).pvalue == plain.mmc_test("x1 = 0", rng=0).pvalue
+
+
+def test_rejection_rates_of_an_independent_implementation():
+    """T = 50, 3 lags and 99 draws, at ψ = -0.5, 0 and 1; its figures came from 600 samples."""
+
+    class Design(Scenario):
+        def run(self, method, sample, rng):
+            return super().run(method, (*sample[:2], {"nsim": 99, "maxlags": 3}), rng)
+
+    design = Design(
+        "", lambda rng, mean, psi: ma_mean(rng, mean, psi, 50), "const = 0", [-0.5, 0, 1], 0.3
+    )
+    power = design.rates(0.3, range(3), 300, methods=["mmc", "induced"])
+    np.testing.assert_allclose(
+        power[["mmc", "induced"]].T, [[0.75, 0.42, 0.18], [0.34, 0.36, 0.16]], atol=0.08
+    )
+    level = design.rates(0, [2], 800, methods=["asymptotic", "mmc"]).iloc[0]
+    assert level["asymptotic"] > 0.08 and level["mmc"] < 0.07

@@ -1,0 +1,176 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy import signal, stats
+from statsmodels.stats import diagnostic, stattools
+
+import mmcmodels as mmc
+from mmcmodels.models.ols.residual_statistics import sup_wald_tail
+from tests import datasets
+from tests.models.helpers import assert_pivotal
+
+FORMULA = "growth ~ year + unemp"
+
+
+@pytest.fixture(scope="module")
+def theirs():
+    return smf.ols(FORMULA, datasets.macro()).fit()
+
+
+def test_results_match_statsmodels(theirs):
+    ours, new = mmc.OLS.from_results(theirs).fit(), datasets.macro().tail(3)
+    for name in (
+        "params",
+        "bse",
+        "tvalues",
+        "pvalues",
+        "resid",
+        "fittedvalues",
+        "llf",
+        "rsquared",
+        "df_resid",
+        "df_model",
+    ):
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-9)
+    for call in (
+        lambda r: r.conf_int(0.1),
+        lambda r: r.cov_params(),
+        lambda r: r.predict(new),
+        lambda r: r.t_test("year = unemp").pvalue,
+        lambda r: r.f_test("year = unemp = 0").pvalue,
+    ):
+        np.testing.assert_allclose(call(ours), call(theirs), rtol=1e-7)
+    assert ours.mc_test("year = 0", nsim=19_999, rng=0).pvalue == pytest.approx(
+        theirs.pvalues["year"], abs=0.003
+    )
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_diagnostics_match_statsmodels(theirs):
+    e, y, x = theirs.resid.to_numpy(), theirs.model.endog, theirs.model.exog
+    outlier = theirs.outlier_test().sort_values("unadj_p").iloc[0]
+    expected = {
+        "jarque-bera": stattools.jarque_bera(e),
+        "kolmogorov-smirnov": diagnostic.lilliefors(e),
+        "anderson-darling": diagnostic.normal_ad(e),
+        "breusch-pagan": diagnostic.het_breuschpagan(e, x),
+        "white": diagnostic.het_white(e, sm.add_constant(x[:, 1:] - x[:, 1:].mean(axis=0))),
+        "goldfeld-quandt": diagnostic.het_goldfeldquandt(y, x, alternative="two-sided"),
+        "arch": diagnostic.het_arch(e, nlags=4),
+        "breusch-godfrey": diagnostic.acorr_breusch_godfrey(theirs, nlags=4),
+        "ljung-box": diagnostic.acorr_ljungbox(e, [4]).iloc[0],
+        "studentized": (abs(outlier.student_resid), outlier["bonf(p)"]),
+    }
+    table = mmc.OLS.from_results(theirs).fit().diagnostics(lags=4, rng=0)
+    for name, values in expected.items():
+        assert table.loc[name, ["statistic", "pvalue_asymptotic"]].tolist() == pytest.approx(
+            list(values)[:2], rel=1e-6
+        ), name
+    assert table.statistic["durbin-watson"] == pytest.approx(stattools.durbin_watson(e))
+    ssr = np.array(
+        [sm.OLS(y[:t], x[:t]).fit().ssr + sm.OLS(y[t:], x[t:]).fit().ssr for t in range(30, 173)]
+    )
+    assert table.statistic["sup-f"] == pytest.approx(np.max((theirs.ssr - ssr) / 3 / (ssr / 196)))
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_limit_law_of_sup_wald_matches_simulated_brownian_bridges(count):
+    walks = np.random.default_rng(0).standard_normal((3000, count, 1000)).cumsum(axis=2) / np.sqrt(
+        1000
+    )
+    share = np.arange(1, 1001) / 1000
+    largest = (
+        ((walks - share * walks[..., -1:]) ** 2).sum(axis=1)[:, 150:850]
+        / (share * (1 - share))[150:850]
+    ).max(axis=1)
+    for tail in (0.5, 0.05):  # a grid of break dates misses a little of the continuous maximum
+        assert sup_wald_tail(np.quantile(largest, 1 - tail), count, 0.15) == pytest.approx(
+            1.08 * tail, rel=0.2
+        )
+
+
+X = np.vander(np.linspace(1, 3, 60), 2, True)
+
+
+@pytest.mark.parametrize("hypothesis", ["specification", "x1 = -4", "x1 = -4, const = 9"])
+def test_statistics_are_pivotal(hypothesis):
+    assert_pivotal(lambda noise: mmc.OLS(X @ [9, -4] + 50 * noise, X).fit(), (60,), hypothesis, {})
+
+
+def clustered(noise):
+    return noise * np.repeat([1, 6] * 3, 10)
+
+
+DEPARTURES = {
+    "normality": np.exp,
+    "homoskedasticity": lambda noise: noise * X[:, 1] ** 2,
+    "no_autocorrelation": lambda noise: signal.lfilter([1], [1, -0.7], noise),
+    "no_arch": clustered,
+    "stability": lambda noise: noise + 3 * (X[:, 1] > 2),
+    "no_outliers": lambda noise: noise + 6 * np.eye(60)[20],
+}
+
+
+def test_each_diagnostic_has_its_size_and_power():
+    def rates(change, nrep):
+        rng = np.random.default_rng(0)
+        tables = [
+            mmc.OLS(change(rng.standard_normal(60)), X)
+            .fit()
+            .mc_test("specification", lags=2, nsim=39, rng=rng)
+            .components
+            for _ in range(nrep)
+        ]
+        return sum(table.pvalue <= 0.05 for table in tables) / nrep
+
+    assert rates(lambda noise: noise, 300).between(0.015, 0.09).all()
+    tested_by = mmc.OLS(np.sin(np.arange(60) ** 2), X).fit().diagnostics().hypothesis
+    for hypothesis, change in DEPARTURES.items():
+        assert (rates(change, 30)[tested_by == hypothesis] > 0.25).all(), hypothesis
+
+
+def test_table_rows_are_the_single_tests(theirs):
+    res = mmc.OLS.from_results(theirs).fit()
+    table = res.diagnostics(rng=0, errors=stats.t(6))
+    for name, row in table.iloc[:-1].iterrows():
+        assert (
+            res.mc_test(row.hypothesis, statistic=name, errors=stats.t(6), rng=0).pvalue
+            == row.pvalue
+        )
+    assert "Not available" in str(
+        mmc.OLS.from_formula("growth ~ 1", datasets.macro()).fit().diagnostics()
+    )
+
+
+def test_unknown_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    heavy, light = (
+        mmc.OLS(noise, np.ones(300)).fit()
+        for noise in (rng.standard_t(4, 300), rng.lognormal(0, 1.5, 300))
+    )
+    options = {
+        "errors": mmc.StudentT((3, 30)),
+        "statistic": "anderson-darling",
+        "nsim": 99,
+        "rng": 0,
+    }
+    assert heavy.mc_test("normality", rng=0).reject()
+    assert not heavy.mmc_test("normality", **options).reject()
+    assert light.mmc_test("normality", **options).reject()
+    assert 3 <= heavy.mc_test("normality", **options).nuisance["df"] < 7
+
+
+@pytest.mark.parametrize(
+    ("fit", "message"),
+    [
+        (lambda d: smf.wls(FORMULA, d, weights=d.unemp).fit(), "WLS"),
+        (lambda d: smf.glm(FORMULA, d).fit(), "GLM"),
+        (lambda d: smf.ols(FORMULA, d).fit_regularized(alpha=1), "Regularized"),
+        (lambda d: smf.ols(FORMULA, d).fit(cov_type="HC1"), "HC1"),
+        (lambda d: smf.ols(FORMULA, d), "fitted"),
+    ],
+)
+def test_from_results_refuses_other_models(fit, message):
+    with pytest.raises(mmc.MMCError, match=message):
+        mmc.OLS.from_results(fit(datasets.macro()))
