@@ -30,7 +30,8 @@ records = pd.DataFrame(
         "contracts": np.ceil(rng.lognormal(3, 1, 300)),
     }
 )
-spline = mmc.ExerciseBoundary.from_formula("moneyness ~ tau", records, weights="contracts").fit()
+model = mmc.ExerciseBoundary.from_formula("moneyness ~ tau", records, weights="contracts")
+spline = model.fit(method="cv")
 print(spline.summary(), end="\n\n")
 print(put.compare_tests("exercises", exercises=spline, rng=0))
 put.plot(exercises=spline, method="exact").savefig("exercise_boundary.png")

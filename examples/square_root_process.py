@@ -15,7 +15,7 @@ class SquareRoot(mmc.Diffusion):
 
 
 if __name__ == "__main__":
-    rate = sm.datasets.macrodata.load_pandas().data.tbilrate
-    res = SquareRoot(rate, dt=0.25).fit(rng=0)
+    unemployment = sm.datasets.macrodata.load_pandas().data.unemp[:160]
+    res = SquareRoot(unemployment, dt=0.25).fit(rng=0)
     print(res.summary(), end="\n\n")
     print(res.mc_test("specification", rng=0))

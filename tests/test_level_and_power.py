@@ -5,7 +5,6 @@ from scipy import stats
 
 from tests.validation.scenarios import SCENARIOS
 
-SHARE = 0.04
 # Tests that the docs call weak, and that only have to beat their level here.
 WEAK = {
     ("MA(1): mean, by GLS", "mmc"),
@@ -17,7 +16,7 @@ WEAK = {
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)
 def test_level_and_power(scenario):
-    nrep, cases = max(int(SHARE * scenario.samples), 12), range(len(scenario.nuisances))
+    nrep, cases = min(max(scenario.samples // 12, 12), 80), range(len(scenario.nuisances))
     validity = scenario.validities()
     methods = [m for m in scenario.methods if m != "asymptotic"]
     exact = [m for m in methods if validity[m] != "asymptotic"]

@@ -214,7 +214,9 @@ def extend(time: pd.Index, count: int) -> pd.Index | None:
         step = int(np.diff(time.asi8).min())
         return pd.PeriodIndex([time[-1] + step * int(n) for n in ahead], freq=time.freq)
     if isinstance(time, pd.DatetimeIndex):
-        frequency = pd.infer_freq(time)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # its return type is changing, and either will do
+            frequency = pd.infer_freq(time)
         return pd.date_range(time[-1], periods=count + 1, freq=frequency)[1:] if frequency else None
     if types.is_numeric_dtype(time) and time.is_monotonic_increasing:
         step = (time[-1] - time[0]) / (len(time) - 1)

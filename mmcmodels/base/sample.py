@@ -72,7 +72,8 @@ def read_time(time: Any, index: pd.Index, *, time_series: bool) -> pd.Index | No
         raise MMCError(
             f"time must hold one value a row (a column's name needs from_formula); got {time!r}."
         )
-    return dates.parse_time(aligned(pd.Series(time), index, "time", by_label=is_labelled(time)))
+    column = aligned(pd.Series(time), index, "time", by_label=is_labelled(time))
+    return dates.parse_time(column).rename(column.name)
 
 
 def time_order(time: pd.Index | None, has_data: Array, labels: pd.Index, required: bool) -> Array:

@@ -20,7 +20,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from mmcmodels.core.arguments import check_keywords
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_count, check_keywords
 from mmcmodels.core.errors import MMCError
 
 FORMAT = 1
@@ -125,6 +126,7 @@ def restore(version: int, tree: Any) -> Any:
 def snapshot(value: Any) -> Any:
     """A copy that later changes to the user's arrays and frames cannot reach."""
     if isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
+        check_count("The number of cells in the data", value.size, 0, limits.CELLS)
         return value.copy()
     if isinstance(value, Mapping):
         return {key: snapshot(item) for key, item in value.items()}

@@ -153,6 +153,12 @@ class MMCResult(MCResult):
     def _pvalue_text(self) -> str:
         return "≥ " * self.stopped_early + probability(self.pvalue)
 
+    def _remarks(self) -> list[str]:
+        if self.certified or self.stopped_early or len(self.nuisance) < 3:
+            return super()._remarks()
+        advice = "If the p-value is near your level, try a longer search with max_evals."
+        return [*super()._remarks(), advice]
+
     def _nuisance_details(self) -> dict[str, Any]:
         if not self.nuisance:
             return {"Maximum": "certified: no nuisance parameter remains, so this is the MC test"}

@@ -66,7 +66,8 @@ class Smoother:
         )
 
     def best(self, criterion: str) -> Smooth:
-        """The global minimum over ln λ, from interpolation to a straight line."""
+        """The lowest local minimum over ln λ. Interpolation, where the score can dip by chance,
+        is chosen only if there is none."""
 
         def score(log_lam: float) -> float:
             return getattr(self.at(np.exp(log_lam)), criterion)
@@ -74,7 +75,9 @@ class Smoother:
         grid = np.linspace(
             np.log(1e-3 / self._roughness.max()), np.log(1e6 / self._roughness.min()), 150
         )
-        i = int(np.argmin([score(point) for point in grid]))
+        scores = np.array([-np.inf, *map(score, grid), np.inf])
+        dips = np.flatnonzero((scores[1:-1] <= scores[:-2]) & (scores[1:-1] <= scores[2:]))
+        i = int(dips[scores[1 + dips].argmin()]) if len(dips) else 0
         ends = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
         found = optimize.minimize_scalar(
             score, bounds=ends, method="bounded", options={"xatol": 1e-9}

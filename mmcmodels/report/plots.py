@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import interpolate
 
 from mmcmodels.core.errors import MissingExtraError
 from mmcmodels.core.types import Array, Interval, Point
@@ -60,11 +61,18 @@ def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any
         return finish(ax, title, name, "p-value")
     if len(names) == 2:
         x, y = names
+        scales = {"xscale": _scale_for(trace[x]), "yscale": _scale_for(trace[y])}
         dots = trace.sort_values("pvalue")
-        cloud = ax.scatter(dots[x], dots[y], c=dots.pvalue, s=28)
+        colors = {"vmin": trace.pvalue.min(), "vmax": top}
+        if set(scales.values()) == {"linear"}:  # fill the space between the points
+            across, up = (np.linspace(trace[n].min(), trace[n].max(), 120) for n in names)
+            nodes = tuple(np.meshgrid(across, up))
+            fill = interpolate.griddata(trace[names], trace.pvalue, nodes, "nearest", rescale=True)
+            ax.pcolormesh(across, up, fill, alpha=0.75, **colors)
+        cloud = ax.scatter(dots[x], dots[y], 10, dots.pvalue, **colors)
         ax.figure.colorbar(cloud, ax=ax, label="p-value")
         ax.plot(best[x], best[y], "*", color="C3", markersize=13, label="maximum")
-        ax.set(xscale=_scale_for(trace[x]), yscale=_scale_for(trace[y]))
+        ax.set(**scales)
         return finish(ax, title, x, y)
     order = np.arange(1, len(trace) + 1)
     ax.plot(order, trace.pvalue, ".", markersize=3, label="points evaluated")
@@ -105,7 +113,7 @@ def subtest_pvalues(ax: Any, pvalues: pd.Series, levels: Array, title: str) -> A
     ax = axes(ax)
     rows = np.arange(len(pvalues))
     ax.plot(pvalues, rows, "o", label="p-value")
-    ax.plot(levels, rows, "|", color="C3", markersize=18, label="5% test rejects below")
+    ax.plot(levels, rows, "|", color="C3", markersize=12, label="5% test rejects below")
     ax.set_yticks(rows, [plain(label) for label in pvalues.index])
     ax.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
     return finish(ax, title, "p-value", "")

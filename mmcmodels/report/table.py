@@ -34,6 +34,9 @@ class Table(Printable, Storable, pd.DataFrame):
     def _restore(cls, state: dict[str, Any]) -> Self:
         return cls._of(**state)
 
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self._restore(self._state())
+
     @property
     def seed(self) -> int:
         """Pass this as ``rng`` to repeat the run."""

@@ -99,7 +99,7 @@ def test_statistics_are_pivotal(hypothesis):
 
 
 def clustered(noise):
-    return noise * np.repeat([1, 6] * 3, 10)
+    return noise * np.repeat([1, 1, 1, 10, 1, 1], 10)
 
 
 DEPARTURES = {

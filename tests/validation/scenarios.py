@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal
 
 import mmcmodels as mmc
 from examples.poisson import Poisson
@@ -226,9 +226,12 @@ SCENARIOS = [
         -1.0,
         _NO_INDUCED,
         {"errors": skewed, "alternative": "less"},
+        samples=1000,
     ),
-    Scenario("MA(1): variance", ma_variance, "sigma2 = 1", [0, -1, 1], 0.5, ("mc", "mmc")),
-    Scenario("MA(2): trend, T = 40", ma_trend, "x1 = 0", _PAIRS, 4.0),
+    Scenario(
+        "MA(1): variance", ma_variance, "sigma2 = 1", [0, -1, 1], 0.5, ("mc", "mmc"), samples=500
+    ),
+    Scenario("MA(2): trend, T = 40", ma_trend, "x1 = 0", _PAIRS, 4.0, samples=500),
     Scenario(
         "MA(2): both MA terms",
         lambda rng, effect, psi: ma_trend(rng, 0, psi, effect),
@@ -237,7 +240,7 @@ SCENARIOS = [
         -0.7,
         _NO_INDUCED,
         {"nsim": 39},
-        500,
+        samples=200,
     ),
     Scenario(
         "SURE: equal slopes, 5 equations, T = 20",
@@ -255,6 +258,7 @@ SCENARIOS = [
         [10],
         0.5,
         options={"nsim": 399},
+        samples=1000,
     ),
     Scenario(
         "AR(1): lag, T = 30",
@@ -269,6 +273,7 @@ SCENARIOS = [
         "x1 = 0",
         _LAGS,
         1.0,
+        samples=500,
     ),
     Scenario(
         "AR(1): unit root, with a regressor",
@@ -276,17 +281,23 @@ SCENARIOS = [
         "unit_root",
         [0.2, 0, 3],
         0.5,
+        samples=1000,
     ),
-    Scenario("AR(2): unit root, T = 50", integrated, "unit_root", [0, -0.9, 0.9, 0.99], 0.7),
+    Scenario(
+        "AR(2): unit root, T = 50", integrated, "unit_root", [0, -0.9, 0.9, 0.99], 0.7, samples=1000
+    ),
     Scenario(
         "AR(2): unit root, no constant",
         lambda *args: integrated(*args, trend="n"),
         "unit_root",
         [0, 0.9],
         0.7,
+        samples=500,
     ),
-    Scenario("AR(2): order", second_lag, "order", [0.5, 0, 1, 1.05], -0.6),
-    Scenario("AR(1) errors: slope, T = 30", ar_errors, "x1 = 0", [0.5, 0, 0.95, 1], 1.2),
+    Scenario("AR(2): order", second_lag, "order", [0.5, 0, 1, 1.05], -0.6, samples=500),
+    Scenario(
+        "AR(1) errors: slope, T = 30", ar_errors, "x1 = 0", [0.5, 0, 0.95, 1], 1.2, samples=500
+    ),
     Scenario(
         "AR(1) errors: autocorrelation",
         lambda rng, effect, rho: ar_errors(rng, 1, rho - effect),
@@ -301,6 +312,7 @@ SCENARIOS = [
         ["none"],
         0.7,
         _SIMULATED,
+        samples=1000,
     ),
     Scenario(
         "CMR: specification, n = 100",
@@ -316,6 +328,7 @@ SCENARIOS = [
         "x1 = 1",
         ["heteroskedastic", "autoregression"],
         0.5,
+        samples=1000,
     ),
     Scenario(
         "GBM: volatility, 30 steps",
@@ -330,6 +343,7 @@ SCENARIOS = [
         "mu = 0",
         [0.2, 2, 8],
         0.25,
+        samples=1000,
     ),
     Scenario(
         "GBM: drift and volatility",
@@ -359,7 +373,7 @@ SCENARIOS = [
         "mu = 1",
         [2, 0.02],
         1.0,
-        samples=1000,
+        samples=500,
     ),
     Scenario(
         "Ornstein-Uhlenbeck: volatility",
@@ -367,7 +381,7 @@ SCENARIOS = [
         "sigma = 1",
         [0.3, 2],
         0.7,
-        samples=1000,
+        samples=500,
     ),
     Scenario(
         "Ornstein-Uhlenbeck: specification",
@@ -378,7 +392,7 @@ SCENARIOS = [
         [1, 0.02],
         1,
         _SIMULATED,
-        samples=500,
+        samples=200,
     ),
     Scenario(
         "Square-root process: volatility, 60 steps",
@@ -387,7 +401,7 @@ SCENARIOS = [
         [1.0, 3.0],
         0.3,
         options={"nsim": 39},
-        samples=200,
+        samples=100,
     ),
     Scenario(
         "Boundary: value, given rate",
@@ -395,7 +409,7 @@ SCENARIOS = [
         lambda sigma: f"boundary(0.25) = {true_boundary(sigma)}",
         [0.2, 0.6],
         0.08,
-        samples=1000,
+        samples=500,
     ),
     Scenario(
         "Boundary: value, implied rate",
@@ -403,9 +417,9 @@ SCENARIOS = [
         lambda sigma: f"boundary(0.25) = {true_boundary(sigma)}",
         [0.2],
         0.08,
-        samples=300,
+        samples=150,
     ),
-    Scenario("Boundary: exercises", exercises, "exercises", [0.01, 0.0005], 0.08, samples=300),
+    Scenario("Boundary: exercises", exercises, "exercises", [0.01, 0.0005], 0.08, samples=150),
     Scenario(
         "OLS: slope, skewed errors, n = 15",
         lambda rng, effect, _: mmc.OLS(_LEVERAGE @ [1, effect] + skewed(rng, 15), _LEVERAGE).fit(),
@@ -424,6 +438,7 @@ SCENARIOS = [
         1,
         _SIMULATED,
         {"nsim": 499},
+        samples=1000,
     ),
     Scenario(
         "Poisson (a user's model): slope, n = 15",

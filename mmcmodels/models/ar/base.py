@@ -58,7 +58,7 @@ class DynamicModel(LinearModel):
     """A regression with lag coefficients, given its first observations."""
 
     time_series = True
-    statistics = ("enlarged", "wald")
+    statistics = ("enlarged", "wald", "dickey-fuller")
     results_class = DynamicResults
 
     order: int
@@ -103,7 +103,7 @@ class DynamicModel(LinearModel):
         if request.name == "unit_root":
             request.choose_statistic("dickey-fuller")
             return self._unit_root(request)
-        if request.choose_statistic(*DynamicModel.statistics) == "wald":
+        if request.choose_statistic("enlarged", "wald") == "wald":
             return WaldExperiment(request)
         experiment = EnlargedRatio(self.dynamics, request)
         experiment.assumptions = self.assumptions(request)

@@ -177,7 +177,7 @@ class BoundaryModel(Model):
         "exercises": "the records lie on the boundary, up to noise"
     }
     default_hypothesis = "exercises"
-    statistics = ()
+    statistics = ("variance", "lr", "gap")
     test_options = ("exercises",)
 
     def __init__(

@@ -83,7 +83,10 @@ class ExerciseBoundaryResults(Printable, Storable):
             {"boundary": self.values[shown]}, pd.Index(self.knots[shown], name=self.model.tau_name)
         )
         blocks = [Block.of_pairs(head, columns=2), Block.of_frame(curve)]
-        return Summary("Exercise boundary by smoothing spline", blocks, self.model.notes)
+        notes = list(self.model.notes)
+        if self.df > len(self.knots) - 0.5:
+            notes.append("The spline interpolates. For a smoother one, set method= or lam= in fit.")
+        return Summary("Exercise boundary by smoothing spline", blocks, notes)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the records and the spline, and return the figure."""

@@ -74,6 +74,7 @@ class GBM(Diffusion):
 
     title = "Geometric Brownian motion"
     results_class = GBMResults
+    statistics = ("t", "variance", "lr", *Diffusion.statistics)
 
     def drift(self, x: Array, mu: Any) -> Array:
         return mu * x

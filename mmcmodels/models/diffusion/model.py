@@ -105,7 +105,7 @@ class Diffusion(Model):
         "independence": "neither the shocks nor their squares are autocorrelated",
     }
     default_hypothesis = "specification"
-    statistics = ("combined", *_NORMALITY, *_INDEPENDENCE)
+    statistics: ClassVar[tuple[str, ...]] = ("wald", "combined", *_NORMALITY, *_INDEPENDENCE)
     test_options = ("lags",)
     limits: ClassVar[Mapping[str, Interval]] = {}
     start_params: ClassVar[Mapping[str, float]] = {}

@@ -168,6 +168,7 @@ class OrnsteinUhlenbeck(Diffusion):
     """
 
     title = "Ornstein-Uhlenbeck process"
+    statistics = ("t", "lr", *Diffusion.statistics)
 
     def drift(self, x: Array, mu: Any, kappa: Any) -> Array:
         return kappa * (mu - x)

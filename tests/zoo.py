@@ -1,0 +1,80 @@
+"""One small data set and every model on it, for tests that must hold across models."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+import mmcmodels as mmc
+from examples.poisson import Poisson
+
+ROWS = 36
+
+
+def clean():
+    """Values that are exact in float32 and in a CSV file."""
+    rng = np.random.default_rng(11)
+    x, z = rng.integers(-20, 20, (2, ROWS))
+    y = 60 + x // 2 + np.convolve(rng.integers(-12, 12, ROWS + 2), [1, 1, 1], "valid")
+    dates = pd.date_range("2001-01-01", periods=ROWS, freq="MS") + pd.offsets.MonthEnd(0)
+    columns = {"y": y, "x": x + 21, "z": z, "w": rng.integers(0, 40, ROWS)}
+    return pd.DataFrame({"date": dates, **{k: v.astype(float) for k, v in columns.items()}})
+
+
+@dataclass
+class Case:
+    """`param` is the parameter to test; `{}` in it stands for the regressor."""
+
+    model: type
+    param: str = "{}"
+    value: float = 0.0
+    fit_options: dict = field(default_factory=dict)
+    has_regressors: bool = True
+
+    def __repr__(self):
+        return self.model.__name__
+
+    def formula(self, left="y", right="x"):
+        text = f"{left} ~ {right if self.has_regressors else 1}"
+        return {"a": text, "b": "w ~ z"} if issubclass(self.model, mmc.SURE) else text
+
+    def options(self, options):
+        return {"dt": 1 / 12, **options} if issubclass(self.model, mmc.Diffusion) else options
+
+    def fit(self, data, left="y", right="x", **options):
+        model = self.model.from_formula(self.formula(left, right), data, **self.options(options))
+        return model.fit(**self.fit_options)
+
+    def hypothesis(self, name="x"):
+        return f"{self.param.format(name)} = {self.value}"
+
+    def numbers(self, res, name="x"):
+        """What must not change with the form of the data."""
+        if self.model is mmc.ExerciseBoundary:
+            return [res.lam, *res.values]
+        return [*res.params, res.mc_test(self.hypothesis(name), nsim=19, rng=0).pvalue]
+
+    def pvalues(self, res, name="x"):
+        hypothesis, options = self.hypothesis(name), {"nsim": 39, "rng": 0}
+        return [
+            res.mc_test(hypothesis, **options).pvalue,
+            res.mmc_test(hypothesis, max_evals=12, **options).pvalue,
+            res.induced_test(hypothesis, **options).pvalue,
+        ]
+
+
+TESTABLE = [
+    Case(mmc.OLS),
+    Case(mmc.MARegression),
+    Case(mmc.ARTrend),
+    Case(mmc.ARRegression),
+    Case(mmc.SURE, "a_{}"),
+    Case(mmc.CMR),
+    Case(mmc.GBM, "sigma", 0.7, {"rng": 0}, False),
+    Case(mmc.OrnsteinUhlenbeck, "kappa", 5.0, {"rng": 0}, False),
+    Case(Poisson),
+]
+EVERY = [*TESTABLE, Case(mmc.ExerciseBoundary)]
+REGRESSIONS = [case for case in TESTABLE if case.has_regressors]
+TIME_SERIES = [case for case in EVERY if case.model.time_series]
+CROSS_SECTIONS = [case for case in EVERY if not case.model.time_series]
