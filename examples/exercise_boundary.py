@@ -23,15 +23,10 @@ print(put.price_band(spot=[0.9, 1.0, 1.1], maturity=0.5, method="exact"), end="\
 
 rng = np.random.default_rng(0)
 tau = rng.choice(np.arange(2, 121, 4), 300) / 365
-records = pd.DataFrame(
-    {
-        "tau": tau,
-        "moneyness": put.boundary(tau) + 0.06 * tau + 0.015 * rng.standard_normal(300),
-        "contracts": np.ceil(rng.lognormal(3, 1, 300)),
-    }
-)
-model = mmc.ExerciseBoundary.from_formula("moneyness ~ tau", records, weights="contracts")
-spline = model.fit(method="cv")
+contracts = np.ceil(rng.lognormal(3, 1, 300))
+moneyness = put.boundary(tau) + 0.06 * tau + 0.07 * rng.standard_normal(300) / np.sqrt(contracts)
+records = pd.DataFrame({"tau": tau, "moneyness": moneyness, "contracts": contracts})
+spline = mmc.ExerciseBoundary.from_formula("moneyness ~ tau", records, weights="contracts").fit()
 print(spline.summary(), end="\n\n")
 print(put.compare_tests("exercises", exercises=spline, rng=0))
 put.plot(exercises=spline, method="exact").savefig("exercise_boundary.png")

@@ -91,17 +91,15 @@ def main(nrep=1000):
     null = raw[raw["mean"] == 0]
     worst = null.loc[null.groupby(["test", "nobs"], sort=False).rate.idxmax()]
     sizes = worst.assign(size=[f"{100 * r.rate:.1f}% (psi {r.psi:g})" for r in worst.itertuples()])
-    print(
-        f"Table II: the largest size over psi\n{sizes.pivot(index='test', columns='nobs', values='size')}\n"
-    )
+    print("Table II: the largest size over psi")
+    print(sizes.pivot(index="test", columns="nobs", values="size").to_string(), end="\n\n")
 
     # Asymptotic tests are compared at their corrected size, and exact ones as they are.
     fair = corrected.where(corrected.test.isin(ASYMPTOTIC), raw)
     for name, table in {"raw": raw, "size-corrected": fair}.items():
         rows = table[(table.nobs == 50) & (table["mean"] == 0.6)]
-        print(
-            f"Power at T = 50 and mean 0.6, {name}\n{rows.pivot(index='test', columns='psi', values='rate')}\n"
-        )
+        print(f"Power at T = 50 and mean 0.6, {name}")
+        print(rows.pivot(index="test", columns="psi", values="rate").round(2), end="\n\n")
     figure, axes = pyplot.subplots(
         len(PSIS), len(SIZES), figsize=(13, 13), sharey=True, layout="constrained"
     )

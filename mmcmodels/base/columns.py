@@ -106,9 +106,8 @@ def as_numbers(column: pd.Series) -> pd.Series:
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     values = numbers_or_labels(column.astype(object) if is_category else column)
     if values.dtype != float:
-        raise MMCError(
-            f"Column {column.name!r} must hold numbers; it holds {values.dropna().iloc[:1].tolist()}."
-        )
+        first = values.dropna().iloc[:1].tolist()
+        raise MMCError(f"Column {column.name!r} must hold numbers; it starts with {first}.")
     return values
 
 

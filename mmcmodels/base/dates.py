@@ -79,13 +79,14 @@ def _from_text(text: pd.Series, name: Any) -> pd.Index:
             )
     if present.str.fullmatch(_DAY_AND_MONTH).all():
         return _from_day_and_month(text, name)
-    # One spelling that hides the order of day and month must not slip through among others.
-    readable = text.map(
-        lambda t: bool(_DATE_LIKE.fullmatch(t)) and not re.fullmatch(_DAY_AND_MONTH, t), "ignore"
-    )
-    if not readable.dropna().astype(bool).any() or present.str.fullmatch(_DAY_AND_MONTH).any():
-        return pd.DatetimeIndex([pd.NaT] * len(text))
-    return _to_datetime(text.where(readable.eq(True), None), format="mixed")
+    # A spelling that hides the order of day and month must not slip through among others.
+    readable = [
+        t
+        if isinstance(t, str) and _DATE_LIKE.fullmatch(t) and not re.fullmatch(_DAY_AND_MONTH, t)
+        else None
+        for t in text
+    ]
+    return _to_datetime(readable, format="mixed")
 
 
 def parse_time(values: pd.Series) -> pd.Index:
@@ -126,7 +127,7 @@ def looks_like_dates(values: pd.Series | pd.Index) -> bool:
 
 
 def time_of_index(index: pd.Index, *, required: bool) -> pd.Index | None:
-    """The time that an index carries, if any. Unless it is `required`, bad dates are just labels."""
+    """The time that an index carries, if any. Unless `required`, bad dates are just labels."""
     is_named = str(index.name).lower() in _TIME_NAMES - {"quarter", "month"}
     if not (looks_like_dates(index) or (is_named and types.is_numeric_dtype(index))):
         return None

@@ -39,7 +39,7 @@ class Restriction:
     @property
     def involved(self) -> list[str]:
         """The parameters that appear in some row."""
-        return [n for n, used in zip(self.names, self.matrix.any(axis=0), strict=True) if used]
+        return [self.names[j] for j in np.flatnonzero(self.matrix.any(axis=0)).tolist()]
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -190,7 +190,7 @@ def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> t
         matrix, values = _from_text(hypothesis, names, named)
     else:
         is_pair = isinstance(hypothesis, tuple) and len(hypothesis) == 2
-        matrix, values = hypothesis if is_pair else (hypothesis, 0.0)
+        matrix, values = hypothesis if is_pair else (hypothesis, np.zeros(1))
         if sorted(map(str, getattr(matrix, "columns", []))) == sorted(names):
             matrix = matrix[names]
     matrix = np.atleast_2d(as_floats("The hypothesis's R", matrix))

@@ -11,7 +11,7 @@ from mmcmodels.base import dates
 from mmcmodels.base.columns import numeric_table
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.linalg import Design, unit_columns
+from mmcmodels.core.linalg import Design, unit_columns, upper_factor
 from mmcmodels.core.types import Array
 
 _COLLINEAR = 1e-11
@@ -152,12 +152,12 @@ def check_rows(have: int, need: int, purpose: str) -> None:
 
 def check_rank(matrix: Array, names: Sequence[str], where: str = "") -> None:
     """Name the first column that adds nothing to those before it."""
-    triangle = np.linalg.qr(unit_columns(matrix), mode="r")
-    for j in np.flatnonzero(abs(np.diag(triangle)) < _COLLINEAR)[:1]:
+    triangle = upper_factor(unit_columns(matrix))
+    for j in np.flatnonzero(abs(np.diag(triangle)) < _COLLINEAR)[:1].tolist():
         if not matrix[:, j].any():
             raise MMCError(f"Regressor {names[j]!r} is zero in every row{where}: drop it.")
         shares = abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
-        others = [names[i] for i in np.flatnonzero(shares > 1e-7)]
+        others = [names[i] for i in np.flatnonzero(shares > 1e-7).tolist()]
         kind = "constant, and so " if np.ptp(matrix[:, j]) == 0 else ""
         raise MMCError(
             f"Regressor {names[j]!r} is {kind}collinear with {listing(others)}{where}: drop one."

@@ -29,6 +29,11 @@ def span(matrix: Array, *, rescale: bool = True, tolerance: float = 1e-11) -> Ar
     return left[:, singular > tolerance]
 
 
+def upper_factor(matrix: Array) -> Array:
+    """R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def residuals(rows: Array, basis: Array) -> Array:
     """Each row (the last axis) less its projection on an orthonormal basis."""
     # dot, unlike matmul, stays in BLAS when the basis has one column.

@@ -65,7 +65,7 @@ class StudentT(ErrorLaw):
         return np.sqrt(1 - 2 / df) if self.df[0] > 2 else 1.0
 
     def _transform(self, normal: Array, df: float) -> Array:
-        """Pass fixed normal draws through the t quantile function, so they move smoothly with df."""
+        """Pass fixed normal draws through the t quantile function: they move smoothly with df."""
         # The quantile function is slow, and this spline through it is good to 1e-9.
         knots = np.linspace(0, 9, 721)
         curve = interpolate.CubicSpline(

@@ -204,7 +204,7 @@ class IntersectionResult(InducedResult):
         return {**super()._details(), "Split-sample estimate": estimate}
 
     def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
-        """Draw the sets of a level-`alpha` test (their first two coordinates); return the figure."""
+        """Draw the sets of a level-`alpha` test, in up to two dimensions; return the figure."""
         family, levels = self.family, self._levels.at(check_level(alpha))
         title = f"Confidence sets for a test at level {alpha:g}: p = {self._pvalue_text()}"
         parts = [

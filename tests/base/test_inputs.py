@@ -316,7 +316,7 @@ def test_oversized_requests_are_refused_under_a_memory_cap():
     script = """
 import resource, numpy as np, pandas as pd, psutil, mmcmodels as mmc
 y = np.random.default_rng(0).standard_normal(50_000)
-data = pd.DataFrame({"y": y, "id": range(50_000), "a": np.arange(50_000) % 300, "b": np.arange(50_000) % 299})
+data = pd.DataFrame({"y": y, "id": range(50_000)}).eval("a = id % 300").eval("b = id % 299")
 res = mmc.MARegression(y[:50], np.ones(50)).fit()
 cap = psutil.Process().memory_info().vms + 2**28
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md: ``python -m tests.benchmarks [speed growth searches]``."""
+"""The tables of docs/performance.md: ``python -m tests.benchmarks [speed growth searches]``."""
 
 import sys
 

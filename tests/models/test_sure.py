@@ -40,7 +40,7 @@ def test_grunfeld():
 
 
 def test_fits_match_linearmodels():
-    # linearmodels 7.1: SUR(equations).fit(cov_type="unadjusted"), then with iterate=True, tol=1e-14.
+    # linearmodels 7.1: SUR(equations).fit(cov_type="unadjusted"), then iterate=True, tol=1e-14.
     fgls, ml = grunfeld().fit(), grunfeld().fit("ml")
     assert by_firm(fgls.bse) == pytest.approx(
         [0.021669212, 0.01699025, 0.012075109, 0.011475292, 0.05233961], rel=1e-6

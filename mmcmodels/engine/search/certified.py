@@ -197,7 +197,7 @@ class CertifiedSearch:
         return int(counts.max())
 
     def _split(self, box: _Box) -> None:
-        free = np.count_nonzero(box.half)
+        free = int(np.count_nonzero(box.half))
         parts = np.ones(len(box.half), int)
         parts[np.argsort(-box.half, kind="stable")[: min(free, 4)]] = _SPLITS.get(free, 2)
         centres, half = box.centre + _offsets(tuple(parts)) * box.half, box.half / parts

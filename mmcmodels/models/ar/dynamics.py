@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import optimize
 
 from mmcmodels.base.restriction import Restriction
-from mmcmodels.core.linalg import Design, residuals, span, sum_squares
+from mmcmodels.core.linalg import Design, residuals, span, sum_squares, upper_factor
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Space, around, focused
 from mmcmodels.models.polynomials import inverse_roots
@@ -60,7 +60,7 @@ class Dynamics:
         series has length about |Z|σρⁿ / (ρ² - 1) or more, for a standard normal Z.
         """
         nobs = len(self.y)
-        triangle = np.linalg.qr(residuals(np.vstack([self.lags.T, self.y]), self.basis).T, "r")
+        triangle = upper_factor(residuals(np.vstack([self.lags.T, self.y]), self.basis).T)
         size = np.log(abs(triangle[0, 0] / triangle[-1, -1]) * np.sqrt(nobs) / OVERLOOKED)
 
         def excess(log_root: float) -> float:

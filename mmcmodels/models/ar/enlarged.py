@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 from mmcmodels.base.sample import check_rows
-from mmcmodels.core.linalg import cholesky, residuals, span
+from mmcmodels.core.linalg import cholesky, residuals, span, upper_factor
 from mmcmodels.core.types import Array
 from mmcmodels.models.ar.dynamics import Dynamics, lagged
 
@@ -24,7 +24,8 @@ class Filter:
     """
 
     def __init__(self, lam: Array, length: int) -> None:
-        self.length, self.forward, self.backward = length, np.append(1.0, -lam), np.ones(1)
+        self.length, self.forward = length, np.append(1.0, -lam)
+        self.backward: Array = np.ones(1)
         roots = np.roots(self.forward)
         explosive = abs(roots) > 100 ** (1 / length)
         if explosive.any():
@@ -86,7 +87,7 @@ def triangle(columns: Sequence[Array], basis: Array) -> Array:
 
 def data_triangle(columns: Array, basis: Array) -> Array:
     """The same for one sample, by QR: real data may be far larger than their errors."""
-    upper = np.linalg.qr(residuals(columns, basis).T, mode="r")
+    upper = upper_factor(residuals(columns, basis).T)
     return (upper.T * np.sign(np.diag(upper)))[..., None]
 
 

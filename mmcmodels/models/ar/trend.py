@@ -70,7 +70,7 @@ class ARTrendResults(DynamicResults):
         return values[:rows]
 
     @strict
-    def predict(
+    def predict(  # type: ignore[override]
         self,
         start: Any = None,
         end: Any = None,

@@ -106,5 +106,5 @@ class TwoSided:
 
 
 def _extended(basis: Array, columns: Array) -> Array:
-    """Add random columns, which are never collinear however nearly an explosive series makes them."""
+    """Add random columns: never collinear, however nearly so in an explosive series."""
     return np.linalg.qr(np.hstack([basis, columns]))[0]

@@ -211,11 +211,13 @@ class CMR(Model):
         if minimum.rivals:
             other = describe_point(dict(zip(self.param_names, minimum.rivals[0], strict=True)))
             notes.append(
-                f"The criterion has several equal minima, one of them at {other}: the parameters are not identified."
+                f"The criterion has several equal minima, one of them at {other}: the "
+                "parameters are not identified."
             )
         if np.isnan(cov).any():
             notes.append(
-                "The Jacobian is singular at the estimate, so there are no standard errors: the parameters may not be identified."
+                "The Jacobian is singular at the estimate, so there are no standard errors: "
+                "the parameters may not be identified."
             )
         return notes
 

@@ -90,7 +90,7 @@ class CMRResults(Results):
         centre, ends = self.params[name], np.array(model.param_limits(name))
         if not np.isfinite(ends).all():
             ends = centre + np.array([-5, 5]) * self.bse[name]
-        values = np.sort(np.append(np.linspace(*ends, 301), centre))
+        values = np.sort(np.append(np.linspace(ends[0], ends[1], 301), centre))
         along = np.array(names) == name
         heights = [
             model.criterion(np.where(along, value, self.estimate.params)) for value in values

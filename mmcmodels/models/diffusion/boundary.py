@@ -197,7 +197,8 @@ class BoundaryModel(Model):
         self.strike = as_number("strike", as_positive("strike", strike))
         self.maturities = np.unique(as_positive("maturities", maturities))
         self._adopt(source.model.sample)
-        self.is_exercised_early = bool(0 < self.boundary(*source.params, 0.0) < np.inf)
+        mu, sigma = source.params
+        self.is_exercised_early = bool(0 < self.boundary(mu, sigma, 0.0) < np.inf)
         self._times = {
             f"boundary({tau:g})": tau for tau in self.maturities if self.is_exercised_early
         }
@@ -222,7 +223,7 @@ class BoundaryModel(Model):
         """At sorted maturities. If they are many it is interpolated, to within about 1e-6."""
         if len(maturities) <= 30 or not 0 < self.boundary(mu, sigma, 0.0) < np.inf:
             return self.boundary(mu, sigma, maturities)
-        nodes = np.linspace(*maturities[[0, -1]] ** 0.25, 30)
+        nodes = np.linspace(maturities[0] ** 0.25, maturities[-1] ** 0.25, 30)
         return interpolate.CubicSpline(nodes, self.boundary(mu, sigma, nodes**4))(maturities**0.25)
 
     def require_early_exercise(self) -> None:
@@ -284,7 +285,7 @@ class BoundaryModel(Model):
         if not self.is_exercised_early:
             notes.append(f"At these rates the {self.kind} is never exercised early.")
         return Estimate(
-            np.append(fit.params, self.boundary(*fit.params, times)),
+            np.append(fit.params, self.boundary(fit.params[0], fit.params[1], times)),
             loadings @ loadings.T,
             method=fit.method,
             details={
@@ -325,7 +326,7 @@ class BoundaryModel(Model):
         )
 
     def _value_tested(self, request: Request) -> tuple[float, float, int]:
-        """The maturity, the boundary's value, and whether the restriction's left side rises with σ."""
+        """The maturity, the boundary's value, and 1 if the left side rises with σ, else -1."""
         restriction = request.restriction
         if len(restriction) > 1 or not restriction.fixed:
             raise NotAvailableError(

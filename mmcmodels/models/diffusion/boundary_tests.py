@@ -56,7 +56,8 @@ def level_curve(model: "BoundaryModel", tau: float, value: float) -> tuple[Space
         return np.array([data.mu + errors[0] * (along + across), data.sigma * np.exp(log_sigma)])
 
     def excess(along: Array) -> Array:
-        return model.boundary(*params(nodes, along), tau) - value
+        mu, sigma = params(nodes, along)
+        return model.boundary(mu, sigma, tau) - value
 
     nodes = np.linspace(-_REACH, _REACH, 33)
     reach = np.full(len(nodes), 4 * _REACH)
@@ -99,8 +100,8 @@ def read_records(exercises: Any) -> pd.DataFrame:
 class Gaps(ReturnsExperiment):
     """The returns' likelihood ratio plus a score statistic of the weighted gaps from the boundary.
 
-    At the true parameters the gaps' signs are coin flips, whatever their variances, so the two terms
-    can be simulated exactly.
+    At the true parameters the gaps' signs are coin flips, whatever their variances, so the two
+    terms can be simulated exactly.
     """
 
     statistic_name = "weighted gap plus the returns' likelihood ratio"
@@ -158,24 +159,21 @@ class Gaps(ReturnsExperiment):
         self._start = dict(zip(self.names, (centre + errors * z).tolist(), strict=True))
         cov = np.linalg.inv(fit.jac.T @ fit.jac)
         reach = _REACH / np.sqrt(np.linalg.eigvalsh(cov)[0])
+
+        def is_near(theta: Point) -> bool:
+            distances = abs([theta[name] for name in self.names] - centre) / errors
+            return distances.max() <= _REACH + 1e-6 and theta["sigma"] > 0.01 * data.sigma
+
         # Fine near the joint fit, but wide enough for whatever the prices alone allow.
+        label = f"{' and '.join(self.names)} within {_REACH:g} standard errors of the estimate"
         self.space = around(self._start, cov * np.outer(errors, errors), reach).where(
-            lambda theta: bool(
-                (
-                    abs((np.array(list(theta.values())[: len(centre)]) - centre) / errors)
-                    <= _REACH + 1e-6
-                ).all()
-                and theta["sigma"] > 0.01 * data.sigma
-            ),
-            f"{' and '.join(self.names)} within {_REACH:g} standard errors of the estimate",
+            is_near, label
         )
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         nobs = self.returns.nobs
-        mean, variance = (
-            rng.standard_normal(size) / np.sqrt(nobs),
-            rng.chisquare(nobs - 1, size) / nobs,
-        )
+        mean = rng.standard_normal(size) / np.sqrt(nobs)
+        variance = rng.chisquare(nobs - 1, size) / nobs
         return mean, variance, rng.random((size, len(self.group))) < 0.5
 
     def prepare(self, noise: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The exercise boundary as a smoothing spline through records of exercises (Torrès 1995, §3.4.4)."""
+"""The exercise boundary as a smoothing spline through observed exercises (Torrès 1995, §3.4.4)."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -145,7 +145,8 @@ class ExerciseBoundary(DataModel):
         for name, values in {self.tau_name: self.tau, "weights": self.weights}.items():
             for row in np.flatnonzero(values < 0)[:1]:
                 raise MMCError(
-                    f"{name} must not be negative; got {values[row]:g} in row {self.sample.index[row]}."
+                    f"{name} must not be negative; got {values[row]:g} in row "
+                    f"{self.sample.index[row]}."
                 )
 
     @property
@@ -156,7 +157,7 @@ class ExerciseBoundary(DataModel):
 
     @strict
     def fit(self, method: str = "gcv", lam: float | None = None) -> ExerciseBoundaryResults:
-        """Smooth with the penalty `lam`, or with the best by ``"gcv"`` or leave-one-out ``"cv"``."""
+        """Smooth with the penalty `lam`, or the best by ``"gcv"`` or leave-one-out ``"cv"``."""
         method = check_choice("method", method, ("gcv", "cv"))
         if self.records.empty:
             raise MMCError("All weights are zero.")

@@ -65,7 +65,7 @@ class Diffusion(Model):
 
     A subclass defines ``drift(self, x, ...)`` and ``diffusion(self, x, ...)``. Their further
     arguments are the parameters, and all broadcast. It is then simulated by Euler sub-steps, fitted
-    by indirect inference, and has asymptotic tests. Those of the diagnostics take the option ``lags``.
+    by indirect inference, and has asymptotic tests. The diagnostics take the option ``lags``.
 
     Parameters
     ----------
@@ -196,8 +196,9 @@ class Diffusion(Model):
             losses = [likelihood.loss(params)[0] for params in found]
         if not np.isfinite(losses).any():
             raise MMCError(
-                f"The Euler likelihood of {type(self).__name__} is not finite. Check that diffusion "
-                f"is positive from {endog.min():g} to {endog.max():g}, or set start_params."
+                f"The Euler likelihood of {type(self).__name__} is not finite. Check that "
+                f"diffusion is positive from {endog.min():g} to {endog.max():g}, or set "
+                "start_params."
             )
         return found[int(np.argmin(losses))][0]
 
@@ -310,7 +311,7 @@ class Diffusion(Model):
         return (self.nobs, self.substeps)
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
-        """Paths from the first observation. A process defined only above zero is reflected there."""
+        """Paths from the first value. A process defined only above zero is reflected there."""
         drift, diffusion = (
             functools.partial(getattr(self, hook), **{name: float(params[name]) for name in names})
             for hook, names in self._takes.items()

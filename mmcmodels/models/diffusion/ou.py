@@ -1,6 +1,6 @@
 """The Ornstein-Uhlenbeck process.
 
-At regular steps it is a constant plus AR(1) errors with λ = exp(-κ·dt), so it has their exact tests.
+At regular steps it is a constant plus AR(1) errors with λ = exp(-κ·dt), and has their exact tests.
 """
 
 import functools
@@ -206,8 +206,8 @@ class OrnsteinUhlenbeck(Diffusion):
         (lag, intercept), nobs = design.params(endog[1:] - endog.mean()), len(endog) - 1
         if lag <= 0:
             raise MMCError(
-                f"The first autocorrelation is {lag:.3g}, but that of an Ornstein-Uhlenbeck process "
-                "is positive: kappa has no finite estimate at this step."
+                f"The first autocorrelation is {lag:.3g}, but that of an Ornstein-Uhlenbeck "
+                "process is positive: kappa has no finite estimate at this step."
             )
         variance = design.scale(endog[1:]) * design.df / nobs
         unit = np.sqrt(variance)
@@ -274,7 +274,9 @@ class OrnsteinUhlenbeck(Diffusion):
         def parts(theta: Point) -> dict[str, Subtest]:
             point, variance = hypothesis.at(theta)
             tests = two_sided.at(hypothesis.null, point)
-            for label, part in two_sided.subsamples.items() if variance else ():
+            if variance is None:
+                return tests
+            for label, part in two_sided.subsamples.items():
                 ratio = part.ssr * (1 + point["lag"] ** 2) / variance
                 tests[f"variance, {label}"] = variance_subtest(
                     ratio, int(tests[label].df_denom), len(part.y)

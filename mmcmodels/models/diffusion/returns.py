@@ -162,7 +162,7 @@ class DriftRatio(ReturnsExperiment):
 
 
 class JointRatio(ReturnsExperiment):
-    """The likelihood ratio of (μ, σ), which `params` gives at each nuisance point. It is pivotal."""
+    """The pivotal likelihood ratio of (μ, σ), which `params` gives at each nuisance point."""
 
     statistic_name = "likelihood ratio of the returns"
     signed = False

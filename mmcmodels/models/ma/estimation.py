@@ -78,11 +78,13 @@ def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
     llf = None
     if method == "ols":
         params, cov = design.params(y), design.cov(design.scale(y))
-        sigma2 = design.scale(y) / autocovariances(psi)[0]
+        sigma2 = design.scale(y) / float(autocovariances(psi)[0])
     else:
         white, log_det = whiten_banded(np.vstack([design.basis.T, resid])[:, None], psi[None])
         gls, white_resid = Design(white[:-1, 0].T), white[-1, 0]
-        sigma2 = sum_squares(gls.resid(white_resid)) / (nobs if method == "ml" else design.df)
+        sigma2 = float(sum_squares(gls.resid(white_resid))) / (
+            nobs if method == "ml" else design.df
+        )
         params = design.params(y) + design.to_params @ gls.params(white_resid)
         cov = design.to_params @ gls.cov(sigma2) @ design.to_params.T
     if method == "ml":

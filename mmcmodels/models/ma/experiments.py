@@ -103,7 +103,7 @@ class OLSRatio(_MAExperiment):
             self._band = [np.full(nobs, tested.shape[1] / self.design.df)]
         self._resid, self._gaps = self.design.resid(self.y), (self.y - self.split.offset) @ tested
         variance = self._resid @ band_product(self._band, self._resid[:, None])[:, 0]
-        ratios = self._gaps / np.sqrt(max(variance, 0.0))
+        ratios = self._gaps / np.sqrt(max(float(variance), 0.0))
         self._observed = float(ratios[0] if self.signed else ratios @ ratios)
 
     @functools.cached_property

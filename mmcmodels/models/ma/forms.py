@@ -57,7 +57,7 @@ class FormBuilder:
     def __call__(self, noise: Array) -> QuadraticForms:
         count, length = noise.shape
         size = len(self._linear)
-        # Products of the flattened rows run in one loop. Those that straddle two rows get no weight.
+        # Flattened rows multiply in one loop. Products that straddle two rows get no weight.
         flat, products = noise.ravel(), np.zeros(noise.size)
         variance = np.zeros((size * size, count))
         for gap, weights in enumerate(self._quadratic[:length]):

@@ -167,8 +167,8 @@ class MARegression(LinearModel):
             )
         if not parts:
             raise NotAvailableError(
-                f"No subsample identifies {listing(restriction.involved)}: taken every {step} rows, "
-                "the column vanishes or turns collinear. Use mmc_test."
+                f"No subsample identifies {listing(restriction.involved)}: taken every {step} "
+                "rows, the column vanishes or turns collinear. Use mmc_test."
             )
         return Subtests(parts, self.assumptions(request))
 

@@ -34,6 +34,10 @@ _DIAGNOSTICS = {
 _TESTED_BY = {name: hypothesis for hypothesis, names in _DIAGNOSTICS.items() for name in names}
 
 
+def _statistics_for(request: Request) -> tuple[str, ...]:
+    return _DIAGNOSTICS.get(str(request.name), tuple(_TESTED_BY))
+
+
 class _Coefficients(Experiment):
     """The t or F ratio, whose law is free of the coefficients and of the scale."""
 
@@ -140,14 +144,12 @@ class OLS(LinearModel):
         >>> mmc.OLS.from_results(smf.ols("growth ~ year", macro).fit()).fit().nobs
         202
         """
-        source = getattr(results, "model", None)
-        if type(source) is not linear_model.OLS or not hasattr(results, "cov_type"):
-            kind = type(
-                getattr(results, "_results", results)
-                if type(source) is linear_model.OLS or source is None
-                else source
-            )
-            raise MMCError(f"from_results takes a fitted statsmodels OLS; got {kind.__name__}.")
+        source: Any = getattr(results, "model", results)
+        if type(source) is not linear_model.OLS:
+            raise MMCError(f"from_results takes a statsmodels OLS; got {type(source).__name__}.")
+        if not hasattr(results, "cov_type"):
+            kind = type(results).__name__
+            raise MMCError(f"from_results takes results fitted by least squares; got {kind}.")
         if results.cov_type != "nonrobust":
             raise MMCError(
                 f"These results use cov_type={results.cov_type!r}, but exact tests assume "
@@ -156,10 +158,8 @@ class OLS(LinearModel):
         index = source.data.row_labels
         exog = pd.DataFrame(source.exog, index, source.exog_names)
         model = cls(pd.Series(source.endog, index, name=source.endog_names), exog)
-        fitted = model.exog @ np.asarray(results.params)
-        if np.linalg.norm(
-            fitted @ model.design.basis - model.endog @ model.design.basis
-        ) > 1e-6 * np.linalg.norm(model.endog):
+        misfit = (model.endog - model.exog @ np.asarray(results.params)) @ model.design.basis
+        if np.linalg.norm(misfit) > 1e-6 * np.linalg.norm(model.endog):
             raise MMCError(
                 "These are not least squares estimates: the fit is regularized or constrained."
             )
@@ -214,7 +214,7 @@ class OLS(LinearModel):
             return _Coefficients(self, request, request.restriction)
         if request.name not in OLS.hypotheses:
             return super().experiment(request)
-        names = _DIAGNOSTICS.get(request.name, tuple(_TESTED_BY))
+        names = _statistics_for(request)
         is_overall = request.name == "specification"
         chosen = diagnostics.choose(request, names, self.design.basis, combined=is_overall)
         return self._residual_experiment(request, chosen)
@@ -223,7 +223,7 @@ class OLS(LinearModel):
         """One test a restriction, or one a diagnostic."""
         restriction = request.restriction
         if request.name in OLS.hypotheses:
-            names = _DIAGNOSTICS.get(request.name, tuple(_TESTED_BY))
+            names = _statistics_for(request)
             build = functools.partial(self._residual_experiment, request)
             return diagnostics.each_alone(request, names, self.design.basis, build)
         if not len(restriction):

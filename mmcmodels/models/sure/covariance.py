@@ -63,7 +63,7 @@ class Covariance:
         self._pairs = np.triu_indices(self.size, 1)
         self.ratio_names = [
             f"var({labels[i]})/var({labels[j]})"
-            for i, j in zip(self._scaled, self._leaders, strict=True)
+            for i, j in zip(self._scaled.tolist(), self._leaders.tolist(), strict=True)
         ]
         self.names = [
             f"corr({a}, {b})" for a, b in itertools.combinations(labels, 2)

@@ -160,7 +160,8 @@ class SURE(Model):
         if np.linalg.eigvalsh(as_correlation(residual_covariance(system, y)))[0] > 1e-11:
             return ""
         if system.size >= system.nobs:
-            return f"the residual covariance is singular, with {system.size} equations and only {system.nobs} periods"
+            sizes = f"{system.size} equations and only {system.nobs} periods"
+            return f"the residual covariance is singular, with {sizes}"
         return "the residual covariance is singular, as it is when shares add up to one"
 
     @property

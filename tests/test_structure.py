@@ -1,0 +1,89 @@
+"""The layers, and the public signatures. Run this module to record new ones."""
+
+import ast
+import dataclasses
+import inspect
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import mmcmodels as mmc
+
+ROOT = Path(__file__).parents[1]
+RECORD = Path(__file__).with_name("public_api.txt")
+LAYERS = ["models", "base", "engine", "induced", "options", "report", "core"]
+DOCUMENTED = re.findall(r"\.\. auto\w+:: (\S+)", (ROOT / "docs" / "api.md").read_text())
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    paths = list((ROOT / "mmcmodels" / layer).rglob("*.py"))
+    used = {
+        name.split(".")[1]
+        for path in paths
+        for name in imports_of(path)
+        if name.startswith("mmcmodels.")
+    }
+    assert paths and used <= set(LAYERS[LAYERS.index(layer) :])
+
+
+def test_every_package_is_a_layer():
+    assert {module.name for module in pkgutil.iter_modules(mmc.__path__)} == set(LAYERS)
+
+
+def test_every_export_is_in_the_reference_with_an_example():
+    assert {name.split(".")[1] for name in DOCUMENTED if name.count(".") == 1} == set(mmc.__all__)
+    assert [name for name in mmc.__all__ if ">>>" not in getattr(mmc, name).__doc__] == []
+
+
+def parameters(function):
+    signature = inspect.signature(function)
+    plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    return str(signature.replace(parameters=plain, return_annotation=signature.empty))
+
+
+def public_api():
+    for path in DOCUMENTED:
+        target, name = pkgutil.resolve_name(path), path.rsplit(".", 1)[1]
+        if name in mmc.__all__:
+            is_error = inspect.isclass(target) and issubclass(target, Exception)
+            yield (
+                name
+                if is_error
+                else name + parameters(target.__init__ if inspect.isclass(target) else target)
+            )
+        if dataclasses.is_dataclass(target):
+            yield from (f"{name}.{field.name}" for field in dataclasses.fields(target))
+        for base in getattr(target, "__mro__", ()):
+            # Inherited members are recorded with the documented class that first has them.
+            if base is not target and (
+                base.__name__ in {p.rsplit(".", 1)[1] for p in DOCUMENTED}
+                or not base.__module__.startswith("mmcmodels")
+            ):
+                break
+            for member, value in vars(base).items():
+                value = getattr(value, "__func__", value)
+                is_code = inspect.isfunction(value) or hasattr(value, "__get__")
+                if not member.startswith("_") and is_code and value.__doc__:
+                    yield f"{name}.{member}" + (
+                        parameters(value) if inspect.isfunction(value) else ""
+                    )
+
+
+def test_public_signatures_are_as_recorded():
+    assert sorted(set(public_api())) == RECORD.read_text().splitlines()
+
+
+if __name__ == "__main__":
+    RECORD.write_text("\n".join(sorted(set(public_api()))) + "\n")
