@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import pkgutil
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -81,9 +82,16 @@ def public_api():
                     )
 
 
+def recorded_api():
+    internal = runpy.run_path(str(ROOT / "docs" / "conf.py"))["INTERNAL"]
+    return sorted(
+        {line for line in public_api() if line.split("(")[0].split(".")[-1] not in internal}
+    )
+
+
 def test_public_signatures_are_as_recorded():
-    assert sorted(set(public_api())) == RECORD.read_text().splitlines()
+    assert recorded_api() == RECORD.read_text().splitlines()
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(sorted(set(public_api()))) + "\n")
+    RECORD.write_text("\n".join(recorded_api()) + "\n")

@@ -152,6 +152,8 @@ def warn_of_disorder(frame: pd.DataFrame, *, time_series: bool) -> None:
             if len(time) < 2 or time[0] <= time[-1]:
                 continue
         if time.is_monotonic_increasing:
+            if time_series and not is_named and time.is_unique and (gap := _first_gap(time)):
+                warn(f"Column {name!r} shows {gap}, but rows are taken as consecutive.")
             continue
         is_cyclic = is_named and str(name).strip().lower() in ("quarter", "month")
         if time.is_monotonic_decreasing or (time_series and not is_cyclic):
@@ -186,26 +188,29 @@ def check_unique(time: pd.Index, where: str = "") -> None:
         )
 
 
-def check_regular(time: pd.Index) -> None:
-    """Refuse repeated times and skipped periods. Weekends and holidays in daily data are no gap."""
-    check_unique(time)
+def _first_gap(time: pd.Index) -> str:
+    """In words, if there is one. Weekends and holidays in daily data are no gap."""
     if len(time) < 3:
-        return
+        return ""
     steps, unit = _steps(time)
     usual = np.quantile(steps, 0.25, method="lower")
-    longest = _LONGEST_HOLIDAY if unit == "day" and usual < 4 else 1.5 * usual
-    if (steps > longest).any():
-        i = int(np.argmax(steps > longest))
-        raise MMCError(
-            f"There is a gap in time between {label(time[i])} and {label(time[i + 1])}"
-            f"{_first_skipped(time, i)}. Closing it would break the lag structure: fill it, or "
-            "use the rows on one side."
-        )
-
-
-def _first_skipped(time: pd.Index, i: int) -> str:
+    is_gap = steps > (_LONGEST_HOLIDAY if unit == "day" and usual < 4 else 1.5 * usual)
+    if not is_gap.any():
+        return ""
+    i = int(np.argmax(is_gap))
     following = extend(time[: i + 1], 1) if i >= 2 else None
-    return "" if following is None else f": {label(following[0])} is skipped"
+    skipped = "" if following is None else f": {label(following[0])} is skipped"
+    return f"a gap in time between {label(time[i])} and {label(time[i + 1])}{skipped}"
+
+
+def check_regular(time: pd.Index) -> None:
+    """Refuse repeated times and skipped periods."""
+    check_unique(time)
+    if gap := _first_gap(time):
+        raise MMCError(
+            f"There is {gap}. Closing it would break the lag structure: fill it, or use the rows "
+            "on one side."
+        )
 
 
 def extend(time: pd.Index, count: int) -> pd.Index | None:

@@ -214,6 +214,11 @@ class FormulaData:
         frame = self.whole.iloc[self._rows]
         self.time = read_time(time, frame.index, time_series=time_series)
         if self.time is None:
+            if time_series and len(set(np.diff(self._rows))) > 1:
+                raise MMCError(
+                    "subset leaves a gap inside a time series, which would break its lag "
+                    "structure. If the rows kept do follow one another, pass time=."
+                )
             dates.warn_of_disorder(frame, time_series=time_series)
         has_data = frame.notna().any(axis=1).to_numpy()
         order = time_order(self.time, has_data, frame.index, time_series)

@@ -56,7 +56,8 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
     params : Series
     estimate : Estimate
         What the estimator returned.
-    nobs, df_resid : int
+    nobs : int
+    df_resid : int
 
     Examples
     --------

@@ -10,7 +10,7 @@ import pandas as pd
 from mmcmodels.base import dates
 from mmcmodels.base.columns import numeric_table
 from mmcmodels.core.arguments import listing
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor
 from mmcmodels.core.types import Array
 
@@ -147,7 +147,9 @@ def prepare_sample(
 
 def check_rows(have: int, need: int, purpose: str) -> None:
     if have < need:
-        raise MMCError(f"Too few rows: {purpose} needs at least {need}, and there are {have}.")
+        raise NotAvailableError(
+            f"Too few rows: {purpose} needs at least {need}, and there are {have}."
+        )
 
 
 def check_rank(matrix: Array, names: Sequence[str], where: str = "") -> None:

@@ -148,7 +148,8 @@ def mc_test(
     True
     """
     settings = Settings(nsim=nsim, ties=ties, rng=rng, n_jobs=n_jobs, progress=progress)
-    theta = {} if nuisance is None or nuisance == {} else as_point("nuisance", nuisance)
+    is_empty = nuisance is None or (isinstance(nuisance, Mapping) and not nuisance)
+    theta = {} if is_empty else as_point("nuisance", nuisance)
     if theta and simulate is None:
         raise MMCError("nuisance has no effect without simulate(theta, noise).")
     experiment = _FromFunctions(data, statistic, draw, simulate, vectorized, alternative, combine)

@@ -122,7 +122,8 @@ def resolve_point(experiment: Experiment, nuisance: Any) -> Point:
     """The user's point, completed from the estimate."""
     if nuisance is None and experiment.space is None:
         return {}
-    given = {} if nuisance is None else as_point("In mc_test, nuisance", nuisance)
+    what = f"In mc_test, nuisance (a point of {listing(_check_names(experiment, ()))})"
+    given = {} if nuisance is None else as_point(what, nuisance)
     names = _check_names(experiment, given)
     point = given if len(given) == len(names) else {**(experiment.estimate() or {}), **given}
     if len(point) < len(names):

@@ -93,7 +93,7 @@ def _check_names(what: str, mapping: Any) -> dict[str, Any]:
 
 
 def as_point(what: str, point: Any) -> dict[str, float]:
-    return {n: as_number(f"{what}[{n!r}]", v) for n, v in _check_names(what, point).items()}
+    return {n: as_number(f"{what}: {n!r}", v) for n, v in _check_names(what, point).items()}
 
 
 class Box(Space):

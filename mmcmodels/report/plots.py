@@ -1,11 +1,12 @@
 """Plots of tests and confidence sets. Each function draws on `ax` and returns its figure."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate
+from scipy import interpolate, spatial
 
 from mmcmodels.core.errors import MissingExtraError
 from mmcmodels.core.types import Array, Interval, Point
@@ -67,12 +68,15 @@ def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any
         if set(scales.values()) == {"linear"}:  # fill the space between the points
             across, up = (np.linspace(trace[n].min(), trace[n].max(), 120) for n in names)
             nodes = tuple(np.meshgrid(across, up))
-            fill = interpolate.griddata(trace[names], trace.pvalue, nodes, "nearest", rescale=True)
-            ax.pcolormesh(across, up, fill, alpha=0.75, **colors)
+            with contextlib.suppress(spatial.QhullError):  # unless they lie on a line
+                fill = interpolate.griddata(trace[names], trace.pvalue, nodes, rescale=True)
+                ax.pcolormesh(across, up, fill, alpha=0.7, **colors)
         cloud = ax.scatter(dots[x], dots[y], 10, dots.pvalue, **colors)
         ax.figure.colorbar(cloud, ax=ax, label="p-value")
         ax.plot(best[x], best[y], "*", color="C3", markersize=13, label="maximum")
+        ax.use_sticky_edges = False
         ax.set(**scales)
+        ax.margins(0.03)
         return finish(ax, title, x, y)
     order = np.arange(1, len(trace) + 1)
     ax.plot(order, trace.pvalue, ".", markersize=3, label="points evaluated")

@@ -174,6 +174,14 @@ def test_time_series_refuse_gaps(case, change, message):
         case.fit(change(clean()), time="date")
 
 
+@each(TIME_SERIES)
+def test_gaps_are_noticed_without_time(case):
+    with pytest.warns(mmc.MMCWarning, match="'date' shows a gap"):
+        case.fit(clean().drop(index=9))
+    with pytest.raises(mmc.MMCError, match="subset leaves a gap"):
+        case.fit(clean(), subset=clean().index != 9)
+
+
 @each(CROSS_SECTIONS)
 def test_cross_sections_drop_and_report_a_missing_row(case):
     res = case.fit(put(clean(), "x", 9, np.nan))

@@ -218,3 +218,18 @@ def test_order_hypothesis(data):
 def test_a_straight_line_under_a_trend_is_refused():
     with pytest.raises(mmc.MMCError, match="perfect fit"):
         mmc.ARTrend(3 + 0.1 * np.arange(30))
+
+
+def test_predict_takes_years_or_rows():
+    res = mmc.ARTrend.from_formula(
+        "volume ~ 1", sm.datasets.nile.load_pandas().data, time="year"
+    ).fit()
+    assert res.predict(1969, 1972).equals(res.predict(98, 101))
+    assert res.forecast(2).index.tolist() == [1971, 1972]
+    with pytest.raises(mmc.MMCError, match="exog="):
+        res.predict(pd.DataFrame({"x": [1]}))
+
+
+def test_comparison_goes_on_without_an_induced_test():
+    table = mmc.ARTrend(WALK[:8]).fit().compare_tests(rng=0)
+    assert "Induced" not in table.index and "needs at least 10" in " ".join(str(table).split())

@@ -206,6 +206,7 @@ def test_doubtful_estimates_are_reported(moment, bounds, message):
         (lambda p, d: d.y - np.log(p["a"] + 0.5), "not finite.* at a = -1"),
         (lambda p, d: d.y * np.nan, "not finite.* at a = "),
         (lambda p, d: np.sqrt(d.x - 0.2) - p["a"], "not finite.* at a = "),
+        (lambda p, d: d.y.shift() - p["a"], "row 0 .*make any lag a column"),
         (lambda p, d: d.Y, "columns are"),
     ],
 )

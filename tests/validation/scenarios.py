@@ -39,12 +39,12 @@ class Scenario:
         hypothesis = self.hypothesis(nuisance) if callable(self.hypothesis) else self.hypothesis
         return res, hypothesis, {**self.options, **more}
 
-    def run(self, method, sample, rng):
+    def run(self, method, sample, rng, stop_above=0.05):
         res, hypothesis, options = sample
         options = {"nsim": 199, "rng": rng, "progress": False, **options}
         budget = options.pop("max_evals", None)
         if method == "mmc":
-            return res.mmc_test(hypothesis, stop_above=0.05, max_evals=budget, **options)
+            return res.mmc_test(hypothesis, stop_above=stop_above, max_evals=budget, **options)
         if method == "induced":
             options.pop("statistic", None)
             return res.induced_test(hypothesis, **options)
@@ -65,7 +65,7 @@ class Scenario:
 
     def validities(self):
         sample = self._generate(np.random.default_rng(0), self.effect, 0)
-        tests = {m: self.run(m, sample, 0) for m in self.methods}
+        tests = {m: self.run(m, sample, 0, None) for m in self.methods}
         return {m: getattr(test, "validity", "asymptotic") for m, test in tests.items()}
 
 

@@ -46,7 +46,12 @@ class ARTrendResults(DynamicResults):
 
     def _position(self, key: Any, what: str) -> int:
         known = len(self._labels)
-        if isinstance(key, int | np.integer):
+        if np.ndim(key):
+            raise MMCError(f"{what} must be one row or time. Pass data as exog= or exog_oos=.")
+        first = self._labels[0]
+        is_whole = isinstance(key, int | np.integer)
+        is_year = is_whole and isinstance(first, int | np.integer) and key >= first > known
+        if is_whole and not is_year:
             return check_count(what, key + known * (key < 0), 0, known + _LONGEST_FORECAST)
         for length in (known, known + 400):
             try:
@@ -83,7 +88,7 @@ class ARTrendResults(DynamicResults):
         Parameters
         ----------
         start, end : int or date, optional
-            The first and last row, counted from zero. By default, the sample.
+            The first and last row, counted from zero, or their times. By default, the sample.
         dynamic : bool, int or date
             Where, counted from `start`, predictions take the place of the data as lags.
         exog, exog_oos : DataFrame or array_like, optional

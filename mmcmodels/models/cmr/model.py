@@ -137,8 +137,7 @@ class CMR(Model):
         # A row is missing if its moment is, and the data show why. Other faults are the function's.
         has_blank = function.frame.isna().any(axis=1).to_numpy()
         lacking = np.isnan(function.at_centre).any(axis=1)
-        is_presample = np.minimum.accumulate(lacking) & ~lacking.all() & (lacking.mean() < 0.25)
-        is_missing = lacking & (has_blank | is_presample) & ~(lacking.all() & ~has_blank.all())
+        is_missing = lacking & has_blank & ~(lacking.all() & ~has_blank.all())
         values = np.where(
             is_missing[:, None], np.nan, np.nan_to_num(function.at_centre, posinf=0, neginf=0)
         )
@@ -176,12 +175,12 @@ class CMR(Model):
             super().check_sample()
 
     @functools.cached_property
-    def criterion(self) -> Criterion:
+    def criterion_at(self) -> Criterion:
         """n·Qₙ as a function of the parameter vector."""
         return Criterion(self._moment, Accumulator(self.conditions))
 
     def estimate(self, endog: Array) -> Estimate:
-        criterion, count = self.criterion, len(self.param_names)
+        criterion, count = self.criterion_at, len(self.param_names)
         if self.is_linear and np.isnan(criterion.cov(np.zeros(count), np.eye(count))).any():
             raise MMCError(
                 f"The Jacobian is singular: given {listing(self.given_names)}, the coefficients of "
@@ -232,18 +231,18 @@ class CMR(Model):
 
     def experiment(self, request: Request) -> Experiment:
         request.choose_statistic(*CMR.statistics)
-        null = experiments.NullFit(self.criterion, request)
+        null = experiments.NullFit(self.criterion_at, request)
         return (
             experiments.CriterionRise if len(request.restriction) else experiments.Specification
         )(null)
 
     def custom_experiment(self, request: Request) -> Experiment:
-        return experiments.OwnStatistic(experiments.NullFit(self.criterion, request))
+        return experiments.OwnStatistic(experiments.NullFit(self.criterion_at, request))
 
     def subtests(self, request: Request) -> Subtests:
         """One bootstrap test for each conditioning variable and moment function."""
         request.require_two_sided()
-        null = experiments.NullFit(self.criterion, request)
+        null = experiments.NullFit(self.criterion_at, request)
         build: Any = experiments.RestrictionPart
         if not len(request.restriction):
             build = experiments.SpecificationPart

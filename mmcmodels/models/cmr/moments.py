@@ -111,7 +111,9 @@ class UserMoment:
         if not np.isfinite(used).all():
             row = self.frame.index[self.rows[np.argwhere(~np.isfinite(used))[0, 0]]]
             raise self._fault(
-                what, f"is not finite in row {row} (check the data and the bounds)", theta
+                what,
+                f"is not finite in row {row} (check the bounds, and make any lag a column of the data)",
+                theta,
             )
         return used.T
 

@@ -55,7 +55,7 @@ class CMRResults(Results):
         index = check_count("moment", moment, 1, model.n_moments) - 1
         tester = Tester(self, "specification", "process", ("nsim", "rng"), options)
         accumulate = Accumulator(model.conditions[:, [model.given_names.index(name)]])
-        part = SpecificationPart(NullFit(model.criterion, tester.request), accumulate, index)
+        part = SpecificationPart(NullFit(model.criterion_at, tester.request), accumulate, index)
         shown = np.unique(np.linspace(0, len(accumulate.points) - 1, _PLOTTED_POINTS).astype(int))
         draws = Draws(part, tester.settings.nsim, tester.settings.seed, 1, keep=False)
         band = np.quantile(
@@ -93,7 +93,7 @@ class CMRResults(Results):
         values = np.sort(np.append(np.linspace(ends[0], ends[1], 301), centre))
         along = np.array(names) == name
         heights = [
-            model.criterion(np.where(along, value, self.estimate.params)) for value in values
+            model.criterion_at(np.where(along, value, self.estimate.params)) for value in values
         ]
         curve = pd.Series(heights, values) / self.nobs
         return plots.criterion(ax, curve, centre, name)

@@ -84,7 +84,7 @@ class SUREResults(Results):
         spelling = {"".join(name.split()): name for name in shared}
         spelling |= {key[3:-2]: name for key, name in spelling.items() if key.startswith("Q(")}
         chains = []
-        for name in regressors or shared:
+        for name in np.ravel(regressors).tolist() or shared:
             if (key := "".join(str(name).split())) not in spelling:
                 raise unknown("regressor common to these equations:", name, shared)
             chains.append(" = ".join(f"{label}_{spelling[key]}" for label in labels))
