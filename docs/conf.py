@@ -11,7 +11,26 @@ myst_heading_anchors = 2
 napoleon_use_ivar = True
 suppress_warnings = ["ref.python"]  # attributes such as nobs recur in several classes
 # Members that serve the library's other modules, and are no part of the API.
-INTERNAL = ["allows_gls", "ar_names", "covers", "criterion_at", "cutoffs", "euler_estimate", "family", "first_failure", "from_unit", "labels_in", "levels", "likelihood", "new_regressors", "patches", "shocks", "to_unit", "visited", "where"]
+INTERNAL = [
+    "allows_gls",
+    "ar_names",
+    "covers",
+    "criterion_at",
+    "cutoffs",
+    "euler_estimate",
+    "family",
+    "first_failure",
+    "from_unit",
+    "labels_in",
+    "levels",
+    "likelihood",
+    "new_regressors",
+    "patches",
+    "shocks",
+    "to_unit",
+    "visited",
+    "where",
+]
 autodoc_default_options = {
     "members": True,
     "member-order": "bysource",

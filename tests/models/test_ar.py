@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from scipy import optimize, signal, stats
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima_process import arma_acovf
+from statsmodels.tsa.deterministic import DeterministicProcess
 
 import mmcmodels as mmc
 from tests import datasets
@@ -24,7 +25,11 @@ def data():
 def test_fit_and_predictions_match_autoreg(data, trend):
     past, future = data[:190], data[190:]
     ours = mmc.ARTrend.from_formula("y ~ unemp", past, order=3, trend=trend).fit()
-    theirs = AutoReg(past.y, 3, trend, exog=past[["unemp"]]).fit()
+    terms = {"trend": trend}
+    if trend == "ctt":  # which statsmodels 0.14 takes in this form only
+        quadratic = DeterministicProcess(past.index, constant=True, order=2)
+        terms = {"trend": "n", "deterministic": quadratic}
+    theirs = AutoReg(past.y, 3, exog=past[["unemp"]], **terms).fit()
     np.testing.assert_allclose(np.sort(ours.params), np.sort(theirs.params), rtol=1e-6)
     assert (ours.llf, ours.nobs) == (pytest.approx(theirs.llf), theirs.nobs)
     for arguments in ({}, {"start": "1970Q1", "end": "1980Q4", "dynamic": 8}):

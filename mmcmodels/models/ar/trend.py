@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.deterministic import DeterministicProcess
 
 from mmcmodels.base import dates
 from mmcmodels.base.estimate import Estimate
@@ -103,7 +104,11 @@ class ARTrendResults(DynamicResults):
             dynamic = self._position(dynamic, "dynamic") - first
         within = self._regressors(model.exog if exog is None else exog, known, "exog")
         after = self._regressors(exog_oos, max(last + 1 - known, 0), "exog_oos (in forecast, exog)")
-        theirs = AutoReg(model.endog, model.order, model.trend, exog=within)
+        degree = _TRENDS[model.trend] - 1  # older releases of AutoReg refuse the name "ctt"
+        trend = (
+            DeterministicProcess(range(known), constant=True, order=degree) if degree >= 0 else None
+        )
+        theirs = AutoReg(model.endog, model.order, "n", exog=within, deterministic=trend)
         ordered = self.params[[*model.trend_names, *model.ar_names, *model.exog_names]].to_numpy()
         values = theirs.predict(ordered, first, last, dynamic, exog_oos=after)
         return pd.Series(values, self._extended_labels(last + 1)[first : last + 1])

@@ -110,11 +110,8 @@ class UserMoment:
         used = values[self.rows]
         if not np.isfinite(used).all():
             row = self.frame.index[self.rows[np.argwhere(~np.isfinite(used))[0, 0]]]
-            raise self._fault(
-                what,
-                f"is not finite in row {row} (check the bounds, and make any lag a column of the data)",
-                theta,
-            )
+            advice = "check the bounds, and make any lag a column of the data"
+            raise self._fault(what, f"is not finite in row {row} ({advice})", theta)
         return used.T
 
     def values(self, theta: Array) -> Array:

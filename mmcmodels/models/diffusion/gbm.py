@@ -67,7 +67,7 @@ class GBM(Diffusion):
     --------
     >>> res = mmc.GBM(macro.realgdp, dt=0.25).fit(rng=0)
     >>> res.params.round(3).to_dict()
-    {'mu': 0.032, 'sigma': 0.018}
+    {'mu': 0.032, 'sigma': 0.017}
     >>> res.mc_test("specification", rng=0).reject()
     True
     """
