@@ -1,5 +1,7 @@
 """Your own diffusion: give the drift and the diffusion, and the rest follows."""
 
+from typing import ClassVar
+
 import numpy as np
 import statsmodels.api as sm
 
@@ -7,6 +9,8 @@ import mmcmodels as mmc
 
 
 class SquareRoot(mmc.Diffusion):
+    limits: ClassVar = {"kappa": (0, np.inf), "mu": (0, np.inf)}  # where the process exists
+
     def drift(self, x, kappa, mu):
         return kappa * (mu - x)
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 from tests.validation.scenarios import SCENARIOS
 
-# Tests that the docs call weak, and that only have to beat their level here.
+# Tests that the docs call weak. They only have to beat their level, over more samples.
 WEAK = {
     ("MA(1): mean, by GLS", "mmc"),
     ("AR(2): unit root, T = 50", "induced"),
@@ -24,6 +24,9 @@ def test_level_and_power(scenario):
     level = scenario.rates(0, cases, nrep, methods=exact or ["mmc"])
     assert level.max().max() <= stats.binom.isf(0.001, nrep, 0.05) / nrep
     assert level.mean().max() <= stats.binom.isf(0.003, nrep, 0.05) / nrep
-    power = scenario.rates(scenario.effect, [0], max(nrep // 2, 12), methods=methods).iloc[0]
-    for method in methods:
-        assert power[method] > (0.05 if (scenario.name, method) in WEAK else 0.35), method
+    weak = [m for m in methods if (scenario.name, m) in WEAK]
+    strong = [m for m in methods if m not in weak]
+    power = scenario.rates(scenario.effect, [0], max(nrep // 2, 12), methods=strong).iloc[0]
+    assert (power > 0.35).all()
+    if weak:
+        assert scenario.rates(scenario.effect, [0], 100, methods=weak).min().min() > 0.08

@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +81,28 @@ def test_subclass_is_fitted_through_euler_substeps():
     assert model.fit("euler").params["kappa"] < 0.62
     with pytest.raises(mmc.MMCError, match="transition law"):
         model.fit("ml")
+
+
+@pytest.mark.parametrize("floor", [0, 1.2])
+def test_euler_fit_at_a_limit_and_on_kept_steps_matches_scipy(floor):
+    path = np.exp(np.cumsum(0.05 + 0.05 * np.random.default_rng(0).standard_normal(40)))
+
+    class Reverting(SquareRoot):
+        limits: ClassVar = {"kappa": (0.2, np.inf)}
+
+    kept = path[:-1] > floor
+    levels, changes = path[:-1][kept], np.diff(path)[kept]
+
+    def loss(params):
+        kappa, mu, sigma = params
+        return -stats.norm.logpdf(changes, kappa * (mu - levels), sigma * np.sqrt(levels)).sum()
+
+    bounds = [(0.2, None), (None, None), (0.01, None)]
+    expected = optimize.minimize(loss, np.ones(3), bounds=bounds, tol=1e-13).x
+    likelihood = Reverting(path, dt=1.0).likelihood(path[None], np.ones(3))
+    likelihood.keep_only(kept[None])
+    assert expected[0] == 0.2 and kept.all() == (floor == 0)
+    assert likelihood.maximize(np.ones(3))[0] == pytest.approx(expected, rel=1e-4)
 
 
 def test_general_euler_fit_matches_the_closed_form():

@@ -18,6 +18,15 @@ class EulerLikelihood:
     ) -> None:
         self.step, self.levels, self.changes = step, levels, changes
         self.limits, self.units = limits, units
+        self.weights = np.ones(levels.shape)
+
+    def spreads(self, params: Array) -> Array:
+        """Each step's standard deviation, at one point for all samples."""
+        return abs(self.step(params[None], self.levels)[1])
+
+    def keep_only(self, kept: Array) -> None:
+        """Leave the other steps out. They borrow the first level, at which all is finite."""
+        self.levels, self.weights = np.where(kept, self.levels, self.levels[:, :1]), 1.0 * kept
 
     def standardized(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
         mean, spread = self.step(params, self.levels[rows])
@@ -26,7 +35,7 @@ class EulerLikelihood:
     def loss(self, params: Array, rows: Array | slice = slice(None)) -> Array:
         """The mean negative log-likelihood, less a constant; infinite outside the limits."""
         errors, spread = self.standardized(params, rows)
-        values = (errors**2 / 2 + np.log(abs(spread))).mean(axis=1)
+        values = (self.weights[rows] * (errors**2 / 2 + np.log(abs(spread)))).mean(axis=1)
         allowed = ((params > self.limits[0]) & (params < self.limits[1])).all(axis=1)
         return np.where(allowed & np.isfinite(values), values, np.inf)
 
@@ -34,6 +43,7 @@ class EulerLikelihood:
         """Each step's score, (samples, k, n), and the information, (samples, k, k)."""
         levels = self.levels[rows]
         errors, spread = self.standardized(params, rows)
+        scale = self.weights[rows] / (2 * spread)
         of_mean, of_spread = np.empty((2, *params.shape, levels.shape[1]))
         for j, axis in enumerate(np.eye(params.shape[1])):
             h = 1e-5 * np.maximum(abs(params[:, j : j + 1]), 1e-3 * self.units[j])
@@ -42,10 +52,25 @@ class EulerLikelihood:
                 self.step(params - h * axis, levels),
             )
             of_mean[:, j], of_spread[:, j] = (
-                (a - b) / (2 * h * spread) for a, b in zip(above, below, strict=True)
+                (a - b) * scale / h for a, b in zip(above, below, strict=True)
             )
         scores = of_mean * errors[:, None] + of_spread * (errors**2 - 1)[:, None]
         return scores, of_mean @ of_mean.swapaxes(1, 2) + 2 * of_spread @ of_spread.swapaxes(1, 2)
+
+    def _steps(self, params: Array, gradient: Array, information: Array) -> Array:
+        """Scoring steps. A parameter that would pass its limit stops just short, and the others
+        are solved for again: shortening the whole step would stall them all."""
+        low, high = (0.99 * (end - params) for end in self.limits)
+        steps, held = np.zeros_like(params), np.zeros(params.shape, bool)
+        for _ in range(params.shape[1] + 1):
+            rest = gradient - (information @ (steps * held)[..., None])[..., 0]
+            free = np.where(held[:, None] | held[:, :, None], np.eye(params.shape[1]), information)
+            wanted = np.where(held, steps, (inverse(free) @ rest[..., None])[..., 0])
+            steps, passing = np.clip(wanted, low, high), (wanted < low) | (wanted > high)
+            if not passing.any():
+                break
+            held |= passing
+        return steps
 
     def maximize(self, start: Array, iterations: int = 60) -> Array:
         """By Fisher scoring with step halving; NaN for a sample whose likelihood is not finite."""
@@ -58,7 +83,7 @@ class EulerLikelihood:
                     break
                 scores, information = self.derivatives(params[active], active)
                 gradient = np.nan_to_num(scores.sum(axis=2))
-                steps = (inverse(information) @ gradient[..., None])[..., 0]
+                steps = self._steps(params[active], gradient, information)
                 going = (steps * gradient).sum(axis=1) > 1e-12
                 pending = np.arange(len(active))
                 for _ in range(40):

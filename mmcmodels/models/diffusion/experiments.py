@@ -36,8 +36,11 @@ class _EulerFits(ParametricExperiment):
         pieces = np.array_split(samples, 1 + samples.size // 2**15)
         return np.concatenate([self._of_paths(piece, self.request.restriction) for piece in pieces])
 
+    def _likelihood(self, paths: Array) -> EulerLikelihood:
+        return self.model.likelihood(paths, abs(self._start))
+
     def _of_paths(self, paths: Array, restriction: Restriction) -> Array:
-        likelihood = self.model.likelihood(paths, abs(self._start))
+        likelihood = self._likelihood(paths)
         return self._of_fits(likelihood, likelihood.maximize(self._start, 20), restriction)
 
     def _of_fits(
@@ -53,6 +56,18 @@ class EulerWald(_EulerFits):
         self.signed = len(request.restriction) == 1
         super().__init__(request, "Euler t ratio" if self.signed else "Euler Wald")
         self.alternative = "two-sided" if self.signed else "greater"
+
+    def _likelihood(self, paths: Array) -> EulerLikelihood:
+        """Less the steps from where the diffusion is under half its smallest value in the data.
+
+        Near a zero of the diffusion the Euler variance is far too small, and one step there can
+        carry the fit: those tails would leave MMC no power. The choice depends on a step's start
+        alone, so the scores stay martingale differences.
+        """
+        least = super()._likelihood(self.model.endog[None]).spreads(self._start).min()
+        likelihood = super()._likelihood(paths)
+        likelihood.keep_only(~(likelihood.spreads(self._start) < least / 2))
+        return likelihood
 
     def _of_fits(
         self, likelihood: EulerLikelihood, params: Array, restriction: Restriction
