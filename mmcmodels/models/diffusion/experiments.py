@@ -1,5 +1,7 @@
 """Experiments for any diffusion: simulate paths, and fit the Euler likelihood to each."""
 
+import functools
+
 import numpy as np
 
 from mmcmodels.base.parametric import ParametricExperiment, wald, wald_pvalue
@@ -57,6 +59,10 @@ class EulerWald(_EulerFits):
         super().__init__(request, "Euler t ratio" if self.signed else "Euler Wald")
         self.alternative = "two-sided" if self.signed else "greater"
 
+    @functools.cached_property
+    def _least_spread(self) -> float:
+        return float(super()._likelihood(self.model.endog[None]).spreads(self._start).min())
+
     def _likelihood(self, paths: Array) -> EulerLikelihood:
         """Less the steps from where the diffusion is under half its smallest value in the data.
 
@@ -64,9 +70,8 @@ class EulerWald(_EulerFits):
         carry the fit: those tails would leave MMC no power. The choice depends on a step's start
         alone, so the scores stay martingale differences.
         """
-        least = super()._likelihood(self.model.endog[None]).spreads(self._start).min()
         likelihood = super()._likelihood(paths)
-        likelihood.keep_only(~(likelihood.spreads(self._start) < least / 2))
+        likelihood.keep_only(~(likelihood.spreads(self._start) < self._least_spread / 2))
         return likelihood
 
     def _of_fits(
