@@ -20,7 +20,7 @@ from mmcmodels.base.parametric import (
 )
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.subtests import Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.base.testing import scan_around
 from mmcmodels.core.arguments import check_keywords, keywords_of
 from mmcmodels.core.errors import NotAvailableError
@@ -189,7 +189,7 @@ class Model(DataModel):
             ratio = wald(estimate.params, estimate.cov, row)
             pvalue = t_pvalue(ratio, np.inf, request.alternative)
             parts[str(row)] = Subtest(pvalue=pvalue, statistic=ratio, nobs=self.nobs)
-        return Subtests(parts, ("the estimates are approximately normal",), exact=False)
+        return BuiltInSubtests(parts, ("the estimates are approximately normal",))
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         """Where ``conf_set`` looks. If a set may have distant pieces, return

@@ -12,7 +12,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Box, Space, wald_set
 from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.induced.combine import t_pvalue
@@ -46,15 +46,18 @@ def nearest_under_null(params: Array, cov: Array, restriction: Restriction) -> t
     return params - gain @ (matrix @ params - restriction.values), cov - gain @ matrix @ cov
 
 
-class ParametricExperiment(Experiment):
+class ParametricExperiment(BuiltInExperiment):
     """Every parameter that the null leaves free is a nuisance parameter, unless it is declared
     not to matter. The space is the model's bounds if it has them all, else the consistent set."""
+
+    exact_because = "the data and the replications are samples of one model, treated alike"
 
     def __init__(self, request: Request, statistic: Statistic) -> None:
         self.model = model = request.results.model
         self.request, self.statistic = request, statistic
         self.statistic_name, self.alternative = statistic.name, statistic.alternative
         self.noise_shape = model.noise_shape
+        self.nobs = model.nobs
         self.block_bytes = self.block_bytes if statistic.vectorized else 0
         self.assumptions = model.assumptions(request)
         self._point, self._cov = model.null_estimate(request)
@@ -126,7 +129,7 @@ class ParametricExperiment(Experiment):
         ends = {name: self.model.param_limits(name) for name in theta}
         return all(low <= theta[name] <= high for name, (low, high) in ends.items())
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         cov = self._cov.loc[self._names, self._names].to_numpy()
         within = {}
         for name, value in self.estimate().items():
@@ -136,7 +139,7 @@ class ParametricExperiment(Experiment):
                 low + 1e-3 * (value - low) if np.isfinite(low) else low,
                 high - 1e-3 * (high - value) if np.isfinite(high) else high,
             )
-        return wald_set(self.estimate(), cov, self.model.nobs, within)
+        return wald_set(self.estimate(), cov, radius, within)
 
 
 class WaldExperiment(ParametricExperiment):

@@ -60,7 +60,21 @@ class Subtests:
 
 
 @dataclass(kw_only=True)
-class MaximizedSubtests(Subtests):
+class BuiltInSubtests(Subtests):
+    """The library's own parts, which are asymptotic unless `exact_because` gives a reason."""
+
+    exact_because: str = ""
+
+    def __post_init__(self) -> None:
+        self.exact = bool(self.exact_because)
+
+
+# The engine then weakens the claim to that of the weakest part.
+EACH_IS_SIMULATED = "each part is an experiment, which gives its own reason"
+
+
+@dataclass(kw_only=True)
+class MaximizedSubtests(BuiltInSubtests):
     """`parts` is a function of a nuisance point, over which the combined p-value is maximized.
 
     With `unimodal`, the maximum found is the maximum.
@@ -130,7 +144,7 @@ class SampleEstimate:
 
 
 @dataclass(kw_only=True)
-class IntersectedSubtests(Subtests):
+class IntersectedSubtests(BuiltInSubtests):
     """`parts` maps labels to `SampleEstimate`. The test rejects if no z fits all of their sets."""
 
     common_names: Sequence[str] = ()

@@ -1,5 +1,6 @@
 """From a fitted model and a user's arguments to runs of the engine."""
 
+import copy
 import dataclasses
 import warnings
 from collections.abc import Mapping
@@ -122,6 +123,7 @@ class Tester:
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.experiment must return an Experiment; got {experiment!r}.")
         if self._caveats():
+            experiment = copy.copy(experiment)
             experiment.exact = False
             experiment.assumptions = (*experiment.assumptions, *self._caveats())
         results = self.results
@@ -148,7 +150,9 @@ class Tester:
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.subtests must return Subtests; got {subtests!r}.")
         if self._caveats():
-            subtests.exact, subtests.assumptions = False, (*subtests.assumptions, *self._caveats())
+            subtests = copy.copy(subtests)
+            subtests.exact = False
+            subtests.assumptions = (*subtests.assumptions, *self._caveats())
         side = _SIDES.get(str(request.alternative))
         is_single = request.name is None and len(request.restriction) == 1
         return run_induced(

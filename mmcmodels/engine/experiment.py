@@ -1,5 +1,6 @@
 """The experiment: all that the engine knows of a model."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.laws import NORMAL, ErrorLaw, StudentT
-from mmcmodels.engine.spaces import Box, Product, Space
+from mmcmodels.engine.spaces import Box, Product, Space, consistent_radius
 
 
 def missing_hook(owner: object, hook: str) -> MMCError:
@@ -37,6 +38,8 @@ class Experiment:
         The whole nuisance space, or None if the statistic is pivotal.
     space_is_consistent : bool
         Whether `space` is itself a consistent set, for want of a whole space.
+    default_nuisance : {"whole", "two-stage"}
+        What ``mmc_test`` does when ``nuisance`` is left out.
     noise_shape : tuple of int, optional
         The shape of one replication's standardised errors, whose law ``errors=`` then sets.
     signed : bool
@@ -75,6 +78,7 @@ class Experiment:
     exact: bool = True
     space: Space | None = None
     space_is_consistent: bool = False
+    default_nuisance: str = "whole"
     noise_shape: tuple[int, ...] | None = None
     signed: bool = True
     components: Mapping[str, str] | None = None
@@ -101,6 +105,17 @@ class Experiment:
         """The statistic of each replication in a prepared block; NaN where it fails."""
         raise missing_hook(self, "simulated(theta, noise)")
 
+    def observed_fit(self, theta: Point) -> float:
+        """For a two-stage test: a statistic of the data that is large where `theta` fits badly."""
+        raise NotAvailableError(
+            f"nuisance='two-stage' needs a fit statistic, which {type(self).__name__} lacks: "
+            "define observed_fit(theta) and simulated_with_fit(theta, noise)."
+        )
+
+    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+        """What `simulated` returns, and each replication's value of that fit statistic."""
+        raise missing_hook(self, "simulated_with_fit(theta, noise)")
+
     def estimate(self) -> Point | None:
         """The nuisance parameters' estimate under the null."""
         return None
@@ -112,6 +127,12 @@ class Experiment:
     def consistent_space(self) -> Space:
         """A set around the estimate that shrinks to the true point."""
         raise NotAvailableError("This test has no consistent set: give nuisance as ranges.")
+
+    def near_estimate(self, radius: float) -> Space:
+        """The points within `radius` standard errors of the estimate, for `Consistent`."""
+        raise NotAvailableError(
+            "This test has no standard errors for its nuisance parameters: give nuisance as ranges."
+        )
 
     def quadratic_forms(self, noise: Any) -> QuadraticForms | None:
         """The statistics of a prepared block as quadratic forms, if `observed` is constant."""
@@ -126,6 +147,33 @@ class Experiment:
         return {}
 
 
+class BuiltInExperiment(Experiment):
+    """The base of the library's own experiments, which are asymptotic until they give a reason.
+
+    Attributes
+    ----------
+    exact_because : str
+        Why, at the true nuisance point, the data's statistic has the law of the simulated ones.
+    nobs : int
+        The sample size, which sets the radius of the consistent set.
+    """
+
+    exact_because: str = ""
+    nobs: int
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.exact_because)
+
+    @exact.setter
+    def exact(self, claim: bool) -> None:
+        self.exact_because = "the model's author says so" if claim else ""
+
+    def consistent_space(self) -> Space:
+        assert self.space is not None
+        return self.near_estimate(consistent_radius(self.nobs, len(self.space.names)))
+
+
 def with_errors(experiment: Experiment, law: ErrorLaw, resid: Any) -> Experiment:
     """The experiment with its errors drawn from `law`. `resid` serves to estimate a shape."""
     if law.is_normal:
@@ -134,6 +182,7 @@ def with_errors(experiment: Experiment, law: ErrorLaw, resid: Any) -> Experiment
         raise MMCError("errors does not apply to this test, which draws noise of its own kind.")
     if isinstance(law, StudentT):
         return _UnknownDegreesOfFreedom(experiment, law, resid)
+    experiment = copy.copy(experiment)  # the model may hand the same object to its next test
     experiment._errors = law
     return experiment
 

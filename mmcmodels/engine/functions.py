@@ -10,7 +10,7 @@ from mmcmodels.core.arguments import check_callable, check_choice, listing, stri
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point, Seed
 from mmcmodels.engine.draws import arrays_in, map_arrays
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.pvalues import ALTERNATIVES
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import Settings, run_mc, run_mmc
@@ -21,8 +21,9 @@ Function = Callable[..., Any]
 COMBINATIONS = {"min": "smallest p-value", "product": "product of p-values"}
 
 
-class _FromFunctions(Experiment):
+class _FromFunctions(BuiltInExperiment):
     assumptions = ("under the null, the data are distributed as the simulated samples",)
+    exact_because = "the user states the law of the data, which the result lists as an assumption"
     start: Point | None = None
 
     def __init__(

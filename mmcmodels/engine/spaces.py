@@ -334,14 +334,14 @@ class Product(Space):
         return np.append(self._first.to_unit(head), self._second.to_unit(tail))
 
 
-def consistent_threshold(count: int, nobs: int) -> float:
-    """The squared radius k·ln(n): its coverage tends to one while the set shrinks to a point."""
-    return count * float(np.log(nobs))
+def consistent_radius(nobs: int, count: int) -> float:
+    """The root of k·ln(n): the set's coverage tends to one while it shrinks to a point."""
+    return float(np.sqrt(count * np.log(nobs)))
 
 
-def wald_set(center: Point, cov: Array, nobs: int, within: Mapping[str, Interval]) -> Space:
-    """The consistent set around an estimate, cut to the limits `within`."""
-    ellipsoid = Ellipsoid(center, cov, consistent_threshold(len(center), nobs) ** 0.5)
+def wald_set(center: Point, cov: Array, radius: float, within: Mapping[str, Interval]) -> Space:
+    """The points within `radius` standard errors of an estimate, cut to the limits `within`."""
+    ellipsoid = Ellipsoid(center, cov, radius)
     cut = {
         name: (max(low, within[name][0]), min(high, within[name][1]))
         for name, (low, high) in ellipsoid.bounds.items()
@@ -350,7 +350,9 @@ def wald_set(center: Point, cov: Array, nobs: int, within: Mapping[str, Interval
         return Box(cut)
     if cut == ellipsoid.bounds:
         return ellipsoid
-    return ellipsoid.where(lambda point: all(a <= point[n] <= b for n, (a, b) in cut.items()))
+    inside = ellipsoid.where(lambda point: all(a <= point[n] <= b for n, (a, b) in cut.items()))
+    inside.bounds = cut
+    return inside
 
 
 def as_space(nuisance: Any) -> Space:

@@ -13,13 +13,13 @@ from mmcmodels.base.model import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.subtests import MaximizedSubtests, Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedRatio
-from mmcmodels.models.ar.two_sided import TwoSided
+from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 from mmcmodels.models.polynomials import inverse_roots
 
 
@@ -121,13 +121,17 @@ class DynamicModel(LinearModel):
             request.require_two_sided()
         assumptions = self.assumptions(request)
         if parts := self._linear_subtests(request):
-            return Subtests(parts, assumptions)
+            return BuiltInSubtests(parts, assumptions, exact_because=CLASSICAL)
         null = Null(self.dynamics, request.restriction)
         if not null.names:
-            return Subtests(self.two_sided.at(null, {}), assumptions)
+            return BuiltInSubtests(
+                self.two_sided.at(null, {}), assumptions, exact_because=CLASSICAL
+            )
         at = functools.partial(self.two_sided.at, null)
         assumptions += (self.dynamics.root_assumption,)
-        return MaximizedSubtests(at, assumptions, space=null.space(*null.fit()))
+        return MaximizedSubtests(
+            at, assumptions, space=null.space(*null.fit()), exact_because=CLASSICAL
+        )
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         scan = super().scan(results, name, method)

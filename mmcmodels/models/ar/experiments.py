@@ -10,7 +10,7 @@ from mmcmodels.base.parametric import wald
 from mmcmodels.base.request import Request
 from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.induced.combine import f_tail, t_pvalue, tail_pvalue
 from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
@@ -52,14 +52,17 @@ class AtLagCoefficients:
         return sum_squares(inside) + sum_squares(factor[-1, :-1].T)
 
 
-class EnlargedRatio(Experiment):
+class EnlargedRatio(BuiltInExperiment):
     """The t or F ratio of a hypothesis on the lags, in the regression enlarged at each point.
 
     If the hypothesis involves regressors, it is tested jointly with the point.
     """
 
+    exact_because = "given the lag coefficients, the enlarged regression leaves only the noise"
+
     def __init__(self, dynamics: Dynamics, request: Request) -> None:
         self.null, self.request = Null(dynamics, request.restriction), request
+        self.nobs = len(dynamics.y)
         self.noise_shape, self.count = dynamics.y.shape, len(request.restriction)
         self.signed = self.count == 1 and not self.null.restricts_regressors
         self.alternative = "two-sided" if self.signed else "greater"
@@ -100,9 +103,9 @@ class EnlargedRatio(Experiment):
     def estimate(self) -> Point:
         return self._estimate
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         anywhere = dict.fromkeys(self._estimate, (-np.inf, np.inf))
-        return wald_set(self._estimate, self._cov, len(self.null.dynamics.y), anywhere)
+        return wald_set(self._estimate, self._cov, radius, anywhere)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         estimate = self.request.results.estimate
@@ -116,19 +119,21 @@ class EnlargedRatio(Experiment):
         }
 
 
-class DickeyFuller(Experiment):
+class DickeyFuller(BuiltInExperiment):
     """The t ratio on the lagged level. Its nuisance parameters are the short-run coefficients.
 
     `drivers` are the regressors that the null allows besides the lower trend terms. With any, the
     regression is enlarged at each point. Without a constant it gets one, for the starting level.
     """
 
+    exact_because = "given the short-run coefficients, the ratio is free of the mean and the scale"
     alternative = "less"
 
     def __init__(self, dynamics: Dynamics, trend: str | None, drivers: Array | None) -> None:
         self.dynamics, self.trend, self.drivers = dynamics, trend, drivers
         self.names = [f"diff.L{j}" for j in range(1, dynamics.order)]
         self.noise_shape = (len(dynamics.series) - 1,)
+        self.nobs = len(dynamics.y)
         self.statistic_name = "augmented " * bool(self.names) + "Dickey-Fuller t ratio"
         self.statistic_name += ", enlarged regression" * (drivers is not None or trend == "n")
         if self.names:
@@ -193,9 +198,9 @@ class DickeyFuller(Experiment):
     def admits(self, theta: Point) -> bool:
         return bool((abs(to_partials(self._phi(theta), 1 - 1e-9)) < 1 - 1e-9).all())
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         assert self.space is not None
-        near = wald_set(*self._null_fit, len(self.dynamics.y), self.space.bounds)
+        near = wald_set(*self._null_fit, radius, self.space.bounds)
         return near.where(self.admits) if len(self.names) > 1 else near
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:

@@ -20,6 +20,8 @@ from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.regression import nested_f, subsample_label, unexplained
 
+CLASSICAL = "given the rows between them, each subsample's rows form a classical regression"
+
 
 @dataclass(frozen=True)
 class _Subsample:

@@ -12,8 +12,8 @@ from mmcmodels.core.arguments import check_choice
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
-from mmcmodels.engine.spaces import Box, Space, wald_set
+from mmcmodels.engine.experiment import BuiltInExperiment
+from mmcmodels.engine.spaces import Box, Space, consistent_radius, wald_set
 from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.criterion import Criterion, Minimum
@@ -44,16 +44,17 @@ class NullFit:
         return theta if bounds is None else np.clip(theta, *bounds)
 
     @functools.cached_property
-    def consistent_set(self) -> Space:
-        cov = self.criterion.cov(self.minimum.theta, self.basis)
+    def cov(self) -> Array:
+        return self.criterion.cov(self.minimum.theta, self.basis)
+
+    def near(self, radius: float) -> Space:
         limits = {name: self.request.results.model.param_limits(name) for name in self.names}
-        if np.isnan(cov).any():  # not identified, so nothing shrinks
+        if np.isnan(self.cov).any():  # not identified, so nothing shrinks
             return Box(limits)
-        return wald_set(self.point, cov, self.criterion.accumulate.nobs, limits)
+        return wald_set(self.point, self.cov, radius, limits)
 
 
-class _Bootstrap(Experiment):
-    exact = False
+class _Bootstrap(BuiltInExperiment):
     signed = False
     space_is_consistent = True
 
@@ -67,8 +68,9 @@ class _Bootstrap(Experiment):
         )
         # Several conditioning variables are compared afresh for each block, so blocks are large.
         self.block_bytes = 2**17 if self.criterion.accumulate.dim == 1 else 2**23
+        self.nobs = self.criterion.accumulate.nobs
         if null.names and not at_estimate_only:
-            self.space = null.consistent_set
+            self.space = null.near(consistent_radius(self.nobs, len(null.names)))
         self._last: tuple[Point, Any] | None = None
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
@@ -106,8 +108,8 @@ class _Bootstrap(Experiment):
         limits = self.null.request.results.model.param_limits
         return all(limits(name)[0] <= value <= limits(name)[1] for name, value in theta.items())
 
-    def consistent_space(self) -> Space:
-        return self.null.consistent_set
+    def near_estimate(self, radius: float) -> Space:
+        return self.null.near(radius)
 
 
 class Specification(_Bootstrap):

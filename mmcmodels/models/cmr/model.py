@@ -15,7 +15,7 @@ from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
 from mmcmodels.base.results import Results
-from mmcmodels.base.subtests import Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_callable, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.types import Array, Interval
@@ -254,7 +254,7 @@ class CMR(Model):
                     parts[name + f", moment {j + 1}" * (self.n_moments > 1)] = part
         if not parts:
             raise NotAvailableError("Taken alone, no conditioning variable can test this.")
-        return Subtests(parts, exact=False)
+        return BuiltInSubtests(parts)
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         """A nonlinear criterion can be nearly as low far from the estimate."""

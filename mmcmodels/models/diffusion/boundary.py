@@ -15,7 +15,7 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.subtests import MaximizedSubtests, Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.arguments import (
     as_floats,
     as_number,
@@ -30,7 +30,7 @@ from mmcmodels.core.types import Array, Interval, Seed
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.models.diffusion import boundary_tests
-from mmcmodels.models.diffusion.returns import JointRatio, VarianceRatio
+from mmcmodels.models.diffusion.returns import PIVOTS, JointRatio, VarianceRatio
 from mmcmodels.options.american import KINDS, AmericanOption
 from mmcmodels.report import plots
 
@@ -367,12 +367,25 @@ class BoundaryModel(Model):
         assumptions, data = self.assumptions(request), self.returns
         if request.name is not None:
             records = "at each maturity the records' errors are i.i.d. and normal"
-            return Subtests(boundary_tests.by_maturity(self, request), (*assumptions, records))
+            return BuiltInSubtests(
+                boundary_tests.by_maturity(self, request),
+                (*assumptions, records),
+                exact_because="the band and the t interval are exact, and share the level",
+            )
         tau, value, _ = self._value_tested(request)
         if not self.is_implied:
             test = data.variance_test(boundary_tests.sigma_for(self, tau, value))
-            return Subtests({"variance (chi-square)": test}, assumptions, may_be_independent=True)
+            return BuiltInSubtests(
+                {"variance (chi-square)": test},
+                assumptions,
+                may_be_independent=True,
+                exact_because=PIVOTS,
+            )
         space = boundary_tests.level_curve(self, tau, value)[0]
         return MaximizedSubtests(
-            lambda theta: data.pivots(**theta), assumptions, may_be_independent=True, space=space
+            lambda theta: data.pivots(**theta),
+            assumptions,
+            may_be_independent=True,
+            space=space,
+            exact_because=PIVOTS,
         )

@@ -206,7 +206,7 @@ class Gaps(ReturnsExperiment):
     def admits(self, theta: Point) -> bool:
         return theta["sigma"] > 0
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         assert self.space is not None
         return self.space
 

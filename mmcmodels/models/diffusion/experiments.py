@@ -26,7 +26,7 @@ def describe_like(experiment: Experiment, other: Experiment) -> None:
 
 
 class _EulerFits(ParametricExperiment):
-    exact = False  # sub-steps only approximate the diffusion
+    exact_because = ""  # sub-steps only approximate the diffusion
 
     def __init__(self, request: Request, name: str) -> None:
         model = request.results.model

@@ -9,7 +9,7 @@ import pandas as pd
 from mmcmodels.base import dates
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
-from mmcmodels.base.subtests import MaximizedSubtests, Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
@@ -159,11 +159,12 @@ class GBM(Diffusion):
         described: dict[str, Any] = {
             "assumptions": self.assumptions(request),
             "may_be_independent": True,
+            "exact_because": returns.PIVOTS,
         }
         if len(fixed) == 2:
-            return Subtests(data.pivots(fixed["mu"], fixed["sigma"]), **described)
+            return BuiltInSubtests(data.pivots(fixed["mu"], fixed["sigma"]), **described)
         if "sigma" in fixed:
-            return Subtests(
+            return BuiltInSubtests(
                 {"variance (chi-square)": data.variance_test(fixed["sigma"], request.alternative)},
                 **described,
             )

@@ -14,17 +14,17 @@ from statsmodels.tools import numdiff
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import parse, unrestricted
-from mmcmodels.base.subtests import MaximizedSubtests, Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import Design, residuals, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.engine.spaces import Space, focused, wald_set
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
 from mmcmodels.models.ar.enlarged import t_ratio
 from mmcmodels.models.ar.experiments import AtLagCoefficients
-from mmcmodels.models.ar.two_sided import TwoSided
+from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 from mmcmodels.models.diffusion.experiments import describe_like, fitted_wald
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.returns import variance_subtest
@@ -71,10 +71,13 @@ class _Hypothesis:
         return {"lag": float(np.exp(min(-kappa * self.dt, 100)))}, variance
 
 
-class _Enlarged(Experiment):
+class _Enlarged(BuiltInExperiment):
+    exact_because = "given κ, the enlarged regression leaves only the shocks"
+
     def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
         self.hypothesis, self.request, self.space = hypothesis, request, hypothesis.space
         self.noise_shape = hypothesis.dynamics.y.shape
+        self.nobs = len(hypothesis.dynamics.y)
         self.assumptions = request.results.model.assumptions(request)
 
     def _at(self, theta: Point) -> AtLagCoefficients:
@@ -83,10 +86,10 @@ class _Enlarged(Experiment):
     def estimate(self) -> Point:
         return {"kappa": self.hypothesis.kappa}
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         assert self.space is not None
         cov = np.array([[self.hypothesis.error**2]])
-        return wald_set(self.estimate(), cov, len(self.hypothesis.dynamics.y), self.space.bounds)
+        return wald_set(self.estimate(), cov, radius, self.space.bounds)
 
 
 class _Parameters(_Enlarged):
@@ -284,6 +287,8 @@ class OrnsteinUhlenbeck(Diffusion):
             return tests
 
         if hypothesis.space is None:
-            return Subtests(parts({}), self.assumptions(request))
+            return BuiltInSubtests(parts({}), self.assumptions(request), exact_because=CLASSICAL)
         assumptions = (*self.assumptions(request), self.dynamics.root_assumption)
-        return MaximizedSubtests(parts, assumptions, space=hypothesis.space)
+        return MaximizedSubtests(
+            parts, assumptions, space=hypothesis.space, exact_because=CLASSICAL
+        )

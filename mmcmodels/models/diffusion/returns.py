@@ -7,12 +7,13 @@ from scipy import special
 
 from mmcmodels.base.request import Request
 from mmcmodels.core.types import Array, Interval, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Box, Space, focused, wald_set
 from mmcmodels.induced.combine import Subtest, t_pvalue, tail_pvalue
 from mmcmodels.models.diffusion.experiments import fitted_wald
 
 _SIGMA_A_STEP = (1e-5, 30.0)  # the law of the drift's t ratio has all but settled at both ends
+PIVOTS = "the mean and the variance of normal returns have t and χ² laws"
 
 
 def variance_subtest(ratio: float, df: int, nobs: int, alternative: str | None = None) -> Subtest:
@@ -89,14 +90,16 @@ class Returns:
         return focused("sigma", self.sigma, np.sqrt(self.cov[1, 1]), self.sigma_range)
 
 
-class ReturnsExperiment(Experiment):
+class ReturnsExperiment(BuiltInExperiment):
     """Each statistic needs only the mean and the variance of a replication's shocks."""
 
+    exact_because = "at the true parameters the standardised returns are the shocks"
     same_null_law = True
 
     def __init__(self, returns: Returns, request: Request) -> None:
         self.returns, self.request = returns, request
         self.noise_shape = (returns.nobs,)
+        self.nobs = returns.nobs
         self.assumptions = request.results.model.assumptions(request)
 
     def prepare(self, noise: Array) -> Array:
@@ -154,10 +157,10 @@ class DriftRatio(ReturnsExperiment):
     def admits(self, theta: Point) -> bool:
         return theta["sigma"] > 0
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         returns = self.returns
         return wald_set(
-            self.estimate(), returns.cov[1:, 1:], returns.nobs, {"sigma": returns.sigma_range}
+            self.estimate(), returns.cov[1:, 1:], radius, {"sigma": returns.sigma_range}
         )
 
 
@@ -188,6 +191,6 @@ class JointRatio(ReturnsExperiment):
     def estimate(self) -> Point | None:
         return self.start
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         assert self.space is not None
         return self.space  # distant points are rejected by the observed statistic anyway

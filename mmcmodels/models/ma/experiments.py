@@ -15,9 +15,9 @@ from mmcmodels.core.arguments import check_count
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.engine.spaces import Box, Directions, Space, consistent_threshold
+from mmcmodels.engine.spaces import Box, Directions, Space
 from mmcmodels.models.ma.estimation import invertible
 from mmcmodels.models.ma.forms import FormBuilder, band_product, bartlett_band
 from mmcmodels.models.ma.likelihood import Likelihood
@@ -39,10 +39,13 @@ def invertible_box(names: list[str]) -> dict[str, tuple[float, float]]:
     return {n: (-comb(len(names), j), comb(len(names), j)) for j, n in enumerate(names, 1)}
 
 
-class _MAExperiment(Experiment):
+class _MAExperiment(BuiltInExperiment):
+    exact_because = "given ψ, the statistic is free of the coefficients and of the scale"
+
     def __init__(self, model: "MARegression", request: Request) -> None:
         self.order, self.design, self.y = model.order, model.design, model.endog
         self.noise_shape, self.assumptions = model.noise_shape, model.assumptions(request)
+        self.nobs = model.nobs
         self.on_mean = request.restriction.on(model.exog_names)
         self.on_errors = request.restriction.on(model.ma_names)
         self.split = self.design.split(self.on_mean.matrix, self.on_mean.values)
@@ -75,11 +78,11 @@ class _MAExperiment(Experiment):
         box = invertible_box(self.on_errors.names)
         return {name: min(max(point[name], box[name][0]), box[name][1]) for name in self.free}
 
-    def consistent_space(self) -> Space:
+    def near_estimate(self, radius: float) -> Space:
         """The likelihood-ratio set: a Wald set collapses when the estimate piles up on an edge."""
         assert self.space is not None
         likelihood, _, least = self._null_fit
-        most = least + consistent_threshold(len(self.free), len(self.y))
+        most = least + radius**2
         return self.space.where(
             lambda theta: likelihood.deviance(np.zeros(1, int), self.psi(theta)[None])[0] <= most,
             f"the likelihood-ratio set of {', '.join(self.free)}",

@@ -13,7 +13,7 @@ from mmcmodels.base.model import LinearModel
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
 from mmcmodels.base.sample import check_rows
-from mmcmodels.base.subtests import Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
 from mmcmodels.core.errors import NotAvailableError
@@ -170,7 +170,11 @@ class MARegression(LinearModel):
                 f"No subsample identifies {listing(restriction.involved)}: taken every {step} "
                 "rows, the column vanishes or turns collinear. Use mmc_test."
             )
-        return Subtests(parts, self.assumptions(request))
+        return BuiltInSubtests(
+            parts,
+            self.assumptions(request),
+            exact_because="rows more than q apart are independent, so form a classical regression",
+        )
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         """A root and its reflection give one Gaussian law, so a set for ψ has a mirror image."""

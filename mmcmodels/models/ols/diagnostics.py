@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from mmcmodels.base.request import Request
-from mmcmodels.base.subtests import Subtests
+from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.models.ols.residual_statistics import DIAGNOSTICS, Diagnostic
 
 Chosen = Mapping[str, Diagnostic]
@@ -42,11 +42,14 @@ def each_alone(
     request: Request, names: Sequence[str], basis: Array, build: Callable[[Chosen], Experiment]
 ) -> Subtests:
     request.require_two_sided()
-    return Subtests({n: build({n: d}) for n, d in available(request, names, basis).items()})
+    parts = {n: build({n: d}) for n, d in available(request, names, basis).items()}
+    return BuiltInSubtests(parts, exact_because=EACH_IS_SIMULATED)
 
 
-class ResidualExperiment(Experiment):
+class ResidualExperiment(BuiltInExperiment):
     """Diagnostics of the residuals of a regression on `basis`."""
+
+    exact_because = "the residuals' direction is a function of the standardised errors alone"
 
     def __init__(
         self, chosen: Chosen, resid: Array, basis: Array, assumptions: tuple[str, ...]

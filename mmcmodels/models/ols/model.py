@@ -14,11 +14,11 @@ from mmcmodels.base.model import LinearModel, gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
-from mmcmodels.base.subtests import Subtests
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.errors import MMCError, MMCWarning
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.models.ols import diagnostics
 from mmcmodels.models.regression import classical_test
 from mmcmodels.report.table import Table
@@ -38,9 +38,10 @@ def _statistics_for(request: Request) -> tuple[str, ...]:
     return _DIAGNOSTICS.get(str(request.name), tuple(_TESTED_BY))
 
 
-class _Coefficients(Experiment):
+class _Coefficients(BuiltInExperiment):
     """The t or F ratio, whose law is free of the coefficients and of the scale."""
 
+    exact_because = "under the null the ratio is a function of the standardised errors alone"
     same_null_law = True
 
     def __init__(self, model: "OLS", request: Request, restriction: Restriction) -> None:
@@ -234,4 +235,6 @@ class OLS(LinearModel):
             else _Coefficients(self, request, row)
             for row in map(restriction.row, range(len(restriction)))
         }
-        return Subtests(parts, self.assumptions(request))
+        return BuiltInSubtests(
+            parts, self.assumptions(request), exact_because="each t ratio is pivotal"
+        )

@@ -10,7 +10,7 @@ from statsmodels.tools import numdiff
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space, consistent_threshold
+from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space
 
 LARGEST_PARTIAL = 0.99
 LARGEST_RATIO = 1e6
@@ -127,7 +127,7 @@ class Covariance:
             Box({n: (-e, e) for n, e in zip(self.names, edges, strict=True)}), label
         )
 
-    def consistent(self, sigma: Array, nobs: int) -> Space:
+    def near(self, sigma: Array, nobs: int, radius: float) -> Space:
         scale = np.sqrt(np.diag(sigma))
         root, lower = np.linalg.cholesky(as_correlation(sigma)), np.tril_indices(self.size)
 
@@ -140,6 +140,6 @@ class Covariance:
         ball = Ellipsoid(
             dict(zip(self.names, coordinates(root[lower]), strict=True)),
             slopes @ root_cov(root, nobs) @ slopes.T,
-            consistent_threshold(len(self.names), nobs) ** 0.5,
+            radius,
         )
         return self._mapped(ball, "the Wald set around the OLS residual covariance")

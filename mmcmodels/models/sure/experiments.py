@@ -11,7 +11,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import log_det, whiten
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space
 from mmcmodels.models.sure.covariance import Covariance, definite
 from mmcmodels.models.sure.system import Moments, System
@@ -25,9 +25,10 @@ def residual_covariance(system: System, y: Array) -> Array:
     return system.unbiased(_products(system.ols_by_rows(y[None])[1]))[..., 0]
 
 
-class LinearRestrictions(Experiment):
+class LinearRestrictions(BuiltInExperiment):
     """Wald statistics by FGLS or OLS, and the likelihood ratio."""
 
+    exact_because = "given the covariance up to scale, the statistic is free of the coefficients"
     same_null_law = True
     block_bytes = 2**19
 
@@ -41,6 +42,7 @@ class LinearRestrictions(Experiment):
     ) -> None:
         self.system, self.kind, self.count = system, statistic, len(restriction)
         self.noise_shape = y.shape
+        self.nobs = system.nobs
         self.signed = statistic == "t"
         self.alternative = "absolute" if self.signed else "greater"
         names = {
@@ -113,8 +115,8 @@ class LinearRestrictions(Experiment):
     def admits(self, theta: Point) -> bool:
         return self.covariance.admits(theta)
 
-    def consistent_space(self) -> Space:
-        return self.covariance.consistent(definite(self.sigma), self.system.nobs)
+    def near_estimate(self, radius: float) -> Space:
+        return self.covariance.near(definite(self.sigma), self.nobs, radius)
 
     def bound(self, noise: Any) -> Array | None:
         """The ratio that tests the true coefficients against the regression on all regressors."""
@@ -132,9 +134,10 @@ class LinearRestrictions(Experiment):
         }
 
 
-class Independence(Experiment):
+class Independence(BuiltInExperiment):
     """Under independence, neither statistic depends on the variances."""
 
+    exact_because = "the statistic is free of the coefficients and of each equation's scale"
     signed = False
 
     def __init__(self, system: System, y: Array, statistic: str) -> None:

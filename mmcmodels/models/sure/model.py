@@ -14,7 +14,13 @@ from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.sample import check_imperfect_fit, check_rank, check_rows, find_lag
-from mmcmodels.base.subtests import IntersectedSubtests, SampleEstimate, Subtests
+from mmcmodels.base.subtests import (
+    EACH_IS_SIMULATED,
+    BuiltInSubtests,
+    IntersectedSubtests,
+    SampleEstimate,
+    Subtests,
+)
 from mmcmodels.core.arguments import check_choice, check_keywords
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import Design, back_substitute, log_det
@@ -28,6 +34,7 @@ from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.models.sure.system import System
 
 _METHODS = {"fgls": "two-step FGLS", "ml": "iterated ML", "ols": "OLS by equation"}
+_CLASSICAL = "each equation alone is a classical regression"
 
 
 class SURE(Model):
@@ -302,9 +309,10 @@ class SURE(Model):
                 for i, j in pairs
                 if self.system.overlap[i, j] > 1
             }
-            return Subtests(
+            return BuiltInSubtests(
                 tests or {"": Independence(self.system, self.endog, "lm")},
                 self.assumptions(request),
+                exact_because=EACH_IS_SIMULATED,
             )
         if not len(request.restriction):
             return super().subtests(request)
@@ -320,7 +328,12 @@ class SURE(Model):
         if len(members) == 1:
             [(design, y, own)] = parts.values()
             test = classical_test(design, y, restriction.on(own.names), request.alternative)[1]
-            return Subtests({self.labels[members[0]]: test}, assumptions, may_be_independent=True)
+            return BuiltInSubtests(
+                {self.labels[members[0]]: test},
+                assumptions,
+                may_be_independent=True,
+                exact_because=_CLASSICAL,
+            )
         return self._intersection(restriction, parts, assumptions)
 
     def _projection(self, restriction: Restriction, i: int) -> tuple[Design, Array, Restriction]:
@@ -360,5 +373,9 @@ class SURE(Model):
             )
         common = [name.replace(f"{list(parts)[-1]}_", "") for name in free]
         return IntersectedSubtests(
-            estimates, assumptions, may_be_independent=True, common_names=common
+            estimates,
+            assumptions,
+            may_be_independent=True,
+            exact_because=_CLASSICAL,
+            common_names=common,
         )
