@@ -15,7 +15,7 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.functions import mc_test, mmc_test
 from mmcmodels.engine.laws import StudentT
-from mmcmodels.engine.spaces import Box, Ellipsoid, Points
+from mmcmodels.engine.spaces import Box, Consistent, Ellipsoid, Points
 from mmcmodels.engine.study import power_study
 from mmcmodels.induced.combine import Subtest, induced_test
 from mmcmodels.induced.intersection import intersection_test
@@ -44,6 +44,7 @@ __all__ = [
     "AmericanOption",
     "Box",
     "ConfidenceSet",
+    "Consistent",
     "Diffusion",
     "Ellipsoid",
     "Estimate",

@@ -1,11 +1,15 @@
 """The library's exceptions and its warning."""
 
+import contextlib
+import contextvars
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from types import FrameType
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_IS_QUIET = contextvars.ContextVar("is_quiet", default=False)
 
 
 class MMCError(ValueError):
@@ -42,8 +46,20 @@ def is_library_frame(frame: FrameType) -> bool:
     return frame.f_code.co_filename.startswith(_PACKAGE)
 
 
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the library's warnings, in this thread alone: warning filters are global."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue an `MMCWarning` that points at the user's line."""
+    if _IS_QUIET.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and is_library_frame(frame):

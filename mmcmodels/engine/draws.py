@@ -23,6 +23,7 @@ _RUN_BYTES = 2**20
 
 BLOCK_ROWS = 4096
 KEPT_BYTES = 2**28  # prepared noise beyond this is drawn again for each nuisance point
+_PART_BYTES = 2**28  # beyond this, a part of the noise is not set aside
 
 Run = tuple[int, int]  # the index of its stream, and its number of replications
 
@@ -62,11 +63,21 @@ def _draw(experiment: Experiment, seed: int, run: Run) -> Any:
     return noise
 
 
-def _prepare(experiment: Experiment, seed: int, block: list[Run], pilot: Any) -> Any:
+def _joined(parts: list[Any]) -> Any:
+    return map_arrays(lambda *arrays: np.concatenate(arrays), *parts)
+
+
+def _taken(noise: Any, rows: Array) -> Any:
+    return map_arrays(lambda array: array[rows], noise)
+
+
+def _noise(experiment: Experiment, seed: int, block: list[Run], pilot: Any) -> Any:
     parts = [_draw(experiment, seed, run) if run[0] else pilot for run in block]
-    if len(parts) == 1 and parts[0] is not pilot:
-        return experiment.prepare(parts[0])
-    return experiment.prepare(map_arrays(lambda *arrays: np.concatenate(arrays), *parts))
+    return parts[0] if len(parts) == 1 and parts[0] is not pilot else _joined(parts)
+
+
+def _prepare(experiment: Experiment, seed: int, block: list[Run], pilot: Any) -> Any:
+    return experiment.prepare(_noise(experiment, seed, block, pilot))
 
 
 def _call(experiment: Experiment, hook: str, arguments: tuple[Any, ...], prepared: Any) -> Any:
@@ -76,6 +87,20 @@ def _call(experiment: Experiment, hook: str, arguments: tuple[Any, ...], prepare
 
 def _in_worker(experiment: Experiment, hook: str, arguments: tuple[Any, ...], *source: Any) -> Any:
     return _call(experiment, hook, arguments, _prepare(experiment, *source))
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """Some of the replications, prepared once, for a search to evaluate many times."""
+
+    experiment: Experiment
+    rows: Array
+    blocks: list[Any]
+    n_jobs: int
+
+    def collect(self, hook: str, *arguments: Any) -> list[Any]:
+        tasks = [(self.experiment, hook, arguments, block) for block in self.blocks]
+        return list(run_tasks(_call, tasks, self.n_jobs if len(tasks) > 1 else 1))
 
 
 class Draws:
@@ -100,7 +125,9 @@ class Draws:
                 rows = 0
             self._blocks[-1].append(run)
             rows += run[1]
+        self._row_bytes, self._block_rows = row_bytes, max(block_rows, run_rows)
         self._kept: list[Any] = []
+        self._kept_noise: list[Any] = []
         self._room = KEPT_BYTES if keep else 0
 
     def tie_breakers(self) -> Array:
@@ -115,6 +142,31 @@ class Draws:
             if self._room > 0:
                 self._kept.append(prepared)
             yield prepared
+
+    def _unprepared(self) -> Iterator[Any]:
+        is_plain = type(self.experiment).prepare is Experiment.prepare
+        kept = self._kept if is_plain else self._kept_noise
+        yield from kept[:]
+        for block in self._blocks[len(kept) :]:
+            noise = _noise(self.experiment, self.seed, block, self._pilot)
+            self._room -= _bytes(noise)
+            if self._room > 0:
+                kept.append(noise)
+            yield noise
+
+    def part(self, rows: Array) -> Part | None:
+        """The replications at these sorted positions, or None if that would save little."""
+        if len(rows) > 0.7 * self.nsim or len(rows) * self._row_bytes > _PART_BYTES:
+            return None
+        pieces, first = [], 0
+        for noise, block in zip(self._unprepared(), self._blocks, strict=True):
+            last = first + sum(size for _, size in block)
+            pieces.append(_taken(noise, rows[(first <= rows) & (rows < last)] - first))
+            first = last
+        noise = _joined(pieces)
+        shares = np.array_split(np.arange(len(rows)), -(-len(rows) // self._block_rows))
+        blocks = [self.experiment.prepare(_taken(noise, share)) for share in shares]
+        return Part(self.experiment, rows, blocks, self.n_jobs)
 
     def collect(self, hook: str, *arguments: Any, progress: Progress | None = None) -> list[Any]:
         """Call one of the experiment's methods on each prepared block."""

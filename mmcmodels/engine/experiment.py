@@ -31,6 +31,8 @@ class Experiment:
         The statistic's usual test.
     assumptions : tuple of str
         What the simulation takes for granted. They are printed with the result.
+    notes : tuple of str
+        Sentences for the foot of the result.
     exact : bool
         Whether, at the true nuisance point, the observed and simulated statistics are
         exchangeable. False for a bootstrap.
@@ -75,6 +77,7 @@ class Experiment:
     statistic_name: str = "statistic"
     alternative: str = "greater"
     assumptions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     exact: bool = True
     space: Space | None = None
     space_is_consistent: bool = False
@@ -86,6 +89,7 @@ class Experiment:
     same_null_law: bool = False
     block_bytes: int = 2**19
     _errors: ErrorLaw = NORMAL
+    _can_rule_out: bool = True
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         """Noise for `size` replications, one a row. It must not depend on the nuisance point."""
@@ -195,6 +199,7 @@ class _UnknownDegreesOfFreedom(Experiment):
         for name in Experiment.__annotations__:
             setattr(self, name, getattr(inner, name))
         self.space = self._with_df(inner.space)
+        self._can_rule_out = inner.space is not None  # no fit statistic speaks of df
 
     def _with_df(self, space: Space | None) -> Space:
         shape = Box({"df": self.law.df}, log=["df"])
@@ -213,6 +218,13 @@ class _UnknownDegreesOfFreedom(Experiment):
         errors = self.law._transform(noise, theta["df"])
         return self.inner.simulated(self._others(theta), self.inner.prepare(errors))
 
+    def observed_fit(self, theta: Point) -> float:
+        return self.inner.observed_fit(self._others(theta))
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        errors = self.law._transform(noise, theta["df"])
+        return self.inner.simulated_with_fit(self._others(theta), self.inner.prepare(errors))
+
     def estimate(self) -> Point | None:
         others = {} if self.inner.space is None else self.inner.estimate()
         return None if others is None else {**others, "df": self.law._estimate(self.resid())}
@@ -224,6 +236,9 @@ class _UnknownDegreesOfFreedom(Experiment):
 
     def consistent_space(self) -> Space:
         return self._with_df(None if self.inner.space is None else self.inner.consistent_space())
+
+    def near_estimate(self, radius: float) -> Space:
+        return self._with_df(None if self.inner.space is None else self.inner.near_estimate(radius))
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         return self.inner.asymptotic(alternative)

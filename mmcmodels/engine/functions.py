@@ -14,7 +14,7 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.pvalues import ALTERNATIVES
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import Settings, run_mc, run_mmc
-from mmcmodels.engine.spaces import as_point, as_space
+from mmcmodels.engine.spaces import Consistent, as_point, as_space
 from mmcmodels.engine.user_functions import name_of, one_at_a_time, one_each, one_number
 
 Function = Callable[..., Any]
@@ -25,6 +25,7 @@ class _FromFunctions(BuiltInExperiment):
     assumptions = ("under the null, the data are distributed as the simulated samples",)
     exact_because = "the user states the law of the data, which the result lists as an assumption"
     start: Point | None = None
+    fit_statistic: Function | None = None
 
     def __init__(
         self,
@@ -37,6 +38,7 @@ class _FromFunctions(BuiltInExperiment):
         combine: str,
     ) -> None:
         self._draw, self._simulate, self._vectorized = draw, simulate, vectorized
+        self._data = data
         self.combine = check_choice("combine", combine, COMBINATIONS)
         if isinstance(statistic, list | tuple):
             statistic = {f"{i + 1}: {name_of(f)}": f for i, f in enumerate(statistic)}
@@ -56,12 +58,15 @@ class _FromFunctions(BuiltInExperiment):
         check_callable("draw", draw)
         if simulate is not None:
             check_callable("simulate", simulate)
-        if vectorized:
-            sample = map_arrays(lambda part: np.array(part)[None], data)
-            self._observed = [one_each(f(sample), 1)[0] for f in self._statistics]
-        else:
+        if not vectorized:
             self.block_bytes = 0  # small blocks, to share out among workers
-            self._observed = [one_number(f(copy.deepcopy(data))) for f in self._statistics]
+        self._observed = [self._of_data(function) for function in self._statistics]
+
+    def _of_data(self, function: Function) -> float:
+        if self._vectorized:
+            sample = map_arrays(lambda part: np.array(part)[None], self._data)
+            return one_each(function(sample), 1)[0]
+        return one_number(function(copy.deepcopy(self._data)))
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         return self._draw(rng, size)
@@ -86,6 +91,17 @@ class _FromFunctions(BuiltInExperiment):
     def simulated(self, theta: Point, noise: Any) -> Array:
         columns = [self._column(statistic, theta, noise) for statistic in self._statistics]
         return np.column_stack(columns) if self.components else columns[0]
+
+    def _fit_at(self, theta: Point) -> Function:
+        function = self.fit_statistic
+        assert function is not None
+        return lambda sample: function(sample, dict(theta))
+
+    def observed_fit(self, theta: Point) -> float:
+        return self._of_data(self._fit_at(theta))
+
+    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+        return self.simulated(theta, noise), self._column(self._fit_at(theta), theta, noise)
 
 
 @strict
@@ -177,6 +193,7 @@ def mmc_test(
     rng: Seed = None,
     n_jobs: int = 1,
     progress: bool | None = None,
+    fit_statistic: Function | None = None,
 ) -> MMCResult:
     """Maximize the Monte Carlo p-value over nuisance parameters, with the noise held fixed.
 
@@ -194,6 +211,10 @@ def mmc_test(
         Stop as soon as a p-value exceeds this level: the test cannot then reject at it.
     max_evals : int, optional
         The most points to evaluate.
+    fit_statistic : callable, optional
+        ``fit_statistic(sample, theta)`` is large when `theta` fits the sample badly, as a Wald or
+        likelihood ratio is. The test then has two stages: points that the data rule out count for
+        little, and the level still holds. It is vectorized if `statistic` is.
 
     Returns
     -------
@@ -227,6 +248,11 @@ def mmc_test(
         stop_above=stop_above,
         max_evals=max_evals,
     )
+    if isinstance(nuisance, str | Consistent):
+        raise MMCError(
+            f"nuisance={nuisance!r} needs a model. Here give the ranges to search, with "
+            "fit_statistic= for a two-stage test, or an Ellipsoid for a consistent set."
+        )
     space = as_space(nuisance)
     check_callable("simulate", simulate)
     experiment = _FromFunctions(data, statistic, draw, simulate, vectorized, alternative, combine)
@@ -237,4 +263,8 @@ def mmc_test(
             raise MMCError(
                 f"estimate must give {listing(space.names)}; got {listing(experiment.start)}."
             )
-    return run_mmc(experiment, settings)
+    if fit_statistic is None:
+        return run_mmc(experiment, settings)
+    check_callable("fit_statistic", fit_statistic)
+    experiment.fit_statistic = fit_statistic
+    return run_mmc(experiment, settings, "two-stage")

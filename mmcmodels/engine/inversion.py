@@ -16,114 +16,208 @@ from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.run import Settings, run_mmc
 from mmcmodels.engine.workers import Progress
 
-_STEPS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100, 1e3, 1e4, 1e6)  # in standard errors
+_STEPS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100, 1e3, 1e4, 1e6, 1e9, 1e12)  # in scales
+_FAR = 1e6  # scales: beyond this, a model that cannot be computed is no error
+_SHORTER = 0.5 / 8.0 ** np.arange(1, 11)
 _ENOUGH_REJECTIONS = 5
 TOLERANCE = 1e-3  # of a standard error, for an end that takes simulations to find
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Where a confidence set is sought: outward from `center` in steps of `scale`, within
-    `limits`, and at any `extra` values, which serve to find distant pieces."""
+    """Where a confidence set is sought.
+
+    Parameters
+    ----------
+    center, scale : float
+        The search goes outward from `center` in steps of `scale`, usually an estimate and its
+        standard error. Both are hints: the steps adapt to what the test accepts.
+    limits : (low, high)
+    extra : iterable of float
+        More values to try, which serve to find distant pieces.
+    assumptions : tuple of str
+        What the limits take for granted.
+    median_unbiased : bool
+        Whether to report as the estimate the value at which the statistic is the median of its law.
+    if_empty : str
+        What an empty set points to.
+    """
 
     center: float
     scale: float
     limits: Interval = (-np.inf, np.inf)
     extra: Iterable[float] = ()
     assumptions: tuple[str, ...] = ()
+    median_unbiased: bool = False
+    if_empty: str = ""
+
+    @property
+    def inside(self) -> Interval:
+        """Just within the limits, which may be out of the model, as a variance of zero is."""
+        low, high = self.limits
+        inset = 1e-7 * min(self.scale, high - low, max(abs(self.center - low), 1e-3 * self.scale))
+        return low + inset, high - inset
 
 
 class Inversion:
     """Finds the values whose p-value is above alpha, and remembers all that it tested.
 
-    An end is taken to be infinite if the test accepts a million standard errors out.
+    `distance` may say how far beyond all replications the statistic lay at a value tested. It
+    shows the way to a set where the p-values around it are all at their least.
     """
 
     def __init__(
-        self, pvalue: Callable[[float], float], scan: Scan, alpha: float, progress: Progress
+        self,
+        pvalue: Callable[[float], float],
+        scan: Scan,
+        alpha: float,
+        progress: Progress,
+        distance: Callable[[float], float] = lambda value: 0.0,
     ) -> None:
         self._pvalue, self.scan, self.alpha, self._progress = pvalue, scan, alpha, progress
+        self._distance = distance
         self.tested: dict[float, float] = {}
-        low, high = scan.limits
-        # A limit itself may be out of the model, as a variance of zero is.
-        inset = 1e-7 * min(scan.scale, high - low)
-        self._range = (low + inset, high - inset)
+        self.scale = scan.scale
+        self._range = scan.inside
+        self._center = self._clipped(scan.center)
+
+    def _clipped(self, value: float) -> float:
+        return float(np.clip(value, *self._range))
 
     def pvalue(self, value: float) -> float:
-        value = float(np.clip(value, *self._range))
+        value = self._clipped(value)
         if value not in self.tested:
             self.tested[value] = self._pvalue(value)
             self._progress.advance()
         return self.tested[value]
 
+    def _accepts(self, value: float) -> bool:
+        return self.pvalue(value) > self.alpha
+
+    def _calibrate(self) -> None:
+        """Shorten the scale, if a test that accepts the centre rejects well within one of it."""
+        if not self._accepts(self._center):
+            return
+
+        def rejects_at(step: float) -> bool:
+            values = (self._center + sign * step * self.scale for sign in (-1, 1))
+            try:
+                return not all(map(self._accepts, values))
+            except MMCError:  # so long a step leaves the model
+                return True
+
+        # Far out, a test may accept again. So a scale that finds nothing is not trusted either.
+        if not rejects_at(0.5) and (rejects_at(3) or rejects_at(5)):
+            return
+        rejecting = []
+        for step in _SHORTER:
+            if rejects_at(step):
+                rejecting.append(step)
+            elif rejecting or rejects_at(0.5):
+                break
+        self.scale *= min(rejecting, default=1.0)
+
+    def _walk(self, sign: int) -> None:
+        rejections = 0
+        for step in _STEPS:
+            try:
+                accepted = self._accepts(self._center + sign * step * self.scale)
+            except MMCError:
+                if not rejections and step <= _FAR:
+                    raise
+                return  # beyond a rejected value, the model can no longer be computed
+            rejections = 0 if accepted else rejections + 1
+            if rejections >= _ENOUGH_REJECTIONS and step >= 5:
+                return
+
     def _explore(self) -> None:
-        scan = self.scan
-        self.pvalue(scan.center)
-        for sign in (-1, 1):
-            rejections = 0
-            for step in _STEPS:
-                try:
-                    accepted = self.pvalue(scan.center + sign * step * scan.scale) > self.alpha
-                except MMCError:
-                    if not rejections:
-                        raise
-                    break  # beyond a rejected value, the model can no longer be computed
-                rejections = 0 if accepted else rejections + 1
-                if rejections >= _ENOUGH_REJECTIONS and step >= 5:
-                    break
-        for value in scan.extra:
+        self._calibrate()
+        self._walk(-1)
+        self._walk(1)
+        for value in self.scan.extra:
             self.pvalue(value)
         for outermost in (min, max):  # an extra value may have found a piece further out
             while self.tested[end := outermost(self.tested)] > self.alpha:
-                if end in self._range or abs(end - scan.center) >= 0.99 * _STEPS[-1] * scan.scale:
+                if end in self._range or abs(end - self._center) >= 0.99 * _FAR * self.scale:
                     break
-                self.pvalue(scan.center + 2 * (end - scan.center))
+                self.pvalue(self._center + 2 * (end - self._center))
 
-    def refine_peaks(self) -> None:
+    def _promise(self, value: float) -> float:
+        return self.pvalue(value) / (1 + self._distance(self._clipped(value)))
+
+    def _refine_peaks(self, tolerance: float) -> None:
         """Look closer at the highest local maxima: a narrow piece may hide between two values."""
-        values, pvalues = self.curve().to_numpy().T
-        inner = pvalues[1:-1]
-        peaks = 1 + np.flatnonzero((inner > pvalues[:-2]) & (inner >= pvalues[2:]))
-        for i in peaks[np.argsort(-pvalues[peaks])][:4]:
+        values = np.array(sorted(self.tested))
+        heights = np.array([self._promise(value) for value in values])
+        inner = heights[1:-1]
+        peaks = 1 + np.flatnonzero((inner > heights[:-2]) & (inner >= heights[2:]))
+        for i in peaks[np.argsort(-heights[peaks])][:4]:
             low, width = values[i - 1], values[i + 1] - values[i - 1]
             optimize.minimize_scalar(
-                lambda t, low=low, width=width: -self.pvalue(low + t * width),
+                lambda t, low=low, width=width: -self._promise(low + t * width),
                 bounds=(0, 1),
                 method="bounded",
-                options={"xatol": 1e-5},
+                options={"xatol": tolerance},
             )
 
-    def _edge(self, accepted: float, rejected: float, tolerance: float) -> float:
+    def _hunt(self) -> None:
+        """Every value so far is rejected. Go on while the statistic comes nearer to its law."""
+        best = 0.0
+        for _ in range(4):
+            values = sorted(self.tested)
+            top = max(values, key=self._promise)
+            if self._accepts(top) or self._promise(top) <= 1.05 * best:
+                return
+            best = self._promise(top)
+            while top in (values[0], values[-1]) and abs(top - self._center) < 1e12 * self.scale:
+                if top in self._range or top == self._center:
+                    break
+                self.pvalue(self._center + 4 * (top - self._center))
+                values = sorted(self.tested)
+                top = max(values, key=self._promise)
+            self._refine_peaks(1e-3)
+
+    def _edge(self, accepted: float, rejected: float, other_end: float, tolerance: float) -> float:
         """The rejected end of a tight bracket, so that the set is never too small."""
-        while abs(rejected - accepted) > tolerance * max(
-            self.scan.scale, abs(accepted - self.scan.center) / 10
-        ):
+        while True:
+            width = abs(accepted - other_end)
+            unit = max(min(self.scale, width / 4), min(abs(accepted - self._center), width) / 10)
             middle = (accepted + rejected) / 2
-            if middle in (accepted, rejected):
-                break
-            if self.pvalue(middle) > self.alpha:
+            if abs(rejected - accepted) <= tolerance * unit or middle in (accepted, rejected):
+                return rejected
+            if self._accepts(middle):
                 accepted = middle
             else:
                 rejected = middle
-        return rejected
 
     def intervals(self, tolerance: float, smooth: bool = False) -> list[Interval]:
+        """An end is infinite if the test accepts all the way out, to at least a million scales."""
         self._explore()
-        if smooth or max(self.tested.values()) <= self.alpha:
-            self.refine_peaks()
+        if smooth:
+            self._refine_peaks(1e-5)
+        self._hunt()
         values = sorted(self.tested)
         accepted = np.array([False, *(self.tested[v] > self.alpha for v in values), False])
-        ends = []
-        for i in np.flatnonzero(np.diff(accepted)):
-            if i in (0, len(values)):
-                ends.append(float(self.scan.limits[bool(i)]))
-            else:
-                pair = (values[i - 1], values[i]) if accepted[i] else (values[i], values[i - 1])
-                ends.append(self._edge(*pair, tolerance))
-        return list(zip(ends[::2], ends[1::2], strict=True))
+        pieces = []
+        for first, after in np.flatnonzero(np.diff(accepted)).reshape(-1, 2):
+            low, high = self.scan.limits
+            if first > 0:
+                low = self._edge(values[first], values[first - 1], values[after - 1], tolerance)
+            if after < len(values):
+                inner = min(v for v in self.tested if v > low)
+                high = self._edge(values[after - 1], values[after], inner, tolerance)
+            pieces.append((float(low), float(high)))
+        return pieces
 
     def curve(self) -> pd.DataFrame:
         return pd.DataFrame(sorted(self.tested.items()), columns=["value", "pvalue"])
+
+
+def distance_beyond(statistic: float, simulated: Array) -> float:
+    """How far a statistic lies outside the range of its replications, in widths of that range."""
+    finite = simulated[np.isfinite(simulated)]
+    low, high = finite.min(), finite.max()
+    return float(max(low - statistic, statistic - high, 0) / (high - low or 1))
 
 
 class OneLawInversion:
@@ -150,6 +244,7 @@ class OneLawInversion:
             experiment, dataclasses.replace(settings, stop_above=1e-300), nuisance
         )
         self._laws = {0: self._first.null_distribution}  # and the widest for each side, -1 and 1
+        self.n_failed = self._first.n_failed
         self._statistics: dict[float, float] = {}
         self.results: list[MCResult] = [self._first] * self._is_pivotal
 
@@ -165,15 +260,21 @@ class OneLawInversion:
     def _pvalue(self, value: float) -> float:
         return max(self._under(value, law) for law in self._laws.values())
 
+    def _distance(self, value: float) -> float:
+        return distance_beyond(self._statistic(value), self._laws[0])
+
     def _invert(self, progress: Progress) -> tuple[list[Interval], Inversion]:
-        inversion = Inversion(self._pvalue, self._scan, self._alpha, progress)
-        return inversion.intervals(1e-7), inversion
+        inversion = Inversion(self._pvalue, self._scan, self._alpha, progress, self._distance)
+        intervals = inversion.intervals(1e-7)
+        self._scan = dataclasses.replace(self._scan, scale=inversion.scale)
+        return intervals, inversion
 
     def _widen(self, side: int, progress: Progress) -> None:
         """Bracket an end between what the laws in hand accept and what a search rejects."""
-        scan, lead, rejected = self._scan, 0.1, None
+        lead, rejected = 0.1, None
         while True:
             intervals, _ = self._invert(progress)
+            scan = self._scan
             end = intervals[-(side > 0)][side > 0] if intervals else np.nan
             if end not in self._statistics:  # no end, or a limit
                 return
@@ -186,6 +287,7 @@ class OneLawInversion:
             else:
                 break
             result = run_mmc(self._experiment_at(probe), self._settings, self._nuisance)
+            self.n_failed += result.n_failed
             if self._under(end, result.null_distribution) > self._alpha:
                 self._laws[side] = result.null_distribution
             elif result.pvalue > self._alpha:  # only rounding can make the two disagree

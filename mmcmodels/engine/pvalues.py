@@ -1,12 +1,14 @@
 """The one place where statistics are ranked and p-values are made (Dufour 2006, §2)."""
 
+import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.draws import Draws
+from mmcmodels.engine.draws import Draws, Part
 from mmcmodels.engine.workers import Progress
 from mmcmodels.report.summary import describe_point
 
@@ -14,6 +16,7 @@ ALTERNATIVES = ("greater", "less", "two-sided", "absolute")
 TIES = ("random", "conservative")
 ROUNDING = 1e-12  # relative gap below which two statistics are tied
 _HAIR = 1e-300  # the margin of a tie, once broken
+_HUGE = 1e100
 
 
 def tails(values: Array, alternative: str) -> Array:
@@ -37,11 +40,44 @@ def _typical_size(values: Array) -> float:
     return float(sizes[len(sizes) // 2]) if len(sizes) else 0.0
 
 
+def _at(theta: Point) -> str:
+    return f" at {describe_point(theta)}" if theta else ""
+
+
+def _one_each(blocks: list[Any], shape: tuple[int, ...]) -> Array:
+    values = np.concatenate([np.atleast_1d(block) for block in blocks], dtype=float)
+    if values.shape != shape:
+        raise MMCError(
+            f"The statistic must give one number a replication; {shape[0]} replications gave "
+            f"shape {values.shape}."
+        )
+    return values
+
+
+def fit_ranks(nsim: int) -> float:
+    """w·(nsim + 1), where w is the fit statistic's share of the level in a two-stage test.
+
+    The share is a tenth. With few draws it is larger, so that the test can still reject at 5%.
+    """
+    return min(max((nsim + 1) / 10, 20), (nsim + 1) / 2)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The first stage of a two-stage test: how badly a nuisance point fits the data."""
+
+    observed: float
+    simulated: Array
+    pvalue: float
+
+
 @dataclass(frozen=True)
 class Ranking:
     """The observed statistic among the simulated ones, at one nuisance point.
 
-    `margins` has a row for each tail, and is positive where a replication counts as extreme.
+    `margins` has a row for each tail and, in a two-stage test, a last one for the fit statistic.
+    It is positive where a replication counts as extreme. `score` is the p-value before it is
+    held between its floor and one; `count` and `pvalue_test` are those of the statistic alone.
     """
 
     theta: Point
@@ -49,7 +85,10 @@ class Ranking:
     simulated: Array
     margins: Array
     count: int
+    score: float
     pvalue: float
+    pvalue_test: float
+    fit: Fit | None = None
     parts: tuple[Array, Array] | None = None  # a combined test's statistics and their p-values
 
     @property
@@ -58,48 +97,116 @@ class Ranking:
 
 
 class Ranker:
-    """Ranks an experiment's statistic at any nuisance point, with fixed noise and tie-breakers."""
+    """Ranks an experiment's statistic at any nuisance point, with fixed noise and tie-breakers.
 
-    def __init__(self, draws: Draws, alternative: str, ties: str) -> None:
+    The score is the least, over the rows of the margins, of (1 + count) / `ranks`. In a two-stage
+    test that is min(p_test / (1 - w), p_fit / w), which at the true point is Bonferroni's rule.
+    """
+
+    def __init__(self, draws: Draws, alternative: str, ties: str, two_stage: bool = False) -> None:
         self.draws, self.experiment = draws, draws.experiment
         self.alternative, self._random = alternative, ties == "random"
+        self.two_stage = two_stage
         self._uniforms = draws.tie_breakers()
         wins = tails(self._uniforms[1:] - self._uniforms[0], "two-sided") >= 0
         self._tied = np.where(wins | (not self._random), _HAIR, -_HAIR)
+        sides = 2 if alternative == "two-sided" else 1
+        for_fit = [fit_ranks(draws.nsim)] if two_stage else []
+        self.ranks = np.array([(draws.nsim + 1 - sum(for_fit)) / sides] * sides + for_fit)
+        # Points that are never visited, since they fit worse than any replication, give this.
+        self.floor = 1 / for_fit[0] if two_stage else 0.0
 
-    def at(self, theta: Point, progress: Progress | None = None) -> Ranking:
-        where = f" at {describe_point(theta)}" if theta else ""
-        shape = (len(self.experiment.components),) if self.experiment.components else ()
+    def score(self, counts: Array) -> Array:
+        """From counts whose last axis has an entry for each row of the margins."""
+        return ((1 + counts) / self.ranks).min(axis=-1)
+
+    def observed_fit(self, theta: Point) -> float:
+        value = np.asarray(self.experiment.observed_fit(theta), dtype=float)
+        if value.size != 1 or not value.item() > -np.inf:
+            raise MMCError(
+                f"The fit statistic of the data must be a single number; got {value}{_at(theta)}."
+            )
+        return min(value.item(), _HUGE)  # infinity says that the point is impossible
+
+    def _observed(self, theta: Point) -> Array:
         observed = np.asarray(self.experiment.observed(theta), dtype=float)
-        if observed.size != np.prod(shape):
+        if observed.size != len(self.experiment.components or [None]):
             raise MMCError(f"The statistic must be a single number; got shape {observed.shape}.")
         if not np.isfinite(observed).all():
-            raise MMCError(f"The statistic of the data is not finite{where}: got {observed}.")
-        blocks = self.draws.collect("simulated", theta, progress=progress)
-        simulated = np.concatenate([np.atleast_1d(block) for block in blocks], dtype=float)
-        if simulated.shape != (self.draws.nsim, *shape):
-            raise MMCError(
-                f"The statistic must give one number a replication; {self.draws.nsim} "
-                f"replications gave shape {simulated.shape}."
-            )
-        if shape:
+            raise MMCError(f"The statistic of the data is not finite{_at(theta)}: got {observed}.")
+        return observed
+
+    def _joined(self, blocks: list[Any], size: int) -> tuple[Array, Array | None]:
+        """The statistics and the fit statistics. A replication that fails for one fails both."""
+        components = self.experiment.components
+        shape = (size, len(components)) if components else (size,)
+        if not self.two_stage:
+            return _one_each(blocks, shape), None
+        simulated = _one_each([block[0] for block in blocks], shape)
+        fits = _one_each([block[1] for block in blocks], (size,))
+        failed = ~(np.isfinite(fits) & np.isfinite(simulated).reshape(size, -1).all(axis=1))
+        simulated[failed] = fits[failed] = np.nan
+        return simulated, fits
+
+    @property
+    def _hook(self) -> str:
+        return "simulated_with_fit" if self.two_stage else "simulated"
+
+    def at(self, theta: Point, progress: Progress | None = None) -> Ranking:
+        observed = self._observed(theta)
+        misfit = self.observed_fit(theta) if self.two_stage else np.nan
+        blocks = self.draws.collect(self._hook, theta, progress=progress)
+        simulated, fits = self._joined(blocks, self.draws.nsim)
+        if self.experiment.components:
             ranking = self._combine(theta, observed, simulated)
         else:
             ranking = self.rank(theta, observed.item(), simulated)
         if ranking.n_failed == self.draws.nsim:
-            raise MMCError(f"All {self.draws.nsim} replications failed{where}: none is finite.")
-        return ranking
+            raise MMCError(
+                f"All {self.draws.nsim} replications failed{_at(theta)}: none is finite."
+            )
+        return ranking if fits is None else self._with_fit(ranking, misfit, fits)
 
-    def rank(self, theta: Point, observed: float, simulated: Array) -> Ranking:
-        margins = tails(simulated, self.alternative) - tails(np.array([observed]), self.alternative)
+    def screen(self, theta: Point, part: Part, base: Ranking) -> Ranking:
+        """A guess at `at`: replications outside `part` keep the values that they have in `base`."""
+        values, fit_values = self._joined(part.collect(self._hook, theta), len(part.rows))
+        simulated = base.simulated.copy()
+        simulated[part.rows] = values
+        ranking = self.rank(theta, self._observed(theta).item(), simulated)
+        if base.fit is None:
+            return ranking
+        fits = base.fit.simulated.copy()
+        fits[part.rows] = fit_values
+        return self._with_fit(ranking, self.observed_fit(theta), fits)
+
+    def _margins(self, observed: float, simulated: Array, alternative: str) -> Array:
+        margins = tails(simulated, alternative) - tails(np.array([observed]), alternative)
         tolerance = ROUNDING * max(abs(observed), _typical_size(simulated))
         np.copyto(margins, self._tied[: len(margins)], where=abs(margins) <= tolerance)
         failed = ~np.isfinite(simulated)
         if failed.any():  # counting a failure as extreme keeps the level
             margins[:, failed] = abs(margins[:, ~failed]).max(initial=_HAIR)
+        return margins
+
+    def rank(self, theta: Point, observed: float, simulated: Array) -> Ranking:
+        """By the statistic alone."""
+        margins = self._margins(observed, simulated, self.alternative)
         count = int(np.count_nonzero(margins > 0, axis=1).min())
         pvalue = float(pvalue_of(count, len(simulated), self.alternative))
-        return Ranking(theta, observed, simulated, margins, count, pvalue)
+        score = float((1 + count) / self.ranks[0])
+        return Ranking(theta, observed, simulated, margins, count, score, min(score, 1.0), pvalue)
+
+    def _with_fit(self, ranking: Ranking, observed: float, fits: Array) -> Ranking:
+        margins = self._margins(observed, fits, "greater")
+        count = int(np.count_nonzero(margins > 0))
+        score = min(ranking.score, float((1 + count) / self.ranks[-1]))
+        return dataclasses.replace(
+            ranking,
+            margins=np.vstack([ranking.margins, margins]),
+            score=score,
+            pvalue=min(max(score, self.floor), 1.0),
+            fit=Fit(observed, fits, float(pvalue_of(count, len(fits), "greater"))),
+        )
 
     def _combine(self, theta: Point, observed: Array, simulated: Array) -> Ranking:
         """Give data and replications a p-value on each part alike, so they stay exchangeable."""
@@ -119,9 +226,8 @@ class Ranker:
         combined[~np.isfinite(everyone).all(axis=1)] = np.nan
         ranked = self.rank(theta, combined[0], combined[1:])
         values = np.exp(combined)
-        parts = (observed, pvalues[0])
-        return Ranking(
-            theta, float(values[0]), values[1:], ranked.margins, ranked.count, ranked.pvalue, parts
+        return dataclasses.replace(
+            ranked, observed=float(values[0]), simulated=values[1:], parts=(observed, pvalues[0])
         )
 
     def _pvalues_of_all(self, values: Array, alternative: str) -> Array:

@@ -8,7 +8,8 @@ import pandas as pd
 from mmcmodels.core.arguments import check_choice, check_level
 from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array
-from mmcmodels.report import plots
+from mmcmodels.engine.pvalues import fit_ranks
+from mmcmodels.report import plots, search_plots
 from mmcmodels.report.outcome import TestResult
 from mmcmodels.report.summary import Block, describe_point, probability
 
@@ -18,10 +19,24 @@ _REJECTS = {
     "two-sided": "large and small values (twice the smaller tail)",
     "absolute": "large absolute values",
 }
+_SPACE_KINDS = {
+    "whole": "the whole space: ",
+    "two-stage": "the whole space, in two stages: ",
+    "consistent": "a set around the estimate: ",
+}
 
 
-def level_remark(alpha: float, nsim: int, alternative: str) -> str:
+def level_remark(alpha: float, nsim: int, alternative: str, two_stage: bool = False) -> str:
     """What a user should know if `nsim` replications cannot give a test of size `alpha`."""
+    if two_stage:
+        sides = 2 if alternative == "two-sided" else 1
+        least = min(max(1 / fit_ranks(nsim), sides / (nsim + 1 - fit_ranks(nsim))), 1)
+        if alpha >= least:
+            return ""
+        return (
+            f"With nsim={nsim} a two-stage test can never reject at level {alpha:g}: its smallest "
+            f"p-value is {least:.4g}. Raise nsim."
+        )
     tails = 2 if alternative == "two-sided" else 1
     ranks = alpha * (nsim + 1) / tails
     if ranks < 1 - 1e-9:
@@ -73,9 +88,12 @@ class MCResult(TestResult):
 
     def reject(self, alpha: float = 0.05) -> bool:
         """Whether the test rejects at level `alpha`. Warns if `nsim` does not suit that level."""
-        if remark := level_remark(check_level(alpha), self.nsim, self.alternative):
+        if remark := self._level_remark(check_level(alpha)):
             warn(remark)
         return super().reject(alpha)
+
+    def _level_remark(self, alpha: float) -> str:
+        return level_remark(alpha, self.nsim, self.alternative)
 
     def _details(self) -> dict[str, Any]:
         details = {}
@@ -92,8 +110,7 @@ class MCResult(TestResult):
         return [] if self.components is None else [Block.of_frame(self.components)]
 
     def _remarks(self) -> list[str]:
-        remark = level_remark(0.05, self.nsim, self.alternative)
-        return [*self.notes, *filter(None, [remark])]
+        return [*self.notes, *filter(None, [self._level_remark(0.05)])]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the null distribution with the observed statistic, and return the figure."""
@@ -124,6 +141,10 @@ class MMCResult(MCResult):
         The numbers behind `trace`.
     space, search : str
         Where and how the maximum was sought.
+    space_kind : {"whole", "two-stage", "consistent", "given"}
+        What ``nuisance`` came to. Empty without a nuisance parameter.
+    pvalue_test, pvalue_fit : float or None
+        In a two-stage test, the p-values of the statistic and of the fit statistic at the maximum.
     """
 
     _title: ClassVar[str] = "Maximized Monte Carlo test"
@@ -135,11 +156,35 @@ class MMCResult(MCResult):
     visited: Array
     space: str
     search: str
+    space_kind: str = ""
+    pvalue_test: float | None = None
+    pvalue_fit: float | None = None
+    visited_stages: Array | None = None
 
     @property
     def trace(self) -> pd.DataFrame:
-        """Points that the search saw, with their p-values. The first is the local one."""
-        return pd.DataFrame(self.visited, columns=[*self.nuisance, "pvalue"], copy=True)
+        """Points at which all replications were counted. The first is the local one.
+
+        A two-stage test adds each point's ``pvalue_test`` and ``pvalue_fit``, and ``ruled_out``:
+        whether it fits so badly that it could not give this p-value, whatever its statistic.
+        """
+        trace = pd.DataFrame(self.visited, columns=[*self.nuisance, "pvalue"], copy=True)
+        if self.visited_stages is not None:
+            trace["pvalue_test"], trace["pvalue_fit"] = self.visited_stages.T
+            trace["ruled_out"] = self.visited_stages[:, 1] < self._least_fit * (1 - 1e-9)
+        return trace
+
+    @property
+    def _fit_share(self) -> float:
+        return fit_ranks(self.nsim) / (self.nsim + 1)
+
+    @property
+    def _least_fit(self) -> float:
+        """The smallest p-value of the fit statistic at a point that is not ruled out."""
+        return max(self._fit_share * self.pvalue, 2 / (self.nsim + 1))
+
+    def _level_remark(self, alpha: float) -> str:
+        return level_remark(alpha, self.nsim, self.alternative, self.pvalue_fit is not None)
 
     def reject(self, alpha: float = 0.05) -> bool:
         """Whether the test rejects at level `alpha`. Raises if an early stop left that open."""
@@ -153,11 +198,44 @@ class MMCResult(MCResult):
     def _pvalue_text(self) -> str:
         return "≥ " * self.stopped_early + probability(self.pvalue)
 
+    def _floor_remark(self) -> str:
+        if self.pvalue_fit is None or self.pvalue > 1 / fit_ranks(self.nsim):
+            return ""
+        return (
+            f"{self.pvalue:.2g} is the smallest p-value that a two-stage test can give with "
+            f"{self.nsim} replications. A larger nsim may lower it."
+        )
+
     def _remarks(self) -> list[str]:
-        if self.certified or self.stopped_early or len(self.nuisance) < 3:
-            return super()._remarks()
-        advice = "If the p-value is near your level, try a longer search with max_evals."
-        return [*super()._remarks(), advice]
+        remarks = super()._remarks()
+        if self._floor_remark():
+            remarks.append(self._floor_remark())
+        elif not (self.certified or self.stopped_early or len(self.nuisance) < 3):
+            remarks.append("If the p-value is near your level, try a longer search with max_evals.")
+        return remarks
+
+    def _stage_details(self) -> dict[str, str]:
+        if self.pvalue_fit is None:
+            return {}
+        share, out = self._fit_share, self.trace.ruled_out.to_numpy()
+        details = {
+            "Two stages": (
+                f"a point that fits the data badly counts for little. At the maximum the p-value "
+                f"is {probability(self.pvalue_test)} for the statistic, which has {1 - share:.0%} "
+                f"of the level, and {probability(self.pvalue_fit)} for the fit, which has "
+                f"{share:.0%}"
+            ),
+            "Ruled out": (
+                f"points whose fit has a p-value under {self._least_fit:.2g}: {out.sum()} of the "
+                f"{len(out)} counted, and all beyond them"
+            ),
+        }
+        if len(self.nuisance) <= 4 and not out.all():
+            ranges = zip(self.nuisance, self.visited[~out].T, strict=False)
+            details["Others counted"] = ", ".join(
+                f"{name} in [{values.min():.4g}, {values.max():.4g}]" for name, values in ranges
+            )
+        return details
 
     def _nuisance_details(self) -> dict[str, Any]:
         if not self.nuisance:
@@ -172,7 +250,8 @@ class MMCResult(MCResult):
                 status += f"; proved to be at most {probability(self.pvalue_upper)}"
         return {
             "Local p-value": probability(self.pvalue_local),
-            "Range searched": self.space,
+            "Range searched": _SPACE_KINDS.get(self.space_kind, "") + self.space,
+            **self._stage_details(),
             "Search": self.search,
             "Maximum": status,
             "Maximum at": describe_point(self.nuisance),
@@ -182,7 +261,8 @@ class MMCResult(MCResult):
         """Draw the p-value over the nuisance space, and return the figure.
 
         With ``kind="null"``, or no nuisance parameter, draw the null distribution at the maximum.
+        A two-stage test marks the points that the data rule out.
         """
         if check_choice("kind", kind, ("pvalue", "null")) == "null" or len(self.visited) < 2:
             return super().plot(ax)
-        return plots.pvalue_surface(ax, self.trace, self.nuisance, self._heading)
+        return search_plots.pvalue_surface(ax, self.trace, self.nuisance, self._heading)

@@ -1,7 +1,6 @@
 """Running an experiment: at one nuisance point, or maximized over a space."""
 
 import contextlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.core import limits
-from mmcmodels.core.arguments import check_choice, check_count, check_keywords, check_level, listing
+from mmcmodels.core.arguments import check_choice, check_count, check_level
 from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Point, Seed
 from mmcmodels.engine.draws import Draws
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms
+from mmcmodels.engine.nuisance import resolve_domain
 from mmcmodels.engine.pvalues import ALTERNATIVES, TIES, Ranker, Ranking
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.certified import DEFAULT_BOXES, CertifiedSearch
 from mmcmodels.engine.search.objective import Objective, SearchOver
 from mmcmodels.engine.search.strategies import STRATEGIES, default_budget, from_user
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.engine.spaces import Box, Points, Product, Space, as_point, as_space
+from mmcmodels.engine.spaces import Points
 from mmcmodels.engine.workers import Progress, check_jobs
 from mmcmodels.report.summary import describe_point
 
@@ -67,16 +67,16 @@ class Settings:
             )
         return str(self.alternative) if experiment.signed else usual
 
-    def ranker(self, experiment: Experiment, *, keep: bool) -> Ranker:
+    def ranker(self, experiment: Experiment, *, keep: bool, two_stage: bool = False) -> Ranker:
         alternative = self.alternative_for(experiment)
         draws = Draws(experiment, self.nsim, self.seed, self.n_jobs, keep=keep)
-        return Ranker(draws, alternative, self.ties)
+        return Ranker(draws, alternative, self.ties, two_stage)
 
 
 def _shared_fields(ranker: Ranker, ranking: Ranking, settings: Settings) -> dict[str, Any]:
     experiment = ranker.experiment
     usual = experiment.asymptotic(ranker.alternative)
-    components, asymptotic, notes = None, None, []
+    components, asymptotic, notes = None, None, list(experiment.notes)
     if experiment.components and ranking.parts:
         names = list(experiment.components)
         components = pd.DataFrame({"statistic": ranking.parts[0]}, index=names)
@@ -90,7 +90,7 @@ def _shared_fields(ranker: Ranker, ranking: Ranking, settings: Settings) -> dict
             f"{ranking.n_failed} of {settings.nsim} replications failed. Each counts as extreme, "
             "which keeps the level but costs power."
         )
-        warn(notes[0])
+        warn(notes[-1])
     return {
         "hypothesis": settings.hypothesis,
         "statistic_name": experiment.statistic_name,
@@ -109,30 +109,6 @@ def _shared_fields(ranker: Ranker, ranking: Ranking, settings: Settings) -> dict
     }
 
 
-def _check_names(experiment: Experiment, names: Any) -> list[str]:
-    """The experiment's nuisance parameters, once the user's names are known to be among them."""
-    valid = [] if experiment.space is None else experiment.space.names
-    if not valid:
-        raise MMCError("This test has no nuisance parameter: leave nuisance out.")
-    check_keywords("nuisance", names, valid)
-    return valid
-
-
-def resolve_point(experiment: Experiment, nuisance: Any) -> Point:
-    """The user's point, completed from the estimate."""
-    if nuisance is None and experiment.space is None:
-        return {}
-    what = f"In mc_test, nuisance (a point of {listing(_check_names(experiment, ()))})"
-    given = {} if nuisance is None else as_point(what, nuisance)
-    names = _check_names(experiment, given)
-    point = given if len(given) == len(names) else {**(experiment.estimate() or {}), **given}
-    if len(point) < len(names):
-        raise MMCError(f"There is no estimate, so nuisance must give all of {listing(names)}.")
-    if given and not experiment.admits(point):
-        raise MMCError(f"The nuisance point {describe_point(point)} is not possible in this model.")
-    return {name: point[name] for name in names}
-
-
 def run_mc(experiment: Experiment, settings: Settings, theta: Point) -> MCResult:
     ranker = settings.ranker(experiment, keep=False)
     with Progress(settings.progress, "draws", settings.nsim) as progress:
@@ -143,32 +119,6 @@ def run_mc(experiment: Experiment, settings: Settings, theta: Point) -> MCResult
             "the true one. mmc_test allows for the others.",
         )
     return MCResult(validity="exact" if experiment.exact and not theta else "asymptotic", **fields)
-
-
-def _resolve_space(experiment: Experiment, nuisance: Any) -> Space:
-    whole = experiment.space
-    if isinstance(nuisance, str):
-        return experiment.consistent_space()
-    if nuisance is None:
-        assert whole is not None
-        return whole
-    space = as_space(nuisance)
-    others = [name for name in _check_names(experiment, space.names) if name not in space.names]
-    assert whole is not None
-    if isinstance(nuisance, Mapping):
-        space = Box(space.bounds, [n for n in whole.log if space.bounds.get(n, (0, 0))[0] > 0])
-    if others:
-        rest = {name: whole.bounds[name] for name in others}
-        if isinstance(space, Points) or not np.isfinite(list(rest.values())).all():
-            raise MMCError(f"nuisance must also give {listing(others)}.")
-        logged = [name for name in whole.log if name in rest]
-        if isinstance(space, Box) and not space.constraints:
-            space = Box(space.bounds | rest, [*space.log, *logged])
-        else:
-            space = Product(space, Box(rest, logged))
-    if type(experiment).admits is not Experiment.admits:
-        space = space.where(experiment.admits)
-    return space
 
 
 def _maximize(objective: Objective, settings: Settings) -> tuple[float, str]:
@@ -184,7 +134,7 @@ def _maximize(objective: Objective, settings: Settings) -> tuple[float, str]:
                     objective.at_point(point)
             return objective.best.pvalue, "every point"
         return 1.0, f"{objective.evaluations} of the points"
-    patches = space.patches() if settings.search == "auto" else None
+    patches = space.patches() if settings.search == "auto" and not ranker.two_stage else None
     if patches and (parts := ranker.draws.optional("quadratic_forms")):
         forms = QuadraticForms(
             np.concatenate([part.numerator for part in parts]),
@@ -208,35 +158,35 @@ def _maximize(objective: Objective, settings: Settings) -> tuple[float, str]:
     return max(upper, objective.best.pvalue), f"{name}, {objective.evaluations} evaluations"
 
 
+def _without_nuisance(experiment: Experiment, settings: Settings) -> MMCResult:
+    plain = run_mc(experiment, settings, {})
+    return MMCResult(
+        **vars(plain),
+        pvalue_local=plain.pvalue,
+        pvalue_upper=plain.pvalue,
+        certified=True,
+        stopped_early=False,
+        visited=np.array([[plain.pvalue]]),
+        space="",
+        search="none needed",
+    )
+
+
 def run_mmc(experiment: Experiment, settings: Settings, nuisance: Any = None) -> MMCResult:
-    is_consistent = isinstance(nuisance, str)
-    if is_consistent:
-        check_choice("nuisance space", nuisance, ["consistent"])
-    if experiment.space is None and (nuisance is None or is_consistent):
-        plain = run_mc(experiment, settings, {})
-        return MMCResult(
-            **vars(plain),
-            pvalue_local=plain.pvalue,
-            pvalue_upper=plain.pvalue,
-            certified=True,
-            stopped_early=False,
-            visited=np.array([[plain.pvalue]]),
-            space="",
-            search="none needed",
-        )
+    domain = resolve_domain(experiment, nuisance)
+    if domain is None:
+        return _without_nuisance(experiment, settings)
     check_count("In an MMC test, nsim", settings.nsim, 1, limits.NSIM_MMC)
-    space = _resolve_space(experiment, nuisance)
-    if experiment.space_is_consistent and not is_consistent:
-        # Whatever the user leaves out keeps its range from the consistent set.
-        is_consistent = nuisance is None or len(as_space(nuisance).names) < len(space.names)
-    ranker = settings.ranker(experiment, keep=True)
+    space, is_consistent = domain.space, domain.kind == "consistent"
+    ranker = settings.ranker(experiment, keep=True, two_stage=domain.kind == "two-stage")
     estimate = experiment.estimate()
     start = None if estimate is None else np.array([estimate[name] for name in space.names])
     with Progress(settings.progress, "points") as progress:
         objective = Objective(ranker, space, start, settings.stop_above, progress)
         upper, method = _maximize(objective, settings)
-    fields = _shared_fields(ranker, objective.best, settings)
-    certified = objective.best.pvalue == upper
+    best = objective.best
+    fields = _shared_fields(ranker, best, settings)
+    certified = best.pvalue == upper
     if is_consistent:
         fields["assumptions"] += ("the consistent set covers the true nuisance parameters",)
     else:
@@ -249,12 +199,16 @@ def run_mmc(experiment: Experiment, settings: Settings, nuisance: Any = None) ->
     validity = "exact" if certified else "exact_if_maximized"
     return MMCResult(
         validity=validity if experiment.exact and not is_consistent else "asymptotic",
-        pvalue_local=objective.local.pvalue,
+        pvalue_local=objective.local.pvalue_test,
         pvalue_upper=upper,
         certified=certified,
         stopped_early=objective.is_settled and not certified,
         visited=objective.visited(),
         space=str(space),
         search=method,
+        space_kind=domain.kind,
+        pvalue_test=None if best.fit is None else best.pvalue_test,
+        pvalue_fit=None if best.fit is None else best.fit.pvalue,
+        visited_stages=objective.stages(),
         **fields,
     )

@@ -334,6 +334,39 @@ class Product(Space):
         return np.append(self._first.to_unit(head), self._second.to_unit(tail))
 
 
+class Consistent:
+    """The nuisance points within `radius` standard errors of the estimate (Dufour 2006, 5.13).
+
+    The test is asymptotic. It is justified if the radius grows with the sample, but more slowly
+    than its square root: the set then shrinks to the true point, and covers it in the limit.
+
+    Parameters
+    ----------
+    radius : float or callable, optional
+        A number, or a function of ``(nobs, k)`` for k nuisance parameters. By default
+        √(k·ln nobs), as for ``nuisance="consistent"``.
+
+    Examples
+    --------
+    >>> res = mmc.MARegression.from_formula("growth ~ year", macro).fit()
+    >>> res.mmc_test("year = 0", nuisance=mmc.Consistent(3), rng=0).validity
+    'asymptotic'
+    """
+
+    @strict
+    def __init__(self, radius: float | Callable[[int, int], float] | None = None) -> None:
+        self.radius = radius
+        if not (radius is None or callable(radius)):
+            self.radius = as_number("radius", as_positive("radius", radius))
+
+    def _at(self, nobs: int, count: int) -> "Consistent":
+        """With the radius worked out, if it is a function."""
+        return Consistent(self.radius(nobs, count)) if callable(self.radius) else self
+
+    def __repr__(self) -> str:
+        return f"Consistent({self.radius!r})"
+
+
 def consistent_radius(nobs: int, count: int) -> float:
     """The root of k·ln(n): the set's coverage tends to one while it shrinks to a point."""
     return float(np.sqrt(count * np.log(nobs)))

@@ -1,15 +1,13 @@
 """Plots of tests and confidence sets. Each function draws on `ax` and returns its figure."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate, spatial
 
 from mmcmodels.core.errors import MissingExtraError
-from mmcmodels.core.types import Array, Interval, Point
+from mmcmodels.core.types import Array, Interval
 
 
 def axes(ax: Any) -> Any:
@@ -47,49 +45,6 @@ def null_distribution(ax: Any, simulated: Array, observed: float, name: str, tit
     return finish(ax, title, name, "replications")
 
 
-def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any:
-    """The p-values that a search saw. Its first row is the estimate."""
-    ax = axes(ax)
-    names = [name for name in best if trace[name].nunique() > 1]
-    top = trace.pvalue.max()
-    if len(names) == 1:
-        [name] = names
-        line = trace.sort_values(name)
-        ax.plot(line[name], line.pvalue, ".-", markersize=3, label="points evaluated")
-        ax.plot(best[name], top, "*", color="C3", markersize=13, label="maximum")
-        ax.set_ylim(0, 1.1 * top)
-        ax.set_xscale(_scale_for(trace[name]))
-        return finish(ax, title, name, "p-value")
-    if len(names) == 2:
-        x, y = names
-        scales = {"xscale": _scale_for(trace[x]), "yscale": _scale_for(trace[y])}
-        dots = trace.sort_values("pvalue")
-        colors = {"vmin": trace.pvalue.min(), "vmax": top}
-        if set(scales.values()) == {"linear"}:  # fill the space between the points
-            across, up = (np.linspace(trace[n].min(), trace[n].max(), 120) for n in names)
-            nodes = tuple(np.meshgrid(across, up))
-            with contextlib.suppress(spatial.QhullError):  # unless they lie on a line
-                fill = interpolate.griddata(trace[names], trace.pvalue, nodes, rescale=True)
-                ax.pcolormesh(across, up, fill, alpha=0.7, **colors)
-        cloud = ax.scatter(dots[x], dots[y], 10, dots.pvalue, **colors)
-        ax.figure.colorbar(cloud, ax=ax, label="p-value")
-        ax.plot(best[x], best[y], "*", color="C3", markersize=13, label="maximum")
-        ax.use_sticky_edges = False
-        ax.set(**scales)
-        ax.margins(0.03)
-        return finish(ax, title, x, y)
-    order = np.arange(1, len(trace) + 1)
-    ax.plot(order, trace.pvalue, ".", markersize=3, label="points evaluated")
-    ax.step(order, trace.pvalue.cummax(), where="post", color="C3", label="largest so far")
-    return finish(ax, title, f"evaluation ({len(names)} nuisance parameters)", "p-value")
-
-
-def _scale_for(values: pd.Series) -> str:
-    if values.min() > 0 and values.max() > 50 * values.min():
-        return "log"
-    return "symlog" if values.abs().max() > 100 * max(values.abs().median(), 1) else "linear"
-
-
 def pvalue_curve(
     ax: Any,
     curve: pd.DataFrame,
@@ -106,6 +61,7 @@ def pvalue_curve(
     right = min(max(marks) + reach, curve.value.max())
     ax.plot(curve.value, curve.pvalue, label="p-value")
     ax.axhline(alpha, color="C3", linestyle="--", label=f"level {alpha:g}")
+    ax.axvline(estimate, color="0.3", linestyle=":", label=f"estimate, {estimate:.4g}")
     for i, (low, high) in enumerate(intervals):
         label = None if i else "confidence set"
         ax.axvspan(max(low, left), min(high, right), alpha=0.15, linewidth=0, label=label)

@@ -32,7 +32,10 @@ class ConfidenceSet(Printable, Storable):
         There may be none or several, and an end may be infinite.
     estimate : float
         The point estimate. For an induced set, the value with the largest p-value: the
-        Hodges-Lehmann split-sample estimate.
+        Hodges-Lehmann split-sample estimate. For persistence, the median-unbiased one.
+    estimator : str
+        The kind of `estimate`, if it is neither the fit's nor the split-sample one.
+    notes : tuple of str
     curve : DataFrame
         The values tested and their p-values. Inside an MMC set these are lower bounds, since a
         search stops once it cannot reject.
@@ -55,6 +58,8 @@ class ConfidenceSet(Printable, Storable):
     validity: str
     assumptions: tuple[str, ...] = ()
     seed: int | None = None
+    notes: tuple[str, ...] = ()
+    estimator: str = ""
 
     def __contains__(self, value: float) -> bool:
         return any(low <= value <= high for low, high in self.intervals)
@@ -75,15 +80,16 @@ class ConfidenceSet(Printable, Storable):
 
     def summary(self) -> Summary:
         """The set, and whether and when its coverage is exact."""
+        estimator = self.estimator or ("split-sample" if self.method == "induced" else "")
         findings = {
             "Confidence set": describe_intervals(self.intervals),
-            "Split-sample estimate" if self.method == "induced" else "Estimate": self.estimate,
+            f"{estimator} estimate".strip().capitalize(): self.estimate,
             "Test inverted": self.method + ("" if self.seed is None else f" (seed {self.seed})"),
             "Validity": f"{self.validity}: {VALIDITIES[self.validity]}",
         }
         if self.assumptions:
             findings["Assumptions"] = "; ".join(self.assumptions)
-        notes = []
+        notes = list(self.notes)
         if self.is_empty:
             notes.append("The set is empty: every value is rejected, and with them the model.")
         if not self.is_bounded:

@@ -191,6 +191,7 @@ class CertifiedSearch:
                 for tail in self._tails
             ]
         )
+        counts = counts.min(axis=1)
         shown = (np.arange(_TRACED) + 0.5) / _TRACED
         self._record(start + np.outer(shown, step), counts[np.searchsorted(edges, shown) - 1])
         self._try(start + peak(edges, counts) * step, counts.max())

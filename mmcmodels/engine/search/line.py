@@ -2,7 +2,8 @@
 
 Between two evaluated points each replication's margin is taken to be linear, give or take a
 multiple of the curvature seen nearby. Sweeping the most favourable case bounds the count on that
-gap, and shows where to look. Gaps are split until none could beat the best count.
+gap, and shows where to look. Gaps are split until none could beat the best count. Inside
+a gap only the replications in doubt are simulated, and all of them only where it may be beaten.
 """
 
 import heapq
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmcmodels.core.types import Array
+from mmcmodels.engine.pvalues import Ranker
 from mmcmodels.engine.search.objective import Objective
 from mmcmodels.engine.search.sweep import Crossings, crossings, peak, sweep
 
@@ -31,7 +33,7 @@ class _Gap:
     active: Array
     sure: Array
 
-    def narrow(self) -> tuple[int, float]:
+    def narrow(self, ranker: Ranker) -> tuple[float, float]:
         """Drop the replications that are not in doubt; return a bound, and where it is reached."""
         bulge = _CAUTION * self.curvature * (self.ends[1] - self.ends[0]) ** 2
         inside = np.minimum(self.left, self.right) > bulge / 4
@@ -45,7 +47,8 @@ class _Gap:
             found = crossings(np.array([left, right - left + extra, -extra]))
             tails.append(Crossings(found.initial + sure, found.positions, found.steps))
         edges, counts = sweep(tails)
-        return int(counts.max()), peak(edges, counts)
+        scores = ranker.score(counts)
+        return float(scores.max()), peak(edges, scores)
 
 
 def _curvature(nodes: Array | list[float], margins: list[Array]) -> Array:
@@ -67,28 +70,33 @@ def _first_gaps(nodes: Array, margins: list[Array]) -> Iterator[_Gap]:
 def search_line(objective: Objective, start: Array, end: Array, points: int, most: float) -> None:
     """Search from `start` to `end`: a grid of `points`, then at most `most` more evaluations."""
 
-    def margins_at(t: float) -> Array:
-        return objective(start + t * (end - start)).margins
+    def at(t: float) -> Array:
+        return start + t * (end - start)
 
-    nodes = np.linspace(0, 1, points)
-    last, first = margins_at(1.0), margins_at(0.0)  # the edges come first, whatever the budget
-    margins = [first, *map(margins_at, nodes[1:-1]), last]
-    heap: list[tuple[int, int, float, _Gap]] = []
+    def to_beat() -> float:
+        return max(objective.best.score, ranker.floor)
+
+    ranker, nodes = objective.ranker, np.linspace(0, 1, points)
+    last, first = objective(end), objective(start)  # the edges come first, whatever the budget
+    margins = [first.margins, *(objective(at(t)).margins for t in nodes[1:-1]), last.margins]
+    heap: list[tuple[float, int, float, _Gap]] = []
     serial = itertools.count()
 
     def consider(gap: _Gap) -> None:
-        bound, where = gap.narrow()
-        if bound > objective.best.count and gap.ends[1] - gap.ends[0] > _NARROWEST:
+        bound, where = gap.narrow(ranker)
+        if bound > to_beat() and gap.ends[1] - gap.ends[0] > _NARROWEST and len(gap.active):
             heapq.heappush(heap, (-bound, next(serial), where, gap))
 
     for gap in _first_gaps(nodes, margins):
         consider(gap)
     limit = objective.evaluations + most
-    while heap and -heap[0][0] > objective.best.count and objective.evaluations < limit:
+    while heap and -heap[0][0] > to_beat() and objective.evaluations < limit:
         _, _, where, gap = heapq.heappop(heap)
         low, high = gap.ends
         t = low + min(max(where, 0.15), 0.85) * (high - low)
-        middle = margins_at(t)[:, gap.active]
+        middle = objective.screen(gap.active, first)(at(t)).margins[:, gap.active]
+        if ranker.score(gap.sure + (middle > 0).sum(axis=1)) > to_beat():
+            objective(at(t))
         # Some of the old curvature is kept, in case the three points straddle an inflection.
         seen = _curvature([low, t, high], [gap.left, middle, gap.right])
         bend = np.maximum(seen, gap.curvature / 2)

@@ -1,10 +1,12 @@
 """The p-value as a search sees it: on a unit cube, with a budget and a record."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.stats import qmc
 
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.pvalues import Ranker, Ranking
 from mmcmodels.engine.spaces import Space
 from mmcmodels.engine.workers import Progress
@@ -36,6 +38,7 @@ class Objective:
         self._stop_above = np.inf if stop_above is None else stop_above
         self._progress = progress
         self._trace: list[Array] = []
+        self._stages: list[tuple[float, float]] = []
         unit = np.full(self.dim, 0.5) if estimate is None else space.to_unit(estimate)
         self.estimate_is_inside = (
             estimate is not None and space.covers(estimate) and space.satisfies(estimate)
@@ -43,17 +46,17 @@ class Objective:
         if estimate is not None and self.estimate_is_inside:
             self._anchor, point = unit, estimate
         else:
-            self._anchor = unit if self._allows(unit) else self._interior()
+            self._anchor = unit if self.allows(unit) else self._interior()
             unit = self.feasible(unit)
             point = space.from_unit(unit)
         self.start = self.best_unit = unit
         self.local = self.best = self._evaluate(point)
 
-    def _allows(self, unit: Array) -> bool:
+    def allows(self, unit: Array) -> bool:
         return not self.space.constraints or self.space.satisfies(self.space.from_unit(unit))
 
     def _interior(self) -> Array:
-        allowed = np.array([unit for unit in halton(4096, self.dim) if self._allows(unit)])
+        allowed = np.array([unit for unit in halton(4096, self.dim) if self.allows(unit)])
         if not len(allowed):
             raise MMCError(
                 f"No point of the nuisance space ({self.space}) was found that meets its "
@@ -63,18 +66,20 @@ class Objective:
 
     def feasible(self, unit: Array) -> Array:
         """Pull a position that breaks a constraint back to its edge, where maxima often lie."""
-        if self._allows(unit):
+        if self.allows(unit):
             return unit
         inside, outside = self._anchor, unit
         for _ in range(24):
             middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if self._allows(middle) else (inside, middle)
+            inside, outside = (middle, outside) if self.allows(middle) else (inside, middle)
         return inside
 
     def _evaluate(self, point: Array) -> Ranking:
         ranking = self.ranker.at(self.space.named(point))
         self.evaluations += 1
         self.record(point[None], np.array([ranking.pvalue]))
+        if ranking.fit is not None:
+            self._stages.append((ranking.pvalue_test, ranking.fit.pvalue))
         self._progress.advance()
         return ranking
 
@@ -85,11 +90,14 @@ class Objective:
     def is_settled(self) -> bool:
         return self.best.pvalue > self._stop_above or self.best.pvalue == 1
 
-    def at_point(self, point: Array, unit: Array | None = None) -> Ranking:
+    def _check_budget(self) -> None:
         if self.is_settled or self.evaluations >= self.budget:
             raise SearchOver
+
+    def at_point(self, point: Array, unit: Array | None = None) -> Ranking:
+        self._check_budget()
         ranking = self._evaluate(point)
-        if ranking.count > self.best.count:
+        if ranking.score > self.best.score:
             self.best = ranking
             self.best_unit = self.space.to_unit(point) if unit is None else unit
         return ranking
@@ -97,6 +105,35 @@ class Objective:
     def __call__(self, unit: Array) -> Ranking:
         unit = np.clip(unit, 0, 1)
         return self.at_point(self.space.from_unit(self.feasible(unit)), unit)
+
+    def _theta(self, unit: Array) -> Point:
+        return self.space.named(self.space.from_unit(self.feasible(np.clip(unit, 0, 1))))
+
+    def observed_fit(self, unit: Array) -> float:
+        """The data's fit statistic alone, which needs no replication."""
+        return self.ranker.observed_fit(self._theta(unit))
+
+    def screen(self, rows: Array, base: Ranking) -> Callable[[Array], Ranking]:
+        """A cheap stand-in for calling the objective, which simulates only these replications.
+
+        Its rankings are guesses: they are not recorded, and never become the best.
+        """
+        # A combined statistic ranks all replications against one another.
+        part = None if self.ranker.experiment.components else self.ranker.draws.part(rows)
+        if part is None:
+            return self
+
+        def guess(unit: Array) -> Ranking:
+            self._check_budget()
+            self.evaluations += 1
+            self._progress.advance()
+            return self.ranker.screen(self._theta(unit), part, base)
+
+        return guess
+
+    def stages(self) -> Array | None:
+        """In a two-stage test, the p-values of the statistic and of the fit at each point."""
+        return np.array(self._stages) if self._stages else None
 
     def visited(self) -> Array:
         rows = np.vstack(self._trace)

@@ -10,10 +10,11 @@ from scipy import optimize
 from mmcmodels.core.arguments import as_floats
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
-from mmcmodels.engine.search.climb import climb
+from mmcmodels.engine.search.climb import Chart, climb
 from mmcmodels.engine.search.line import search_line
 from mmcmodels.engine.search.objective import Objective, halton
 from mmcmodels.engine.search.surrogate import polish
+from mmcmodels.engine.search.two_stage import search_two_stage
 
 Strategy = Callable[[Objective, np.random.Generator], None]
 
@@ -31,7 +32,10 @@ def _corners(dim: int, rng: np.random.Generator) -> Array:
 
 
 def automatic(objective: Objective, rng: np.random.Generator) -> None:
-    dim, budget = objective.dim, objective.budget
+    if objective.ranker.two_stage:
+        search_two_stage(objective, rng)
+        return
+    dim, budget, cube = objective.dim, objective.budget, Chart.of_cube(objective.dim)
     if dim == 1:
         search_line(objective, np.zeros(1), np.ones(1), int(np.clip(budget / 10, 5, 1001)), budget)
         return
@@ -43,7 +47,7 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
     starts = units[np.argsort(-merit, kind="stable")]
     if dim <= 4:
         for start in starts[:2]:
-            climb(objective, start, 0.1, budget / 12, 0.15)
+            climb(objective, cube, start, 0.7, budget / 12, 0.15)
         best = objective.best.margins[None].astype(np.float32)
         design = np.vstack([units, objective.best_unit]), np.concatenate([margins, best])
         polish(objective, *design, rng, min(budget / 3, 300))
@@ -51,11 +55,12 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
         for start in (starts[0], objective.start, *starts[1:]):
             if objective.evaluations > 0.65 * budget:
                 break
-            climb(objective, start, 0.1, budget / 4, 0.25)
+            climb(objective, cube, start, 0.7, budget / 4, 0.25)
     if dim == 2:
         for first, second in ((0, 1), (2, 3), (0, 2), (1, 3)):
             search_line(objective, units[first], units[second], 13, budget / 16)
-    climb(objective, objective.best_unit, 0.03, budget, 0.1)
+    for blur in (0.25, 0.05):
+        climb(objective, cube, objective.best_unit, blur, budget / 5, 0.1)
     for axis in np.eye(dim, dtype=bool) if dim <= 4 else ():
         ends = (np.where(axis, end, objective.best_unit) for end in (0.0, 1.0))
         search_line(objective, next(ends), next(ends), 9, budget / 20)

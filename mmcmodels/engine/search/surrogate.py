@@ -45,6 +45,7 @@ def polish(
     def compressed(values: Array) -> Array:
         return np.arcsinh(values[..., doubt] / scale)  # keeps wild margins from ringing
 
+    guess = objective.screen(np.flatnonzero(doubt), objective.best)
     values, idle = compressed(margins), 0
     while idle < _PATIENCE and objective.evaluations < limit:
         units, first = np.unique(units, axis=0, return_index=True)
@@ -63,6 +64,9 @@ def polish(
         before = objective.best.count
         chosen = _distinct_best(points, scores, units, _A_ROUND, 0.02)
         for unit in chosen:
-            values = np.concatenate([values, compressed(objective(unit).margins)[None]])
+            seen = compressed(guess(unit).margins)
+            if (sure + (seen > 0).sum(axis=1)).min() > objective.best.count:
+                objective(unit)
+            values = np.concatenate([values, seen[None]])
         units = np.vstack([units, chosen])
         idle = 0 if objective.best.count > before else idle + 1

@@ -42,7 +42,7 @@ def crossings(quadratic: Array, linear: Array | None = None, either: bool = Fals
 
 
 def sweep(tails: Sequence[Crossings]) -> tuple[Array, Array]:
-    """The edges of the stretches of t, and on each the count in the smaller tail."""
+    """The edges of the stretches of t, and on each the counts: (stretches, tails)."""
     positions = np.concatenate([tail.positions for tail in tails])
     steps = np.concatenate([tail.steps for tail in tails])
     owner = np.repeat(np.arange(len(tails)), [len(tail.steps) for tail in tails])
@@ -52,10 +52,10 @@ def sweep(tails: Sequence[Crossings]) -> tuple[Array, Array]:
     counts = [
         tail.initial + np.append(0, np.cumsum(steps * (owner == i))) for i, tail in enumerate(tails)
     ]
-    return np.concatenate([[0.0], positions[order], [1.0]]), np.min(counts, axis=0)
+    return np.concatenate([[0.0], positions[order], [1.0]]), np.transpose(counts)
 
 
-def peak(edges: Array, counts: Array) -> float:
-    """The middle of the widest stretch with the largest count."""
-    best = np.argmax(np.where(counts == counts.max(), np.diff(edges), -1.0))
+def peak(edges: Array, scores: Array) -> float:
+    """The middle of the widest stretch with the largest score."""
+    best = np.argmax(np.where(scores == scores.max(), np.diff(edges), -1.0))
     return float(edges[best] + edges[best + 1]) / 2

@@ -1,0 +1,74 @@
+"""The replications that could cross the statistic, and a smooth stand-in for their count.
+
+To beat the best p-value so far, each row of the margins needs some count c: its c-th largest margin
+must turn positive. Only the replications ranked near c can decide that. A weighted mean of their
+sorted margins is continuous in the nuisance point, and unlike a count it has a slope however far
+the statistic is. Times the rate at which the tail thins there, it is a change in the log p-value.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmcmodels.core.types import Array
+from mmcmodels.engine.pvalues import Ranking
+from mmcmodels.engine.search.objective import Objective
+
+
+@dataclass(frozen=True)
+class Window:
+    """The replications of one row that are ranked near the count needed."""
+
+    row: int
+    members: Array
+    weights: Array  # by place in the window, the largest margin first
+    offset: float
+
+    def height(self, margins: Array) -> float:
+        """The row's log p-value, as judged from its members' margins."""
+        return self.offset + float(self.weights @ -np.sort(-margins))
+
+    def slope(self, margins: Array, slopes: Array) -> Array:
+        """The gradient of `height`, from that of each member's margin."""
+        return self.weights @ slopes[np.argsort(-margins)]
+
+
+def _window(row: int, margins: Array, needed: int, ranks: float, blur: float) -> Window:
+    nsim = len(margins)
+    reach = int(2.5 * np.sqrt(needed) + 0.6 * np.sqrt(nsim)) + 2
+    places = np.arange(max(needed - reach, 1), min(needed + reach, nsim) + 1)
+    members = np.argsort(-margins, kind="stable")[places - 1]
+    ordered = margins[members]
+    # Quartiles of the window, since one wild or failed replication may lead it.
+    upper, lower = len(places) // 4, 3 * len(places) // 4
+    fall = ordered[upper] - ordered[lower] or float(abs(margins).mean())
+    thinning = np.log((places[lower] + 1) / places[upper]) / max(fall, 1e-200)
+    weights = np.maximum(1 - abs(places - needed) / (1 + blur * reach), 0)
+    weights *= thinning / weights.sum()
+    offset = np.log((1 + needed) / ranks) + thinning * ordered[needed - places[0]]
+    return Window(row, members, weights, float(offset - weights @ ordered))
+
+
+class Contenders:
+    """Chosen at a point that was counted in full. `blur`, from 0 to 1, smooths their height."""
+
+    def __init__(self, objective: Objective, here: Ranking, blur: float) -> None:
+        ranker, nsim = objective.ranker, here.margins.shape[1]
+        level = max(objective.best.score, ranker.floor)
+        counts = np.count_nonzero(here.margins > 0, axis=1)
+        self.windows = []
+        for row, ranks in enumerate(ranker.ranks):
+            needed = min(int(level * ranks + 1e-9), nsim)
+            is_fit = ranker.two_stage and row == len(counts) - 1
+            is_far_tail = not is_fit and counts[row] > max(here.count, 2 * needed + nsim / 10)
+            if not is_far_tail:
+                self.windows.append(_window(row, here.margins[row], needed, ranks, blur))
+        members = np.unique(np.concatenate([window.members for window in self.windows]))
+        self.guess = objective.screen(members, here)
+
+    def margins(self, ranking: Ranking) -> list[Array]:
+        return [ranking.margins[window.row, window.members] for window in self.windows]
+
+    def height(self, ranking: Ranking) -> float:
+        pairs = zip(self.windows, self.margins(ranking), strict=True)
+        return min(window.height(margins) for window, margins in pairs)

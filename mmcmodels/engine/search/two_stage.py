@@ -1,0 +1,81 @@
+"""The search of a two-stage test (Dufour 1990; Berger and Boos 1994).
+
+A point that fits the data worse than it fits any replication has the least p-value there is. So
+the search stays where that is not so: near the estimate, in steps of its standard errors.
+"""
+
+import itertools
+
+import numpy as np
+
+from mmcmodels.core.types import Array
+from mmcmodels.engine.search.climb import climb
+from mmcmodels.engine.search.contenders import Contenders
+from mmcmodels.engine.search.line import search_line
+from mmcmodels.engine.search.objective import Objective
+from mmcmodels.engine.search.plausible import Region, plausible_regions
+
+_STARTS = 3
+_HOPELESS = 1.5  # in logs: a climb that ends so far below the floor needs no second opinion
+
+
+def _rim(objective: Objective, region: Region, direction: Array) -> Array:
+    """The first point in this direction that the data rule out entirely, or the space's edge."""
+    least = 1 / (objective.ranker.draws.nsim + 1)
+    unit = region.centre
+    for length in 1.1 * 1.5 ** np.arange(12):
+        previous, unit = unit, region.at(length * direction)
+        if np.array_equal(unit, previous):
+            break
+        ranking = objective(unit)
+        assert ranking.fit is not None
+        # Failures count as extreme, so the least p-value may be out of reach.
+        if ranking.fit.pvalue <= least * (1.5 + ranking.n_failed):
+            break
+    return unit
+
+
+def _starts(objective: Objective, region: Region, rng: np.random.Generator) -> list[Array]:
+    """Points spread over the region, the most promising first."""
+    contenders = Contenders(objective, objective.best, 0.5)
+    if objective.dim == 2:  # counted in full, so that a plot has the whole picture
+        lattice = np.array(list(itertools.product(np.linspace(-1.1, 1.1, 7), repeat=2)))
+        units = list(np.unique([region.at(z) for z in lattice], axis=0))
+        heights = [contenders.height(objective(unit)) for unit in units]
+    else:
+        directions = rng.standard_normal((8 + objective.dim, objective.dim))
+        directions *= 0.75 / np.linalg.norm(directions, axis=1, keepdims=True)
+        units = [region.at(z) for z in np.vstack([directions, -directions])]
+        heights = [contenders.height(contenders.guess(unit)) for unit in units]
+    return [units[i] for i in np.argsort(heights)[::-1]]
+
+
+def _search_region(
+    objective: Objective, region: Region, rng: np.random.Generator, most: float
+) -> None:
+    if objective.dim == 1:
+        low, high = (_rim(objective, region, np.array([sign])) for sign in (-1.0, 1.0))
+        search_line(objective, low, high, int(np.clip(most / 12, 5, 1001)), most)
+        return
+    limit, chart = objective.evaluations + most, region.chart
+    height = climb(objective, chart, region.centre, 0.7, most / 5, 1.0)
+    if height > np.log(objective.ranker.floor) - _HOPELESS:
+        # A longer search than the usual one goes on to further starts.
+        count = max(_STARTS, int(most / (40 * objective.dim + 100)))
+        for start in _starts(objective, region, rng)[:count]:
+            if objective.evaluations > limit - most / 3:
+                break
+            climb(objective, chart, start, 0.4, most / 6, 0.5)
+        for blur, radius in ((0.15, 0.2), (0.03, 0.1)):
+            climb(objective, chart, objective.best_unit, blur, most / 8, radius)
+    # Along the ray from the centre, the fit worsens as the statistic's p-value grows.
+    z = np.linalg.solve(chart.axes, objective.best_unit - region.centre)
+    if z.any() and region.radius_of(objective.best_unit) < 3:
+        rim = _rim(objective, region, z / np.linalg.norm(z))
+        search_line(objective, region.at(0.8 * z), rim, 5, most / 20)
+
+
+def search_two_stage(objective: Objective, rng: np.random.Generator) -> None:
+    regions = plausible_regions(objective)
+    for region in regions:
+        _search_region(objective, region, rng, objective.budget / len(regions))
