@@ -29,6 +29,7 @@ INTERNAL = [
     "shocks",
     "to_unit",
     "visited",
+    "visited_stages",
     "where",
 ]
 autodoc_default_options = {

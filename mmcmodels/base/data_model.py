@@ -1,7 +1,6 @@
 """A model's data: read from arrays or a formula, checked, and kept for saving."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -21,7 +20,7 @@ from mmcmodels.base.sample import (
     read_tables,
 )
 from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
-from mmcmodels.core.errors import MMCError, MMCWarning, warn
+from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.storage import Storable, snapshot
 
 
@@ -200,8 +199,7 @@ class DataModel(Storable, sm_model.Model):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MMCWarning)  # they were given the first time
+        with quietly():  # the warnings were given the first time
             model = cls(*state["args"], **state["kwargs"])
             model._resume(state)
         return model

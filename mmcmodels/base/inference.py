@@ -1,8 +1,10 @@
 """The small-sample methods of fitted results."""
 
+import dataclasses
 from typing import Any
 
-from mmcmodels.base.restriction import Restriction, parse
+from mmcmodels.base.confidence import confidence_set
+from mmcmodels.base.restriction import expand, parse
 from mmcmodels.base.testing import ARGUMENTS, Tester
 from mmcmodels.core.arguments import check_choice, check_level
 from mmcmodels.core.errors import MMCError
@@ -88,9 +90,13 @@ class Inference:
 
         Parameters
         ----------
-        nuisance : dict, Box, Ellipsoid, Points or "consistent", optional
-            The space to search; by default the whole space. Parameters that a dict leaves out keep
-            their range. ``"consistent"`` is a shrinking set around the estimate, and asymptotic.
+        nuisance : {"whole", "two-stage", "consistent"}, Consistent, dict or space, optional
+            Where to search. ``"whole"`` is all that the model allows. ``"two-stage"`` is too, but
+            points that fit the data badly count for little, which can add much power; it is the
+            default for tests on the lags of an `ARTrend` with two or more nuisance parameters.
+            ``"consistent"`` is a shrinking set around the estimate, and asymptotic. A dict of
+            ranges, a `Box`, an `Ellipsoid` or `Points` is your own space; parameters that it
+            leaves out keep their range.
         search : {"auto", "grid", "annealing", "evolution"} or callable
             ``"auto"`` proves its maximum where the statistic allows.
         stop_above : float, optional
@@ -164,7 +170,8 @@ class Inference:
         Parameters
         ----------
         param : str
-            A parameter, or a linear combination such as ``"x - z"``.
+            A parameter, a linear combination such as ``"x - z"``, or one that the model names,
+            such as ``"persistence"``.
         alpha : float
         method : {"mmc", "mc", "induced"}
         **options
@@ -178,10 +185,13 @@ class Inference:
         """
         alpha, method = check_level(alpha), check_choice("method", method, ARGUMENTS)
         results, param = self._about(param)
-        row = parse(param, results.model.param_names) if isinstance(param, str) else None
+        names, combinations = results.model.param_names, results.model.named_combinations
+        row = None
+        if isinstance(param, str):
+            row = parse(expand(param, names, combinations), names, list(combinations))
         if row is None or len(row) != 1 or row.values.any():
             raise MMCError(f"param must be a parameter or one linear combination; got {param!r}.")
-        at_estimate = Restriction(row.matrix, row.matrix @ results.params.to_numpy(), row.names)
+        at_estimate = dataclasses.replace(row, values=row.matrix @ results.params.to_numpy())
         valid = _without_early_stop(ARGUMENTS[method])
         caller = f"conf_set(method={method!r})"
-        return Tester(results, at_estimate, caller, valid, options).conf_set(alpha, method)
+        return confidence_set(Tester(results, at_estimate, caller, valid, options), alpha, method)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mmcmodels.base.confidence import scan_around, scan_of_parts
 from mmcmodels.base.data_model import DataModel
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.parametric import (
@@ -19,9 +20,9 @@ from mmcmodels.base.parametric import (
     wald,
 )
 from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
-from mmcmodels.base.testing import scan_around
 from mmcmodels.core.arguments import check_keywords, keywords_of
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array, Interval
@@ -136,6 +137,11 @@ class Model(DataModel):
         errors = [f"the errors are {request.errors}"] if self.noise_shape else []
         return ("the data follow the model", *errors, *self._exogeneity)
 
+    def caveats(self, request: Request) -> tuple[str, ...]:
+        """What keeps any test of this sample from being exact, in words. Usually nothing."""
+        column = self.endogenous_regressor
+        return (f"regressor {column!r} is not strictly exogenous",) if column else ()
+
     @property
     def _exogeneity(self) -> tuple[str, ...]:
         has_regressors = self.exog.shape[1] > self.k_constant
@@ -163,6 +169,11 @@ class Model(DataModel):
         names = [*self.param_names, *more]
         values = pd.Series([*params, *more.values()], names)
         return values, pd.DataFrame(linalg.block_diag(cov, more_cov), names, names)
+
+    @property
+    def named_combinations(self) -> Mapping[str, str]:
+        """Linear combinations that hypotheses and sets may name, as ``{"total": "x + z"}``."""
+        return {}
 
     def named_restriction(self, name: str, options: Mapping[str, Any]) -> Any:
         """What a named hypothesis says of the parameters, if anything."""
@@ -196,6 +207,11 @@ class Model(DataModel):
         ``dataclasses.replace(super().scan(...), extra=values_to_try)``."""
         row = (np.array(self.param_names) == name).astype(float)
         return dataclasses.replace(scan_around(results, row), limits=self.param_limits(name))
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        """The same for the left side of a restriction. By default, from `scan` of its terms."""
+        parts = [self.scan(results, name, method) for name in restriction.involved]
+        return scan_of_parts(results, restriction.matrix[0], parts)
 
 
 class LinearModel(Model):

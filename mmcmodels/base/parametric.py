@@ -1,21 +1,30 @@
 """The experiment that any model has: simulate whole samples, and compute a statistic on each."""
 
+import copy
+import dataclasses
 import functools
+import types
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.overrides import overridden
+from mmcmodels.base.rebuilding import rebuilt
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.spaces import Box, Space, wald_set
-from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
+from mmcmodels.engine.spaces import Box, Space, consistent_radius, wald_set
+from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time, one_each, one_number
 from mmcmodels.induced.combine import t_pvalue
+
+_CHECKED_DRAWS = 100
 
 
 def wald(params: Array, cov: Array, restriction: Restriction) -> float:
@@ -46,9 +55,22 @@ def nearest_under_null(params: Array, cov: Array, restriction: Restriction) -> t
     return params - gain @ (matrix @ params - restriction.values), cov - gain @ matrix @ cov
 
 
+def _differ(first: Array, second: Array) -> bool:
+    """Whether two sets of statistics differ by more than an optimiser's last digits could."""
+    both = np.isfinite(first) & np.isfinite(second)
+    if not both.any():
+        return False
+    first, second = first[both], second[both]
+    tolerance = 1e-3 * np.median(abs(first - np.median(first))) + 1e-6 * abs(first)
+    return bool(np.mean(abs(first - second) > tolerance) > 0.02)
+
+
 class ParametricExperiment(BuiltInExperiment):
     """Every parameter that the null leaves free is a nuisance parameter, unless it is declared
-    not to matter. The space is the model's bounds if it has them all, else the consistent set."""
+    not to matter. The space is the model's bounds if it has them all, else the consistent set.
+
+    The fit statistic is the Wald distance from a sample's estimate under the null to the point.
+    """
 
     exact_because = "the data and the replications are samples of one model, treated alike"
 
@@ -65,14 +87,26 @@ class ParametricExperiment(BuiltInExperiment):
         self._free = free + list(self._point.index[len(self._offset) :])
         held = model.invariant_params if statistic.invariant else ()
         self._names = [name for name in self._free if name not in held]
+        self._held = [name for name in self._free if name in held]
         self._observed = self._compute(model.endog[None].copy(), must_work=True)[0]
-        self._check_invariance([name for name in self._free if name in held])
+        if self._changes_with_held(self._compute, _CHECKED_DRAWS):
+            raise MMCError(
+                f"The statistic {self.statistic_name!r} is declared invariant, but it changes with "
+                f"{listing(self._held)}. Declare it with invariant=False."
+            )
+        if self.exact and (hook := self._hook_that_reads_the_data()):
+            self.exact_because = ""
+            self.notes = (
+                f"{type(model).__name__}.{hook} depends on the observed sample, so the "
+                "replications are not treated as the data are: this is a bootstrap, not exact.",
+            )
         if not self._names:
             return
         if all(name in model.nuisance_bounds for name in self._names):
             self.space = Box({name: model.nuisance_bounds[name] for name in self._names})
         else:
-            self.space, self.space_is_consistent = self.consistent_space(), True
+            self.space = self.near_estimate(consistent_radius(self.nobs, len(self._names)))
+            self.space_is_consistent = True
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         return super().draw(rng, size) if self.noise_shape else self.model.draw(rng, size)
@@ -83,6 +117,15 @@ class ParametricExperiment(BuiltInExperiment):
         full = np.append(self._offset + self._basis @ values[:count], values[count:])
         return pd.Series(full, self._point.index)
 
+    def _samples(self, theta: Point, noise: Any) -> Array:
+        samples = np.asarray(self.model.simulate(self._params(theta), noise.copy()))
+        if samples.shape != (len(noise), *self.model.endog.shape):
+            raise MMCError(
+                f"{type(self.model).__name__}.simulate must return one sample a row of noise, "
+                f"shape {(len(noise), *self.model.endog.shape)}; got {samples.shape}."
+            )
+        return samples
+
     def _compute(self, samples: Any, must_work: bool = False) -> Array:
         function, restriction = self.statistic.function, self.request.restriction
         if self.statistic.vectorized:
@@ -91,33 +134,110 @@ class ParametricExperiment(BuiltInExperiment):
             return np.array([one_number(function(sample, restriction)) for sample in samples])
         return one_at_a_time(lambda row: function(samples[row], restriction), len(samples))
 
-    def _check_invariance(self, held: list[str]) -> None:
-        if not held:
-            return
-        noise = self.draw(np.random.default_rng(0), 4)
-        spread = np.sqrt(np.diag(self._cov.loc[held, held]))
-        moved = dict(self._point[held] + spread * np.linspace(2, 3, len(held)))
+    def _moves(self) -> Iterator[Point]:
+        """Points near and far from the estimate, in the parameters that should not matter."""
+        errors = np.sqrt(np.diag(self._cov.loc[self._held, self._held]))
+        for steps, factor in ((2.0, 1.5), (30.0, 16.0), (-30.0, 1 / 16)):
+            moved = {}
+            for i, (name, error) in enumerate(zip(self._held, errors, strict=True)):
+                value, (low, high) = self._point[name], self.model.param_limits(name)
+                shift = steps * (1 + i / len(errors)) * (error if error > 0 else 1.0)
+                if np.isfinite(low) and np.isinf(high):  # a scale
+                    moved[name] = low + factor * (value - low)
+                else:
+                    moved[name] = value + np.clip(shift, 0.9 * (low - value), 0.9 * (high - value))
+            yield moved
+
+    def _changes_with_held(self, compute: Callable[[Array], Array], size: int) -> bool:
+        if not self._held:
+            return False
+        noise = self.draw(np.random.default_rng(0), size)
         with np.errstate(all="ignore"):
-            here, there = self.simulated({}, noise), self.simulated(moved, noise)
-        if not np.allclose(
-            here, there, rtol=1e-5, atol=1e-7 * np.nanmax(abs(here)), equal_nan=True
-        ):
-            raise MMCError(
-                f"The statistic {self.statistic_name!r} is declared invariant, but it changes with "
-                f"{listing(held)}. Declare it with invariant=False."
-            )
+            here = compute(self._samples({}, noise))
+            return any(_differ(here, compute(self._samples(m, noise))) for m in self._moves())
+
+    def _hook_that_reads_the_data(self) -> str | None:
+        """The first hook of the user's that acts otherwise on a model of a simulated sample."""
+        model, function = self.model, self.statistic.function
+        is_method = getattr(function, "__self__", None) is model
+        if not (is_method or overridden(model, "draw", "simulate", "predict", "estimate")):
+            return None
+        with np.errstate(all="ignore"), quietly():
+            noise = self.draw(np.random.default_rng(0), 4)
+            samples = self._samples({}, noise)
+            other = copy.copy(self)
+            other.model = rebuilt(model, samples[0].copy())
+            if not np.array_equal(other.draw(np.random.default_rng(0), 4), noise):
+                return "draw"
+            if not np.allclose(other._samples({}, noise), samples, 1e-9, 0, equal_nan=True):
+                return "simulate"
+            if is_method:
+                method = types.MethodType(function.__func__, other.model)  # type: ignore[attr-defined]
+                other.statistic = dataclasses.replace(self.statistic, function=method)
+            if _differ(self._compute(samples.copy()), other._compute(samples.copy())):
+                return self.statistic.name if is_method else "estimate"
+        return None
 
     def observed(self, theta: Point) -> float:
         return self._observed
 
     def simulated(self, theta: Point, noise: Any) -> Array:
-        samples = np.asarray(self.model.simulate(self._params(theta), noise.copy()))
-        if samples.shape != (len(noise), *self.model.endog.shape):
-            raise MMCError(
-                f"{type(self.model).__name__}.simulate must return one sample a row of noise, "
-                f"shape {(len(noise), *self.model.endog.shape)}; got {samples.shape}."
+        return self._compute(self._samples(theta, noise))
+
+    def _refit(self, endog: Array) -> Estimate:
+        return self.model.estimate(endog.copy(), **self.request.results.fit_options)
+
+    def _refit_all(self, samples: Array) -> list[Estimate | None]:
+        """None where the estimator fails."""
+        fits: list[Estimate | None] = []
+        with quietly():
+            for sample in samples:
+                try:
+                    fits.append(self._refit(sample))
+                except NUMERICAL_FAILURES:
+                    fits.append(None)
+        return fits
+
+    def _misfit(self, theta: Point, fit: Estimate | None) -> float:
+        if fit is None:
+            return np.nan
+        params, cov = np.array(fit.params, float, ndmin=1), np.array(fit.cov, float, ndmin=2)
+        params, cov = nearest_under_null(params, cov, self.request.restriction)
+        names = list(self.model.param_names)
+        if not set(self._names) <= set(names):
+            results = type(self.request.results)(self.model, fit)
+            more, more_cov = self.model.ancillary(
+                dataclasses.replace(self.request, results=results)
             )
-        return self._compute(samples)
+            names += more
+            params, cov = np.append(params, list(more.values())), linalg.block_diag(cov, more_cov)
+        known = [name for name in self._names if name in names]
+        columns = [names.index(name) for name in known]
+        gap = params[columns] - [theta.get(name, self._point[name]) for name in known]
+        return float(gap @ np.linalg.solve(cov[np.ix_(columns, columns)], gap))
+
+    def _misfits(self, theta: Point, samples: Array) -> Array:
+        """The fit statistic of each sample. A model with a quicker one overrides this."""
+        fits = self._refit_all(samples)
+        return one_at_a_time(lambda row: self._misfit(theta, fits[row]), len(fits))
+
+    @functools.cached_property
+    def _data_fit(self) -> Estimate:
+        if self._changes_with_held(functools.partial(self._misfits, {}), 10):
+            raise NotAvailableError(
+                f"The estimates of {listing(self._names)} change with {listing(self._held)}, so a "
+                "two-stage test must search those too. Declare the statistic with invariant=False."
+            )
+        with quietly():
+            return self._refit(self.model.endog)
+
+    def observed_fit(self, theta: Point) -> float:
+        return self._misfit(theta, self._data_fit)
+
+    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+        samples = self._samples(theta, noise)
+        fits = self._misfits(theta, samples)  # first, as a user's statistic may work in place
+        return self._compute(samples), fits
 
     def estimate(self) -> Point:
         return {
@@ -145,20 +265,34 @@ class ParametricExperiment(BuiltInExperiment):
 class WaldExperiment(ParametricExperiment):
     """Fits the model again on every simulated sample."""
 
-    def __init__(self, request: Request, estimator: Any = None, name: str = "Wald") -> None:
+    def __init__(self, request: Request) -> None:
         if request.name is not None and not len(request.restriction):
             raise MMCError(f"Testing {request.name!r} needs a statistic: pass statistic=.")
-        results, is_single = request.results, len(request.restriction) == 1
-        fit = estimator or functools.partial(results.model.estimate, **results.fit_options)
+        self.signed = len(request.restriction) == 1
+        name, alternative = ("Wald t", "absolute") if self.signed else ("Wald", "greater")
+        super().__init__(request, Statistic(self._of_sample, name, alternative))
 
-        def function(endog: Array, restriction: Restriction) -> float:
-            estimate = fit(endog)
-            return wald(estimate.params, estimate.cov, restriction)
+    def _of_sample(self, endog: Array, restriction: Restriction) -> float:
+        fit = self._refit(endog)
+        return wald(fit.params, fit.cov, restriction)
 
-        self.signed, self._label = is_single, name
-        alternative = "absolute" if is_single else "greater"
-        super().__init__(request, Statistic(function, name + " t" * is_single, alternative))
+    def _of_fits(self, fits: list[Estimate | None]) -> Array:
+        def statistic(row: int) -> float:
+            fit = fits[row]
+            return np.nan if fit is None else wald(fit.params, fit.cov, self.request.restriction)
+
+        return one_at_a_time(statistic, len(fits))
+
+    def _compute(self, samples: Any, must_work: bool = False) -> Array:
+        if must_work:
+            return super()._compute(samples, must_work)
+        return self._of_fits(self._refit_all(samples))
+
+    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+        fits = self._refit_all(self._samples(theta, noise))
+        misfits = one_at_a_time(lambda row: self._misfit(theta, fits[row]), len(fits))
+        return self._of_fits(fits), misfits
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         count = len(self.request.restriction)
-        return {self._label: (self._observed, wald_pvalue(self._observed, count, alternative))}
+        return {"Wald": (self._observed, wald_pvalue(self._observed, count, alternative))}

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,11 +27,14 @@ class Restriction:
     values : ndarray
     names : list of str
         The parameters.
+    combination : str or None
+        If the hypothesis gives a value to one of the model's named combinations, that name.
     """
 
     matrix: Array
     values: Array
     names: list[str]
+    combination: str | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -65,7 +68,8 @@ class Restriction:
         return _eliminate(self.matrix, self.values)[0][:, :-1]
 
     def row(self, i: int) -> "Restriction":
-        return Restriction(self.matrix[i : i + 1], self.values[i : i + 1], self.names)
+        rows = slice(i, i + 1)
+        return Restriction(self.matrix[rows], self.values[rows], self.names, self.combination)
 
     def on(self, names: Sequence[str]) -> "Restriction":
         """What the hypothesis says of these parameters alone, whatever the others."""
@@ -87,6 +91,8 @@ class Restriction:
 
     def sides(self) -> list[str]:
         """The left side of each row, in words."""
+        if self.combination is not None:
+            return [self.combination]
         sides = []
         for row in self.matrix:
             terms = [
@@ -180,12 +186,20 @@ def _from_text(text: str, names: list[str], named: Sequence[str]) -> tuple[Array
     return constraint.coefs, constraint.constants.ravel()
 
 
-def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> tuple[Array, Array]:
-    """(R, r) from a string, strings, a dict, a pair (R, r) or R, with every row kept."""
+def _as_text(hypothesis: Any) -> Any:
+    """One string for a dict or for several strings. Anything else is left as it is."""
     if isinstance(hypothesis, dict):
         hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
     if isinstance(hypothesis, list | tuple) and {type(part) for part in hypothesis} == {str}:
         hypothesis = ", ".join(hypothesis)
+    return hypothesis
+
+
+def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> tuple[Array, Array]:
+    """(R, r) from a string, strings, a dict, a pair (R, r) or R, with every row kept."""
+    if isinstance(hypothesis, Restriction):
+        return hypothesis.matrix, hypothesis.values
+    hypothesis = _as_text(hypothesis)
     if isinstance(hypothesis, str):
         matrix, values = _from_text(hypothesis, names, named)
     else:
@@ -218,6 +232,25 @@ def parse(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> Restr
         if len(_eliminate(matrix[[*kept, i]], values[[*kept, i]])[1]) > len(kept):
             kept.append(i)
     return Restriction(matrix[kept], values[kept], names)
+
+
+def expand(hypothesis: Any, names: list[str], combinations: Mapping[str, str]) -> Any:
+    """The hypothesis in terms of the parameters, if it uses a named combination of them."""
+    text, extra = _as_text(hypothesis), [name for name in combinations if name not in names]
+    if not (isinstance(text, str) and any(re.search(_spelling(name), text) for name in extra)):
+        return hypothesis
+    matrix, values = read_rows(text, [*names, *extra])
+    plain, weights = np.split(matrix, [len(names)], axis=1)
+    definitions = read_rows([combinations[name] for name in extra], names)[0]
+    if (
+        len(matrix) == 1
+        and not plain.any()
+        and np.count_nonzero(weights) == 1
+        and weights.max() > 0
+    ):
+        j = int(weights.argmax())
+        return Restriction(definitions[j : j + 1], values / weights[0, j], names, extra[j])
+    return plain + weights @ definitions, values
 
 
 def unrestricted(names: list[str]) -> Restriction:

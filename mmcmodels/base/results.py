@@ -13,7 +13,7 @@ from statsmodels.base.model import LikelihoodModelResults
 
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.inference import Inference
-from mmcmodels.base.restriction import parse, read_rows
+from mmcmodels.base.restriction import expand, parse, read_rows
 from mmcmodels.base.testing import ARGUMENTS
 from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing, strict
 from mmcmodels.core.errors import MMCError, NotAvailableError
@@ -136,9 +136,12 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         plain.df_resid = self._df[used].min() if self.use_t and used.any() else self.df_resid
         return plain
 
+    def _expanded(self, hypothesis: Any) -> Any:
+        return expand(hypothesis, self.model.param_names, self.model.named_combinations)
+
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """The classical t test of each restriction."""
-        matrix, values = read_rows(r_matrix, self.model.param_names)
+        matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
         return self._classical(matrix).t_test((matrix, values), cov_p, use_t)
 
     def wald_test(
@@ -146,7 +149,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
     ) -> Any:
         """The classical Wald test of the restrictions together."""
         check_keywords("wald_test", options, ["use_f", "df_constraints", "scalar"])
-        restriction = parse(r_matrix, self.model.param_names)
+        restriction = parse(self._expanded(r_matrix), self.model.param_names)
         plain = self._classical(restriction.matrix)
         # statsmodels takes a pseudo-inverse, which drops restrictions measured in small units.
         units = np.sqrt(np.diag(plain.cov_params(restriction.matrix))) if invcov is None else 1.0

@@ -2,30 +2,27 @@
 
 import copy
 import dataclasses
-import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base import overrides
+from mmcmodels.base.parametric import ParametricExperiment
 from mmcmodels.base.request import Request, Statistic, marked_statistics
-from mmcmodels.base.restriction import Restriction, parse, unrestricted
-from mmcmodels.base.subtests import Subtests, run_induced
+from mmcmodels.base.restriction import Restriction, expand, parse, unrestricted
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
 from mmcmodels.core.arguments import check_keywords, listing
-from mmcmodels.core.errors import MMCError, MMCWarning, NotAvailableError, warn
-from mmcmodels.core.types import Array
-from mmcmodels.engine.experiment import Experiment, with_errors
-from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan
-from mmcmodels.engine.laws import as_law
-from mmcmodels.engine.results import MCResult, MMCResult, level_remark
-from mmcmodels.engine.run import Settings, resolve_point, run_mc, run_mmc
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.engine.experiment import BuiltInExperiment, Experiment, with_errors
+from mmcmodels.engine.laws import ErrorLaw, as_law
+from mmcmodels.engine.nuisance import resolve_point
+from mmcmodels.engine.results import MCResult, MMCResult
+from mmcmodels.engine.run import Settings, run_mc, run_mmc
+from mmcmodels.engine.spaces import Consistent
 from mmcmodels.engine.user_functions import name_of
-from mmcmodels.engine.workers import Progress
 from mmcmodels.induced.combine import InducedResult
-from mmcmodels.induced.intersection import IntersectionResult
-from mmcmodels.report.outcome import weakest
-from mmcmodels.report.sets import ConfidenceSet
 from mmcmodels.report.summary import probability
 from mmcmodels.report.table import Table
 
@@ -39,6 +36,7 @@ ARGUMENTS = {
     "induced": ("weights", "independent", *SIMULATION),
 }
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}
+Described = TypeVar("Described", Experiment, Subtests)
 _SIDES = {"less": "less", "greater": "greater"}
 
 
@@ -52,14 +50,6 @@ def _resolve_statistic(model: Any, statistic: Any) -> Any:
     return statistic
 
 
-def scan_around(results: "Results", row: Array) -> Scan:
-    """Outward from the estimate of ``row @ params``, in steps of its standard error."""
-    used = row != 0
-    center = float(row @ results.estimate.params)
-    variance = row[used] @ results.estimate.cov[np.ix_(used, used)] @ row[used]
-    return Scan(center, float(np.sqrt(variance)) if variance > 0 else 0.1 * (abs(center) or 1.0))
-
-
 class Tester:
     """One hypothesis on one fit, with the checked arguments of its tests."""
 
@@ -71,7 +61,8 @@ class Tester:
         valid: tuple[str, ...],
         arguments: Mapping[str, Any],
     ) -> None:
-        self.results, self.model, self.arguments = results, results.model, arguments
+        self.results, self.arguments = results, arguments
+        self.model: Any = results.model
         check_keywords(caller, arguments, dict.fromkeys([*valid, *self.model.test_options]))
         settings = {name: value for name, value in arguments.items() if name in _SETTINGS}
         self.settings = Settings(**settings)
@@ -84,10 +75,14 @@ class Tester:
             restriction=restriction,
             statistic=_resolve_statistic(self.model, arguments.get("statistic")),
             alternative=self.settings.alternative,
-            errors=as_law(arguments.get("errors")),
+            errors=self._law(arguments.get("errors")),
             options=options,
         )
         self.settings.hypothesis = self._words()
+
+    def _law(self, errors: Any) -> ErrorLaw:
+        own = overrides.own_law(self.model) if errors is None else None
+        return own or as_law(errors)
 
     def _read(self, hypothesis: Any, options: Mapping[str, Any]) -> tuple[str | None, Restriction]:
         model, names = self.model, self.model.param_names
@@ -98,7 +93,14 @@ class Tester:
         if isinstance(hypothesis, str) and hypothesis in model.hypotheses:
             rows = model.named_restriction(hypothesis, options)
             return hypothesis, unrestricted(names) if rows is None else parse(rows, names)
-        restriction = parse(hypothesis, names, list(model.hypotheses))
+        combinations = model.named_combinations
+        if isinstance(hypothesis, str) and hypothesis in combinations and hypothesis not in names:
+            raise MMCError(
+                f"Give {hypothesis} a value, as in '{hypothesis} = 0.9', or ask for "
+                f"conf_set({hypothesis!r})."
+            )
+        hypothesis = expand(hypothesis, names, combinations)
+        restriction = parse(hypothesis, names, [*model.hypotheses, *combinations])
         for name, value in restriction.fixed.items():
             low, high = model.param_limits(name)
             if not (low <= value <= high if model.closed_limits else low < value < high):
@@ -114,26 +116,41 @@ class Tester:
             return f"{name}: {self.model.hypotheses[name]}"
         return str(restriction)
 
-    def _caveats(self) -> tuple[str, ...]:
-        column = self.model.endogenous_regressor
-        return (f"regressor {column!r} is not strictly exogenous",) if column else ()
+    def _weakened(self, described: Described, request: Request) -> Described:
+        """A copy that claims no more than the sample and the model allow."""
+        described = copy.copy(described)
+        caveats: tuple[str, ...] = self.model.caveats(request)
+        if caveats:
+            described.exact = False
+            described.assumptions = (*described.assumptions, *caveats)
+        return described
 
-    def _adapted(self, experiment: Experiment) -> Experiment:
+    def _adapted(self, experiment: Experiment, request: Request) -> Experiment:
         if not isinstance(experiment, Experiment):
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.experiment must return an Experiment; got {experiment!r}.")
-        if self._caveats():
-            experiment = copy.copy(experiment)
-            experiment.exact = False
-            experiment.assumptions = (*experiment.assumptions, *self._caveats())
-        results = self.results
-        return with_errors(experiment, self.request.errors, lambda: results.innovations)
+        experiment, results = self._weakened(experiment, request), self.results
+        is_built_in = isinstance(experiment, BuiltInExperiment)
+        if is_built_in and not isinstance(experiment, ParametricExperiment):
+            overrides.check_shortcut(request, takes_errors=experiment.noise_shape is not None)
+            experiment.notes += overrides.unused(self.model)
+        has_own_noise = experiment.noise_shape is None or not is_built_in
+        if isinstance(request.errors, overrides.OwnLaw) and has_own_noise:
+            return experiment
+        return with_errors(experiment, request.errors, lambda: results.innovations)
+
+    def nuisance_for(self, experiment: Experiment) -> Any:
+        """The user's ``nuisance``, with a radius that depends on the sizes worked out."""
+        nuisance = self.arguments.get("nuisance")
+        if isinstance(nuisance, Consistent) and experiment.space is not None:
+            return nuisance._at(self.model.nobs, len(experiment.space.names))
+        return nuisance
 
     def experiment(self, request: Request | None = None) -> Experiment:
         request = request or self.request
         is_custom = isinstance(request.statistic, Statistic)
         hook = self.model.custom_experiment if is_custom else self.model.experiment
-        return self._adapted(hook(request))
+        return self._adapted(hook(request), request)
 
     def mc(self, request: Request | None = None, *, at_estimate: bool = False) -> MCResult:
         experiment = self.experiment(request)
@@ -141,7 +158,8 @@ class Tester:
         return run_mc(experiment, self.settings, point)
 
     def mmc(self, request: Request | None = None) -> MMCResult:
-        return run_mmc(self.experiment(request), self.settings, self.arguments.get("nuisance"))
+        experiment = self.experiment(request)
+        return run_mmc(experiment, self.settings, self.nuisance_for(experiment))
 
     def induced(self, request: Request | None = None) -> InducedResult:
         request = dataclasses.replace(request or self.request, statistic=None)
@@ -149,15 +167,14 @@ class Tester:
         if not isinstance(subtests, Subtests):
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.subtests must return Subtests; got {subtests!r}.")
-        if self._caveats():
-            subtests = copy.copy(subtests)
-            subtests.exact = False
-            subtests.assumptions = (*subtests.assumptions, *self._caveats())
+        if isinstance(subtests, BuiltInSubtests) and subtests.exact:
+            overrides.check_shortcut(request, takes_errors=True)
+        subtests = self._weakened(subtests, request)
         side = _SIDES.get(str(request.alternative))
         is_single = request.name is None and len(request.restriction) == 1
         return run_induced(
             subtests,
-            lambda part: run_mmc(self._adapted(part), self.settings),
+            lambda part: run_mmc(self._adapted(part, request), self.settings),
             hypothesis=self.settings.hypothesis + (f", against {side}" if side else ""),
             quantity=request.restriction.sides()[0] if is_single and not side else None,
             weights=self.arguments.get("weights"),
@@ -183,7 +200,13 @@ class Tester:
             f"MC and MMC: {local.statistic_name}, {local.nsim} replications (seed {local.seed}). "
             + (f"The MMC p-value is {status}." if maximized.nuisance else "No nuisance parameter."),
             f"MMC assumes: {'; '.join(maximized.assumptions)}.",
+            *experiment.notes,
         ]
+        if maximized.pvalue_fit is not None:
+            notes[0] += (
+                " It has two stages: nuisance points that the data rule out count for little."
+            )
+            notes += filter(None, [maximized._floor_remark(), maximized._level_remark(0.05)])
         try:
             tests["Induced"] = self.induced()
             notes.append(f"Induced assumes: {'; '.join(tests['Induced'].assumptions)}.")
@@ -201,84 +224,3 @@ class Tester:
             notes.insert(0, f"Null hypothesis: {self.settings.hypothesis}.")
             title = f"Tests of {len(self.request.restriction)} restrictions"
         return Table._of(frame.rename_axis("test"), title, notes, self.settings.seed)
-
-    def _at(self, value: float) -> Request:
-        restriction = dataclasses.replace(self.request.restriction, values=np.array([value]))
-        return dataclasses.replace(self.request, restriction=restriction)
-
-    def _scan(self, method: str) -> Scan:
-        restriction = self.request.restriction
-        [name] = restriction.sides()
-        if name in restriction.names:
-            return self.model.scan(self.results, name, method)
-        return scan_around(self.results, restriction.matrix[0])
-
-    def conf_set(self, alpha: float, method: str) -> ConfidenceSet:
-        scan, settings = self._scan(method), self.settings
-        if method == "induced":
-            first = self.induced(self._at(scan.center))
-            names = first.family.names if isinstance(first, IntersectionResult) else None
-            if names == self.request.restriction.sides():  # t intervals, which simply intersect
-                return first.conf_set(alpha)  # type: ignore[attr-defined]
-        with Progress(settings.progress, "values") as progress, warnings.catch_warnings():
-            warnings.simplefilter("ignore", MMCWarning)
-            settings.progress = False
-            intervals, curve, tests = self._invert(scan, alpha, method, progress)
-        last = tests[-1]
-        if last.nsim and (
-            remark := level_remark(alpha, last.nsim, getattr(last, "alternative", ""))
-        ):
-            warn(remark)
-        if any(getattr(test, "n_failed", 0) for test in tests):
-            warn("Some replications failed. Each counts as extreme, which widens the set.")
-        peak = curve.value[curve.pvalue >= (1 - 1e-7) * curve.pvalue.max()]
-        return ConfidenceSet(
-            param=self.request.restriction.sides()[0],
-            intervals=intervals,
-            alpha=alpha,
-            method=method,
-            estimate=_middle(peak, scan) if method == "induced" else scan.center,
-            curve=curve,
-            validity=weakest(*(test.validity for test in tests)),
-            assumptions=(*last.assumptions, *scan.assumptions),
-            seed=last.seed,
-        )
-
-    def _invert(
-        self, scan: Scan, alpha: float, method: str, progress: Progress
-    ) -> tuple[Any, pd.DataFrame, list[Any]]:
-        """The intervals, the p-value curve, and the tests on which the set's validity rests."""
-        nuisance = self.arguments.get("nuisance")
-        if method != "induced":
-            experiment = self.experiment(self._at(scan.center))
-            is_fixed = experiment.space is None or (
-                method == "mmc" and not isinstance(nuisance, str)
-            )
-            if experiment.same_null_law and is_fixed:
-                return OneLawInversion(
-                    lambda value: self.experiment(self._at(value)),
-                    self.settings,
-                    nuisance,
-                    scan,
-                    alpha,
-                ).run(progress)
-        self.settings.stop_above = alpha if method == "mmc" else None
-        run = {"mc": self.mc, "mmc": self.mmc, "induced": self.induced}[method]
-        deciding: dict[bool, list[Any]] = {True: [], False: []}
-
-        def pvalue(value: float) -> float:
-            test = run(self._at(value))  # type: ignore[operator]
-            deciding[test.pvalue <= alpha].append(test)
-            return test.pvalue
-
-        is_smooth = method == "induced"
-        inversion = Inversion(pvalue, scan, alpha, progress)
-        intervals = inversion.intervals(1e-6 if is_smooth else TOLERANCE, is_smooth)
-        return intervals, inversion.curve(), deciding[True] or deciding[False]
-
-
-def _middle(peak: pd.Series, scan: Scan) -> float:
-    """The middle of the run of values with the top p-value that lies nearest the estimate."""
-    runs = (peak.index.to_series().diff() != 1).cumsum()
-    middles = peak.groupby(runs).agg(lambda run: (run.min() + run.max()) / 2)
-    return float(middles.iloc[(middles - scan.center).abs().argmin()])

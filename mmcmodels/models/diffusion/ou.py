@@ -3,6 +3,7 @@
 At regular steps it is a constant plus AR(1) errors with λ = exp(-κ·dt), and has their exact tests.
 """
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -14,11 +15,13 @@ from statsmodels.tools import numdiff
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import parse, unrestricted
+from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import Design, residuals, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
+from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.spaces import Space, focused, wald_set
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
@@ -255,6 +258,16 @@ class OrnsteinUhlenbeck(Diffusion):
             + params["sigma"] * np.sqrt(_step_variance(kappa, self.dt)) * noise
         )
         return start + signal.lfilter([1.0], [1.0, pull - 1], np.pad(steps, ((0, 0), (1, 0))))
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
+        scan = super().scan(results, name, method)
+        if name != "kappa":
+            return scan
+        least = max(-np.log(self.dynamics.largest_root) / self.dt, scan.limits[0])
+        return dataclasses.replace(
+            scan, limits=(least, scan.limits[1]), assumptions=(self.dynamics.root_assumption,)
+        )
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         return _Diagnostics(_Hypothesis(self, {}), request, chosen)

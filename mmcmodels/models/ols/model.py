@@ -1,7 +1,6 @@
 """Ordinary least squares with exact tests under any error law."""
 
 import functools
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -15,7 +14,7 @@ from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
-from mmcmodels.core.errors import MMCError, MMCWarning
+from mmcmodels.core.errors import MMCError, quietly
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
@@ -169,8 +168,7 @@ class OLS(LinearModel):
     def _with_formula_of(self, source: Any) -> Self:
         """Keep the formula, for ``predict`` and the check for lags, if it gives the same data."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", MMCWarning)
+            with quietly():
                 other = type(self).from_formula(source.formula, source.data.frame)
         except (AttributeError, MMCError):
             return self

@@ -1,0 +1,205 @@
+"""A fitted model's confidence sets: where to look, which inversion to run, and what to claim."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from mmcmodels.base.request import Request
+from mmcmodels.base.testing import Tester
+from mmcmodels.core.errors import quietly, warn
+from mmcmodels.core.types import Array, Interval
+from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
+from mmcmodels.engine.nuisance import resolve_domain
+from mmcmodels.engine.results import MCResult, level_remark
+from mmcmodels.engine.workers import Progress
+from mmcmodels.induced.combine import InducedResult
+from mmcmodels.induced.intersection import IntersectionResult
+from mmcmodels.report.outcome import weakest
+from mmcmodels.report.sets import ConfidenceSet
+
+if TYPE_CHECKING:
+    from mmcmodels.base.results import Results
+
+
+def scan_around(results: "Results", row: Array) -> Scan:
+    """Outward from the estimate of ``row @ params``, in steps of its standard error."""
+    used = row != 0
+    center = float(row @ results.estimate.params)
+    variance = row[used] @ results.estimate.cov[np.ix_(used, used)] @ row[used]
+    is_usable = 0 < variance < np.inf
+    return Scan(center, float(np.sqrt(variance)) if is_usable else 0.1 * (abs(center) or 1.0))
+
+
+def scan_of_parts(results: "Results", row: Array, parts: Sequence[Scan]) -> Scan:
+    """For a linear combination, from the scan of each parameter in it: their limits add up."""
+    weights = row[row != 0]
+    ends = np.sort([part.limits for part in parts] * weights[:, None])
+    scale, extra = scan_around(results, row).scale, []
+    if len(parts) == 1:
+        scale = abs(weights[0]) * parts[0].scale
+        extra = [weights[0] * value for value in parts[0].extra]
+    return Scan(
+        center=float(weights @ [part.center for part in parts]),
+        scale=min(scale, float(abs(weights) @ [part.scale for part in parts])),
+        limits=(float(ends[:, 0].sum()), float(ends[:, 1].sum())),
+        extra=extra,
+        assumptions=tuple(dict.fromkeys(text for part in parts for text in part.assumptions)),
+    )
+
+
+@dataclass(frozen=True)
+class _Found:
+    """`tests` are those on which the set's validity rests."""
+
+    intervals: list[Interval]
+    curve: pd.DataFrame
+    tests: Sequence[MCResult | InducedResult]
+    has_failures: bool
+
+
+def _at(tester: Tester, value: float) -> Request:
+    restriction = dataclasses.replace(tester.request.restriction, values=np.array([value]))
+    return dataclasses.replace(tester.request, restriction=restriction)
+
+
+def _scan(tester: Tester, method: str) -> Scan:
+    restriction = tester.request.restriction
+    [name] = restriction.sides()
+    if name in restriction.names:
+        scan = tester.model.scan(tester.results, name, method)
+    else:
+        scan = tester.model.scan_combination(tester.results, restriction, method)
+    return dataclasses.replace(
+        scan, center=float(np.clip(scan.center, *scan.inside)), extra=list(scan.extra)
+    )
+
+
+def _with_one_law(
+    tester: Tester, scan: Scan, alpha: float, method: str, progress: Progress
+) -> _Found | None:
+    """The quick way, if the same null distributions serve every value."""
+    experiment = tester.experiment(_at(tester, scan.center))
+    if not experiment.same_null_law or (method == "mc" and experiment.space is not None):
+        return None
+    nuisance = tester.nuisance_for(experiment)
+    domain = resolve_domain(experiment, nuisance)
+    if domain is not None and domain.kind not in ("whole", "given"):
+        return None  # a space that follows the estimate moves with the value tested
+    inversion = OneLawInversion(
+        lambda value: tester.experiment(_at(tester, value)), tester.settings, nuisance, scan, alpha
+    )
+    return _Found(*inversion.run(progress), has_failures=inversion.n_failed > 0)
+
+
+def _value_by_value(
+    tester: Tester, scan: Scan, alpha: float, method: str, progress: Progress
+) -> _Found:
+    tester.settings.stop_above = alpha if method == "mmc" else None
+    tests: dict[float, MCResult | InducedResult] = {}
+
+    def pvalue(value: float) -> float:
+        request = _at(tester, value)
+        if method == "induced":
+            tests[value] = tester.induced(request)
+        else:
+            tests[value] = tester.mc(request) if method == "mc" else tester.mmc(request)
+        return tests[value].pvalue
+
+    def distance(value: float) -> float:
+        test = tests[value]
+        if isinstance(test, MCResult):
+            return distance_beyond(test.statistic, test.null_distribution)
+        return 0.0
+
+    is_smooth = method == "induced"
+    inversion = Inversion(pvalue, scan, alpha, progress, distance)
+    intervals = inversion.intervals(1e-6 if is_smooth else TOLERANCE, is_smooth)
+    rejecting = [test for test in tests.values() if test.pvalue <= alpha]
+    accepting = [test for test in tests.values() if test.pvalue > alpha]
+    has_failures = any(isinstance(test, MCResult) and test.n_failed for test in accepting)
+    return _Found(intervals, inversion.curve(), rejecting or accepting, has_failures)
+
+
+def _split_sample_estimate(curve: pd.DataFrame, scan: Scan) -> float:
+    """The middle of the run of values with the top p-value that lies nearest the estimate."""
+    peak = curve.value[curve.pvalue >= (1 - 1e-7) * curve.pvalue.max()]
+    runs = (peak.index.to_series().diff() != 1).cumsum()
+    middles = peak.groupby(runs).agg(lambda run: (run.min() + run.max()) / 2)
+    return float(middles.iloc[(middles - scan.center).abs().argmin()])
+
+
+def _median_unbiased(tester: Tester, scan: Scan) -> float:
+    """For a statistic that falls as the value rises, at the nuisance parameters' estimate."""
+
+    def excess(value: float) -> float:
+        test = tester.mc(_at(tester, value), at_estimate=True)
+        return test.statistic - float(np.nanmedian(test.null_distribution))
+
+    upward = excess(scan.center) > 0
+    limit, inside = (ends[1 if upward else 0] for ends in (scan.limits, scan.inside))
+    near = scan.center
+    for step in 2.0 ** np.arange(40):
+        far = float(np.clip(near + (step if upward else -step) * scan.scale, *scan.inside))
+        if (excess(far) > 0) != upward:
+            return float(optimize.brentq(excess, near, far, xtol=TOLERANCE * scan.scale))
+        if far == inside:
+            break
+        near = far
+    return float(limit)
+
+
+def confidence_set(tester: Tester, alpha: float, method: str) -> ConfidenceSet:
+    """Invert the tester's hypothesis, a single restriction, over its right side."""
+    scan, [param] = _scan(tester, method), tester.request.restriction.sides()
+    if method == "induced":
+        first = tester.induced(_at(tester, scan.center))
+        # Parts that are t intervals simply intersect.
+        if isinstance(first, IntersectionResult) and first.family.names == [param]:
+            common = first.conf_set(alpha)
+            assert isinstance(common, ConfidenceSet)
+            return common
+    estimate, estimator = scan.center, ""
+    with Progress(tester.settings.progress, "values") as progress, quietly():
+        tester.settings.progress = False
+        found = (
+            None if method == "induced" else _with_one_law(tester, scan, alpha, method, progress)
+        )
+        found = found or _value_by_value(tester, scan, alpha, method, progress)
+        if method == "induced":
+            estimate = _split_sample_estimate(found.curve, scan)
+        elif scan.median_unbiased:
+            estimate, estimator = _median_unbiased(tester, scan), "median-unbiased"
+    last, notes = found.tests[-1], []
+    if isinstance(last, MCResult):
+        notes.append(last._level_remark(alpha))
+    elif last.nsim:
+        notes.append(level_remark(alpha, last.nsim, ""))
+    if found.has_failures:
+        notes.append(
+            "Replications failed at values in the set. Each counts as extreme, so the set may be "
+            "far wider than the data warrant."
+        )
+    for note in filter(None, notes):
+        warn(note)
+    if getattr(last, "space_kind", "") == "two-stage":
+        notes.append("Each test has two stages: nuisance points that fit badly count for little.")
+    if not found.intervals:
+        notes.append(scan.if_empty)
+    return ConfidenceSet(
+        param=param,
+        intervals=found.intervals,
+        alpha=alpha,
+        method=method,
+        estimate=estimate,
+        estimator=estimator,
+        curve=found.curve,
+        validity=weakest(*(test.validity for test in found.tests)),
+        assumptions=tuple(dict.fromkeys([*last.assumptions, *scan.assumptions])),
+        seed=last.seed,
+        notes=tuple(filter(None, notes)),
+    )

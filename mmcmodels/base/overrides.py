@@ -1,0 +1,112 @@
+"""A subclass's overrides, and the built-in tests that take a shortcut past them.
+
+Built-in tests compute their statistics from the noise, without calling ``simulate``. That is right
+for the library's own model only, so an override is used where it can be, and otherwise named.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mmcmodels.base.request import Request
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.types import Array
+from mmcmodels.engine.laws import ErrorLaw
+
+_SHAPE_THE_SAMPLE = ("simulate", "predict", "noise_shape")
+_LEAVE_THE_LEVEL = ("estimate", "null_estimate", "ancillary", "nuisance_bounds")
+
+
+def _is_library(kind: type) -> bool:
+    return kind.__module__.startswith("mmcmodels.")
+
+
+def overridden(model: object, *hooks: str) -> list[str]:
+    """Those of the hooks that a class of the user's defines."""
+    owners = {
+        hook: next(kind for kind in type(model).__mro__ if hook in vars(kind)) for hook in hooks
+    }
+    return [hook for hook, owner in owners.items() if not _is_library(owner)]
+
+
+def without_overrides(model: Any) -> Any:
+    """The same data in the library's class from which the model's derives."""
+    plain: Any = object.__new__(next(filter(_is_library, type(model).__mro__)))
+    vars(plain).update(vars(model))
+    return plain
+
+
+class OwnLaw(ErrorLaw):
+    """The errors of a built-in model, as a subclass's ``draw`` gives them."""
+
+    is_normal = False
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self.label = f"drawn as in {type(model).__name__}.draw"
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        noise = np.asarray(self._model.draw(rng, shape[0]), dtype=float)
+        if noise.shape != shape:
+            raise MMCError(
+                f"This test cannot use {type(self._model).__name__}.draw: it needs errors of shape "
+                f"{shape}, and got {noise.shape}. Give their law as errors= instead."
+            )
+        return noise
+
+
+def _draws_other_noise(model: Any) -> bool:
+    if not overridden(model, "draw"):
+        return False
+    noise = model.draw(np.random.default_rng(0), 2)
+    return not np.array_equal(noise, np.random.default_rng(0).standard_normal(np.shape(noise)))
+
+
+def own_law(model: Any) -> OwnLaw | None:
+    """The law of the errors, if a subclass of a built-in model draws them itself."""
+    owners = [kind for kind in type(model).__mro__ if "simulate" in vars(kind)]
+    is_built_in = len(list(filter(_is_library, owners))) > 1  # Model's own only raises
+    return OwnLaw(model) if is_built_in and _draws_other_noise(model) else None
+
+
+def _simulates_other_samples(request: Request) -> bool:
+    model = request.results.model
+    plain = without_overrides(model)
+    params = model.null_estimate(request)[0]
+    noise = np.random.default_rng(0).standard_normal((3, *plain.noise_shape))
+    try:
+        usual = plain.simulate(params, noise.copy())
+    except MMCError:  # the library's model has no simulate, so none is bypassed
+        return False
+    try:
+        own = model.simulate(params, noise.copy())
+        return not np.allclose(own, usual, rtol=1e-9, atol=0, equal_nan=True)
+    except (ValueError, IndexError):  # it takes noise of another shape
+        return True
+
+
+def check_shortcut(request: Request, *, takes_errors: bool) -> None:
+    """Refuse a built-in test whose null law is not that of the subclass."""
+    model = request.results.model
+    hooks = overridden(model, *_SHAPE_THE_SAMPLE)
+    if hooks and not _simulates_other_samples(request):
+        hooks = []
+    if not takes_errors and _draws_other_noise(model):
+        hooks.append("draw")
+    if hooks:
+        raise NotAvailableError(
+            f"{type(model).__name__} overrides {' and '.join(hooks)}, which this built-in test of "
+            f"{type(without_overrides(model)).__name__} would ignore. Pass a statistic= of your "
+            "own, or define experiment(request) to return mmc.Model.experiment(self, request)."
+        )
+
+
+def unused(model: Any) -> tuple[str, ...]:
+    """A note on overrides that a built-in test does not need, and without which its level holds."""
+    hooks = overridden(model, *_LEAVE_THE_LEVEL)
+    if not hooks:
+        return ()
+    return (
+        f"This is {type(without_overrides(model)).__name__}'s own test, which does not use "
+        f"{type(model).__name__}'s {' and '.join(hooks)}.",
+    )

@@ -1,0 +1,50 @@
+"""The model that the same call would have made of another sample.
+
+A test is exact only if the data and the replications are treated alike. Hooks that read the data
+through ``self`` break that, and show it by acting otherwise on a rebuilt model.
+"""
+
+import copy
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.core.errors import quietly
+from mmcmodels.core.types import Array
+
+
+def _through_constructor(model: Any, endog: Array) -> Any:
+    state = model._state()
+    name, given = next(iter(state["kwargs"].items()))
+    if "endog" in state["kwargs"]:
+        name, given = "endog", state["kwargs"]["endog"]
+    values = np.full(np.shape(given), np.nan)
+    values[model.sample.positions] = endog.reshape(len(endog), *values.shape[1:])
+    replaced: Any = values
+    if isinstance(given, pd.Series):
+        replaced = pd.Series(values, given.index, name=given.name)
+    elif isinstance(given, pd.DataFrame):
+        replaced = pd.DataFrame(values, given.index, given.columns)
+    with quietly():
+        return type(model)._restore(state | {"kwargs": state["kwargs"] | {name: replaced}})
+
+
+def _by_copy(model: Any, endog: Array) -> Any:
+    other: Any = object.__new__(type(model))
+    for name, value in vars(model).items():
+        if not isinstance(getattr(type(model), name, None), functools.cached_property):
+            vars(other)[name] = copy.copy(value) if isinstance(value, np.ndarray) else value
+    other.endog = endog
+    return other
+
+
+def rebuilt(model: Any, endog: Array) -> Any:
+    """Through the constructor if that can be done, since it may derive more from the data."""
+    try:
+        other = _through_constructor(model, endog)
+    except Exception:  # a constructor of the user's may take anything, and raise anything
+        return _by_copy(model, endog)
+    is_same_sample = np.array_equal(other.endog, endog, equal_nan=True)
+    return other if is_same_sample else _by_copy(model, endog)
