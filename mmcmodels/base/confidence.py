@@ -1,7 +1,7 @@
 """A fitted model's confidence sets: where to look, which inversion to run, and what to claim."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,8 @@ from mmcmodels.core.errors import quietly, warn
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
 from mmcmodels.engine.nuisance import resolve_domain
-from mmcmodels.engine.results import MCResult, level_remark
+from mmcmodels.engine.results import MCResult, MMCResult, level_remark
+from mmcmodels.engine.search.objective import NEAR, Sequel
 from mmcmodels.engine.workers import Progress
 from mmcmodels.induced.combine import InducedResult
 from mmcmodels.induced.intersection import IntersectionResult
@@ -24,6 +25,9 @@ from mmcmodels.report.sets import ConfidenceSet
 
 if TYPE_CHECKING:
     from mmcmodels.base.results import Results
+
+# In standard errors. One replication more or less moves an end by about a hundredth of one.
+_TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
 
 
 def scan_around(results: "Results", row: Array) -> Scan:
@@ -96,6 +100,17 @@ def _with_one_law(
     return _Found(*inversion.run(progress), has_failures=inversion.n_failed > 0)
 
 
+def _sequel(tests: Mapping[float, MCResult | InducedResult], value: float, alpha: float) -> Sequel:
+    """Start from the maximisers at the tested values on either side, if those were close calls."""
+    below = max((v for v in tests if v < value), default=None)
+    above = min((v for v in tests if v > value), default=None)
+    neighbours = [tests[v] for v in (below, above) if v is not None]
+    searched = [t for t in neighbours if isinstance(t, MMCResult) and len(t.visited) > 1]
+    close = [test for test in searched if test.pvalue >= NEAR * alpha]
+    is_warm = any(not test.stopped_early for test in close)
+    return Sequel(alpha, tuple(test.nuisance for test in close), is_warm)
+
+
 def _value_by_value(
     tester: Tester, scan: Scan, alpha: float, method: str, progress: Progress
 ) -> _Found:
@@ -106,8 +121,10 @@ def _value_by_value(
         request = _at(tester, value)
         if method == "induced":
             tests[value] = tester.induced(request)
+        elif method == "mc":
+            tests[value] = tester.mc(request)
         else:
-            tests[value] = tester.mc(request) if method == "mc" else tester.mmc(request)
+            tests[value] = tester.mmc(request, _sequel(tests, value, alpha))
         return tests[value].pvalue
 
     def distance(value: float) -> float:
@@ -116,9 +133,8 @@ def _value_by_value(
             return distance_beyond(test.statistic, test.null_distribution)
         return 0.0
 
-    is_smooth = method == "induced"
     inversion = Inversion(pvalue, scan, alpha, progress, distance)
-    intervals = inversion.intervals(1e-6 if is_smooth else TOLERANCE, is_smooth)
+    intervals = inversion.intervals(_TOLERANCES[method], smooth=method == "induced")
     rejecting = [test for test in tests.values() if test.pvalue <= alpha]
     accepting = [test for test in tests.values() if test.pvalue > alpha]
     has_failures = any(isinstance(test, MCResult) and test.n_failed for test in accepting)
@@ -163,7 +179,8 @@ def confidence_set(tester: Tester, alpha: float, method: str) -> ConfidenceSet:
             common = first.conf_set(alpha)
             assert isinstance(common, ConfidenceSet)
             return common
-    estimate, estimator = scan.center, ""
+    estimate = float(tester.request.restriction.values[0])  # the fit's own
+    estimator = ""
     with Progress(tester.settings.progress, "values") as progress, quietly():
         tester.settings.progress = False
         found = (

@@ -20,6 +20,7 @@ from mmcmodels.engine.laws import ErrorLaw, as_law
 from mmcmodels.engine.nuisance import resolve_point
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import Settings, run_mc, run_mmc
+from mmcmodels.engine.search.objective import Sequel
 from mmcmodels.engine.spaces import Consistent
 from mmcmodels.engine.user_functions import name_of
 from mmcmodels.induced.combine import InducedResult
@@ -157,9 +158,9 @@ class Tester:
         point = resolve_point(experiment, None if at_estimate else self.arguments.get("nuisance"))
         return run_mc(experiment, self.settings, point)
 
-    def mmc(self, request: Request | None = None) -> MMCResult:
+    def mmc(self, request: Request | None = None, sequel: Sequel | None = None) -> MMCResult:
         experiment = self.experiment(request)
-        return run_mmc(experiment, self.settings, self.nuisance_for(experiment))
+        return run_mmc(experiment, self.settings, self.nuisance_for(experiment), sequel)
 
     def induced(self, request: Request | None = None) -> InducedResult:
         request = dataclasses.replace(request or self.request, statistic=None)

@@ -208,6 +208,11 @@ class MMCResult(MCResult):
 
     def _remarks(self) -> list[str]:
         remarks = super()._remarks()
+        if self.visited_stages is not None and self.visited_stages[:, 1].max() <= 0.01:
+            remarks.append(
+                "No point of the range searched fits the data, so the model is in doubt. The "
+                "p-value is kept from falling below the local one."
+            )
         if self._floor_remark():
             remarks.append(self._floor_remark())
         elif not (self.certified or self.stopped_early or len(self.nuisance) < 3):

@@ -18,7 +18,7 @@ from mmcmodels.engine.nuisance import resolve_domain
 from mmcmodels.engine.pvalues import ALTERNATIVES, TIES, Ranker, Ranking
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.certified import DEFAULT_BOXES, CertifiedSearch
-from mmcmodels.engine.search.objective import Objective, SearchOver
+from mmcmodels.engine.search.objective import Objective, SearchOver, Sequel
 from mmcmodels.engine.search.strategies import STRATEGIES, default_budget, from_user
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.engine.spaces import Points
@@ -150,6 +150,7 @@ def _maximize(objective: Objective, settings: Settings) -> tuple[float, str]:
     is_own = callable(settings.search)
     strategy = from_user(settings.search) if is_own else STRATEGIES[settings.search]
     with contextlib.suppress(SearchOver):
+        objective.try_hints()
         strategy(objective, generator(settings.seed, Stream.SEARCH))
     upper = 1.0
     if ranker.alternative == "greater" and (parts := ranker.draws.optional("bound")):
@@ -172,7 +173,9 @@ def _without_nuisance(experiment: Experiment, settings: Settings) -> MMCResult:
     )
 
 
-def run_mmc(experiment: Experiment, settings: Settings, nuisance: Any = None) -> MMCResult:
+def run_mmc(
+    experiment: Experiment, settings: Settings, nuisance: Any = None, sequel: Sequel | None = None
+) -> MMCResult:
     domain = resolve_domain(experiment, nuisance)
     if domain is None:
         return _without_nuisance(experiment, settings)
@@ -182,7 +185,7 @@ def run_mmc(experiment: Experiment, settings: Settings, nuisance: Any = None) ->
     estimate = experiment.estimate()
     start = None if estimate is None else np.array([estimate[name] for name in space.names])
     with Progress(settings.progress, "points") as progress:
-        objective = Objective(ranker, space, start, settings.stop_above, progress)
+        objective = Objective(ranker, space, start, settings.stop_above, progress, sequel)
         upper, method = _maximize(objective, settings)
     best = objective.best
     fields = _shared_fields(ranker, best, settings)

@@ -27,6 +27,10 @@ def to_partials(coefficients: Array, limit: float) -> Array:
     return partials
 
 
+def name_range(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]}, ..., {names[-1]}"
+
+
 def stable_region(names: Sequence[str], limit: float, sign: int = 1) -> Mapped:
     """Coefficients whose partial autocorrelations lie within ±limit; `sign` is -1 for an MA."""
     edge = float(np.arctanh(limit))
@@ -36,7 +40,7 @@ def stable_region(names: Sequence[str], limit: float, sign: int = 1) -> Mapped:
         lambda z: sign * from_partials(np.where(abs(z) < edge, np.tanh(z), np.sign(z) * limit)),
         lambda point: np.arctanh(to_partials(sign * point, limit)),
         {name: (-r, r) for name, r in zip(names, reach, strict=True)},
-        f"{', '.join(names)} with partial autocorrelations in [-{limit}, {limit}]"
+        f"{name_range(names)} with partial autocorrelations in [-{limit}, {limit}]"
         * (len(names) > 1),
     )
 

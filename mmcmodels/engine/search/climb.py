@@ -96,7 +96,7 @@ class _LocalModel:
             jac=lambda x: downhill,
             bounds=[(-1, 1)] * len(start) + [(None, None)],
             constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
-            options={"maxiter": 15, "ftol": 1e-3},
+            options={"maxiter": 10, "ftol": 3e-3},
         )
         return start + radius * np.clip(np.nan_to_num(found.x[:-1]), -1, 1)
 

@@ -35,7 +35,8 @@ class Window:
 
 def _window(row: int, margins: Array, needed: int, ranks: float, blur: float) -> Window:
     nsim = len(margins)
-    reach = int(2.5 * np.sqrt(needed) + 0.6 * np.sqrt(nsim)) + 2
+    # A coarse climb follows the bulk of the tail, even if a few replications would do.
+    reach = int(max(2.5 * np.sqrt(needed) + 0.6 * np.sqrt(nsim), (blur - 0.7) * nsim / 2)) + 2
     places = np.arange(max(needed - reach, 1), min(needed + reach, nsim) + 1)
     members = np.argsort(-margins, kind="stable")[places - 1]
     ordered = margins[members]

@@ -1,5 +1,6 @@
 """The p-value as a search sees it: on a unit cube, with a budget and a record."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,8 @@ from mmcmodels.engine.pvalues import Ranker, Ranking
 from mmcmodels.engine.spaces import Space
 from mmcmodels.engine.workers import Progress
 
+NEAR = 0.6  # of a level: a p-value above this after one climb may reach it after more
+
 
 class SearchOver(Exception):
     """The budget is spent, or a p-value settles the test."""
@@ -19,6 +22,18 @@ class SearchOver(Exception):
 def halton(count: int, dim: int) -> Array:
     """Evenly spread points of the unit cube; the same on every call."""
     return qmc.Halton(dim, seed=0).random(count)
+
+
+@dataclasses.dataclass(frozen=True)
+class Sequel:
+    """One of a run of searches that only decide a test at `level`, as a confidence set needs.
+
+    `hints` are maximisers for nearby values. With `is_warm`, one comes from a thorough search.
+    """
+
+    level: float
+    hints: tuple[Point, ...] = ()
+    is_warm: bool = False
 
 
 class Objective:
@@ -31,7 +46,9 @@ class Objective:
         estimate: Array | None,
         stop_above: float | None,
         progress: Progress,
+        sequel: Sequel | None = None,
     ) -> None:
+        self.sequel = sequel
         self.ranker, self.space, self.dim = ranker, space, space.dim
         self.budget: float = np.inf
         self.evaluations = 0
@@ -50,12 +67,14 @@ class Objective:
             unit = self.feasible(unit)
             point = space.from_unit(unit)
         self.start = self.best_unit = unit
-        self.local = self.best = self._evaluate(point)
+        self.local = self.best = self._evaluate(point, is_estimate=estimate is not None)
 
     def allows(self, unit: Array) -> bool:
         return not self.space.constraints or self.space.satisfies(self.space.from_unit(unit))
 
     def _interior(self) -> Array:
+        if self.allows(middle := np.full(self.dim, 0.5)):
+            return middle
         allowed = np.array([unit for unit in halton(4096, self.dim) if self.allows(unit)])
         if not len(allowed):
             raise MMCError(
@@ -74,8 +93,13 @@ class Objective:
             inside, outside = (middle, outside) if self.allows(middle) else (inside, middle)
         return inside
 
-    def _evaluate(self, point: Array) -> Ranking:
+    def _evaluate(self, point: Array, is_estimate: bool = False) -> Ranking:
         ranking = self.ranker.at(self.space.named(point))
+        if is_estimate and ranking.pvalue < ranking.pvalue_test:
+            # If even the estimate fits badly, the model is at fault, and not the null: an
+            # explosive series must not pass for a stationary one.
+            local = ranking.pvalue_test
+            ranking = dataclasses.replace(ranking, score=local, pvalue=local)
         self.evaluations += 1
         self.record(point[None], np.array([ranking.pvalue]))
         if ranking.fit is not None:
@@ -89,6 +113,18 @@ class Objective:
     @property
     def is_settled(self) -> bool:
         return self.best.pvalue > self._stop_above or self.best.pvalue == 1
+
+    def is_hopeless(self, height: float) -> bool:
+        """Whether a log p-value is so far from mattering that no further search could lift it."""
+        reached = max(np.exp(min(height, 0)), self.best.score)
+        if self.sequel is not None and reached < NEAR * self.sequel.level:
+            return True
+        return bool(reached < self.ranker.floor / 4)
+
+    def try_hints(self) -> None:
+        for hint in self.sequel.hints if self.sequel else ():
+            point = np.array([hint[name] for name in self.space.names])
+            self(self.space.to_unit(point))
 
     def _check_budget(self) -> None:
         if self.is_settled or self.evaluations >= self.budget:

@@ -55,7 +55,7 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
         for start in (starts[0], objective.start, *starts[1:]):
             if objective.evaluations > 0.65 * budget:
                 break
-            climb(objective, cube, start, 0.7, budget / 4, 0.25)
+            climb(objective, cube, start, 1.0, budget / 4, 0.25)
     if dim == 2:
         for first, second in ((0, 1), (2, 3), (0, 2), (1, 3)):
             search_line(objective, units[first], units[second], 13, budget / 16)

@@ -16,7 +16,6 @@ from mmcmodels.engine.search.objective import Objective
 from mmcmodels.engine.search.plausible import Region, plausible_regions
 
 _STARTS = 3
-_HOPELESS = 1.5  # in logs: a climb that ends so far below the floor needs no second opinion
 
 
 def _rim(objective: Objective, region: Region, direction: Array) -> Array:
@@ -50,6 +49,28 @@ def _starts(objective: Objective, region: Region, rng: np.random.Generator) -> l
     return [units[i] for i in np.argsort(heights)[::-1]]
 
 
+def _climb_again(
+    objective: Objective, region: Region, rng: np.random.Generator, most: float
+) -> None:
+    limit = objective.evaluations + most / 2
+    if not (objective.sequel and objective.sequel.is_warm):
+        # A longer search than the usual one goes on to further starts.
+        count = max(_STARTS, int(most / (20 * objective.dim + 150)))
+        for start in _starts(objective, region, rng)[:count]:
+            if objective.evaluations < limit:
+                climb(objective, region.chart, start, 0.4, most / 6, 0.5)
+    for blur, radius in ((0.15, 0.2), (0.03, 0.1)):
+        climb(objective, region.chart, objective.best_unit, blur, most / 8, radius)
+
+
+def _search_ray(objective: Objective, region: Region, most: float) -> None:
+    """Outward through the best point, where the fit worsens as the statistic's p-value grows."""
+    z = np.linalg.solve(region.chart.axes, objective.best_unit - region.centre)
+    if z.any() and np.linalg.norm(z) < 3:
+        rim = _rim(objective, region, z / np.linalg.norm(z))
+        search_line(objective, region.at(0.8 * z), rim, 5, most)
+
+
 def _search_region(
     objective: Objective, region: Region, rng: np.random.Generator, most: float
 ) -> None:
@@ -57,22 +78,12 @@ def _search_region(
         low, high = (_rim(objective, region, np.array([sign])) for sign in (-1.0, 1.0))
         search_line(objective, low, high, int(np.clip(most / 12, 5, 1001)), most)
         return
-    limit, chart = objective.evaluations + most, region.chart
-    height = climb(objective, chart, region.centre, 0.7, most / 5, 1.0)
-    if height > np.log(objective.ranker.floor) - _HOPELESS:
-        # A longer search than the usual one goes on to further starts.
-        count = max(_STARTS, int(most / (40 * objective.dim + 100)))
-        for start in _starts(objective, region, rng)[:count]:
-            if objective.evaluations > limit - most / 3:
-                break
-            climb(objective, chart, start, 0.4, most / 6, 0.5)
-        for blur, radius in ((0.15, 0.2), (0.03, 0.1)):
-            climb(objective, chart, objective.best_unit, blur, most / 8, radius)
-    # Along the ray from the centre, the fit worsens as the statistic's p-value grows.
-    z = np.linalg.solve(chart.axes, objective.best_unit - region.centre)
-    if z.any() and region.radius_of(objective.best_unit) < 3:
-        rim = _rim(objective, region, z / np.linalg.norm(z))
-        search_line(objective, region.at(0.8 * z), rim, 5, most / 20)
+    height = climb(objective, region.chart, region.centre, 0.7, most / 5, 1.0)
+    if not objective.is_hopeless(height):
+        _climb_again(objective, region, rng, most)
+    elif objective.sequel:
+        return
+    _search_ray(objective, region, most / 20)
 
 
 def search_two_stage(objective: Objective, rng: np.random.Generator) -> None:

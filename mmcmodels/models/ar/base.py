@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-import math
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,53 +11,24 @@ from scipy import signal
 from mmcmodels.base.model import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
 from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
+from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedRatio
+from mmcmodels.models.ar.results import DynamicResults
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
-from mmcmodels.models.polynomials import inverse_roots
-
-
-class DynamicResults(Results):
-    """Results of `ARRegression`, and the base of those of `ARTrend`."""
-
-    @property
-    def roots(self) -> Array:
-        """The roots of the autoregressive polynomial."""
-        with np.errstate(divide="ignore"):
-            return 1 / inverse_roots(-self.params[self.model.ar_names].to_numpy())
-
-    @property
-    def innovations(self) -> Array:
-        dynamics, params = self.model.dynamics, self.params.to_numpy()
-        b, lam = np.split(params, [-dynamics.order])
-        return dynamics.y - dynamics.lags @ lam - dynamics.design(dynamics.regressors @ b, lam)
-
-    def two_sided_regressions(self) -> dict[str, Any]:
-        """The regressions behind ``induced_test``: statsmodels results for each subsample.
-
-        ``y.F1+L1`` is the first lead of y plus its first lag, and ``x.F1`` is a lead of x.
-
-        Examples
-        --------
-        >>> res = mmc.ARTrend.from_formula("np.log(realinv) ~ 1", macro).fit()
-        >>> list(res.two_sided_regressions()["t = 2, 4, ..."].params.index)
-        ['Intercept', 'trend', 'np.log(realinv).F1+L1']
-        """
-        model = self.model
-        names = model.param_names[: -model.order]
-        return model.two_sided.regressions(names, model.endog_names, model.sample.index)
 
 
 class DynamicModel(LinearModel):
     """A regression with lag coefficients, given its first observations."""
 
     time_series = True
-    statistics = ("enlarged", "wald", "dickey-fuller")
+    statistics: ClassVar[tuple[str, ...]] = ("enlarged", "wald", "dickey-fuller")
     results_class = DynamicResults
 
     order: int
@@ -109,9 +79,17 @@ class DynamicModel(LinearModel):
         experiment.assumptions = self.assumptions(request)
         return experiment
 
-    def _linear_subtests(self, request: Request) -> Any:
+    def _linear_subtests(self, request: Request) -> dict[str, Subtest] | None:
         """The parts, for a hypothesis that is linear in the two-sided regression."""
         return None
+
+    def _on_side(self, request: Request, parts: dict[str, Subtest]) -> dict[str, Subtest]:
+        """F tests have no sign, so a one-sided test also needs the estimate on its side."""
+        excess = request.results.params[self.ar_names].sum() - 1
+        wrong_side = {"less": excess >= 0, "greater": excess <= 0}
+        if not wrong_side.get(str(request.alternative)):
+            return parts
+        return {label: dataclasses.replace(part, pvalue=1.0) for label, part in parts.items()}
 
     def subtests(self, request: Request) -> Subtests:
         if not len(request.restriction):
@@ -120,12 +98,13 @@ class DynamicModel(LinearModel):
         if request.name != "unit_root":
             request.require_two_sided()
         assumptions = self.assumptions(request)
-        if parts := self._linear_subtests(request):
-            return BuiltInSubtests(parts, assumptions, exact_because=CLASSICAL)
+        parts = self._linear_subtests(request)
         null = Null(self.dynamics, request.restriction)
-        if not null.names:
+        if not (parts or null.names):
+            parts = self.two_sided.at(null, {})
+        if parts:
             return BuiltInSubtests(
-                self.two_sided.at(null, {}), assumptions, exact_because=CLASSICAL
+                self._on_side(request, parts), assumptions, exact_because=CLASSICAL
             )
         at = functools.partial(self.two_sided.at, null)
         assumptions += (self.dynamics.root_assumption,)
@@ -141,11 +120,23 @@ class DynamicModel(LinearModel):
             near = scan.center + scan.scale * np.linspace(-6, 6, 24)
             values = np.concatenate([np.linspace(-0.9999, 0.9999, 80), near, [-1e-7, 1e-7]])
             return dataclasses.replace(scan, extra=np.append(values, 1 / values))
-        lag = self.ar_names.index(name) + 1
-        limit = math.comb(self.order, lag) * self.dynamics.largest_root**lag
+        scan = self._within_roots(scan, (np.array(self.ar_names) == name).astype(float))
+        if self.order > 1:
+            return scan
+        explosive = np.copysign(np.linspace(1, scan.limits[1], 8), scan.center)
+        return dataclasses.replace(scan, extra=explosive)
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        scan = super().scan_combination(results, restriction, method)
+        if self.order == 1 or not set(restriction.involved) <= set(self.ar_names):
+            return scan
+        return self._within_roots(scan, restriction.matrix[0, -self.order :])
+
+    def _within_roots(self, scan: Scan, weights: Array) -> Scan:
+        """Limited to what ``weights @ lags`` can be, short of an explosion that would show."""
+        values = self.dynamics.extreme_lags @ weights
         return dataclasses.replace(
             scan,
-            limits=(-limit, limit),
-            extra=np.copysign(np.linspace(1, limit, 8), scan.center) if self.order == 1 else (),
+            limits=(float(values.min()), float(values.max())),
             assumptions=(self.dynamics.root_assumption,),
         )

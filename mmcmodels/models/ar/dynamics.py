@@ -13,7 +13,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import Design, residuals, span, sum_squares, upper_factor
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Space, around, focused
-from mmcmodels.models.polynomials import inverse_roots
+from mmcmodels.models.polynomials import inverse_roots, name_range
 
 OVERLOOKED = 1e-4
 REACH = 60.0  # standard errors; the observed F ratio grows with the square of the distance
@@ -69,6 +69,15 @@ class Dynamics:
         if excess(1 / nobs) > 0:
             return float(np.exp(1 / nobs))
         return float(np.exp(optimize.brentq(excess, 1 / nobs, 1 + abs(size))))
+
+    @functools.cached_property
+    def extreme_lags(self) -> Array:
+        """One row a vertex of the convex hull of the lag coefficients within `largest_root`.
+
+        They have all roots at plus or minus that limit (Fam and Meditch 1978).
+        """
+        roots = self.largest_root * np.where(np.tri(self.order + 1, self.order, -1), 1.0, -1.0)
+        return np.array([-np.poly(row)[1:] for row in roots])
 
     @property
     def root_assumption(self) -> str:
@@ -184,12 +193,38 @@ class Null:
             [(name, centre)] = estimate.items()
             return focused(name, centre, float(np.sqrt(cov[0, 0])), (-limit, limit))
 
-        def modulus(theta: Point) -> float:
-            return float(abs(inverse_roots(-self.lam(theta))).max())
-
-        near, limit = around(estimate, cov, REACH), max(limit, 1.001 * modulus(estimate))
-        return near.where(
-            lambda theta: modulus(theta) <= limit,
-            f"{', '.join(self.names)} within {REACH:g} standard errors of the estimate, and no "
+        middle = self._within(estimate, limit)
+        limit = max(limit, 1.001 * self._modulus(middle))
+        return around(middle, cov, REACH).where(
+            lambda theta: self._modulus(theta) <= limit,
+            f"{name_range(self.names)} within {REACH:g} standard errors of the estimate, and no "
             f"faster explosion than {limit:.4g} a period",
         )
+
+    def _modulus(self, theta: Point) -> float:
+        return float(abs(inverse_roots(-self.lam(theta))).max())
+
+    def _within(self, estimate: Point, limit: float) -> Point:
+        """The estimate or, if it explodes faster than `limit`, a point near it that does not.
+
+        If the hypothesis leaves no such point, the estimate stays, and the space widens to it.
+        """
+        if self._modulus(estimate) <= limit:
+            return estimate
+        # Paths on which all roots shrink together, from each extreme to zero, cross most nulls.
+        shrinking = np.linspace(0, 1, 400)[:, None, None] ** np.arange(1, self.dynamics.order + 1)
+        paths = shrinking * self.dynamics.extreme_lags
+        misses = residuals(paths - self._lam[0], span(self._lam[1]))
+        nearest = np.argmin(sum_squares(misses), axis=0)
+        candidates = [self.nearest(paths[i, j]) for j, i in enumerate(nearest)]
+        inside = min(candidates, key=self._modulus)
+        if self._modulus(inside) > limit:
+            return min(inside, estimate, key=self._modulus)
+        good, bad = self._vector(inside), self._vector(estimate)
+        for _ in range(20):
+            middle = (good + bad) / 2
+            if self._modulus(dict(zip(self.names, middle, strict=True))) <= limit**0.99:
+                good = middle
+            else:
+                bad = middle
+        return dict(zip(self.names, good.tolist(), strict=True))

@@ -6,15 +6,14 @@ homogeneous equation. The lags of y then enter through the noise alone, whatever
 starting values (Dufour and Kiviet 1998).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import signal
 
 from mmcmodels.base.sample import check_rows
-from mmcmodels.core.linalg import cholesky, residuals, span, upper_factor
+from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
 from mmcmodels.models.ar.dynamics import Dynamics, lagged
+from mmcmodels.models.ar.factors import t_ratio as t_ratio
 
 
 class Filter:
@@ -71,26 +70,3 @@ def enlarged_basis(dynamics: Dynamics, solver: Filter, accumulated: Array) -> Ar
         needed = dynamics.basis.shape[1] + len(rows) + 2 * dynamics.order + 1
         check_rows(len(dynamics.series), needed, "the enlarged regression of this test")
     return basis
-
-
-def triangle(columns: Sequence[Array], basis: Array) -> Array:
-    """The Cholesky factors, (k, k, samples), of the cross-products of columns less their fit."""
-    scores = [np.dot(column, basis) for column in columns]
-    gram = np.zeros((len(columns), len(columns), len(columns[0])))
-    for i, (column, score) in enumerate(zip(columns, scores, strict=True)):
-        for j in range(i + 1):
-            gram[i, j] = np.einsum("nt,nt->n", column, columns[j]) - np.einsum(
-                "nk,nk->n", score, scores[j]
-            )
-    return cholesky(gram)
-
-
-def data_triangle(columns: Array, basis: Array) -> Array:
-    """The same for one sample, by QR: real data may be far larger than their errors."""
-    upper = upper_factor(residuals(columns, basis).T)
-    return (upper.T * np.sign(np.diag(upper)))[..., None]
-
-
-def t_ratio(factor: Array, df: int) -> Array:
-    """Of the last regressor, when the last column is the explained variable."""
-    return factor[-1, -2] / factor[-1, -1] * np.sqrt(df)

@@ -17,7 +17,7 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.ar.base import DynamicModel
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
-from mmcmodels.models.ar.experiments import DickeyFuller
+from mmcmodels.models.ar.persistence import DickeyFuller
 
 
 class ARRegression(DynamicModel):

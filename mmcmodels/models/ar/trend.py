@@ -1,131 +1,33 @@
 """Autoregression with a trend and regressors."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.ar_model import AutoReg
-from statsmodels.tsa.deterministic import DeterministicProcess
 
-from mmcmodels.base import dates
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import parse
-from mmcmodels.base.sample import check_imperfect_fit, check_rank
+from mmcmodels.base.restriction import Restriction, parse
+from mmcmodels.base.results import Results
+from mmcmodels.base.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.core import limits
-from mmcmodels.core.arguments import check_choice, check_count, listing, strict
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.arguments import check_choice, check_count
+from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.ar.base import DynamicModel, DynamicResults
-from mmcmodels.models.ar.dynamics import Dynamics, lagged
-from mmcmodels.models.ar.experiments import DickeyFuller
-
-_TRENDS = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
-_TREND_NAMES = ["Intercept", "trend", "trend_squared"]
-_LONGEST_FORECAST = 10**6
-
-
-class ARTrendResults(DynamicResults):
-    """Results of `ARTrend`. Standard errors are those of OLS, with its degrees of freedom."""
-
-    @property
-    def _labels(self) -> pd.Index:
-        sample = self.model.sample
-        return sample.index if sample.time is None else sample.time
-
-    def _extended_labels(self, length: int) -> pd.Index:
-        known = self._labels
-        if length <= len(known):
-            return known
-        ahead = dates.extend(known, length - len(known))
-        return pd.RangeIndex(length) if ahead is None else known.append(ahead)
-
-    def _position(self, key: Any, what: str) -> int:
-        known = len(self._labels)
-        if np.ndim(key):
-            raise MMCError(f"{what} must be one row or time. Pass data as exog= or exog_oos=.")
-        first = self._labels[0]
-        is_whole = isinstance(key, int | np.integer)
-        is_year = is_whole and isinstance(first, int | np.integer) and key >= first > known
-        if is_whole and not is_year:
-            return check_count(what, key + known * (key < 0), 0, known + _LONGEST_FORECAST)
-        for length in (known, known + 400):
-            try:
-                place = self._extended_labels(length).get_loc(key)
-            except (KeyError, TypeError, ValueError, OverflowError):
-                continue
-            if isinstance(place, slice):  # a year, say, in monthly data
-                return place.stop - 1 if what == "end" else place.start
-            return int(place)
-        raise MMCError(
-            f"{what} must be a row number or a time in or after the sample; got {key!r}."
-        )
-
-    def _regressors(self, given: Any, rows: int, what: str) -> Array | None:
-        names = self.model.exog_names
-        if not names or not rows:
-            return None
-        values = np.empty((0, 0)) if given is None else self.model.new_regressors(given).to_numpy()
-        if len(values) < rows or not np.isfinite(values[:rows]).all():
-            raise MMCError(f"{what} must give {listing(names)} for {rows} periods, none missing.")
-        return values[:rows]
-
-    @strict
-    def predict(  # type: ignore[override]
-        self,
-        start: Any = None,
-        end: Any = None,
-        dynamic: Any = False,
-        exog: Any = None,
-        exog_oos: Any = None,
-    ) -> pd.Series:
-        """Predictions in and after the sample, as in statsmodels' ``AutoReg``.
-
-        Parameters
-        ----------
-        start, end : int or date, optional
-            The first and last row, counted from zero, or their times. By default, the sample.
-        dynamic : bool, int or date
-            Where, counted from `start`, predictions take the place of the data as lags.
-        exog, exog_oos : DataFrame or array_like, optional
-            Other regressors for the sample, and regressors for the periods after it.
-        """
-        model, known = self.model, len(self._labels)
-        first = 0 if start is None else self._position(start, "start")
-        last = max(first, known - 1) if end is None else self._position(end, "end")
-        if last < first:
-            raise MMCError(f"end={end!r} lies before start={start!r}.")
-        if not isinstance(dynamic, bool | int | np.integer):
-            dynamic = self._position(dynamic, "dynamic") - first
-        within = self._regressors(model.exog if exog is None else exog, known, "exog")
-        after = self._regressors(exog_oos, max(last + 1 - known, 0), "exog_oos (in forecast, exog)")
-        degree = _TRENDS[model.trend] - 1  # older releases of AutoReg refuse the name "ctt"
-        trend = (
-            DeterministicProcess(range(known), constant=True, order=degree) if degree >= 0 else None
-        )
-        theirs = AutoReg(model.endog, model.order, "n", exog=within, deterministic=trend)
-        ordered = self.params[[*model.trend_names, *model.ar_names, *model.exog_names]].to_numpy()
-        values = theirs.predict(ordered, first, last, dynamic, exog_oos=after)
-        return pd.Series(values, self._extended_labels(last + 1)[first : last + 1])
-
-    @strict
-    def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
-        """Forecasts for the next `steps` periods, given the regressors for them.
-
-        Examples
-        --------
-        >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, order=2, trend="c").fit()
-        >>> res.forecast(2).round(1).tolist()
-        [9.7, 9.7]
-        """
-        known = len(self._labels)
-        steps = check_count("steps", steps, 1, _LONGEST_FORECAST)
-        return self.predict(known, known + steps - 1, exog_oos=exog)
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.induced.combine import Subtest
+from mmcmodels.models.ar import terms
+from mmcmodels.models.ar.base import DynamicModel
+from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
+from mmcmodels.models.ar.persistence import BURN_IN, DickeyFuller, Persistence
+from mmcmodels.models.ar.results import ARTrendResults
+from mmcmodels.models.ar.stationary import least_persistence
 
 
 class ARTrend(DynamicModel):
@@ -134,15 +36,24 @@ class ARTrend(DynamicModel):
     The named hypotheses are ``"unit_root"`` (the default) and ``"order"``, a lower order, which the
     tests' option ``order`` sets (by default one less). The statistics for restrictions are
     ``"enlarged"`` (the default) and ``"wald"``, which is only asymptotic but can be one-sided.
+    Hypotheses and confidence sets may name ``persistence``, the sum of the lag coefficients.
 
     Parameters
     ----------
     endog, exog : array_like
         `exog` has no constant. A formula's intercept gives way to `trend`.
-    order : int
+    order : int, "aic" or "bic"
+        The number of lags, or the criterion that chooses it; ``model.order`` is then the choice.
+        Tests after such a choice are asymptotic.
     trend : {"n", "c", "ct", "ctt"}
         The deterministic terms. The trend is 1 at the first row.
     time : array_like, optional
+    max_order : int, optional
+        The largest order to choose from. By default 12(T/100)^¼, or less in a short sample.
+    seasonal : bool
+        Whether to add seasonal dummies. The first row is season 1.
+    period : int, optional
+        The number of seasons. By default it follows from the dates.
     **kwargs
         As for `Model`.
 
@@ -161,23 +72,63 @@ class ARTrend(DynamicModel):
         "order": "a lower order suffices",
     }
     default_hypothesis = "unit_root"
+    statistics = (*DynamicModel.statistics, "t")
     test_options = ("order",)
 
     def __init__(
         self,
         endog: Any,
         exog: Any = None,
-        order: int = 1,
+        order: int | str = 1,
         trend: str = "ct",
         time: Any = None,
+        *,
+        max_order: int | None = None,
+        seasonal: bool = False,
+        period: int | None = None,
         **kwargs: Any,
     ) -> None:
-        self.order = check_count("order", order, 1, limits.LAGS)
-        self.trend = check_choice("trend", trend, _TRENDS)
-        self.trend_names = _TREND_NAMES[: _TRENDS[trend]]
+        self._criterion = None
+        if isinstance(order, str):
+            self._criterion = check_choice("order", order.lower(), terms.CRITERIA)
+        elif max_order is None:
+            self.order = check_count("order", order, 1, limits.LAGS)
+        else:
+            raise MMCError(f"max_order is for order='aic' or 'bic'; got order={order!r}.")
+        self.max_order = max_order
+        if max_order is not None:
+            self.max_order = check_count("max_order", max_order, 1, limits.LAGS)
+        if not isinstance(seasonal, bool | np.bool_):
+            raise MMCError(f"seasonal must be True or False; got {seasonal!r}. See period=.")
+        if period is not None and not seasonal:
+            raise MMCError("period is for seasonal dummies: pass seasonal=True too.")
+        self.seasonal = bool(seasonal)
+        self.period = None if period is None else check_count("period", period, 2, limits.COLUMNS)
+        self.trend = check_choice("trend", trend, terms.TRENDS)
         super().__init__(endog, exog, time=time, **kwargs)
-        self.k_constant = int(trend != "n") or self.k_constant
+        self.k_constant = int(self.terms.case != "n") or self.k_constant
         self.dynamics = Dynamics(self.endog, self._regressors, self.order)
+
+    def _adopt(self, sample: Sample) -> None:
+        """The seasons and the order may depend on the sample, and its checks depend on them."""
+        super()._adopt(sample)
+        if self.seasonal and self.period is None:
+            self.period = terms.period_of(sample.time)
+        self.terms = terms.Terms(self.trend, self.period or 1)
+        self.trend_names = self.terms.trend_names
+        if self._criterion is None:
+            return
+        rows, count = self._regressors.shape
+        self.max_order = most = self.max_order or terms.usual_max_order(rows, count)
+        check_rows(rows, count + 2 * most + 2, f"choosing among orders up to {most}")
+        self.order = 1
+        if self.endog.ndim == 1:  # else the checks refuse it
+            self.order = terms.choose_order(self.endog, self._regressors, most, self._criterion)
+        if most > 1:
+            self.notes.append(
+                f"The order was chosen by {self._criterion.upper()} from 1 to {most}, so tests are "
+                f"asymptotic. With order={most}, or one chosen beforehand, they can be exact."
+            )
 
     @classmethod
     def _from_matrices(
@@ -189,18 +140,24 @@ class ARTrend(DynamicModel):
 
     @functools.cached_property
     def param_names(self) -> list[str]:
-        return [*self.trend_names, *self.exog_names, *self.ar_names]
+        return [*self.terms.names, *self.exog_names, *self.ar_names]
 
     @functools.cached_property
     def _regressors(self) -> Array:
-        powers = np.vander(
-            np.arange(1.0, len(self.endog) + 1), len(self.trend_names), increasing=True
-        )
-        return np.hstack([powers, self.exog])
+        return np.hstack([self.terms.matrix(len(self.endog)), self.exog])
 
     @property
     def _exogeneity(self) -> tuple[str, ...]:
-        return ("the regressors are strictly exogenous",) * bool(self.exog_names)
+        return ("the regressors are strictly exogenous",) if self.exog_names else ()
+
+    def caveats(self, request: Request) -> tuple[str, ...]:
+        if self._criterion is None or self.max_order == 1:
+            return super().caveats(request)
+        chosen = (
+            f"order {self.order} is large enough, though {self._criterion.upper()} chose it from "
+            "these data, which keeps the test from being exact"
+        )
+        return (*super().caveats(request), chosen)
 
     def _design(self, endog: Array) -> Array:
         return np.hstack([self._regressors[self.order :], lagged(endog, self.order).T])
@@ -219,15 +176,18 @@ class ARTrend(DynamicModel):
 
     def estimate(self, endog: Array) -> Estimate:
         design, y = Design(self._design(endog)), endog[self.order :]
-        scale = design.scale(y)
+        params, scale = design.params(y), design.scale(y)
+        details = {"Order": self.order, "S.D. of innovations": scale**0.5}
+        if self.order > 1:
+            details["Persistence"] = float(params[-self.order :].sum())
         return Estimate(
-            design.params(y),
+            params,
             design.cov(scale),
             method="conditional OLS",
             llf=gaussian_llf(scale * design.df, len(y)),
             scale=scale,
             df=design.df,
-            details={"Order": self.order, "S.D. of innovations": scale**0.5},
+            details=details,
         )
 
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
@@ -239,6 +199,10 @@ class ARTrend(DynamicModel):
         )
 
     @property
+    def named_combinations(self) -> Mapping[str, str]:
+        return {"persistence": " + ".join(self.ar_names)}
+
+    @property
     def _sum_is_one(self) -> str:
         return " + ".join(self.ar_names) + " = 1"
 
@@ -246,27 +210,73 @@ class ARTrend(DynamicModel):
         if name == "order":
             return [f"{lag} = 0" for lag in self.ar_names[self._lower_order(options) :]]
         if name == "unit_root":
-            return [self._sum_is_one, *(f"{top} = 0" for top in self.trend_names[-1:])]
+            highest = self.terms.highest()
+            return [self._sum_is_one] if highest is None else [self._sum_is_one, f"{highest} = 0"]
         return super().named_restriction(name, options)
 
     def experiment(self, request: Request) -> Experiment:
         if request.name != "order":
             request.forbid_options("order", because="it is for the hypothesis 'order'")
+        is_plain = request.restriction.combination == "persistence" and not self.exog_names
+        if is_plain and request.choose_statistic("t", "enlarged", "wald") == "t":
+            return self._persistence(request)
         return super().experiment(request)
 
-    def _unit_root(self, request: Request) -> Experiment:
-        allowed = np.delete(self._regressors, np.arange(len(self.trend_names))[-1:], axis=1)
-        drivers = span(allowed[self.order :]) if self.exog_names else None
-        experiment = DickeyFuller(self.dynamics, self.trend, drivers)
-        experiment.assumptions = (
-            *self.assumptions(request),
-            *(f"under the null the coefficient of {top} is zero" for top in self.trend_names[-1:]),
-            *["the differences start from their stationary law"]
-            * (self.order > 1 and drivers is None),
-        )
+    def _start(self, request: Request, what: str) -> tuple[int, str]:
+        """The burn-in that a stationary start needs, and the assumption in words."""
+        words = f"the {what} start from their stationary law"
+        if request.errors.is_normal:
+            return 0, words
+        return BURN_IN, f"{words}, which {BURN_IN:,} periods are enough to reach"
+
+    def _persistence(self, request: Request) -> Experiment:
+        rho, least = float(request.restriction.values[0]), least_persistence(self.order)
+        if not least < rho <= 1:
+            raise NotAvailableError(
+                f"persistence must lie above {least:.4g} and be at most 1; got {rho:g}. For an "
+                "explosive value, pass statistic='enlarged'."
+            )
+        burn_in, start = self._start(request, "errors (at a persistence of 1, their differences)")
+        experiment = Persistence(self.dynamics, rho, burn_in)
+        mean = "the series is its deterministic terms plus autoregressive errors"
+        experiment.assumptions = (mean, *self.assumptions(request), start)
         return experiment
 
-    def _linear_subtests(self, request: Request) -> Any:
+    def _unit_root(self, request: Request) -> Experiment:
+        assumptions, burn_in = list(self.assumptions(request)), 0
+        if self.terms.case == "c" and self.seasonal:
+            assumptions.append("under the null the seasons' intercepts average zero")
+        elif self.trend_names:
+            assumptions.append(f"under the null the coefficient of {self.trend_names[-1]} is zero")
+        if self.exog_names:
+            allowed = Null(self.dynamics, request.restriction).free
+            experiment = DickeyFuller(self.dynamics, None, span(allowed[self.order :]))
+        else:
+            if self.order > 1:
+                burn_in, start = self._start(request, "differences")
+                assumptions.append(start)
+            experiment = DickeyFuller(self.dynamics, self.terms.case, None, burn_in)
+        experiment.assumptions = tuple(assumptions)
+        return experiment
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        scan = super().scan_combination(results, restriction, method)
+        if restriction.combination != "persistence" or method == "induced":
+            return scan
+        if self.exog_names:
+            return dataclasses.replace(scan, median_unbiased=True)
+        return Scan(
+            scan.center,
+            scan.scale,
+            limits=(least_persistence(self.order), 1.0),
+            median_unbiased=True,
+            if_empty=(
+                "No persistence up to 1 fits, which points to an explosive root. "
+                f"conf_set({self.named_combinations['persistence']!r}) allows for one."
+            ),
+        )
+
+    def _linear_subtests(self, request: Request) -> dict[str, Subtest] | None:
         restriction, names = request.restriction, self.param_names
         if request.name == "unit_root" or restriction.equals(parse(self._sum_is_one, names)):
             return self.two_sided.unit_root()

@@ -1,0 +1,97 @@
+"""Triangular factors of regressions on lags, from which every t and F ratio follows.
+
+A factor is lower triangular, of shape (k, k, samples): its product with its transpose is the
+cross-products of k columns less their fit on a basis. The last column is the one explained.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmcmodels.core.linalg import cholesky, residuals, sum_squares, upper_factor
+from mmcmodels.core.types import Array
+
+# With a smaller share of a column left unexplained, cross-products have too few digits.
+_LEAST_SHARE = 1e-6
+
+
+def by_qr(columns: Array, basis: Array) -> Array:
+    """From columns of shape (samples, k, rows). Slow, but safe however collinear they are."""
+    upper = upper_factor(residuals(columns, basis).swapaxes(1, 2))
+    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)
+    return (upper * signs[:, :, None]).T
+
+
+def _dots(first: Array, second: Array) -> Array:
+    return np.einsum("nt,nt->n", first, second)
+
+
+class LagRegression:
+    """Lags 1 to `count` of a series, then other columns, each less its fit on `basis`.
+
+    The series has `count` values before the first row, and may have one for the last row.
+    """
+
+    def __init__(self, basis: Array, count: int) -> None:
+        self.basis, self.count = basis, count
+        nobs, rank = basis.shape
+        shifted = np.zeros((nobs + count, count, rank))
+        for j in range(count):
+            shifted[count - 1 - j : count - 1 - j + nobs, j] = basis
+        self._shifted = shifted.reshape(nobs + count, -1)[:-1]
+
+    def _lags(self, series: Array) -> list[Array]:
+        starts = range(self.count - 1, -1, -1)
+        return [series[:, start : start + len(self.basis)] for start in starts]
+
+    def _products(self, series: Array, others: Sequence[Array]) -> Array:
+        count, nobs = self.count, len(self.basis)
+        columns = [*self._lags(series), *others]
+        products = np.zeros((len(columns), len(columns), len(series)))
+        for i, column in enumerate(columns):
+            for j in range(1 if i < count else i + 1):
+                products[i, j] = products[j, i] = _dots(column, columns[j])
+        # Moving two lags back together adds one product at the start, and drops one at the end.
+        entering = series[:, : max(count - 1, 0)].T[::-1]
+        leaving = series[:, nobs : nobs + count - 1].T[::-1]
+        for i in range(1, count):
+            change = entering[i - 1] * entering - leaving[i - 1] * leaving
+            products[i, 1:count] = products[i - 1, : count - 1] + change
+        return products
+
+    def factor(self, series: Array, others: Sequence[Array], mix: Array | None = None) -> Array:
+        """With `mix`, the lags give way to their combinations ``lags @ mix``."""
+        count, rank = self.count, self.basis.shape[1]
+        products = self._products(series, others)
+        scores = np.empty((len(series), count + len(others), rank))
+        of_lags = np.dot(series[:, : len(self._shifted)], self._shifted)
+        scores[:, :count] = of_lags.reshape(len(series), count, rank)
+        for i, column in enumerate(others, count):
+            scores[:, i] = np.dot(column, self.basis)
+        sizes = np.diagonal(products).T.copy()
+        products -= np.einsum("nik,njk->ijn", scores, scores, optimize=rank > 4)
+        if mix is not None:
+            products[:count] = np.tensordot(mix.T, products[:count], 1)
+            products[:, :count] = mix.T @ products[:, :count]
+            sizes[:count] = (mix**2).T @ sizes[:count]
+        factor = cholesky(products)
+        factor *= np.tri(len(factor))[..., None]
+        unsafe = ~(_LEAST_SHARE * sizes < np.diagonal(factor).T ** 2).all(axis=0)
+        if unsafe.any():
+            columns = np.stack([c[unsafe] for c in (*self._lags(series), *others)], axis=1)
+            if mix is not None:
+                columns[:, :count] = mix.T @ columns[:, :count]
+            factor[..., unsafe] = by_qr(columns, self.basis)
+        return factor
+
+
+def t_ratio(factor: Array, df: int) -> Array:
+    """Of the last regressor."""
+    return factor[-1, -2] / factor[-1, -1] * np.sqrt(df)
+
+
+def leading_f(factor: Array, count: int, df: int) -> Array:
+    """The F ratio of the first `count` regressors, with the others left out."""
+    left_out = len(factor) - 1 - count
+    unexplained = sum_squares(factor[-1, count:].T) / (df + left_out)
+    return sum_squares(factor[-1, :count].T) / count / unexplained

@@ -1,0 +1,192 @@
+"""Tests of the sum of the lag coefficients by its plain t ratio, the unit root among them.
+
+The series is a deterministic mean plus errors that start from their stationary law (that of their
+differences, at a unit root). The ratio's law then depends on the sum and on the short-run
+coefficients alone (Andrews 1993; Hansen 1999).
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from statsmodels.tsa import adfvalues
+
+from mmcmodels.core.linalg import span
+from mmcmodels.core.memo import at_last_point
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import BuiltInExperiment
+from mmcmodels.engine.spaces import Space, wald_set
+from mmcmodels.induced.combine import t_pvalue, tail_pvalue
+from mmcmodels.models.ar import stationary
+from mmcmodels.models.ar.dynamics import Dynamics, lagged
+from mmcmodels.models.ar.enlarged import Filter, enlarged_basis
+from mmcmodels.models.ar.factors import LagRegression, by_qr, leading_f, t_ratio
+
+# A start with the stationary covariance has the stationary law only if the errors are normal.
+BURN_IN = 1000
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """Of the changes on their lags and on the lagged level. `of_data` is the data's factor."""
+
+    lags: LagRegression
+    of_data: Array
+    df: int
+
+
+class Persistence(BuiltInExperiment):
+    """The t ratio for a sum of `rho`. Its nuisance parameters are the short-run coefficients.
+
+    Without a constant the regression gets one, for the starting level. The fit statistic is the F
+    ratio of the short-run coefficients.
+    """
+
+    exact_because = "given the short-run coefficients, the ratio is free of the mean and the scale"
+    statistic_name = "t ratio of the persistence"
+    alternative = "two-sided"
+    default_nuisance = "two-stage"
+    block_bytes = 2**20
+
+    def __init__(self, dynamics: Dynamics, rho: float, burn_in: int) -> None:
+        self.dynamics, self.nobs = dynamics, len(dynamics.y)
+        self.rho = 1.0 if rho > 1 - 1e-11 else rho
+        self.names = [f"diff.L{j}" for j in range(1, dynamics.order)]
+        self.noise_shape = (burn_in + len(dynamics.series),)
+        if self.names:
+            self.space = stationary.short_run_space(self.names, self.rho)
+        changes, level = np.diff(dynamics.series), dynamics.lags[:, 0]
+        short_run = list(lagged(changes, len(self.names))) if self.names else []
+        self._data = np.vstack([*short_run, level, dynamics.y - self.rho * level])
+
+    def _psi(self, theta: Point) -> Array:
+        return np.array([theta[name] for name in self.names], float)
+
+    def _on(self, basis: Array) -> _Regression:
+        df = self.nobs - basis.shape[1] - self.dynamics.order
+        return _Regression(
+            LagRegression(basis, len(self.names)), by_qr(self._data[None], basis), df
+        )
+
+    @functools.cached_property
+    def _plain(self) -> _Regression:
+        basis = self.dynamics.basis
+        return self._on(basis if basis.size else span(np.ones((self.nobs, 1))))
+
+    def _regression(self, theta: Point) -> _Regression:
+        return self._plain
+
+    @at_last_point
+    def _paths(self, theta: Point) -> stationary.Paths:
+        psi = self._psi(theta)
+        return stationary.Paths(
+            psi if self.rho == 1 else stationary.lag_coefficients(self.rho, psi)
+        )
+
+    def _factor(self, theta: Point, noise: Array) -> Array:
+        count, length = len(self.names), len(self.dynamics.series)
+        level = np.zeros((len(noise), self.nobs))
+        if self.rho == 1:
+            changes = self._paths(theta)(self._for_changes(noise))[:, 1 - length :]
+            np.cumsum(changes[:, count:-1], axis=1, out=level[:, 1:])
+        else:
+            series = self._paths(theta)(noise)[:, -length:]
+            changes = np.diff(series)
+            np.subtract(series[:, count:-1], series[:, count, None], out=level)
+        return self._regression(theta).lags.factor(changes, [level, noise[:, -self.nobs :]])
+
+    def _for_changes(self, noise: Array) -> Array:
+        """The first draw would set the level. Skipping it keeps the test continuous at one."""
+        return noise[:, 1:]
+
+    def observed(self, theta: Point) -> float:
+        regression = self._regression(theta)
+        return float(t_ratio(regression.of_data, regression.df)[0])
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        return t_ratio(self._factor(theta, noise), self._regression(theta).df)
+
+    def observed_fit(self, theta: Point) -> float:
+        regression, count = self._regression(theta), len(self.names)
+        factor = regression.of_data.copy()
+        factor[-1, :, 0] -= self._psi(theta) @ factor[:count, :, 0]
+        return float(leading_f(factor, count, regression.df)[0])
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        factor, df = self._factor(theta, noise), self._regression(theta).df
+        return t_ratio(factor, df), leading_f(factor, len(self.names), df)
+
+    @functools.cached_property
+    def _null_fit(self) -> tuple[Point, Array]:
+        assert self.space is not None
+        columns = np.delete(self._data, len(self.names), axis=0)
+        factor = by_qr(columns[None], self.dynamics.basis)[..., 0]
+        half = np.linalg.inv(factor[:-1, :-1])
+        psi = self.space.from_unit(self.space.to_unit(factor[-1, :-1] @ half))
+        return self.space.named(psi), half.T @ half * factor[-1, -1] ** 2 / self.nobs
+
+    def estimate(self) -> Point:
+        return self._null_fit[0]
+
+    def admits(self, theta: Point) -> bool:
+        return stationary.is_stationary(self.rho, self._psi(theta))
+
+    def near_estimate(self, radius: float) -> Space:
+        assert self.space is not None
+        near = wald_set(*self._null_fit, radius, self.space.bounds)
+        return near if self.rho == 1 and len(self.names) == 1 else near.where(self.admits)
+
+    @property
+    def _usual(self) -> tuple[float, int]:
+        """The t ratio in the model's own regression, and its degrees of freedom."""
+        regression = self._on(self.dynamics.basis)
+        return float(t_ratio(regression.of_data, regression.df)[0]), regression.df
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        value, df = self._usual
+        return {"t": (value, t_pvalue(value, df, alternative))}
+
+
+class DickeyFuller(Persistence):
+    """The same ratio at a sum of one. `table` names Dickey and Fuller's case, if one applies.
+
+    `drivers` are the regressors that the null allows, if there are any besides trend terms. The
+    regression is then enlarged at each point, which frees it of the start too.
+    """
+
+    alternative = "less"
+
+    def __init__(
+        self, dynamics: Dynamics, table: str | None, drivers: Array | None, burn_in: int = 0
+    ) -> None:
+        super().__init__(dynamics, 1.0, burn_in)
+        self.table, self.drivers = table, drivers
+        self.noise_shape = (burn_in + len(dynamics.series) - 1,)
+        self.default_nuisance = "two-stage" if len(self.names) > 1 else "whole"
+        self.statistic_name = "Dickey-Fuller t ratio"
+        if self.names:
+            self.statistic_name = f"augmented {self.statistic_name}"
+        if drivers is not None or not dynamics.basis.size:
+            self.statistic_name += ", enlarged regression"
+        if table is None:
+            self.notes = (
+                "Dickey and Fuller's table does not apply with these regressors, so there is no "
+                "asymptotic p-value.",
+            )
+
+    @at_last_point
+    def _regression(self, theta: Point) -> _Regression:
+        if self.drivers is None:
+            return self._plain
+        solver = Filter(stationary.lag_coefficients(1.0, self._psi(theta)), self.nobs)
+        return self._on(enlarged_basis(self.dynamics, solver, self.drivers))
+
+    def _for_changes(self, noise: Array) -> Array:
+        return noise
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        if self.table is None:
+            return {}
+        value, _ = self._usual
+        below = float(adfvalues.mackinnonp(value, self.table))
+        return {"Dickey-Fuller": (value, tail_pvalue(below, 1 - below, alternative))}
