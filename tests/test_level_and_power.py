@@ -1,9 +1,18 @@
-"""Every scenario of the validation page, with fewer samples."""
+"""Every scenario of the validation page.
 
+An MMC test has its level if the MC test at the true nuisance point has, and the search does not end
+below that point. Checking the two apart costs one evaluation a sample, and so allows many samples.
+"""
+
+import numpy as np
 import pytest
 from scipy import stats
 
 from tests.validation.scenarios import SCENARIOS
+
+SAMPLES = 500
+FALSE_ALARM = 0.002
+each_scenario = pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)
 
 # Tests that the docs call weak. They only have to beat their level, over more samples.
 WEAK = {
@@ -14,19 +23,65 @@ WEAK = {
 }
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)
-def test_level_and_power(scenario):
-    nrep, cases = min(max(scenario.samples // 12, 12), 80), range(len(scenario.nuisances))
-    validity = scenario.validities()
+def are_too_small(pvalues):
+    """By the rejections at 5%, or by the distance from the uniform law anywhere."""
+    count = len(pvalues)
+    rejections = np.count_nonzero(np.array(pvalues) <= 0.05)
+    uniform = stats.ks_1samp(pvalues, stats.uniform.cdf, alternative="greater", method="asymp")
+    return rejections > stats.binom.isf(FALSE_ALARM, count, 0.05) or uniform.pvalue < FALSE_ALARM
+
+
+def test_the_check_catches_a_size_of_ten_percent_nine_times_in_ten():
+    """Even if the p-values are wrong only next to 5%, which is the hardest case."""
+    assert stats.binom.sf(stats.binom.isf(FALSE_ALARM, SAMPLES, 0.05), SAMPLES, 0.1) > 0.9
+    uniform = np.random.default_rng(0).random((200, SAMPLES))
+    assert np.mean([are_too_small(np.where(p < 0.1, p / 2, p)) for p in uniform]) > 0.88
+    assert np.mean([are_too_small(p) for p in uniform]) < 0.02
+
+
+def samples(scenario, count):
+    """Under the null, at each nuisance value in turn."""
+    for index in range(count):
+        case = index % len(scenario.nuisances)
+        yield index, case, scenario.generate(np.random.default_rng([index, 1]), 0, case)
+
+
+@pytest.mark.slow
+@each_scenario
+def test_pvalues_are_uniform_at_the_true_point(scenario):
+    induced = None
+    if "induced" in scenario.methods:
+        induced = scenario.run("induced", next(samples(scenario, 1))[2], 0).validity
+    # A maximized induced test is at least the one at the true point, which its model's tests check.
+    induced_samples = {"exact": SAMPLES, "exact_if_maximized": 40}.get(induced, 0)
+    pvalues = {"test": [], "fit": [], "induced": []}
+    for index, case, sample in samples(scenario, SAMPLES):
+        ranking = scenario.at_truth(sample, case, index, nsim=39)
+        pvalues["test"].append(ranking.pvalue_test)
+        if ranking.fit:
+            pvalues["fit"].append(ranking.fit.pvalue)
+        if index < induced_samples:
+            pvalues["induced"].append(scenario.run("induced", sample, index).pvalue)
+    assert [name for name, found in pvalues.items() if found and are_too_small(found)] == []
+    assert not are_too_small(1.025 - np.array(pvalues["test"]) + 0.025), "too large"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", [s for s in SCENARIOS if s.truth], ids=lambda s: s.name)
+def test_search_does_not_end_below_the_true_point(scenario):
+    for index, case, sample in samples(scenario, max(len(scenario.nuisances), 4)):
+        truth = scenario.at_truth(sample, case, index, scenario.options.get("nsim", 199)).pvalue
+        found = scenario.run("mmc", sample, index, stop_above=min(truth, 1) - 1e-9)
+        assert found.pvalue >= truth or found.validity == "asymptotic"
+
+
+@pytest.mark.slow
+@each_scenario
+def test_power(scenario):
+    nrep = min(max(scenario.samples // 25, 12), 40)
     methods = [m for m in scenario.methods if m != "asymptotic"]
-    exact = [m for m in methods if validity[m] != "asymptotic"]
-    # Where nothing is exact, MMC should still keep the level in these designs.
-    level = scenario.rates(0, cases, nrep, methods=exact or ["mmc"])
-    assert level.max().max() <= stats.binom.isf(0.001, nrep, 0.05) / nrep
-    assert level.mean().max() <= stats.binom.isf(0.003, nrep, 0.05) / nrep
     weak = [m for m in methods if (scenario.name, m) in WEAK]
     strong = [m for m in methods if m not in weak]
-    power = scenario.rates(scenario.effect, [0], max(nrep // 2, 12), methods=strong).iloc[0]
-    assert (power > 0.35).all()
+    assert (scenario.rates(scenario.effect, [0], nrep, methods=strong).iloc[0] > 0.35).all()
     if weak:
         assert scenario.rates(scenario.effect, [0], 100, methods=weak).min().min() > 0.08

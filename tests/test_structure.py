@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 
 import mmcmodels as mmc
+from mmcmodels.base.subtests import BuiltInSubtests
+from mmcmodels.engine.experiment import BuiltInExperiment
 
 ROOT = Path(__file__).parents[1]
 RECORD = Path(__file__).with_name("public_api.txt")
@@ -41,6 +43,19 @@ def test_imports_point_down(layer):
 
 def test_every_package_is_a_layer():
     assert {module.name for module in pkgutil.iter_modules(mmc.__path__)} == set(LAYERS)
+
+
+def test_built_in_tests_are_exact_only_with_a_reason():
+    """`Experiment` and `Subtests` are exact by default, which is for users alone."""
+    allowed = {"BuiltInExperiment", "_UnknownDegreesOfFreedom", "BuiltInSubtests"}
+    direct = [*mmc.Experiment.__subclasses__(), *mmc.Subtests.__subclasses__()]
+    assert {k.__name__ for k in direct if k.__module__.startswith("mmcmodels.")} == allowed
+    for path in (ROOT / "mmcmodels").rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        called = {getattr(node.func, "id", "") for node in nodes if isinstance(node, ast.Call)}
+        assert not called & {"Experiment", "Subtests"}, path
+    assert not BuiltInExperiment().exact and not BuiltInSubtests({}).exact
+    assert mmc.Experiment().exact and mmc.Subtests({}).exact
 
 
 def test_every_export_is_in_the_reference_with_an_example():

@@ -128,7 +128,7 @@ def _value_by_value(
         return tests[value].pvalue
 
     def distance(value: float) -> float:
-        test = tests[value]
+        test = tests.get(value)
         if isinstance(test, MCResult):
             return distance_beyond(test.statistic, test.null_distribution)
         return 0.0
@@ -137,7 +137,8 @@ def _value_by_value(
     intervals = inversion.intervals(_TOLERANCES[method], smooth=method == "induced")
     rejecting = [test for test in tests.values() if test.pvalue <= alpha]
     accepting = [test for test in tests.values() if test.pvalue > alpha]
-    has_failures = any(isinstance(test, MCResult) and test.n_failed for test in accepting)
+    failures = [test.n_failed for test in accepting if isinstance(test, MCResult)]
+    has_failures = any(failures) or inversion.ends_in_failures
     return _Found(intervals, inversion.curve(), rejecting or accepting, has_failures)
 
 

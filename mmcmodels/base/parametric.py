@@ -58,7 +58,7 @@ def nearest_under_null(params: Array, cov: Array, restriction: Restriction) -> t
 def _differ(first: Array, second: Array) -> bool:
     """Whether two sets of statistics differ by more than an optimiser's last digits could."""
     both = np.isfinite(first) & np.isfinite(second)
-    if not both.any():
+    if both.mean() < 0.5:  # so far out, the samples overflow
         return False
     first, second = first[both], second[both]
     tolerance = 1e-3 * np.median(abs(first - np.median(first))) + 1e-6 * abs(first)
@@ -137,7 +137,13 @@ class ParametricExperiment(BuiltInExperiment):
     def _moves(self) -> Iterator[Point]:
         """Points near and far from the estimate, in the parameters that should not matter."""
         errors = np.sqrt(np.diag(self._cov.loc[self._held, self._held]))
-        for steps, factor in ((2.0, 1.5), (30.0, 16.0), (-30.0, 1 / 16)):
+        for steps, factor in (
+            (2.0, 1.5),
+            (30.0, 16.0),
+            (-30.0, 1 / 16),
+            (0.0, 1024.0),
+            (0.0, 1 / 1024),
+        ):
             moved = {}
             for i, (name, error) in enumerate(zip(self._held, errors, strict=True)):
                 value, (low, high) = self._point[name], self.model.param_limits(name)

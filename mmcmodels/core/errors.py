@@ -27,6 +27,10 @@ class NotAvailableError(MMCError):
     """The model has no such test. Tables of several tests report this and go on."""
 
 
+class AllFailedError(MMCError):
+    """No replication gave a finite statistic."""
+
+
 class MissingExtraError(MMCError, ImportError):
     """An optional dependency is not installed."""
 

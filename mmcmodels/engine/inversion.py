@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import AllFailedError, MMCError
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.results import MCResult
@@ -78,6 +78,7 @@ class Inversion:
         self._distance = distance
         self.tested: dict[float, float] = {}
         self.scale = scan.scale
+        self.ends_in_failures = False
         self._range = scan.inside
         self._center = self._clipped(scan.center)
 
@@ -122,9 +123,12 @@ class Inversion:
         for step in _STEPS:
             try:
                 accepted = self._accepts(self._center + sign * step * self.scale)
-            except MMCError:
+            except MMCError as error:
                 if not rejections and step <= _FAR:
-                    raise
+                    if not isinstance(error, AllFailedError):
+                        raise
+                    self.ends_in_failures = True  # failures count as extreme, so all is accepted
+                    self.tested[self._clipped(self._center + sign * _FAR * self.scale)] = 1.0
                 return  # beyond a rejected value, the model can no longer be computed
             rejections = 0 if accepted else rejections + 1
             if rejections >= _ENOUGH_REJECTIONS and step >= 5:
@@ -161,21 +165,19 @@ class Inversion:
             )
 
     def _hunt(self) -> None:
-        """Every value so far is rejected. Go on while the statistic comes nearer to its law."""
-        best = 0.0
-        for _ in range(4):
+        """If every value so far is rejected, close in on where the statistic is nearest its law."""
+        for _ in range(5):
             values = sorted(self.tested)
-            top = max(values, key=self._promise)
-            if self._accepts(top) or self._promise(top) <= 1.05 * best:
+            heights = np.array([self._promise(value) for value in values])
+            i = int(heights.argmax())
+            if max(self.tested.values()) > self.alpha or len(values) < 3:
                 return
-            best = self._promise(top)
-            while top in (values[0], values[-1]) and abs(top - self._center) < 1e12 * self.scale:
-                if top in self._range or top == self._center:
-                    break
-                self.pvalue(self._center + 4 * (top - self._center))
-                values = sorted(self.tested)
-                top = max(values, key=self._promise)
-            self._refine_peaks(1e-3)
+            if 0 < i < len(values) - 1:
+                if min(heights[i - 1], heights[i + 1]) > 0.9 * heights[i]:
+                    return  # the peak is resolved
+                self._refine_peaks(1e-3)
+            elif heights[i] > heights[1 if i == 0 else -2]:
+                self.pvalue(self._center + 30 * (values[i] - self._center))
 
     def _edge(self, accepted: float, rejected: float, other_end: float, tolerance: float) -> float:
         """The rejected end of a tight bracket, so that the set is never too small."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import AllFailedError, MMCError
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.draws import Draws, Part
 from mmcmodels.engine.workers import Progress
@@ -162,7 +162,7 @@ class Ranker:
         else:
             ranking = self.rank(theta, observed.item(), simulated)
         if ranking.n_failed == self.draws.nsim:
-            raise MMCError(
+            raise AllFailedError(
                 f"All {self.draws.nsim} replications failed{_at(theta)}: none is finite."
             )
         return ranking if fits is None else self._with_fit(ranking, misfit, fits)

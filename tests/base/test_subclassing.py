@@ -4,10 +4,11 @@ from typing import ClassVar
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import mmcmodels as mmc
 from examples import poisson, subclassing
-from tests.models.helpers import assert_pivotal
+from tests.models.helpers import assert_pivotal, experiment_of
 from tests.zoo import TESTABLE, clean
 
 
@@ -59,7 +60,12 @@ def test_own_function_is_not_presumed_invariant(case):
     test = res.mc_test(case.hypothesis(), statistic=lambda y: np.mean(y), nsim=99, rng=0)
     assert test.validity == "asymptotic" and test.nuisance
     assert test.statistic == pytest.approx(res.model.endog.mean())
-    assert np.median(test.null_distribution) == pytest.approx(test.statistic, rel=0.9)
+    at_null = res.model.null_estimate(
+        experiment_of(res, case.hypothesis(), statistic=np.mean).request
+    )
+    paths = res.model.simulate(at_null[0], res.model.draw(np.random.default_rng(0), 999))
+    means = paths.reshape(999, -1).mean(axis=1)
+    assert stats.ks_2samp(test.null_distribution, means).pvalue > 0.01
     with pytest.raises(mmc.MMCError, match="declared invariant"):
         res.mc_test(
             case.hypothesis(), statistic=mmc.statistic(lambda y: np.mean(y), invariant=True)

@@ -1,12 +1,12 @@
-"""The tables of docs/performance.md: ``python -m tests.benchmarks [speed growth searches]``."""
+"""The tables of docs/performance.md: ``python -m tests.benchmarks [speed sizes growth ...]``."""
 
 import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import growth, searches, speed
+from tests.benchmarks import growth, searches, sizes, speed
 
-PARTS = {"speed": speed, "growth": growth, "searches": searches}
+PARTS = {"speed": speed, "sizes": sizes, "growth": growth, "searches": searches}
 
 if __name__ == "__main__":
     with threadpool_limits(1):

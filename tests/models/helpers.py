@@ -1,10 +1,21 @@
 import numpy as np
 
 from mmcmodels.base.testing import ARGUMENTS, Tester
+from mmcmodels.engine.nuisance import resolve_domain, resolve_point
 
 
 def experiment_of(results, hypothesis, **options):
     return Tester(*results._about(hypothesis), "", ARGUMENTS["mc"], options).experiment()
+
+
+def ranking_at(results, hypothesis, theta, **options):
+    """The ranking behind an MMC test's p-value at one point, with both stages if it has two."""
+    tester = Tester(*results._about(hypothesis), "", ARGUMENTS["mmc"], options)
+    experiment = tester.experiment()
+    domain = resolve_domain(experiment, options.get("nuisance"))
+    two_stage = domain is not None and domain.kind == "two-stage"
+    ranker = tester.settings.ranker(experiment, keep=False, two_stage=two_stage)
+    return ranker.at(resolve_point(experiment, theta or None))
 
 
 def assert_pivotal(fit_from_noise, shape, hypothesis, theta, **options):

@@ -1,4 +1,4 @@
-"""Write the table of docs/validation.md: ``python -m tests.validation [share of the samples]``."""
+"""Write the table of docs/validation.md: ``python -m tests.validation [pattern of rows]``."""
 
 import re
 import sys
@@ -8,16 +8,17 @@ from pathlib import Path
 from scipy import stats
 
 import mmcmodels as mmc
-from tests.validation.scenarios import METHODS, SCENARIOS
+from tests.validation.scenario import METHODS
+from tests.validation.scenarios import SCENARIOS
 
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 MARKS = {"exact": "E", "exact_if_maximized": "M", "asymptotic": "A"}
 HEADER = ["Model and hypothesis", "Samples", "Asymptotic", "MC", "MMC", "Induced"]
 
 
-def row(scenario, share):
+def row(scenario):
     """The table's cells, and the exact tests that reject too often."""
-    nrep, cases = max(int(scenario.samples * share), 20), range(len(scenario.nuisances))
+    nrep, cases = scenario.samples, range(len(scenario.nuisances))
     level = scenario.rates(0, cases, nrep, n_jobs=-1).max()
     power = scenario.rates(scenario.effect, [0], nrep, n_jobs=-1).iloc[0]
     validity = scenario.validities()
@@ -33,21 +34,29 @@ def row(scenario, share):
     return [scenario.name, f"{nrep:,}", *cells], faults
 
 
-def main(share=1.0):
+def write(name, line):
+    """Put one row in its place, so that a run cut short keeps what it has done."""
+    page = PAGE.read_text()
+    [table] = re.findall(r"(?m)^\| Model and.*\n(?:\|.*\n)*", page)
+    rows = {row.split(" | ")[0][2:]: row for row in table.splitlines()[2:]} | {name: line}
+    lines = ["| " + " | ".join(HEADER) + " |", "|" + " --- |" * len(HEADER)]
+    lines += [rows[scenario.name] for scenario in SCENARIOS if scenario.name in rows]
+    PAGE.write_text(page.replace(table, "\n".join(lines) + "\n"))
+
+
+def main(pattern=""):
     warnings.simplefilter("ignore", mmc.MMCWarning)
-    lines, faulty = ["| " + " | ".join(HEADER) + " |", "|" + " --- |" * len(HEADER)], {}
-    for scenario in SCENARIOS:
-        cells, faults = row(scenario, share)
-        lines.append("| " + " | ".join(cells) + " |")
-        print(lines[-1], flush=True)
+    faulty = {}
+    for scenario in (s for s in SCENARIOS if re.search(pattern, s.name)):
+        cells, faults = row(scenario)
+        line = "| " + " | ".join(cells) + " |"
+        print(line, flush=True)
+        write(scenario.name, line)
         if faults:
             faulty[scenario.name] = faults
-    if share >= 1:
-        table = "\n".join(lines) + "\n"
-        PAGE.write_text(re.sub(r"(?m)^\| Model and.*\n(\|.*\n)*", table, PAGE.read_text()))
     if faulty:
         sys.exit(f"Exact tests that reject too often: {faulty}")
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*sys.argv[1:])

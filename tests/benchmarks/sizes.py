@@ -1,0 +1,47 @@
+"""Calls at the sizes people use, with default arguments, against the time to draw random numbers."""
+
+import numpy as np
+from scipy import signal
+
+import mmcmodels as mmc
+from tests.benchmarks.measure import duration, print_table, seconds
+
+QUIET = {"rng": 0, "progress": False}
+
+
+def autoregression(root, nobs, order):
+    noise = np.random.default_rng(0).standard_normal(nobs)
+    return mmc.ARTrend(
+        signal.lfilter([1], np.poly([root, 0.4]), noise), order=order, trend="c"
+    ).fit()
+
+
+def unit_root(root, nobs, order):
+    """`root` leaves the p-value in doubt, so that the search runs its full course."""
+    res = autoregression(root, nobs, order)
+    return lambda: res.mmc_test("unit_root", **QUIET)
+
+
+def persistence_set():
+    res = autoregression(0.8, 200, 4)
+    return lambda: res.conf_set("persistence", **QUIET)
+
+
+WORK = {  # what builds the call, and the most units that it may take
+    "Unit-root MMC, order 5, T = 200": (lambda: unit_root(0.95, 200, 5), 1),
+    "The same, order 13, T = 500": (lambda: unit_root(0.97, 500, 13), 4),
+    "Persistence set, order 4, T = 200": (persistence_set, 10),
+}
+
+
+def rows():
+    rng = np.random.default_rng(0)
+    unit = seconds(lambda: rng.standard_normal(50_000_000))
+    yield "The unit: drawing 5×10⁷ standard normals", duration(unit), "1", ""
+    for name, (build, target) in WORK.items():
+        time = seconds(build())
+        yield name, duration(time), f"{time / unit:.2g}", target
+
+
+def main():
+    print_table(["Work", "Time", "In units", "Target"], rows())
