@@ -165,8 +165,8 @@ class Inversion:
             )
 
     def _hunt(self) -> None:
-        """If every value so far is rejected, close in on where the statistic is nearest its law."""
-        for _ in range(5):
+        """Every value so far is rejected: close in on where the statistic is nearest its law."""
+        for _ in range(12):
             values = sorted(self.tested)
             heights = np.array([self._promise(value) for value in values])
             i = int(heights.argmax())
@@ -197,7 +197,13 @@ class Inversion:
         self._explore()
         if smooth:
             self._refine_peaks(1e-5)
-        self._hunt()
+        if max(self.tested.values()) <= self.alpha:
+            self._hunt()
+            found = max(self.tested, key=self.tested.__getitem__)
+            if self._accepts(found):  # the hints were far off, so start again from here
+                self.scale = max(self.scale, abs(found - self._center) / 3)
+                self._center = found
+                self._explore()
         values = sorted(self.tested)
         accepted = np.array([False, *(self.tested[v] > self.alpha for v in values), False])
         pieces = []

@@ -1,4 +1,4 @@
-"""Calls at the sizes people use, with default arguments, against the time to draw random numbers."""
+"""Default calls at the sizes people use, against the time to draw random numbers."""
 
 import numpy as np
 from scipy import signal
