@@ -49,11 +49,12 @@ def samples(scenario, count):
 @pytest.mark.slow
 @each_scenario
 def test_pvalues_are_uniform_at_the_true_point(scenario):
-    induced = None
+    induced_samples = 0
     if "induced" in scenario.methods:
-        induced = scenario.run("induced", next(samples(scenario, 1))[2], 0).validity
-    # A maximized induced test is at least the one at the true point, which its model's tests check.
-    induced_samples = {"exact": SAMPLES, "exact_if_maximized": 40}.get(induced, 0)
+        induced = scenario.run("induced", next(samples(scenario, 1))[2], 0)
+        # Parts that are simulated or maximized rest on tests at a point, which are checked anyway.
+        is_direct = induced.validity == "exact" and not induced.nsim
+        induced_samples = SAMPLES if is_direct else 40 if induced.validity != "asymptotic" else 0
     pvalues = {"test": [], "fit": [], "induced": []}
     for index, case, sample in samples(scenario, SAMPLES):
         ranking = scenario.at_truth(sample, case, index, nsim=39)

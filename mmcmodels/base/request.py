@@ -43,7 +43,7 @@ def statistic(
         The statistic's usual test.
     invariant : bool
         Declares that, under the null, it does not depend on the regression coefficients or on the
-        scale of the errors. These then stop being nuisance parameters. The claim is spot-checked.
+        scale of the errors. These then stop being nuisance parameters. The claim is checked.
     vectorized : bool
         Whether ``endog`` arrives with a leading axis of replications.
 

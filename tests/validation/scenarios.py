@@ -401,6 +401,6 @@ SCENARIOS = [
         1.0,
         options={"nsim": 39, "max_evals": 20},
         samples=500,
-        truth=_named("Intercept"),
+        truth=_named("const"),
     ),
 ]
