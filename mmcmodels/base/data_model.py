@@ -9,13 +9,13 @@ import pandas as pd
 from statsmodels.base import model as sm_model
 
 from mmcmodels.base.columns import missing_column, numeric_table
+from mmcmodels.base.exogeneity import Finding, find_lag
 from mmcmodels.base.formula import Formula, FormulaData, caller_namespace
 from mmcmodels.base.sample import (
     Sample,
     check_imperfect_fit,
     check_rank,
     check_rows,
-    find_lag,
     prepare_sample,
     read_tables,
 )
@@ -101,16 +101,17 @@ class DataModel(Storable, sm_model.Model):
             k: t.to_numpy() for k, t in sample.tables.items() if k not in ("endog", "exog")
         }
 
-    def _flag_endogenous(
-        self, column: str | None, why: str = "a lag of the explained variable"
-    ) -> None:
-        if column and not self.endogenous_regressor:
-            self.endogenous_regressor = column
-            self.notes.append(
-                f"Regressor {column!r} is {why}, so it is not strictly exogenous and no test is "
-                "exact. ARTrend handles a series' own lags through order=."
-            )
-            warn(self.notes[-1])
+    def _flag_endogenous(self, found: Finding | str | None, why: str | None = None) -> None:
+        """Warn of the first regressor, found or named, that is not strictly exogenous."""
+        if not found or self.endogenous_regressor:
+            return
+        finding = Finding(found) if isinstance(found, str) else found
+        self.endogenous_regressor = finding.column
+        self.notes.append(
+            f"Regressor {finding.column!r} is {why or finding.why}, so it is not strictly "
+            f"exogenous and no test is exact. {finding.advice}"
+        )
+        warn(self.notes[-1])
 
     @property
     def exog_names(self) -> list[str]:

@@ -30,6 +30,18 @@ from mmcmodels.core.errors import MMCError, is_library_frame
 from mmcmodels.core.storage import Storable
 
 _ALWAYS_KNOWN = {"np": np, "pd": pd}
+_READ_OTHER_ROWS = [
+    "shift",
+    "diff",
+    "lag",
+    "pct_change",
+    "roll",
+    "rolling",
+    "ewm",
+    "expanding",
+    "cumsum",
+    "cummax",
+]
 
 
 def caller_namespace(eval_env: Any = None) -> dict[str, Any]:
@@ -166,15 +178,19 @@ class Formula(Storable):
         self._totals = np.nan_to_num(right.to_numpy(), posinf=0, neginf=0).sum(axis=0)
         return left, right
 
-    def regressors(self, data: Any) -> pd.DataFrame:
-        """The right-hand side for new data."""
-        terms = _describe(self.text).rhs_termlist
+    def design_info(self) -> patsy.DesignInfo:
+        """The right-hand side's terms, columns and codings."""
         if self._info is None:  # loaded from a file: functions come from the caller's names
             again = Formula(self.text, self._frame, self._constants)
             again.matrices(caller_namespace())
             if not np.allclose(again._totals, self._totals):
                 raise MMCError(f"A function in {self.text!r} is not the one that was fitted.")
             self._info = again._info
+        return self._info
+
+    def regressors(self, data: Any) -> pd.DataFrame:
+        """The right-hand side for new data."""
+        terms, info = _describe(self.text).rhs_termlist, self.design_info()
         if isinstance(data, pd.Series) and data.name not in self._frame.columns:
             data = data.to_frame().T
         elif isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
@@ -186,14 +202,14 @@ class Formula(Storable):
             if name in self._frame.columns
         }
         with _explained(self.text):
-            return _build(self._info, pd.DataFrame(columns, index=frame.index))
+            return _build(info, pd.DataFrame(columns, index=frame.index))
 
     def lagged_term(self) -> str | None:
         """A right-hand term that shifts a variable of the left-hand side."""
         description = _describe(self.text)
         explained = set(_uses(description.lhs_termlist, self.text)) & set(self._frame.columns)
         for term in description.rhs_termlist:
-            is_shifted = any(word in term.name() for word in ("shift(", "diff(", "lag("))
+            is_shifted = any(f"{word}(" in term.name() for word in _READ_OTHER_ROWS)
             if is_shifted and explained & set(_uses([term], self.text)):
                 return str(term.name())
         return None

@@ -1,6 +1,6 @@
 """The sample that a model uses: aligned, in time order, complete and of full rank."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from mmcmodels.base import dates
 from mmcmodels.base.columns import numeric_table
+from mmcmodels.base.exogeneity import find_lag as find_lag
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor
@@ -173,28 +174,3 @@ def check_imperfect_fit(y: Array, matrix: Array, name: str, where: str = "") -> 
     if np.linalg.norm(design.resid(y)) <= _PERFECT * size:
         cause = "is constant" if np.ptp(y) == 0 else "is an exact function of the regressors"
         raise MMCError(f"{name!r} {cause}{where}: a perfect fit leaves no error to test against.")
-
-
-def find_lag(
-    endog: pd.DataFrame, exog: pd.DataFrame, lags: Iterable[int] = range(1, 13)
-) -> str | None:
-    """The first regressor that is a lag of an explained variable, or whose change is one."""
-    outcomes, regressors = endog.to_numpy()[:250], exog.to_numpy()[:250]
-    changes = np.diff(regressors, axis=0, prepend=regressors[:1] * np.nan)
-    candidates = np.hstack([regressors, changes])[:, :, None]
-    for lag in (lag for lag in lags if len(outcomes) - lag >= 6):
-        x, y = np.broadcast_arrays(candidates[lag:], outcomes[: len(outcomes) - lag, None, :])
-        both = np.isfinite(x) & np.isfinite(y)
-        count = both.sum(axis=0)
-        x, y = (_centred(np.where(both, v, 0.0), both, count) for v in (x, y))
-        products = (x * x).sum(axis=0) * (y * y).sum(axis=0)
-        same = (count >= 6) & (products > 0) & ((x * y).sum(axis=0) ** 2 > (1 - 1e-9) * products)
-        if same.any():
-            return str(exog.columns[np.argmax(same.any(axis=1)) % exog.shape[1]])
-    return None
-
-
-def _centred(values: Array, present: Array, count: Array) -> Array:
-    scaled = values / np.maximum(abs(values).max(axis=0), 1e-300)
-    centred = (scaled - scaled.sum(axis=0) / np.maximum(count, 1)) * present
-    return np.where(abs(centred).max(axis=0) > 1e-12, centred, 0.0)

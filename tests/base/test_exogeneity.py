@@ -1,0 +1,107 @@
+"""A regressor that depends on the outcome's past voids "exact". Others get no warning."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import mmcmodels as mmc
+from mmcmodels.base.exogeneity import find_lag
+from tests import datasets
+from tests.base.feedback_designs import ENDOGENOUS, EXOGENOUS, share_flagged
+from tests.zoo import REGRESSIONS
+
+MODELS = [case for case in REGRESSIONS if case.model.exogenous_regressors]
+
+
+def frame(name, nobs=80):
+    rng = np.random.default_rng(1)
+    y, x = ENDOGENOUS[name](rng, nobs)
+    return pd.DataFrame({"y": y, "x": x, "z": rng.normal(size=nobs), "w": rng.normal(size=nobs)})
+
+
+@pytest.mark.parametrize("name", [name for name in ENDOGENOUS if name != "predictor, -0.5"])
+def test_dependence_on_the_past_is_found(name):
+    assert share_flagged(ENDOGENOUS[name], 30, 20) >= 0.9
+    assert share_flagged(ENDOGENOUS[name], 200, 5) == 1
+
+
+def test_moderate_feedback_is_found_in_a_longer_sample():
+    assert share_flagged(ENDOGENOUS["predictor, -0.5"], 200, 20) >= 0.95
+
+
+@pytest.mark.parametrize("nobs", [12, 30, 120])
+def test_exogenous_regressors_are_left_alone(nobs):
+    alarms = sum(15 * share_flagged(design, nobs, 15) for design in EXOGENOUS.values())
+    assert round(alarms) <= 1  # of 300 samples
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("nobs", [30, 200])
+def test_false_alarms_are_rare(nobs):
+    rates = pd.Series({name: share_flagged(d, nobs, 150) for name, d in EXOGENOUS.items()})
+    assert rates.max() <= 0.02 and rates.mean() <= 0.002
+
+
+@pytest.mark.parametrize("name", ["longley", "stackloss", "engel", "statecrime", "fair", "copper"])
+def test_textbook_data_are_left_alone(name):
+    data = getattr(sm.datasets, name).load_pandas()
+    assert mmc.OLS(data.endog, sm.add_constant(data.exog)).endogenous_regressor is None
+
+
+@pytest.mark.parametrize("case", MODELS, ids=repr)
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("mean of 4 lags", "made of lags.*order="),
+        ("lag 13", "a lag of the explained variable.*order="),
+        ("predictor, -0.95", r"predict its next change.* -0\.9.*vector autoregression"),
+    ],
+)
+def test_every_model_warns_and_claims_less(case, name, words):
+    data = frame(name)
+    if case.model.__name__ == "Poisson":
+        data = data.assign(y=np.round(10 * data.y + 100), x=np.round(10 * data.x + 100))
+        words = "not strictly exogenous"
+    with pytest.warns(mmc.MMCWarning, match=words):
+        res = case.fit(data)
+    test = res.mmc_test(case.hypothesis(), nsim=19, max_evals=3, rng=0)
+    assert test.validity == "asymptotic"
+    assert "is not strictly exogenous" in " ".join(test.assumptions)
+
+
+def test_a_series_own_modelled_lags_are_no_fault():
+    y, x = EXOGENOUS["autoregression"](np.random.default_rng(0), 200)
+    assert mmc.ARTrend(y, x, order=3).endogenous_regressor is None
+
+
+def test_gaps_and_units_do_not_hide_a_lag():
+    data = frame("lag 13")
+    data.loc[[20, 41], "x"] = np.nan
+    with pytest.warns(mmc.MMCWarning, match="a lag of"):
+        mmc.OLS.from_formula("I(1e-9 * y) ~ I(x + 1e4)", data)
+
+
+@pytest.mark.parametrize("term", ["y.rolling(3).max()", "y.ewm(span=4).std()", "y.pct_change()"])
+def test_formulas_that_read_other_rows_of_the_outcome(term):
+    with pytest.warns(mmc.MMCWarning, match="not strictly exogenous"):
+        mmc.OLS.from_formula(f"y ~ {term}", frame("lag 13", 14))
+
+
+def test_a_short_system_is_tested_equation_by_equation():
+    """Grunfeld's capital stock is accumulated investment."""
+    wide = datasets.firms().pivot(index="year", columns="firm")
+    regressors = pd.concat([wide.value.add_suffix("_value"), wide.capital], axis=1)
+    assert find_lag(wide.invest, regressors, owner=np.tile(range(5), 2)).column == "Chrysler"
+
+
+def test_memory_does_not_grow_with_the_design():
+    values = pd.DataFrame(np.random.default_rng(0).standard_normal((100_000, 31)))
+    y, x = values[[0]], values.drop(columns=0)
+    tracemalloc.start()
+    assert find_lag(y, x) is None
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 16e6  # the design takes 24 MB
