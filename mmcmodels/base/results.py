@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, Self
 
@@ -10,12 +10,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
+from mmcmodels.base import terms
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.inference import Inference
 from mmcmodels.base.restriction import expand, parse, read_rows
 from mmcmodels.base.testing import ARGUMENTS
-from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing, strict
+from mmcmodels.core.arguments import (
+    check_choice,
+    check_count,
+    check_keywords,
+    check_level,
+    listing,
+    strict,
+)
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array
@@ -42,6 +51,10 @@ def _checked(model: Any, estimate: Any) -> Estimate:
     if not np.isfinite(params).all():
         raise MMCError(f"The estimate of {kind} is not finite: {params}.")
     return dataclasses.replace(estimate, params=params, cov=cov)
+
+
+def _as_array(matrix: Any) -> Array | None:
+    return None if matrix is None else np.asarray(matrix, float)
 
 
 class Results(Inference, Printable, Storable, LikelihoodModelResults):
@@ -74,9 +87,8 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         params = pd.Series(estimate.params, model.param_names, copy=True)
         super().__init__(model, params, estimate.cov / estimate.scale, estimate.scale)
         self.use_t = estimate.df is not None
-        self._df = np.broadcast_to(estimate.df if self.use_t else np.inf, len(params))
         self.nobs = model.nobs
-        self.df_resid = int(self._df.min()) if self.use_t else self.nobs - len(params)
+        self.df_resid = self.nobs - len(params) if estimate.df is None else int(np.min(estimate.df))
         self.df_model = len(params) - model.k_constant
 
     def _state(self) -> dict[str, Any]:
@@ -87,6 +99,12 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         return cls(state["model"], state["estimate"], state["fit_options"])
 
     @property
+    def _df(self) -> Array:
+        """Each t ratio's degrees of freedom. They follow ``use_t``, which users may set."""
+        own = self.df_resid if self.estimate.df is None else self.estimate.df
+        return np.broadcast_to(own if self.use_t else np.inf, len(self.params))
+
+    @property
     def llf(self) -> float:
         """The log-likelihood; NaN if the estimator has none."""
         return np.nan if self.estimate.llf is None else float(self.estimate.llf)
@@ -95,7 +113,30 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         """The covariance matrix of the parameters, or of ``r_matrix @ params``."""
         if r_matrix is None and column is None and not options:
             return pd.DataFrame(self.estimate.cov, self.params.index, self.params.index, copy=True)
-        return self._classical().cov_params(r_matrix, column, **options)
+        check_keywords("cov_params", options, ["scale", "cov_p", "other"])
+        if column is not None:
+            positions = self._positions(column, "column")
+            column = positions if np.ndim(column) else positions[0]
+        asked = [r_matrix, options.get("other")]
+        if column is not None:
+            asked = [np.eye(len(self.params))[column]]
+        rows = [
+            read_rows(matrix, self.model.param_names)[0] for matrix in asked if matrix is not None
+        ]
+        if options.get("cov_p") is not None:
+            options["cov_p"], rows = np.asarray(options["cov_p"]), []
+        elif not rows:
+            return self.cov_params() * (options.get("scale") or self.scale) / self.scale
+        plain = self._classical(np.vstack(rows) if rows else None)
+        return plain.cov_params(r_matrix, column, **options)
+
+    def _positions(self, wanted: Any, what: str) -> list[int]:
+        names, positions = list(self.params.index), []
+        for key in wanted if np.ndim(wanted) else [wanted]:
+            if isinstance(key, str):
+                key = names.index(check_choice("parameter", key, names))
+            positions.append(check_count(what, key, -len(names), len(names) - 1))
+        return positions
 
     @property
     def bse(self) -> pd.Series:
@@ -113,12 +154,16 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         return 2 * special.stdtr(self._df, -self.tvalues.abs())
 
     @strict
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Classical confidence intervals, in the columns 0 and 1."""
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
+        """Classical confidence intervals, in the columns 0 and 1.
+
+        `cols` chooses parameters, by name or position.
+        """
         level = 1 - check_level(alpha) / 2
         critical = np.where(self.use_t, special.stdtrit(self._df, level), special.ndtri(level))
         reach = critical * self.bse
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        table = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        return table if cols is None else table.iloc[self._positions(cols, "cols")]
 
     def _classical(self, matrix: Array | None = None) -> LikelihoodModelResults:
         """The same numbers as plain arrays, which statsmodels' own tests need."""
@@ -133,8 +178,11 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
             model, self.params.to_numpy(), np.nan_to_num(cov) / self.scale, self.scale
         )
         plain.use_t = self.use_t
-        plain.df_resid = self._df[used].min() if self.use_t and used.any() else self.df_resid
+        plain.df_resid = self._least_df(used)
         return plain
+
+    def _least_df(self, used: Array) -> float:
+        return self._df[used].min() if self.use_t and used.any() else self.df_resid
 
     def _expanded(self, hypothesis: Any) -> Any:
         return expand(hypothesis, self.model.param_names, self.model.named_combinations)
@@ -142,7 +190,11 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """The classical t test of each restriction."""
         matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
-        return self._classical(matrix).t_test((matrix, values), cov_p, use_t)
+        plain = self._classical(matrix)
+        each_df = np.array([self._least_df(np.asarray(row, bool)) for row in matrix])
+        if np.ptp(each_df):  # the equations of a system may differ in size
+            plain.df_resid = each_df
+        return plain.t_test((matrix, values), _as_array(cov_p), use_t)
 
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, **options: Any
@@ -154,7 +206,64 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         # statsmodels takes a pseudo-inverse, which drops restrictions measured in small units.
         units = np.sqrt(np.diag(plain.cov_params(restriction.matrix))) if invcov is None else 1.0
         rows = (restriction.matrix.T / units).T, restriction.values / units
-        return plain.wald_test(rows, cov_p, invcov, **{"scalar": True, **options})
+        return plain.wald_test(rows, _as_array(cov_p), invcov, **{"scalar": True, **options})
+
+    @strict
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """The classical Wald test of each term, with a category's dummies tested together.
+
+        A parameter that is in no formula, such as a lag coefficient, is a term by itself.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have one parameter.
+        extra_constraints : list of (name, hypothesis), optional
+        combine_terms : list of str, optional
+            For each, test together all the terms whose name contains it.
+        scalar : bool
+            Has no effect: the table always holds plain numbers.
+        """
+        found = terms.terms_of(self.model._formulas, self.model.param_names)
+        hypotheses = terms.joint_hypotheses(found, skip_single, combine_terms or ())
+        hypotheses += extra_constraints or ()
+        return terms.wald_table(self.wald_test, hypotheses, self.use_t)
+
+    @strict
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | list[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Classical t tests between each two levels of a category, as in statsmodels.
+
+        `method` names a correction of statsmodels' ``multipletests``, or several.
+        """
+        found = terms.terms_of(self.model._formulas, self.model.param_names)
+        term = terms.category(found, term_name)
+        contrasts, labels = terms.pairs(term, factor_labels)
+        table = t_test_multi(self, contrasts, method, check_level(alpha), contrast_names=labels)
+        return MultiCompResult(
+            result_frame=table,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=labels,
+            term_encoding_matrix=term.coding,
+        )
+
+    def remove_data(self) -> None:
+        raise NotAvailableError(
+            "remove_data is not available: tests and saved fits need the data. To keep the "
+            "numbers alone, keep params and cov_params()."
+        )
 
     def _labelled(self, values: Array) -> Any:
         index = self.model.sample.index[-len(values) :]
