@@ -84,18 +84,91 @@ def test_limit_law_of_sup_wald_matches_simulated_brownian_bridges(count):
         ((walks - share * walks[..., -1:]) ** 2).sum(axis=1)[:, 150:850]
         / (share * (1 - share))[150:850]
     ).max(axis=1)
-    for tail in (0.5, 0.05):  # a grid of break dates misses a little of the continuous maximum
+    # A grid of break dates misses a little of the continuous maximum. The margins are about two
+    # standard errors of a quantile of 3,000 paths.
+    for tail, margin in ((0.5, 0.04), (0.05, 0.16)):
         assert sup_wald_tail(np.quantile(largest, 1 - tail), count, 0.15) == pytest.approx(
-            1.08 * tail, rel=0.2
+            1.08 * tail, rel=margin
         )
 
 
 X = np.vander(np.linspace(1, 3, 60), 2, True)
 
 
+def two_points(rng, shape):
+    return rng.choice([-1.0, 3.0], shape, p=[0.75, 0.25])
+
+
+@pytest.mark.parametrize("errors", [None, stats.expon(), stats.cauchy(), two_points])
 @pytest.mark.parametrize("hypothesis", ["specification", "x1 = -4", "x1 = -4, const = 9"])
-def test_statistics_are_pivotal(hypothesis):
-    assert_pivotal(lambda noise: mmc.OLS(X @ [9, -4] + 50 * noise, X).fit(), (60,), hypothesis, {})
+def test_statistics_are_pivotal(hypothesis, errors):
+    def fit(noise):
+        return mmc.OLS(X @ [9, -4] + 50 * noise, X).fit()
+
+    assert_pivotal(fit, (60,), hypothesis, {}, errors=errors)
+
+
+LAW_TESTS = ["jarque-bera", "kolmogorov-smirnov", "anderson-darling"]
+
+
+@pytest.mark.parametrize("statistic", LAW_TESTS)
+@pytest.mark.parametrize(
+    ("errors", "draw"),
+    [
+        (stats.expon(), lambda rng: rng.exponential(size=200)),
+        (stats.cauchy(), lambda rng: rng.standard_cauchy(200)),
+        (lambda rng, shape: rng.random(shape), lambda rng: rng.random(200)),
+        (mmc.StudentT((1, 2)), lambda rng: rng.standard_t(1.5, 200)),
+    ],
+)
+def test_distance_is_measured_from_the_stated_law(errors, draw, statistic):
+    def test(noise):
+        options = {"statistic": statistic, "errors": errors, "nsim": 99, "rng": rng}
+        return mmc.OLS(noise, np.vander(np.arange(200), 2)).fit().mc_test("normality", **options)
+
+    rng = np.random.default_rng(0)
+    false, true = test(rng.standard_normal(200)), test(draw(rng))
+    assert false.pvalue <= 0.05 < true.pvalue
+    assert false.pvalue_asymptotic is None
+
+
+def test_distance_from_a_law_that_is_normal_in_disguise_is_the_usual_one(theirs):
+    res = mmc.OLS.from_results(theirs).fit()
+    usual, disguised = (
+        res.mc_test("normality", statistic="anderson-darling", errors=errors, rng=0)
+        for errors in (None, lambda rng, shape: rng.standard_normal(shape))
+    )
+    assert np.corrcoef(usual.null_distribution, disguised.null_distribution)[0, 1] > 0.98
+    assert max(usual.pvalue, disguised.pvalue) < 0.02
+
+
+@pytest.mark.parametrize("model", [mmc.GBM, mmc.OrnsteinUhlenbeck])
+def test_diffusions_measure_distance_from_the_stated_law(model):
+    shocks = np.random.default_rng(0).standard_normal(200)
+    res = model(50 + signal.lfilter([1], [1, -0.9], shocks), dt=1).fit("ml")
+    test = res.mc_test("normality", errors=stats.expon(), nsim=99, rng=0)
+    assert (test.pvalue, test.pvalue_asymptotic) == (0.01, None)
+
+
+def test_no_asymptotic_pvalue_is_given_for_the_wrong_law(theirs):
+    table = mmc.OLS.from_results(theirs).fit().diagnostics(errors=stats.t(5), nsim=19, rng=0)
+    lacking = table.index[table.pvalue_asymptotic.isna()]
+    assert list(lacking) == [*LAW_TESTS, "goldfeld-quandt", "studentized", "all together"]
+
+
+def test_a_law_without_variation_is_refused(theirs):
+    with pytest.raises(mmc.MMCError, match="not all the same"):
+        mmc.OLS.from_results(theirs).fit().mc_test("normality", errors=lambda _, n: np.zeros(n))
+
+
+@pytest.mark.parametrize("errors", [None, stats.expon()])
+@pytest.mark.parametrize("method", ["mc", "mmc", "induced"])
+def test_confidence_sets_end_where_the_test_starts_to_reject(theirs, method, errors):
+    res, options = mmc.OLS.from_results(theirs).fit(), {"errors": errors, "nsim": 99, "rng": 0}
+    [(low, high)] = res.conf_set("unemp", method=method, **options).intervals
+    step, test = 0.01 * res.bse["unemp"], getattr(res, f"{method}_test")
+    values = [low - step, low + step, high - step, high + step]
+    assert [test({"unemp": v}, **options).reject() for v in values] == [True, False, False, True]
 
 
 def clustered(noise):
@@ -112,6 +185,7 @@ DEPARTURES = {
 }
 
 
+@pytest.mark.slow
 def test_each_diagnostic_has_its_size_and_power():
     def rates(change, nrep):
         rng = np.random.default_rng(0)
@@ -124,10 +198,12 @@ def test_each_diagnostic_has_its_size_and_power():
         ]
         return sum(table.pvalue <= 0.05 for table in tables) / nrep
 
-    assert rates(lambda noise: noise, 300).between(0.015, 0.09).all()
+    # Three binomial standard errors about 5%.
+    assert rates(lambda noise: noise, 800).between(0.027, 0.073).all()
     tested_by = mmc.OLS(np.sin(np.arange(60) ** 2), X).fit().diagnostics().hypothesis
     for hypothesis, change in DEPARTURES.items():
-        assert (rates(change, 30)[tested_by == hypothesis] > 0.25).all(), hypothesis
+        power = rates(change, 30)[tested_by == hypothesis]
+        assert (power >= (0.55 if hypothesis == "no_arch" else 0.9)).all(), hypothesis
 
 
 def test_table_rows_are_the_single_tests(theirs):

@@ -1,5 +1,6 @@
 """Experiments that test residuals, one statistic at a time or several combined."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -12,9 +13,24 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
+from mmcmodels.engine.laws import ErrorLaw
 from mmcmodels.models.ols.residual_statistics import DIAGNOSTICS, Diagnostic
+from mmcmodels.models.ols.stated_law import StatedLaw
 
 Chosen = Mapping[str, Diagnostic]
+# However large the sample, the usual p-values of these hold for normal errors alone.
+_NORMAL_THEORY = ("goldfeld-quandt", "studentized")
+
+
+def _under(law: ErrorLaw, usual: Chosen, basis: Array) -> Chosen:
+    """The diagnostics for errors that are not normal."""
+    stated, adapted = StatedLaw(law, basis), dict(usual)
+    for name, diagnostic in usual.items():
+        if name in stated.names:
+            adapted[name] = stated.diagnostic(name)
+        elif name in _NORMAL_THEORY:
+            adapted[name] = dataclasses.replace(diagnostic, asymptotic=None)
+    return adapted
 
 
 def available(request: Request, names: Sequence[str], basis: Array) -> Chosen:
@@ -29,7 +45,7 @@ def available(request: Request, names: Sequence[str], basis: Array) -> Chosen:
             reasons.append(f"The statistic {name!r} is not available: {error}.")
     if not found:
         raise NotAvailableError(reasons[0])
-    return found
+    return found if request.errors.is_normal else _under(request.errors, found, basis)
 
 
 def choose(request: Request, names: Sequence[str], basis: Array, *, combined: bool) -> Chosen:
@@ -76,14 +92,9 @@ class ResidualExperiment(BuiltInExperiment):
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         values = np.atleast_1d(self.statistics(self.resid[None])[0]).tolist()
-        return {
-            name: (
-                value,
-                float(
-                    d.asymptotic(
-                        value, self.resid, d.alternative if self.components else alternative
-                    )
-                ),
-            )
-            for (name, d), value in zip(self.chosen.items(), values, strict=True)
-        }
+        usual = {}
+        for (name, diagnostic), value in zip(self.chosen.items(), values, strict=True):
+            if diagnostic.asymptotic is not None:
+                side = diagnostic.alternative if self.components else alternative
+                usual[name] = (value, float(diagnostic.asymptotic(value, self.resid, side)))
+        return usual

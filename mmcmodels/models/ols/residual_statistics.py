@@ -22,10 +22,10 @@ _TRIMMING = 0.15
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """`asymptotic` maps (statistic, residuals, alternative) to the usual p-value."""
+    """`asymptotic` maps (statistic, residuals, alternative) to the usual p-value, if any."""
 
     compute: Callable[[Array], Array]
-    asymptotic: Callable[[float, Array, str], float]
+    asymptotic: Callable[[float, Array, str], float] | None
     alternative: str = "greater"
 
 
@@ -46,16 +46,18 @@ def _with_constant(columns: Array) -> Array:
     return span(np.column_stack([np.ones(len(columns)), columns]), tolerance=1e-9)
 
 
-def jarque_bera(basis: Array, lags: int) -> Diagnostic:
-    nobs = len(basis)
+def skew_and_kurtosis(resid: Array) -> tuple[Array, Array]:
+    nobs, centred = resid.shape[1], _centred(resid)
+    squares = centred * centred
+    variance = squares.sum(axis=1) / nobs
+    skew = np.einsum("nt,nt->n", squares, centred) / nobs / variance**1.5
+    return skew, sum_squares(squares) / nobs / variance**2
 
+
+def jarque_bera(basis: Array, lags: int) -> Diagnostic:
     def compute(resid: Array) -> Array:
-        centred = _centred(resid)
-        squares = centred * centred
-        variance = squares.sum(axis=1) / nobs
-        skew = np.einsum("nt,nt->n", squares, centred) / nobs / variance**1.5
-        kurtosis = sum_squares(squares) / nobs / variance**2
-        return nobs / 6 * (skew**2 + (kurtosis - 3) ** 2 / 4)
+        skew, kurtosis = skew_and_kurtosis(resid)
+        return resid.shape[1] / 6 * (skew**2 + (kurtosis - 3) ** 2 / 4)
 
     return _chi_square(compute, 2)
 
@@ -64,25 +66,33 @@ def _sorted_scores(resid: Array) -> Array:
     return np.sort(_centred(resid)) / resid.std(axis=1, ddof=1, keepdims=True)
 
 
-def kolmogorov_smirnov(basis: Array, lags: int) -> Diagnostic:
-    nobs = len(basis)
-    _needs(nobs >= 4, "at least 4 rows")
+def kolmogorov_distance(scores: Array) -> Array:
+    """Of sorted scores from the standard normal law."""
+    nobs = scores.shape[1]
     middles = (np.arange(nobs) + 0.5) / nobs
+    return abs(special.ndtr(scores) - middles).max(axis=1) + 0.5 / nobs
+
+
+def anderson_darling_distance(scores: Array) -> Array:
+    """Of sorted scores from the standard normal law."""
+    nobs = scores.shape[1]
+    weights = (2 * np.arange(nobs) + 1) / nobs
+    return -nobs - (special.log_ndtr(scores) + special.log_ndtr(-scores[:, ::-1])) @ weights
+
+
+def kolmogorov_smirnov(basis: Array, lags: int) -> Diagnostic:
+    _needs(len(basis) >= 4, "at least 4 rows")
     return Diagnostic(
-        lambda resid: abs(special.ndtr(_sorted_scores(resid)) - middles).max(axis=1) + 0.5 / nobs,
+        lambda resid: kolmogorov_distance(_sorted_scores(resid)),
         lambda _, resid, __: diagnostic.lilliefors(resid)[1],
     )
 
 
 def anderson_darling(basis: Array, lags: int) -> Diagnostic:
-    nobs = len(basis)
-    weights = (2 * np.arange(nobs) + 1) / nobs
-
-    def compute(resid: Array) -> Array:
-        scores = _sorted_scores(resid)
-        return -nobs - (special.log_ndtr(scores) + special.log_ndtr(-scores[:, ::-1])) @ weights
-
-    return Diagnostic(compute, lambda _, resid, __: diagnostic.normal_ad(resid)[1])
+    return Diagnostic(
+        lambda resid: anderson_darling_distance(_sorted_scores(resid)),
+        lambda _, resid, __: diagnostic.normal_ad(resid)[1],
+    )
 
 
 def _variance_regression(regressors: Array) -> Diagnostic:
