@@ -150,7 +150,7 @@ def test_bad_data_gets_an_error_that_names_the_cause(case, name):
         (lambda d: d, "np.log(x - x.min())", "is infinite in row"),
         (lambda d: d, "date", "holds dates"),
         (lambda d: d, "x +", "cannot be evaluated"),
-        (lambda d: d, "unknown(x)", "unknown"),
+        (lambda d: d, "unknown(x)", "'unknown' is not defined"),
     ],
 )
 def test_bad_regressors(case, change, right, message):
@@ -199,6 +199,7 @@ def test_backward_dates_get_a_warning(case):
 
 
 @each(REGRESSIONS)
+@pytest.mark.filterwarnings("ignore:The conditions include dummies")
 def test_dummies(case):
     data = clean().assign(flag=lambda d: d.z > 0, group=["1", "2", "3"] * 12)
     as_float = case.fit(data.astype({"flag": float}), right="x + flag").params
@@ -269,7 +270,7 @@ def test_odd_names_work_and_stay_text(case, name):
     ("call", "message"),
     [
         (lambda case, res: case.fit(clean(), tme="date"), "Did you mean 'time'"),
-        (lambda case, res: res.model.fit(methd="ml"), "Valid"),
+        (lambda case, res: res.model.fit(methd="ml"), "'methd'.*Valid"),
         (lambda case, res: res.mmc_test(case.hypothesis(), nsims=9), "Did you mean 'nsim'"),
         (lambda case, res: res.mc_test(case.hypothesis(), statistic="hack"), "Valid: '"),
         (lambda case, res: res.mc_test("nothing = 0"), "Parameters: '"),
@@ -312,13 +313,14 @@ def test_arrays_are_matched_by_label_and_checked_too():
     pd.testing.assert_series_equal(mmc.OLS(data.y, shuffled(data[["x"]])).fit().params, expected)
     for exog, message in (
         (data[["x"]][1:], "35 rows"),
-        (data[["x"]].reset_index(drop=True), "index"),
+        (data[["x"]].reset_index(drop=True), "index of exog differs"),
         (np.full(ROWS, "a"), "numbers"),
     ):
         with pytest.raises(mmc.MMCError, match=message):
             mmc.OLS(data.y, exog)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 def test_oversized_requests_are_refused_under_a_memory_cap():
     script = """

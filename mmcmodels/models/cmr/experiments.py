@@ -54,6 +54,29 @@ class NullFit:
         return wald_set(self.point, self.cov, radius, limits)
 
 
+class _Misfit:
+    """How badly θ fits under the null, for a two-stage test: the criterion's score, studentised."""
+
+    def __init__(self, null: NullFit, theta: Array) -> None:
+        criterion, accumulate = null.criterion, null.criterion.accumulate
+        self.values, process = criterion.moment.values(theta), criterion.process(theta)
+        variances = accumulate.adjoint(accumulate.weights) * self.values**2
+        self.mean_criterion = max(float(variances.sum()), 1e-300)  # over the bootstrap
+        directions = criterion.directions(criterion.slopes(theta) @ null.basis)
+        self.scores: Array | None = None
+        if directions.shape[1] < len(null.names):  # without a slope, the whole criterion stands in
+            self.observed = float(sum_squares(process)) / self.mean_criterion
+            return
+        loadings = accumulate.adjoint(directions.T.reshape(len(null.names), len(self.values), -1))
+        self.scores = span((loadings * self.values).sum(axis=1).T)
+        # A score also vanishes on a hump or in a higher basin. The rise that it leaves unexplained
+        # rules those out, and is zero in a linear model.
+        unexplained = float(sum_squares(residuals(process, directions))) - null.minimum.value
+        self.observed = float(
+            sum_squares(self.scores.sum(axis=0)) + max(unexplained, 0) / self.mean_criterion
+        )
+
+
 class _Bootstrap(BuiltInExperiment):
     signed = False
     space_is_consistent = True
@@ -72,6 +95,7 @@ class _Bootstrap(BuiltInExperiment):
         if null.names and not at_estimate_only:
             self.space = null.near(consistent_radius(self.nobs, len(null.names)))
         self._last: tuple[Point, Any] | None = None
+        self._last_misfit: tuple[Point, _Misfit] | None = None
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return rng.random((size, self.criterion.accumulate.nobs)) < self._chance
@@ -81,6 +105,14 @@ class _Bootstrap(BuiltInExperiment):
         marks = noise[:, None, :] * ((self._high - self._low) * values)
         marks += self._low * values
         return marks
+
+    def _squared_sums(self, scores: Array, noise: Array) -> Array:
+        """For each replication, the squared length of the weighted sum of the rows of `scores`."""
+        base = self._low * scores.sum(axis=0)
+        return sum_squares((self._high - self._low) * np.dot(noise, scores) + base)
+
+    def _whole_criterion(self, values: Array, noise: Array) -> Array:
+        return sum_squares(self.criterion.accumulate(self.marks(values, noise))).sum(axis=1)
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         """The observed statistic at θ, and the bootstrap statistic as a function of the noise."""
@@ -100,6 +132,23 @@ class _Bootstrap(BuiltInExperiment):
 
     def simulated(self, theta: Point, noise: Array) -> Array:
         return self._at(theta)[1](noise)
+
+    def _misfit(self, point: Point) -> _Misfit:
+        last = self._last_misfit
+        if last is None or last[0] != point:
+            last = self._last_misfit = (dict(point), _Misfit(self.null, self.null.theta(point)))
+        return last[1]
+
+    def observed_fit(self, theta: Point) -> float:
+        return self._misfit(theta).observed
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        misfit = self._misfit(theta)
+        if misfit.scores is None:
+            fits = self._whole_criterion(misfit.values, noise) / misfit.mean_criterion
+        else:
+            fits = self._squared_sums(misfit.scores, noise)
+        return self.simulated(theta, noise), fits
 
     def estimate(self) -> Point:
         return self.null.point
@@ -188,9 +237,7 @@ class CriterionRise(_Bootstrap):
     statistic_name = "rise in n times the criterion"
 
     def _linear_bootstrap(self, loadings: Array, values: Array) -> Callable[[Array], Array]:
-        scores = (loadings * values).sum(axis=1).T
-        base = self._low * scores.sum(axis=0)
-        return lambda noise: sum_squares((self._high - self._low) * np.dot(noise, scores) + base)
+        return functools.partial(self._squared_sums, (loadings * values).sum(axis=1).T)
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         criterion, values = self.criterion, self.moment.values(theta)
@@ -200,9 +247,7 @@ class CriterionRise(_Bootstrap):
         )
         if tested.shape[1] < len(self.null.request.restriction):
             # Without a slope the rise is no projection, but the whole criterion still bounds it.
-            return rise, lambda noise: sum_squares(
-                criterion.accumulate(self.marks(values, noise))
-            ).sum(axis=1)
+            return rise, functools.partial(self._whole_criterion, values)
         loadings = criterion.accumulate.adjoint(tested.T.reshape(tested.shape[1], len(values), -1))
         return rise, self._linear_bootstrap(loadings, values)
 

@@ -179,6 +179,12 @@ class CMR(Model):
         """n·Qₙ as a function of the parameter vector."""
         return Criterion(self._moment, Accumulator(self.conditions))
 
+    @functools.cached_property
+    def _value_counts(self) -> dict[str, int]:
+        """How many distinct values each conditioning variable takes."""
+        columns = zip(self.given_names, self.conditions.T, strict=True)
+        return {name: len(np.unique(column)) for name, column in columns}
+
     def estimate(self, endog: Array) -> Estimate:
         criterion, count = self.criterion_at, len(self.param_names)
         if self.is_linear and np.isnan(criterion.cov(np.zeros(count), np.eye(count))).any():
@@ -212,6 +218,14 @@ class CMR(Model):
             notes.append(
                 f"The criterion has several equal minima, one of them at {other}: the "
                 "parameters are not identified."
+            )
+        counts = self._value_counts
+        dummies = [name for name, count in counts.items() if count == 2]
+        # With as many parameters as cells, every cell is fitted exactly under any coding.
+        if dummies and len(self.criterion_at.accumulate.points) * self.n_moments > len(cov):
+            notes.append(
+                f"The conditions include dummies ({listing(dummies)}). Estimates and tests then "
+                "depend on which level is the base: check that they hold under another."
             )
         if np.isnan(cov).any():
             notes.append(

@@ -8,12 +8,14 @@ import pandas as pd
 from mmcmodels.base.results import Results
 from mmcmodels.base.testing import Tester
 from mmcmodels.core.arguments import check_choice, check_count, check_level, strict
+from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.draws import Draws
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.experiments import NullFit, SpecificationPart
 from mmcmodels.report import plots
 
 _PLOTTED_POINTS = 400
+_CONTINUOUS = 10  # distinct values
 
 
 class CMRResults(Results):
@@ -40,7 +42,7 @@ class CMRResults(Results):
         Parameters
         ----------
         given : str, optional
-            By default, the first.
+            By default the first that is continuous, or else the one with the most values.
         moment : int
             Which moment function, counted from one.
         alpha : float
@@ -49,13 +51,18 @@ class CMRResults(Results):
             ``nsim``, ``rng`` and ``bootstrap``.
         """
         model, alpha = self.model, check_level(alpha)
-        name = check_choice(
-            "conditioning variable", given or model.given_names[0], model.given_names
-        )
+        counts = model._value_counts
+        default = max(counts, key=lambda name: min(counts[name], _CONTINUOUS))
+        name = check_choice("conditioning variable", given or default, model.given_names)
         index = check_count("moment", moment, 1, model.n_moments) - 1
         tester = Tester(self, "specification", "process", ("nsim", "rng"), options)
         accumulate = Accumulator(model.conditions[:, [model.given_names.index(name)]])
         part = SpecificationPart(NullFit(model.criterion_at, tester.request), accumulate, index)
+        if not part.is_informative:
+            raise NotAvailableError(
+                f"{name!r} takes {counts[name]} values, which the parameters fit exactly: its "
+                "process is zero."
+            )
         shown = np.unique(np.linspace(0, len(accumulate.points) - 1, _PLOTTED_POINTS).astype(int))
         draws = Draws(part, tester.settings.nsim, tester.settings.seed, 1, keep=False)
         band = np.quantile(
