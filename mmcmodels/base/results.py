@@ -168,7 +168,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
     def _classical(self, matrix: Array | None = None) -> LikelihoodModelResults:
         """The same numbers as plain arrays, which statsmodels' own tests need."""
         names, cov = list(self.params.index), np.asarray(self.cov_params())
-        used = np.zeros(len(names), bool) if matrix is None else matrix.any(axis=0)
+        used = np.zeros(len(names), bool) if matrix is None else abs(matrix).sum(axis=0) > 0
         if (lacking := used & np.isnan(np.diag(cov))).any():
             raise MMCError(
                 f"{listing(self.params.index[lacking])} has no standard error in this fit."
@@ -191,7 +191,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         """The classical t test of each restriction."""
         matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
         plain = self._classical(matrix)
-        each_df = np.array([self._least_df(np.asarray(row, bool)) for row in matrix])
+        each_df = np.array([self._least_df(row != 0) for row in matrix])
         if np.ptp(each_df):  # the equations of a system may differ in size
             plain.df_resid = each_df
         return plain.t_test((matrix, values), _as_array(cov_p), use_t)
