@@ -8,6 +8,8 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import mmcmodels as mmc
 from mmcmodels.models.ma.likelihood import Likelihood
+from mmcmodels.models.ma.maximum import deviance_and_slope
+from mmcmodels.models.ma.roots import mirror_images
 from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.scenarios import Scenario, ma_mean
@@ -41,6 +43,7 @@ def test_gdp_example(gdp):
         0.35611,
         0.06140,
     ]
+    # A separate prototype gave 0.097 from 99,999 draws. The margin is three standard errors.
     test = gdp.mmc_test("year = 0", nsim=19_999, rng=0)
     assert test.certified and test.pvalue == pytest.approx(0.097, abs=0.007)
 
@@ -70,7 +73,7 @@ def test_moment_and_ols_fits():
         np.testing.assert_allclose(
             [ours.params[:3], ours.pvalues[:3]], [theirs.params, theirs.pvalues]
         )
-    # The textbook variance of the moment estimator.
+    # Bartlett's variance of the first autocorrelation, through the delta method by hand.
     variance = (1 + psi**2 + 4 * psi**4 + psi**6 + psi**8) / (1 - psi**2) ** 2 / 40
     assert by_moments.bse["ma.L1"] == pytest.approx(np.sqrt(variance))
 
@@ -95,6 +98,57 @@ def test_batched_likelihood_finds_the_maximum_of_the_dense_one(order):
         assert deviance <= optimize.minimize(dense, np.zeros(order)).fun + 1e-5
 
 
+# Monthly airline passengers in thousands, 1949 to 1960: Series G of Box and Jenkins (1976).
+PASSENGERS = """
+112 118 132 129 121 135 148 148 136 119 104 118
+115 126 141 135 125 149 170 170 158 133 114 140
+145 150 178 163 172 178 199 199 184 162 146 166
+171 180 193 181 183 218 230 242 209 191 172 194
+196 196 236 235 229 243 264 272 237 211 180 201
+204 188 235 227 234 264 302 293 259 229 203 229
+242 233 267 269 270 315 364 347 312 274 237 278
+284 277 317 313 318 374 413 405 355 306 271 306
+315 301 356 348 355 422 465 467 404 347 305 336
+340 318 362 348 363 435 491 505 404 359 310 337
+360 342 406 396 420 472 548 559 463 407 362 405
+417 391 419 461 472 535 622 606 508 461 390 432
+"""
+
+
+@pytest.mark.slow
+def test_likelihood_with_many_peaks_rises_with_the_order():
+    y = np.diff(np.log(np.array(PASSENGERS.split(), float)))
+    x = np.vander(np.arange(143.0), 2)
+    fits = [mmc.MARegression(y, x, order).fit() for order in (8, 9, 10)]
+    # At order 9 the best peak known; at order 10, R's arima. Dense GLS confirms each height.
+    assert fits[0].llf <= fits[1].llf and fits[1].llf > 164.648 and fits[2].llf > 173.177
+    for fit in fits:
+        dense = sm.GLS(y, x, covariance(fit.maparams.to_numpy(), 143)).fit()
+        assert fit.llf == pytest.approx(dense.llf, abs=1e-6)
+
+
+@pytest.mark.parametrize("regressors", [0, 2])
+def test_exact_gradient_matches_differences(regressors):
+    y, x = sample(0)
+    basis, psi = np.linalg.qr(x)[0][:, :regressors], np.array([1.4, -0.3, 0.5])
+    likelihood = Likelihood(y[None], basis, 3)
+
+    def deviance(point):
+        return likelihood.deviance(np.zeros(1, int), point[None])[0]
+
+    value, slope = deviance_and_slope(psi, likelihood.rows[0], basis)
+    assert value == pytest.approx(deviance(psi))
+    np.testing.assert_allclose(slope, optimize.approx_fprime(psi, deviance, 1e-7), rtol=1e-4)
+
+
+def test_mirror_images_are_all_the_polynomials_with_the_same_autocorrelations():
+    images = mirror_images(np.convolve([1, 0.5], [1, 0.2, 0.4])[1:])
+    correlations = [covariance(psi, 4)[0] / (1 + psi @ psi) for psi in images]
+    assert len(np.unique(images.round(6), axis=0)) == 4
+    np.testing.assert_allclose(correlations, [correlations[0]] * 4)
+    assert mirror_images(np.zeros(2)).tolist() == [[0, 0]]
+
+
 def naive(statistic, y, x, rows):
     fit = sm.OLS(y, x).fit()
     gap, plain = rows @ fit.params, rows @ fit.normalized_cov_params @ rows.T
@@ -115,6 +169,55 @@ def test_quadratic_forms_match_statsmodels(statistic, rows):
     slow = [naive(statistic, np.convolve(e, [1, -1.3, 0.6], "valid"), x, rows) for e in noise]
     np.testing.assert_allclose(experiment.simulated(theta, experiment.prepare(noise)), slow)
     assert experiment.observed(theta) == pytest.approx(naive(statistic, y, x, rows))
+
+
+def test_hac_wald_matches_statsmodels():
+    y, x = sample(3)
+    res, theta = mmc.MARegression(y, x).fit("ols"), {"ma.L1": -1.3}
+
+    def usual(y):
+        fit = sm.OLS(y, x).fit(cov_type="HAC", cov_kwds={"maxlags": 2})
+        return fit.wald_test(np.eye(3)[1:], scalar=True)
+
+    options = {"statistic": "hac-wald", "maxlags": 2}
+    experiment = experiment_of(res, "x1 = x2 = 0", **options)
+    noise = experiment.draw(np.random.default_rng(0), 3)
+    slow = [usual(np.convolve(e, [1, -1.3], "valid")).statistic for e in noise]
+    np.testing.assert_allclose(experiment.simulated(theta, noise), slow)
+    test = res.mc_test("x1 = x2 = 0", rng=0, **options)
+    assert test.statistic == pytest.approx(usual(y).statistic)
+    assert test.pvalue_asymptotic == pytest.approx(usual(y).pvalue)
+    single = [res.mmc_test("x1 = 0", statistic=s, rng=0) for s in ("hac", "hac-wald")]
+    assert single[0].pvalue == single[1].pvalue and single[1].certified
+
+
+def trend_and_alternation(seed, psi, effect):
+    x = np.column_stack([np.ones(60), np.linspace(-1, 1, 60), (-1.0) ** np.arange(60)])
+    errors = np.convolve(np.random.default_rng(seed).standard_normal(61), [1, psi], "valid")
+    return mmc.MARegression(effect * x[:, 2] + errors, x).fit("ols")
+
+
+@pytest.mark.slow
+def test_hac_wald_sees_the_precise_direction_that_the_trace_drowns():
+    def rejections(statistic):
+        options = {"statistic": statistic, "nsim": 99, "stop_above": 0.05, "max_evals": 25}
+        fits = [trend_and_alternation(seed, 0.9, 0.35) for seed in range(30)]
+        return sum(res.mmc_test("x1 = x2 = 0", rng=0, **options).reject() for res in fits)
+
+    assert rejections("hac-wald") >= 24 and rejections("hac") <= 8
+
+
+def test_hac_wald_is_named_only_where_variances_differ():
+    for psi, is_named in ((0.9, True), (0.0, False)):
+        test = trend_and_alternation(0, psi, 0).mmc_test("x1 = x2 = 0", nsim=99, rng=0)
+        assert any("hac-wald" in note for note in test.notes) == is_named
+
+
+def test_singular_hac_matrix_is_refused():
+    y, x = sample(0)
+    res = mmc.MARegression(y, np.column_stack([x, np.eye(40, 4)])).fit("ols")
+    with pytest.raises(mmc.MMCError, match="HAC matrix of these 4 restrictions is singular"):
+        res.mc_test("x3 = x4 = x5 = x6 = 0", statistic="hac-wald")
 
 
 def test_likelihood_statistics_match_the_fits():
@@ -148,12 +251,14 @@ def test_certified_maximum_is_not_beaten_by_a_grid(alternative, errors):
     assert ("all real values" in test.space) == (errors is not None)
 
 
+@pytest.mark.slow
 def test_nuisance_arguments(gdp):
     whole = gdp.mmc_test("year = 0", rng=0)
     swapped = gdp.mmc_test("year = 0", rng=0, nuisance={"ma.L2": (-1, 1), "ma.L1": (-2, 2)})
     part = gdp.mmc_test("year = 0", rng=0, nuisance={"ma.L2": (0, 0)})
     near = gdp.mmc_test("year = 0", rng=0, nuisance="consistent")
-    assert swapped.pvalue == whole.pvalue >= near.pvalue >= near.pvalue_local
+    tight = gdp.mmc_test("year = 0", rng=0, nuisance=mmc.Consistent(0.1), max_evals=60)
+    assert swapped.pvalue == whole.pvalue > near.pvalue > tight.pvalue >= near.pvalue_local
     assert part.certified and part.nuisance["ma.L2"] == 0
     assert list(gdp.mmc_test("ma.L2 = 0", nsim=19, max_evals=8, rng=0).nuisance) == ["ma.L1"]
     heavy = gdp.mmc_test("year = 0", errors=mmc.StudentT((3, 30)), nsim=19, max_evals=30, rng=0)
@@ -169,6 +274,38 @@ def test_confidence_set_agrees_with_its_test(gdp, method):
         for v in (low - step, low + step, high - step, high + step)
     ]
     assert decisions == [True, False, False, True]
+
+
+@pytest.mark.parametrize("param", ["x1", "x1 - x2", "ma.L1", "sigma2"])
+def test_confidence_set_does_not_depend_on_the_fit(param):
+    model = mmc.MARegression(*sample(1, (-0.9,)))
+    first, *others = (
+        model.fit(method).conf_set(param, method="mc", nsim=39, rng=0).intervals
+        for method in ("ml", "mm", "ols")
+    )
+    assert others == [first, first]
+
+
+def test_set_for_an_ma_term_holds_its_mirror_image():
+    res, options = mmc.MARegression(*sample(0, (0.4,), 60)).fit(), {"nsim": 19, "rng": 0}
+    found, psi = res.conf_set("ma.L1", method="mc", **options), res.params["ma.L1"]
+    values = [psi, 1 / psi, *np.linspace(-3, 3, 13), -40, 40]
+    accepted = [not res.mc_test({"ma.L1": value}, **options).reject() for value in values]
+    assert [value in found for value in values] == accepted
+    assert accepted[:3] == [True, True, False]
+
+
+def test_sets_are_sought_at_every_mirror_image():
+    res = mmc.MARegression(*sample(0, (0.9, 0.18), 200), 2).fit()
+    a, b = -1 / res.maroots.real
+    expected = {
+        "ma.L1": [1 / a + b, a + 1 / b, 1 / a + 1 / b],
+        "ma.L2": [b / a, a / b, 1 / (a * b)],
+        "sigma2": res.params["sigma2"] * np.array([a, b, a * b]) ** 2,
+    }
+    for name, values in expected.items():
+        extra = res.model.scan(res, name, "mmc").extra
+        assert np.isclose(np.array(values)[:, None], extra).any(axis=1).all()
 
 
 def test_induced_set_and_split_sample_estimate(gdp):
@@ -204,8 +341,22 @@ def test_pvalue_ignores_other_coefficients_and_scale(shift, scale):
     assert moved.mmc_test("x1 = 0", rng=0).pvalue == plain.mmc_test("x1 = 0", rng=0).pvalue
 
 
-def test_rejection_rates_of_an_independent_implementation():
-    """T = 50, 3 lags and 99 draws, at ψ = -0.5, 0 and 1; its figures came from 600 samples."""
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("effect", "case", "rates"),
+    [
+        (0.3, 0, {"mmc": 0.75, "induced": 0.34}),
+        (0.3, 1, {"mmc": 0.42, "induced": 0.36}),
+        (0.3, 2, {"mmc": 0.18, "induced": 0.16}),
+        (0.0, 2, {"mmc": 0.05, "asymptotic": 0.105}),
+    ],
+)
+def test_rejection_rates(effect, case, rates):
+    """T = 50, 3 lags and 99 draws, at ψ = -0.5, 0 and 1.
+
+    The level at the worst ψ is 5% by construction. The other rates are from 600 samples of a
+    prototype that shared no code with the library. The margin is 2.5 standard errors of the gap.
+    """
 
     class Design(Scenario):
         def run(self, method, sample, rng):
@@ -214,9 +365,126 @@ def test_rejection_rates_of_an_independent_implementation():
     design = Design(
         "", lambda rng, mean, psi: ma_mean(rng, mean, psi, 50), "const = 0", [-0.5, 0, 1], 0.3
     )
-    power = design.rates(0.3, range(3), 300, methods=["mmc", "induced"])
-    np.testing.assert_allclose(
-        power[["mmc", "induced"]].T, [[0.75, 0.42, 0.18], [0.34, 0.36, 0.16]], atol=0.08
+    found = design.rates(effect, [case], 600, methods=list(rates)).iloc[0]
+    for method, rate in rates.items():
+        assert found[method] == pytest.approx(rate, abs=2.5 * np.sqrt(rate * (1 - rate) / 300))
+
+
+def skewness(invariant):
+    return mmc.statistic(
+        lambda y: stats.skew(y, axis=-1),
+        alternative="two-sided",
+        invariant=invariant,
+        vectorized=True,
     )
-    level = design.rates(0, [2], 800, methods=["asymptotic", "mmc"]).iloc[0]
-    assert level["asymptotic"] > 0.08 and level["mmc"] < 0.07
+
+
+def skewed_fit(psi, nobs=200):
+    noise = np.random.default_rng(0).exponential(size=nobs + len(psi)) - 1
+    return mmc.MARegression(np.convolve(noise, [1, *psi], "valid"), np.ones(nobs), len(psi)).fit()
+
+
+SKEWED = {"errors": stats.expon(), "nsim": 199, "rng": 0}
+
+
+@pytest.mark.parametrize("nuisance", [None, "two-stage", mmc.Consistent(3)])
+@pytest.mark.parametrize("invariant", [True, False])
+def test_own_statistic_reaches_roots_inside_the_circle(invariant, nuisance):
+    options = {"statistic": skewness(invariant), "nuisance": nuisance, "stop_above": 0.3}
+    test = skewed_fit([-3]).mmc_test("const = 0", **options, **SKEWED)
+    assert test.pvalue_local == 0.01 and test.pvalue > 0.3 and test.nuisance["ma.L1"] < -1
+    assert (test.validity == "asymptotic") == (
+        not invariant or isinstance(nuisance, mmc.Consistent)
+    )
+
+
+def test_mirror_images_cost_an_own_statistic_no_power_against_the_impossible():
+    # No MA(1) of exponential innovations has a skewness below -2.
+    y = -np.random.default_rng(0).lognormal(size=400)
+    res = mmc.MARegression(y - y.mean(), np.ones(400)).fit()
+    assert res.mmc_test("const = 0", statistic=skewness(True), **SKEWED).reject()
+
+
+def test_variance_and_ma_terms_of_a_polynomial_that_is_not_invertible():
+    res, options = skewed_fit([-3]), SKEWED | {"nsim": 39, "stop_above": 0.3}
+    assert res.params["sigma2"] == pytest.approx(9, rel=0.1)
+    assert res.mmc_test("sigma2 = 1", **options).pvalue > 0.3
+    assert res.mmc_test("sigma2 = 20", max_evals=40, **options).reject()
+    assert skewed_fit([-300]).mmc_test("sigma2 = 1", **options).pvalue > 0.3
+    res = skewed_fit([-5, 6], 60)
+    for hypothesis in ("ma.L1 = -5", "ma.L2 = 6"):
+        test = res.mmc_test(hypothesis, max_evals=3, **options)
+        assert test.statistic < 3.84 and "all real values" in test.space
+        assert abs(*test.nuisance.values()) > 2
+
+
+X = sample(0)[1]
+TRUTH = {"const": 40.0, "x1": 0.0, "x2": 0.0, "ma.L1": -1.3, "ma.L2": 2.0, "sigma2": 9.0}
+
+
+@mmc.statistic(invariant=True)
+def residual_skewness(y):
+    return stats.skew(y - X @ np.linalg.lstsq(X, y, rcond=None)[0])
+
+
+def from_noise(noise):
+    return mmc.MARegression(40 + 3 * np.convolve(noise, [1, -1.3, 2], "valid"), X, 2).fit("ols")
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "statistic"),
+    [
+        *(("x1 = x2 = 0", s) for s in ("hac", "ols", "hac-wald", "gls", "lr")),
+        ("ma.L1 = -1.3", "lr"),
+        ("sigma2 = 9", None),
+        ("x1 = 0", residual_skewness),
+        ("x1 = 0", skewness(False)),
+    ],
+)
+def test_both_stages_are_pivotal_at_the_true_point(hypothesis, statistic):
+    for noise in np.random.default_rng(0).standard_normal((2, 42)):
+        experiment = experiment_of(from_noise(noise), hypothesis, statistic=statistic)
+        theta = {name: TRUTH[name] for name in experiment.space.names}
+        simulated = experiment.simulated_with_fit(theta, experiment.prepare(noise[None]))
+        observed = [experiment.observed(theta), experiment.observed_fit(theta)]
+        np.testing.assert_allclose(np.ravel(simulated), observed, rtol=1e-5)
+
+
+def test_fit_statistic_of_a_long_series_is_pivotal():
+    noise, theta = np.random.default_rng(0).standard_normal(1201), {"ma.L1": 0.5}
+    x = np.column_stack([np.ones(1200), np.arange(1200) > 1100])
+    res = mmc.MARegression(x @ [5, 7] + 3 * (noise[1:] + 0.5 * noise[:-1]), x).fit("ols")
+    experiment = experiment_of(res, "x1 = 7")
+    _, [fit] = experiment.simulated_with_fit(theta, experiment.prepare(noise[None]))
+    assert fit == pytest.approx(experiment.observed_fit(theta))
+
+
+@pytest.mark.parametrize("psi", [(0, 0), (1.3, 0.5), (-2, 1), (0.5, 3)])
+def test_fit_statistic_is_near_chi_squared_everywhere(gdp, psi):
+    experiment = experiment_of(gdp, "year = 0")
+    noise = experiment.prepare(experiment.draw(np.random.default_rng(0), 2000))
+    _, fits = experiment.simulated_with_fit({"ma.L1": psi[0], "ma.L2": psi[1]}, noise)
+    assert np.quantile(fits, 0.9) == pytest.approx(stats.chi2(2).ppf(0.9), rel=0.12)
+
+
+@pytest.mark.slow
+def test_two_stages_gain_power_where_the_worst_case_is_implausible():
+    def rejections(mean, psi, nuisance):
+        rng, options = np.random.default_rng(0), {"nsim": 199, "stop_above": 0.05}
+        fits = [ma_mean(rng, mean, psi, 50) for _ in range(60)]
+        tests = (r.mmc_test("const = 0", rng=rng, nuisance=nuisance, **options) for r in fits)
+        return sum(test.reject() for test in tests)
+
+    assert rejections(0.22, -0.6, "two-stage") >= rejections(0.22, -0.6, "whole") + 6
+    assert rejections(0, 1, "two-stage") <= 6
+
+
+def test_two_stage_set_and_table_agree_with_the_test():
+    res = mmc.MARegression(*sample(2)).fit()
+    options = {"nuisance": "two-stage", "nsim": 199, "rng": 0}
+    [(low, high)] = res.conf_set("x1", **options).intervals
+    step = 0.02 * res.bse["x1"]
+    values = (low - step, low + step, high - step, high + step)
+    assert [res.mmc_test({"x1": v}, **options).reject() for v in values] == [1, 0, 0, 1]
+    table = res.compare_tests("x1 = 0", **options)
+    assert table.pvalue["MMC"] == res.mmc_test("x1 = 0", **options).pvalue

@@ -7,21 +7,17 @@ from statsmodels.tools import numdiff
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array
-from mmcmodels.models.ma.likelihood import Likelihood, autocovariances, whiten_banded
+from mmcmodels.models.ma.likelihood import (
+    Likelihood,
+    autocovariance_slopes,
+    autocovariances,
+    whiten_banded,
+)
+from mmcmodels.models.ma.maximum import highest_peak
+from mmcmodels.models.ma.roots import ON_CIRCLE, invertible
 from mmcmodels.models.polynomials import inverse_roots
 
 METHODS = {"ml": "exact ML", "mm": "GLS by moments", "ols": "OLS"}
-_ON_CIRCLE = 1e-4
-
-
-def invertible(psi: Array) -> Array:
-    """The representation of the same autocorrelations with no root inside the unit circle."""
-    roots = inverse_roots(psi).astype(complex)
-    if abs(roots).max() < 1 - _ON_CIRCLE / 100:
-        return psi
-    size = np.maximum(abs(roots), 1e-300)
-    reflected = np.where(abs(size - 1) < _ON_CIRCLE / 100, 1 / size, np.maximum(size, 1) ** -2.0)
-    return np.poly(roots * reflected)[1:].real
 
 
 def _match_autocorrelations(resid: Array, order: int) -> Array:
@@ -44,10 +40,7 @@ def _moment_cov(psi: Array, nobs: int) -> Array:
     both = np.concatenate([gamma[:0:-1], gamma])
     products = np.append(np.correlate(both, both, "full")[2 * order :], 0.0)
     i, j = np.indices((order + 1, order + 1))
-    slopes = numdiff.approx_fprime(
-        np.append(psi, 1.0), lambda v: v[-1] * autocovariances(v[:-1]), centered=True
-    )
-    inverse = np.linalg.inv(slopes)
+    inverse = np.linalg.inv(autocovariance_slopes(psi))
     return inverse @ (products[abs(i - j)] + products[i + j]) @ inverse.T / nobs
 
 
@@ -70,11 +63,10 @@ def _likelihood_cov(likelihood: Likelihood, psi: Array) -> Array:
 def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
     nobs, resid = len(y), design.resid(y)
     if method == "ml":
-        likelihood = Likelihood(y[None], design.basis, order)
-        psi = invertible(likelihood.maximize(starts=8)[0][0])
+        psi = highest_peak(y, design.basis, order)
     else:
         psi = invertible(_match_autocorrelations(resid, order))
-    on_circle = abs(inverse_roots(psi)).max() > 1 - _ON_CIRCLE
+    on_circle = abs(inverse_roots(psi)).max() > 1 - ON_CIRCLE
     llf = None
     if method == "ols":
         params, cov = design.params(y), design.cov(design.scale(y))
@@ -89,7 +81,7 @@ def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
         cov = design.to_params @ gls.cov(sigma2) @ design.to_params.T
     if method == "ml":
         llf = float(-nobs / 2 * (np.log(2 * np.pi * sigma2) + 1) - log_det[0] / 2)
-        error_cov = _likelihood_cov(likelihood, psi)
+        error_cov = _likelihood_cov(Likelihood(y[None], design.basis, order), psi)
     else:
         error_cov = np.full((order + 1,) * 2, np.nan) if on_circle else _moment_cov(psi, nobs)
     units = np.append(np.ones(order), sigma2)

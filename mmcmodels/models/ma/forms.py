@@ -32,6 +32,18 @@ def band_product(band: list[Array], columns: Array) -> Array:
     return product
 
 
+def bartlett_matrices(scores: Array, maxlags: int) -> Array:
+    """The HAC matrix of each sample's scores, from (samples, directions, rows) to (m, m, samples).
+
+    Bartlett's weights are what the cross-products of moving sums over maxlags + 1 rows give.
+    """
+    nobs = scores.shape[-1]
+    sums = np.zeros((*scores.shape[:-1], nobs + maxlags))
+    for lag in range(maxlags + 1):
+        sums[..., lag : lag + nobs] += scores
+    return (sums @ sums.transpose(0, 2, 1)).transpose(1, 2, 0) / (maxlags + 1)
+
+
 class FormBuilder:
     """`basis` spans the regressors and `tested` the directions tested; both are orthonormal."""
 

@@ -9,7 +9,7 @@ import functools
 import itertools
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 from scipy.linalg import lapack
 
 from mmcmodels.core.linalg import cholesky, residuals
@@ -25,6 +25,13 @@ def autocovariances(psi: Array) -> Array:
     c = np.concatenate([np.ones((*psi.shape[:-1], 1)), psi], axis=-1)
     size = c.shape[-1]
     return np.stack([(c[..., j:] * c[..., : size - j]).sum(axis=-1) for j in range(size)], axis=-1)
+
+
+def autocovariance_slopes(psi: Array, variance: float = 1.0) -> Array:
+    """Their derivatives in ψ and in the variance, one row a lag."""
+    c = np.append(1.0, psi)
+    ahead, behind = linalg.hankel(c), np.triu(linalg.toeplitz(c))
+    return np.column_stack([variance * (ahead + behind)[:, 1:], autocovariances(psi)])
 
 
 def whiten_banded(columns: Array, psi: Array) -> tuple[Array, Array]:
@@ -118,7 +125,7 @@ class Likelihood:
         count = len(self.rows)
         starts = starts or (1 if self.order == 1 else 4)  # only the first grid is fine
         if basis.shape[1]:
-            grid = _starting_grid(self.order) - offset
+            grid = starting_grid(self.order) - offset
             grid = grid if basis.shape[1] == self.order else grid @ np.linalg.pinv(basis).T
             values = self.on_grid(offset + grid @ basis.T)
             chosen = np.argsort(values, axis=1)[:, :starts]
@@ -132,6 +139,16 @@ class Likelihood:
             psi = np.tile(offset, (count, 1))
             values = self.deviance(np.arange(count), psi)
         return psi, values + self.constant()
+
+    def maximize_from(self, starts: Array, offset: Array, basis: Array) -> tuple[Array, Array]:
+        """Like `maximize`, from the best of each sample's own points: (samples, points, order)."""
+        count = len(self.rows)
+        z = (starts - offset) @ np.linalg.pinv(basis).T
+        samples = np.arange(count)
+        values = np.array([self.deviance(samples, offset + p @ basis.T) for p in z.swapaxes(0, 1)])
+        best = values.argmin(axis=0)
+        z, values = self._newton(samples, z[samples, best], values[best, samples], offset, basis)
+        return offset + z @ basis.T, values + self.constant()
 
     def constant(self) -> Array:
         """What turns `deviance` into -2 log L."""
@@ -199,7 +216,7 @@ def _stencil(dim: int) -> tuple[Array, Array, Array]:
 
 
 @functools.cache
-def _starting_grid(order: int) -> Array:
+def starting_grid(order: int) -> Array:
     """Invertible points, closer together near the unit circle, where the likelihood often peaks."""
     if order == 1:
         return 0.998 * np.sin(np.linspace(-1, 1, 31) * np.pi / 2)[:, None]

@@ -10,7 +10,9 @@ import pandas as pd
 
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import LinearModel
+from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.sample import check_rows
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
@@ -23,7 +25,10 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import t_subtest
 from mmcmodels.models.ma import estimation, experiments
+from mmcmodels.models.ma.custom import CustomMA
 from mmcmodels.models.ma.likelihood import whiten_banded
+from mmcmodels.models.ma.roots import mirror_images, variance_factors
+from mmcmodels.models.ma.spaces import invertible_box
 from mmcmodels.models.polynomials import inverse_roots
 from mmcmodels.models.regression import nested_f, subsample_label, unexplained
 
@@ -53,7 +58,7 @@ class MARegression(LinearModel):
 
     ``fit(method=...)`` takes ``"ml"`` (the default), ``"mm"`` or ``"ols"``. The tests do not depend
     on it. Their statistics are ``"hac"`` (the default, with the option ``maxlags``), ``"ols"``,
-    ``"gls"`` and ``"lr"``; MMC tests with the first two are certified.
+    ``"hac-wald"``, ``"gls"`` and ``"lr"``; MMC tests with the first two are certified.
 
     Parameters
     ----------
@@ -74,7 +79,7 @@ class MARegression(LinearModel):
     title = "Regression with moving-average errors"
     time_series = True
     results_class = MAResults
-    statistics = ("hac", "ols", "gls", "lr")
+    statistics = ("hac", "ols", "gls", "lr", "hac-wald")
     test_options = ("maxlags",)
 
     def __init__(
@@ -114,7 +119,7 @@ class MARegression(LinearModel):
 
     @functools.cached_property
     def nuisance_bounds(self) -> Mapping[str, Interval]:
-        return experiments.invertible_box(self.ma_names)
+        return invertible_box(self.ma_names)
 
     def experiment(self, request: Request) -> Experiment:
         involved = request.restriction.involved
@@ -125,13 +130,18 @@ class MARegression(LinearModel):
             return experiments.VarianceRatio(self, request)
         is_on_mean = set(involved) <= set(self.exog_names)
         statistic = request.choose_statistic(*(MARegression.statistics if is_on_mean else ["lr"]))
-        if statistic != "hac":
-            request.forbid_options("maxlags", because="it is for the statistic 'hac'")
-        if statistic in ("hac", "ols"):
-            return experiments.OLSRatio(self, request, statistic == "hac")
-        return (experiments.GLSWald if statistic == "gls" else experiments.LikelihoodRatio)(
-            self, request
-        )
+        if statistic not in ("hac", "hac-wald"):
+            request.forbid_options("maxlags", because="it is for 'hac' and 'hac-wald'")
+        if statistic == "gls":
+            return experiments.GLSWald(self, request)
+        if statistic == "lr":
+            return experiments.LikelihoodRatio(self, request)
+        if statistic == "hac-wald" and len(request.restriction) > 1:
+            return experiments.HACWald(self, request)
+        return experiments.OLSRatio(self, request, is_hac=statistic != "ols")
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        return CustomMA(request)
 
     def subtests(self, request: Request) -> Subtests:
         """Every (q+1)-th observation is a classical regression. Each tests what it identifies."""
@@ -176,10 +186,36 @@ class MARegression(LinearModel):
             exact_because="rows more than q apart are independent, so form a classical regression",
         )
 
+    def _by_ml(self, results: Results) -> Results:
+        """The fit from which sets are sought: the same whatever the user's, as the tests are."""
+        if results.estimate.method == estimation.METHODS["ml"] or overridden(self, "estimate"):
+            return results
+        return Results(self, self.estimate(self.endog))
+
+    def _other_values(self, results: Results, row: Array) -> list[float]:
+        """Values of ``row @ params`` that a test may accept, though far from the estimate."""
+        count, params = len(self.exog_names), results.estimate.params
+        if len(params) != count + self.order + 1:  # a subclass has parameters of its own
+            return []
+        if not row[count:].any():
+            return [float(row[:count] @ self.design.params(self.endog))]
+        images = mirror_images(params[count:-1])
+        errors = np.column_stack([images, params[-1] * variance_factors(images)])
+        values = row[:count] @ params[:count] + errors @ row[count:]
+        if row[-1]:
+            return values.tolist()
+        inside = np.linspace(-0.95, 0.95, 10) * abs(row).max()
+        return [*values, *inside, *(abs(row).max() ** 2 / inside), -1e6, 1e6]
+
     def scan(self, results: Results, name: str, method: str) -> Scan:
-        """A root and its reflection give one Gaussian law, so a set for ψ has a mirror image."""
-        scan = super().scan(results, name, method)
-        if name not in self.ma_names or self.order > 1:
-            return scan
-        inside = np.append(np.linspace(-0.95, 0.95, 10), scan.center or 1e-6)
-        return dataclasses.replace(scan, extra=[*inside, *(1 / inside), -1e6, 1e6])
+        """A root and its reflection give one Gaussian law, so a set for ψ has mirror images."""
+        results = self._by_ml(results)
+        row = (np.array(self.param_names) == name).astype(float)
+        extra = self._other_values(results, row)
+        return dataclasses.replace(super().scan(results, name, method), extra=extra)
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        results = self._by_ml(results)
+        extra = self._other_values(results, restriction.matrix[0])
+        scan = super().scan_combination(results, restriction, method)
+        return dataclasses.replace(scan, extra=extra)
