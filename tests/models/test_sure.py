@@ -32,11 +32,13 @@ def test_grunfeld():
     assert res.mc_test("independence").statistic == pytest.approx(29.32152, abs=1e-5)
     test = res.mc_test(res.equal_across("value"), nsim=4999, rng=0)
     assert (round(test.statistic, 4), round(test.pvalue_asymptotic, 5)) == (22.3601, 0.00017)
+    # The local p-values are those of a prototype that shared no code with the library.
     assert test.pvalue == pytest.approx(0.03, abs=0.008)
     pair = grunfeld(datasets.firms(["General Electric", "Westinghouse"])).fit()
-    test = pair.mmc_test(pair.equal_across("value"), rng=0)
+    test = pair.mmc_test(pair.equal_across("value"), nsim=4999, rng=0)
     assert (round(test.statistic, 5), round(test.pvalue_asymptotic, 4)) == (3.20391, 0.0735)
-    assert test.pvalue > test.pvalue_local == pytest.approx(0.12, abs=0.03)
+    assert test.pvalue_local == pytest.approx(0.12, abs=0.015)
+    assert test.pvalue == pytest.approx(0.135, abs=0.015)
 
 
 def test_fits_match_linearmodels():
@@ -103,7 +105,13 @@ def test_singular_covariance(case):
     with pytest.raises(mmc.MMCError, match=r"singular.*method='ols'"):
         model.fit()
     res = model.fit("ols")
-    assert 0 < res.induced_test(res.equal_across("x1")).pvalue <= 1
+    fits = [sm.OLS(column, model.exog[:, :2]).fit() for column in y.T]
+    expected = mmc.intersection_test(
+        [fit.params[1] for fit in fits], [fit.bse[1] for fit in fits], df=len(y) - 2
+    )
+    assert res.induced_test(res.equal_across("x1")).pvalue == pytest.approx(expected.pvalue)
+    experiment = experiment_of(res, "eq1_x1 = eq2_x1 = eq3_x1")
+    assert np.isfinite(experiment.observed_fit(experiment.estimate()))
     assert "System R-squared" in str(res.summary())
 
 
@@ -113,6 +121,40 @@ def test_unbounded_likelihood_is_refused():
         model.fit("ml")
     with pytest.raises(mmc.MMCError, match="needs 16"):
         model.fit().mc_test("Chrysler_value = 0", statistic="lr")
+
+
+def market():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_normal((40, 5)), columns=["a", "b", "c", "x", "z"])
+    return data.assign(rest=1 - data.a - data.b)
+
+
+@pytest.mark.parametrize(
+    "formulas",
+    [
+        {"demand": "a ~ b + x", "supply": "a ~ b + z", "other": "c ~ x"},
+        {"demand": "a ~ x", "supply": "b ~ z", "third": "rest ~ c"},
+    ],
+)
+def test_outcomes_that_can_be_made_collinear_have_no_ml_fit(formulas):
+    model = mmc.SURE.from_formula(formulas, market())
+    with pytest.raises(mmc.MMCError, match=r"unbounded.*'demand', 'supply'") as caught:
+        model.fit("ml")
+    assert "'other'" not in str(caught.value)
+    for hypothesis in ("demand_x = 0", "independence"):
+        with pytest.raises(mmc.MMCError, match="unbounded"):
+            model.fit("ols").mc_test(hypothesis, statistic="lr")
+
+
+@pytest.mark.filterwarnings("ignore:.*explained variable")
+def test_recursive_system_keeps_its_ml_fit_and_a_simultaneous_one_has_none():
+    data = market().assign(a=lambda frame: frame.a + frame.x)
+    recursive = mmc.SURE.from_formula({"one": "a ~ x", "two": "b ~ a"}, data).fit("ml")
+    # Just identified, so ML is the instrumental-variables estimate.
+    slope = data.b.cov(data.x) / data.a.cov(data.x)
+    assert recursive.params["two_a"] == pytest.approx(slope, abs=1e-6)
+    with pytest.raises(mmc.MMCError, match="unbounded"):
+        mmc.SURE.from_formula({"one": "a ~ b + x", "two": "b ~ a + z"}, data).fit("ml")
 
 
 DESIGNS = [np.vander(x, 2, True) for x in np.random.default_rng(0).standard_normal((3, 15))]
@@ -126,9 +168,11 @@ TRUTH = {
 }
 
 
-def system(noise, root=None):
+def system(noise, root=None, absent=0):
     errors = 7 * noise @ (np.linalg.cholesky(SIGMA) if root is None else root).T
-    return mmc.SURE([x @ [i, 2] + errors[:, i] for i, x in enumerate(DESIGNS)], DESIGNS).fit()
+    errors[:absent, 1] = np.nan
+    outcomes = [x @ [i, 2] + errors[:, i] for i, x in enumerate(DESIGNS)]
+    return mmc.SURE(outcomes, DESIGNS).fit("ols" if absent else "fgls")
 
 
 @pytest.mark.parametrize(
@@ -138,6 +182,123 @@ def system(noise, root=None):
 )
 def test_statistics_depend_on_the_named_nuisance_parameters_alone(hypothesis, statistic):
     assert_pivotal(system, (15, 3), hypothesis, TRUTH, statistic=statistic)
+
+
+@pytest.mark.parametrize("hypothesis", ["eq2_x1 = 2", "eq1_x1 = eq3_x1", "eq2_x1 = eq3_x1"])
+def test_errors_that_are_not_normal_keep_the_earlier_equations(hypothesis):
+    options = {"statistic": "ols", "errors": stats.uniform()}
+    for noise in np.random.default_rng(0).uniform(-1, 1, (2, 15, 3)):
+        experiment = experiment_of(system(noise), hypothesis, **options)
+        theta = TRUTH | {"var(eq3)/var(eq2)": 25 / 4}
+        simulated = experiment.simulated(
+            theta, experiment.prepare(noise[None, :, : experiment.noise_shape[1]])
+        )
+        assert simulated[0] == pytest.approx(experiment.observed(theta))
+        assert "corr(eq1, eq2)" in experiment.space.names
+
+
+def test_one_equation_is_pivotal_only_if_first_or_normal():
+    res = system(np.random.default_rng(1).standard_normal((15, 3)))
+    validities = [
+        res.mc_test(f"eq{i}_x1 = 2", statistic="ols", errors=errors, nsim=19).validity
+        for i, errors in ((1, stats.uniform()), (2, None), (2, stats.uniform()))
+    ]
+    assert validities == ["exact", "exact", "asymptotic"]
+
+
+def spread(invariant):
+    def first_variance(y):
+        resid = y[..., 0] - y[..., 0] @ np.linalg.pinv(DESIGNS[0]).T @ DESIGNS[0].T
+        return np.ptp(resid, axis=-1) / resid.std(axis=-1)
+
+    return mmc.statistic(first_variance, invariant=invariant, vectorized=True)
+
+
+EQUAL = "eq1_x1 = eq2_x1 = eq3_x1"
+ROOT = 7 * np.linalg.cholesky(SIGMA)
+ALL_PARAMETERS = {
+    **TRUTH,
+    **{f"eq{i + 1}_const": i for i in range(3)},
+    **{f"eq{i + 1}_x1": 2 for i in range(3)},
+    **{f"chol(eq{i + 1}, eq{j + 1})": ROOT[i, j] for i in range(3) for j in range(i + 1)},
+}
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "statistic", "absent"),
+    [
+        *((EQUAL, s, 0) for s in ("wald", "lr", "ols", spread(True), spread(False))),
+        *((EQUAL, s, 4) for s in ("ols", spread(True), spread(False))),
+        ("eq1_x1 = 2, eq3_const = 2", "wald", 0),
+        ("eq1_x1 + eq2_x1 = 4", "t", 0),
+    ],
+)
+def test_both_stages_are_pivotal_at_the_true_point(hypothesis, statistic, absent):
+    for noise in np.random.default_rng(0).standard_normal((2, 15, 3)):
+        experiment = experiment_of(system(noise, absent=absent), hypothesis, statistic=statistic)
+        theta = {name: ALL_PARAMETERS[name] for name in experiment.space.names}
+        simulated = experiment.simulated_with_fit(theta, experiment.prepare(noise[None]))
+        observed = [experiment.observed(theta), experiment.observed_fit(theta)]
+        np.testing.assert_allclose(np.ravel(simulated), observed, rtol=1e-5)
+
+
+@pytest.mark.parametrize("absent", [0, 4])
+def test_fit_statistic_keeps_its_law_and_rules_out_wrong_points(absent):
+    res = system(np.random.default_rng(1).standard_normal((15, 3)), absent=absent)
+    experiment = experiment_of(res, "eq1_x1 = eq2_x1", statistic="ols")
+    noise = experiment.prepare(experiment.draw(np.random.default_rng(0), 2000))
+    for corr, ratio, fits_well in ((0.8, 4, True), (-0.95, 4, False), (0.8, 100, False)):
+        theta = {"corr(eq1, eq2)": corr, "var(eq2)/var(eq1)": ratio}
+        fits = experiment.simulated_with_fit(theta, noise)[1]
+        assert np.quantile(fits, 0.9) == pytest.approx(stats.chi2(2).ppf(0.9), rel=0.4)
+        assert (experiment.observed_fit(theta) < np.quantile(fits, 0.99)) == fits_well
+
+
+@pytest.mark.slow
+def test_two_stage_set_and_table_agree_with_the_test():
+    res = grunfeld(datasets.firms(["General Electric", "Westinghouse"])).fit()
+    name, options = "Westinghouse_value", {"nuisance": "two-stage", "nsim": 199, "rng": 0}
+    [(low, high)] = res.conf_set(name, **options).intervals
+    step = 0.02 * res.bse[name]
+    values = (low - step, low + step, high - step, high + step)
+    assert [res.mmc_test({name: v}, **options).reject() for v in values] == [1, 0, 0, 1]
+    table = res.compare_tests({name: 0.03}, **options)
+    assert table.pvalue["MMC"] == res.mmc_test({name: 0.03}, **options).pvalue
+
+
+def test_search_reaches_strong_correlations():
+    # The equations' residuals lie in nearly orthogonal spaces, so they hide the correlation. The
+    # variance of a sum is then most understated where the correlation is near one.
+    rng = np.random.default_rng(0)
+    columns = np.linalg.qr(np.column_stack([np.ones(22), rng.standard_normal((22, 21))]))[0]
+    designs = [np.column_stack([np.ones(22), columns[:, i : i + 10]]) for i in (1, 11)]
+    res = mmc.SURE(0.5 + rng.standard_normal((22, 2)), designs).fit("ols")
+    hypothesis, options = "eq1_const + eq2_const = 0", {"statistic": "ols", "rng": 0}
+    strong = {"corr(eq1, eq2)": 0.95, "var(eq2)/var(eq1)": 1}
+    moderate = res.mmc_test(hypothesis, nuisance={"corr(eq1, eq2)": (-0.5, 0.5)}, **options)
+    whole = res.mmc_test(hypothesis, **options)
+    assert whole.pvalue >= res.mc_test(hypothesis, nuisance=strong, **options).pvalue
+    assert whole.pvalue > 1.2 * moderate.pvalue and whole.nuisance["corr(eq1, eq2)"] > 0.9
+
+
+def test_consistent_radius_sets_the_reach():
+    res = system(np.random.default_rng(1).standard_normal((15, 3)))
+    for radius in (0.5, 2):
+        experiment = experiment_of(res, "eq1_x1 = 2, eq2_x1 = 2", statistic="ols")
+        space, [centre] = experiment.near_estimate(radius), experiment.estimate().values()
+        # Fisher's transform of a correlation has the standard error 1/√T.
+        reach = np.arctanh(space.from_unit(np.ones(1))) - np.arctanh(centre)
+        assert reach == pytest.approx(radius / np.sqrt(15), rel=1e-4)
+
+
+@pytest.mark.parametrize("param", ["eq1_x1", "eq1_x1 - eq2_x1"])
+def test_confidence_set_does_not_depend_on_the_fit(param):
+    model = system(np.random.default_rng(1).standard_normal((15, 3))).model
+    first, *others = (
+        model.fit(method).conf_set(param, method="mc", nsim=39, rng=0).intervals
+        for method in ("fgls", "ml", "ols")
+    )
+    assert others == [first, first]
 
 
 @pytest.mark.parametrize("statistic", ["lm", "lr"])
@@ -211,6 +372,7 @@ def test_induced_tests_follow_from_the_separate_regressions():
     assert mixed.pvalue == pytest.approx(1.5 * expected.pvalue, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_asymptotic_wald_over_rejects_where_the_exact_tests_do_not():
     [scenario] = [s for s in SCENARIOS if s.name.startswith("SURE: equal")]
     level = scenario.rates(0, [1], 200, methods=["asymptotic", "mmc", "induced"]).iloc[0]

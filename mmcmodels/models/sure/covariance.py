@@ -53,8 +53,8 @@ class Covariance:
             limits.NUISANCE_PARAMETERS,
         )
         weights = (rows / np.linalg.norm(rows, axis=1, keepdims=True)) ** 2 @ membership.T
-        _, group = csgraph.connected_components(weights.T @ weights > 0)
-        leaders = np.array([np.argmax(group == g) for g in group])
+        _, self.groups = csgraph.connected_components(weights.T @ weights > 0)
+        leaders = np.array([np.argmax(self.groups == g) for g in self.groups])
         self._scaled = np.flatnonzero(leaders != np.arange(self.size))
         self._leaders = leaders[self._scaled]
         # Ratios are measured from the value at which the equations weigh equally in the test.
@@ -122,7 +122,8 @@ class Covariance:
         label = f"partial correlations within ±{LARGEST_PARTIAL}"
         if self.ratio_names:
             label += f" and variance ratios within a factor of {LARGEST_RATIO:.0e} of balance"
-        label += ", widened to hold the estimate" * bool((edges > self._edges).any())
+        if (edges > self._edges).any():
+            label += ", widened to hold the estimate"
         return self._mapped(
             Box({n: (-e, e) for n, e in zip(self.names, edges, strict=True)}), label
         )

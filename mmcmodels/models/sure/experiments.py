@@ -1,5 +1,6 @@
 """Experiments for a system of regressions. Every law here is free of the coefficients."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,15 +15,12 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space
 from mmcmodels.models.sure.covariance import Covariance, definite
-from mmcmodels.models.sure.system import Moments, System
-
-
-def _products(resid: Array) -> Array:
-    return (resid.transpose(0, 2, 1) @ resid).transpose(1, 2, 0)
+from mmcmodels.models.sure.misfit import CovarianceMisfit
+from mmcmodels.models.sure.system import Moments, System, cross_products
 
 
 def residual_covariance(system: System, y: Array) -> Array:
-    return system.unbiased(_products(system.ols_by_rows(y[None])[1]))[..., 0]
+    return system.unbiased(cross_products(system.ols_by_rows(y[None])[1]))[..., 0]
 
 
 class LinearRestrictions(BuiltInExperiment):
@@ -41,7 +39,8 @@ class LinearRestrictions(BuiltInExperiment):
         statistic: str,
     ) -> None:
         self.system, self.kind, self.count = system, statistic, len(restriction)
-        self.noise_shape = y.shape
+        self._y, self.noise_shape = y, y.shape
+        self._misfit = CovarianceMisfit(system)
         self.nobs = system.nobs
         self.signed = statistic == "t"
         self.alternative = "absolute" if self.signed else "greater"
@@ -66,9 +65,8 @@ class LinearRestrictions(BuiltInExperiment):
             else None
         )
         with np.errstate(all="ignore"):
-            self._observed = float(
-                self._statistics(self.prepare(y[None]), restriction.values[:, None])[0]
-            )
+            ratios, _ = self._statistics(self.prepare(y[None]), restriction.values[:, None])
+        self._observed = float(ratios[0])
         if not np.isfinite(self._observed):
             raise NotAvailableError(
                 f"The covariance of these {self.count} restrictions is singular, with "
@@ -78,18 +76,20 @@ class LinearRestrictions(BuiltInExperiment):
     def prepare(self, noise: Array) -> Any:
         return self.system.moments(noise) if self.system.is_balanced else noise
 
-    def _statistics(self, errors: Any, values: Array | float) -> Array:
+    def _statistics(self, errors: Any, values: Array | float) -> tuple[Array, Array]:
+        """Each sample's statistic, and the cross-products of its OLS residuals."""
         system = self.system
         if isinstance(errors, Moments):
             coefficients, resid = system.ols(errors)
             products = resid.products()
         else:
             coefficients, by_rows = system.ols_by_rows(errors)
-            products = _products(by_rows)
+            products = cross_products(by_rows)
         gaps = self.rows @ coefficients - values
         if self.kind == "lr":
             free = system.iterate(resid, self.rows[:0], gaps[:0])[1]
-            return system.nobs * np.maximum(system.iterate(resid, self.rows, gaps)[1] - free, 0)
+            rise = system.iterate(resid, self.rows, gaps)[1] - free
+            return system.nobs * np.maximum(rise, 0), products
         if self._sandwich is not None:
             cov = np.tensordot(self._sandwich, system.unbiased(products), 2)
         else:
@@ -97,16 +97,30 @@ class LinearRestrictions(BuiltInExperiment):
                 system.gls_panel(resid, products / system.nobs, self.rows), gaps
             )
         [ratios] = whiten(cov, gaps[None])
-        return ratios[0] if self.signed else (ratios**2).sum(axis=0)
+        return (ratios[0] if self.signed else (ratios**2).sum(axis=0)), products
 
     def observed(self, theta: Point) -> float:
         return self._observed
 
+    def _under(self, root: Array, noise: Any) -> tuple[Array, Array]:
+        errors = noise.mixed(root) if isinstance(noise, Moments) else noise @ root.T
+        return self._statistics(errors, 0.0)
+
     def simulated(self, theta: Point, noise: Any) -> Array:
+        return self._under(self.covariance.root(theta), noise)[0]
+
+    @functools.cached_property
+    def _products(self) -> Array:
+        return cross_products(self.system.ols_by_rows(self._y[None])[1])
+
+    def observed_fit(self, theta: Point) -> float:
         root = self.covariance.root(theta)
-        return self._statistics(
-            noise.mixed(root) if isinstance(noise, Moments) else noise @ root.T, 0.0
-        )
+        return float(self._misfit(self._products, root, self.covariance.groups)[0])
+
+    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+        root = self.covariance.root(theta)
+        statistics, products = self._under(root, noise)
+        return statistics, self._misfit(products, root, self.covariance.groups)
 
     def estimate(self) -> Point:
         point = self.covariance.point(definite(self.sigma)).tolist()
@@ -162,7 +176,7 @@ class Independence(BuiltInExperiment):
         _, by_rows = system.ols_by_rows(noise)
         squares = (by_rows**2).transpose(0, 2, 1) @ system.present  # over the periods shared
         return (
-            _products(by_rows)[i, j].T ** 2
+            cross_products(by_rows)[i, j].T ** 2
             / (squares[:, i, j] * squares[:, j, i])
             @ system.overlap[i, j]
         )

@@ -11,8 +11,10 @@ import pandas as pd
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.formula import caller_namespace
 from mmcmodels.base.model import Model
+from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.results import Results
 from mmcmodels.base.sample import check_imperfect_fit, check_rank, check_rows, find_lag
 from mmcmodels.base.subtests import (
     EACH_IS_SIMULATED,
@@ -21,14 +23,16 @@ from mmcmodels.base.subtests import (
     SampleEstimate,
     Subtests,
 )
-from mmcmodels.core.arguments import check_choice, check_keywords
+from mmcmodels.core.arguments import check_choice, check_keywords, listing
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import Design, back_substitute, log_det
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
 from mmcmodels.models.regression import classical_test
 from mmcmodels.models.sure import equations
 from mmcmodels.models.sure.covariance import as_correlation, definite, root_cov
+from mmcmodels.models.sure.custom import CustomSURE
 from mmcmodels.models.sure.experiments import Independence, LinearRestrictions, residual_covariance
 from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.models.sure.system import System
@@ -182,6 +186,12 @@ class SURE(Model):
             obstacle = (
                 f"the likelihood can be unbounded with {self.nobs} periods, and it needs {needed}"
             )
+        if not obstacle and likelihood and (members := self.system.collinear_equations(y)):
+            obstacle = (
+                "the likelihood is unbounded, since the regressors explain a combination of the "
+                f"outcomes of {listing([self.labels[i] for i in members])} exactly, as when two "
+                "equations share an outcome"
+            )
         if obstacle:
             raise NotAvailableError(f"{what} is not possible: {obstacle}. Use {otherwise}.")
 
@@ -249,10 +259,12 @@ class SURE(Model):
     def _root_name(self, i: int, j: int) -> str:
         return f"chol({self.labels[i]}, {self.labels[j]})"
 
-    def simulate(self, params: pd.Series, noise: Array) -> Array:
+    def _root(self, params: pd.Series) -> Array:
         size = range(len(self.labels))
-        root = np.array([[params.get(self._root_name(i, j), 0.0) for j in size] for i in size])
-        return self.predict(params) + noise @ root.T
+        return np.array([[params.get(self._root_name(i, j), 0.0) for j in size] for i in size])
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        return self.predict(params) + noise @ self._root(params).T
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         law = "jointly normal"
@@ -278,8 +290,10 @@ class SURE(Model):
                 *(choices if self.allows_gls else ["ols", *choices])
             )
             system, labels = self.system, self.labels
-            if statistic == "ols":  # equations outside the hypothesis play no part
+            if statistic == "ols":  # equations outside the hypothesis play no part in it
                 members = self._members(restriction)
+                if not request.errors.is_normal:  # but its errors mix the earlier equations' draws
+                    members = list(range(members[-1] + 1))
                 (system, y), labels = self._subsystem(members), [labels[i] for i in members]
                 restriction = restriction.on(
                     np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
@@ -291,6 +305,29 @@ class SURE(Model):
             experiment = LinearRestrictions(system, y, labels, restriction, statistic)
         experiment.assumptions = self.assumptions(request)
         return experiment
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        return CustomSURE(request)
+
+    def _by_default(self, results: Results) -> Results:
+        """The fit from which sets are sought: the same whatever the user's, as the tests are."""
+        method = "fgls" if self.allows_gls else "ols"
+        if results.estimate.method == _METHODS[method] or overridden(self, "estimate"):
+            return results
+        return Results(self, self.estimate(self.endog, method))
+
+    def _by_ols(self, row: Array) -> float:
+        """Where the sets of the statistic "ols" and of the induced test are centred."""
+        coefficients = self.system.ols_by_rows(self.endog[None])[0][:, 0]
+        return float(row[: len(coefficients)] @ self.system.to_params @ coefficients)
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        scan = super().scan(self._by_default(results), name, method)
+        return dataclasses.replace(scan, extra=[self._by_ols(np.array(self.param_names) == name)])
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        scan = super().scan_combination(self._by_default(results), restriction, method)
+        return dataclasses.replace(scan, extra=[self._by_ols(restriction.matrix[0])])
 
     def _members(self, restriction: Restriction) -> list[int]:
         return np.unique(self.system.owner[restriction.matrix.any(axis=0)]).tolist()

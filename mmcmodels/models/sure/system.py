@@ -11,8 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from mmcmodels.core.linalg import Design, back_substitute, cholesky, log_det, span, whiten
+from mmcmodels.core.linalg import (
+    Design,
+    back_substitute,
+    cholesky,
+    log_det,
+    residuals,
+    span,
+    whiten,
+)
 from mmcmodels.core.types import Array
+
+
+def cross_products(resid: Array) -> Array:
+    """From (n, periods, equations) to (equations, equations, n)."""
+    return (resid.transpose(0, 2, 1) @ resid).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,25 @@ class System:
     def rows_for_ml(self) -> int:
         """With fewer periods the likelihood can be unbounded."""
         return self.common.shape[1] + self.size
+
+    def collinear_equations(self, y: Array) -> list[int]:
+        """Equations whose errors can be made collinear, so that the likelihood is unbounded.
+
+        That takes a combination of outcomes that those same equations' regressors explain. An
+        outcome that only another equation's regressors explain, as in a recursive system, is safe.
+        """
+        resid = self.ols_by_rows(y[None])[1][0]
+        resid /= np.linalg.norm(resid, axis=0)
+        members = np.arange(self.size)
+        while len(members):
+            regressors = span(self.bases[:, np.isin(self.owner, members)])
+            rest = residuals(resid[:, members].T, regressors)
+            sizes, combinations = np.linalg.eigh(rest @ rest.T)
+            involved = (abs(combinations[:, sizes < 1e-11]) > 1e-5).any(axis=1)
+            if involved.all():
+                break
+            members = members[involved]
+        return members.tolist()
 
     def moments(self, errors: Array) -> Moments:
         """From errors of shape (n, periods, equations)."""

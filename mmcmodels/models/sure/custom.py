@@ -1,0 +1,52 @@
+"""Tests of a system of regressions by a statistic of the user's."""
+
+import functools
+
+import numpy as np
+
+from mmcmodels.base.overrides import overridden
+from mmcmodels.base.parametric import ParametricExperiment
+from mmcmodels.base.request import Request
+from mmcmodels.core.linalg import cholesky_scaled, span, sum_squares
+from mmcmodels.core.types import Array, Point
+from mmcmodels.models.sure.covariance import definite
+from mmcmodels.models.sure.misfit import CovarianceMisfit
+from mmcmodels.models.sure.system import cross_products
+
+
+class CustomSURE(ParametricExperiment):
+    """Adds a fit statistic that needs no joint fit, so serves equations of any periods."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request, request.statistic)
+        self._is_plain = not overridden(
+            self.model, "simulate", "predict", "param_names", "invariant_params", "ancillary"
+        )
+        self._covariance_misfit = CovarianceMisfit(self.model.system)
+
+    @functools.cached_property
+    def _searched_means(self) -> Array:
+        """The directions in which the search moves the coefficients, in orthonormal coordinates."""
+        names = self.model.exog_names
+        columns = [j for j, name in enumerate(self._free) if name in self._names and name in names]
+        return span(np.linalg.solve(self.model.system.to_params, self._basis[:, columns]))
+
+    def _misfits(self, theta: Point, samples: Array) -> Array:
+        """A term for the covariance and, if they are searched, a Wald term for the coefficients."""
+        if not self._is_plain:
+            return super()._misfits(theta, samples)
+        system, params = self.model.system, self._params(theta)
+        root = self.model._root(params)
+        gaps, resid = system.ols_by_rows(samples - self.model.predict(params))
+        misfits = self._covariance_misfit(cross_products(resid), root)
+        if not self._searched_means.size:
+            return misfits
+        cov = definite(root @ root.T)[np.ix_(system.owner, system.owner)] * system.cross
+        whiten = np.linalg.inv(cholesky_scaled(cov))
+        directions = np.linalg.qr(whiten @ self._searched_means)[0]
+        return misfits + sum_squares(gaps.T @ (whiten.T @ directions))
+
+    def observed_fit(self, theta: Point) -> float:
+        if not self._is_plain:
+            return super().observed_fit(theta)
+        return float(self._misfits(theta, self.model.endog[None])[0])
