@@ -13,7 +13,9 @@ from scipy import interpolate, special
 from mmcmodels.base.columns import numeric_table
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
+from mmcmodels.base.overrides import unused
 from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.arguments import (
@@ -28,9 +30,10 @@ from mmcmodels.core.arguments import (
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Interval, Seed
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.models.diffusion import boundary_tests
-from mmcmodels.models.diffusion.returns import PIVOTS, JointRatio, VarianceRatio
+from mmcmodels.models.diffusion import boundary_tests, closed_forms
+from mmcmodels.models.diffusion.returns import PIVOTS, VarianceRatio
 from mmcmodels.options.american import KINDS, AmericanOption
 from mmcmodels.report import plots
 
@@ -185,6 +188,12 @@ class BoundaryModel(Model):
     ) -> None:
         if rate is None or (isinstance(rate, str) and rate != "implied"):
             raise MMCError(f"Give rate, the interest rate a year, or rate='implied'; got {rate!r}.")
+        closed_forms.check_coefficients(source.model)
+        if hooks := closed_forms.changed_sampling(source.model, source.params):
+            raise NotAvailableError(
+                f"{type(source.model).__name__} overrides {' and '.join(hooks)}, which the "
+                "option's prices and boundary would ignore: they hold for GBM's own paths only."
+            )
         self.source, self.returns = source, source.model.returns
         self.is_implied = isinstance(rate, str)
         self.rate = rate if self.is_implied else as_number("rate", rate)
@@ -290,8 +299,8 @@ class BoundaryModel(Model):
             method=fit.method,
             details={
                 "Option": f"{self.kind}, strike {self.strike:g}",
-                "Rate": f"{rate:.4g}" + " (implied)" * self.is_implied,
-                "Dividend": f"{self.dividend:.4g}" + " (mean)" * (len(self.dividends) > 1),
+                "Rate": f"{rate:.4g}" + (" (implied)" if self.is_implied else ""),
+                "Dividend": f"{self.dividend:.4g}" + (" (mean)" if len(self.dividends) > 1 else ""),
             },
             notes=tuple(notes),
         )
@@ -316,6 +325,25 @@ class BoundaryModel(Model):
             rates,
             f"the dividend rate is {self.dividend:.4g}",
         )
+
+    def caveats(self, request: Request) -> tuple[str, ...]:
+        return self.source.model.caveats(request)
+
+    def _whatever_the_fit(self, results: Results) -> Results:
+        source = self.source.model._whatever_the_fit(self.source)
+        same = BoundaryModel(
+            source, self.rate, self.dividends, self.kind, self.strike, self.maturities
+        )
+        # At an implied rate, one estimate may give a boundary where another gives none.
+        return same.fit() if same.param_names == self.param_names else results
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        if name not in self._times:
+            return self.source.model.scan(self.source, name, method)
+        return super().scan(self._whatever_the_fit(results), name, method)
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        return super().scan_combination(self._whatever_the_fit(results), restriction, method)
 
     def _on_prices(self, request: Request) -> Request | None:
         """The same request to the GBM itself, if the boundary plays no part."""
@@ -343,6 +371,11 @@ class BoundaryModel(Model):
     def experiment(self, request: Request) -> Experiment:
         if plain := self._on_prices(request):
             return self.source.model.experiment(plain)
+        experiment = self._boundary_experiment(request)
+        experiment.notes += unused(self.source.model)
+        return experiment
+
+    def _boundary_experiment(self, request: Request) -> Experiment:
         self.require_early_exercise()
         if request.name is not None:
             request.choose_statistic("gap")
@@ -353,10 +386,7 @@ class BoundaryModel(Model):
             return VarianceRatio(
                 self.returns, request, boundary_tests.sigma_for(self, tau, value), sign
             )
-        space, start = boundary_tests.level_curve(self, tau, value)
-        return JointRatio(
-            self.returns, request, lambda theta: (theta["mu"], theta["sigma"]), space, start
-        )
+        return boundary_tests.OnLevelCurve(request, boundary_tests.LevelCurve(self, tau, value))
 
     def subtests(self, request: Request) -> Subtests:
         if plain := self._on_prices(request):
@@ -381,7 +411,7 @@ class BoundaryModel(Model):
                 may_be_independent=True,
                 exact_because=PIVOTS,
             )
-        space = boundary_tests.level_curve(self, tau, value)[0]
+        space = boundary_tests.LevelCurve(self, tau, value).space
         return MaximizedSubtests(
             lambda theta: data.pivots(**theta),
             assumptions,

@@ -10,10 +10,10 @@ from mmcmodels.base.request import Request
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.spaces import Box, Mapped, Space, around
+from mmcmodels.engine.spaces import Box, Mapped, Space, around, wald_set
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.diffusion.exercise import ExerciseBoundary
-from mmcmodels.models.diffusion.returns import ReturnsExperiment
+from mmcmodels.models.diffusion.returns import JointRatio, ReturnsExperiment
 
 if TYPE_CHECKING:
     from mmcmodels.models.diffusion.boundary import BoundaryModel
@@ -43,45 +43,76 @@ def sigma_for(model: "BoundaryModel", tau: float, value: float) -> float:
     return float(np.exp(optimize.brentq(excess, low, high, xtol=1e-10)))
 
 
-def level_curve(model: "BoundaryModel", tau: float, value: float) -> tuple[Space, Point]:
-    """The (μ, σ) that give the boundary this value at an implied rate, and the likeliest of them.
+class LevelCurve:
+    """The (μ, σ) that give the boundary one value at an implied rate.
 
     The boundary is monotone in both, so each line along their common gradient meets the curve once.
+    The lines are numbered by their distance across that gradient.
     """
-    data = model.returns
-    errors = np.sqrt(np.diag(data.cov)) / [1, data.sigma]
 
-    def params(across: Array, along: Array) -> Array:
-        log_sigma = np.clip(model.side * errors[1] * (along - across), -12, 4)
-        return np.array([data.mu + errors[0] * (along + across), data.sigma * np.exp(log_sigma)])
+    def __init__(self, model: "BoundaryModel", tau: float, value: float) -> None:
+        self.data, self.side = model.returns, model.side
+        self.errors = np.sqrt(np.diag(self.data.cov)) / [1, self.data.sigma]
 
-    def excess(along: Array) -> Array:
-        mu, sigma = params(nodes, along)
-        return model.boundary(mu, sigma, tau) - value
+        def excess(along: Array) -> Array:
+            mu, sigma = self._params(nodes, along)
+            return model.boundary(mu, sigma, tau) - value
 
-    nodes = np.linspace(-_REACH, _REACH, 33)
-    reach = np.full(len(nodes), 4 * _REACH)
-    along = interpolate.PchipInterpolator(nodes, _bisect(excess, -reach, reach, 22))
+        nodes = np.linspace(-_REACH, _REACH, 33)
+        reach = np.full(len(nodes), 4 * _REACH)
+        self._along = interpolate.PchipInterpolator(nodes, _bisect(excess, -reach, reach, 22))
+        self._across = np.linspace(-_REACH, _REACH, 4801)
+        self._points = self._params(self._across, self._along(self._across))
+        self._ratios = self.data.likelihood_ratio(self.data.standardized(*self._points))
+        self.space = self.within(np.inf)
+        self.likeliest = self.space.named(self._points[:, self._ratios.argmin()])
 
-    def point(across: Array) -> Array:
-        return params(across[0], along(across[0]))
+    def _params(self, across: Array, along: Array) -> Array:
+        log_sigma = np.clip(self.side * self.errors[1] * (along - across), -12, 4)
+        mu = self.data.mu + self.errors[0] * (along + across)
+        return np.array([mu, self.data.sigma * np.exp(log_sigma)])
 
-    def across_of(found: Array) -> Array:
-        in_errors = (
-            (found[0] - data.mu) / errors[0],
-            model.side * np.log(found[1] / data.sigma) / errors[1],
-        )
-        return np.array([(in_errors[0] - in_errors[1]) / 2])
+    def _point(self, across: Array) -> Array:
+        return self._params(across[0], self._along(across[0]))
 
-    fine = np.linspace(-_REACH, _REACH, 4801)
-    curve = params(fine, along(fine))
-    best = curve[:, data.likelihood_ratio(data.standardized(*curve)).argmin()]
-    bounds = {
-        name: (row.min(), row.max()) for name, row in zip(("mu", "sigma"), curve, strict=True)
-    }
-    label = f"the mu and sigma that give this boundary, out to {_REACH:g} standard errors"
-    space = Mapped(Box({"across": (-_REACH, _REACH)}), point, across_of, bounds, label)
-    return space, space.named(best)
+    def _across_of(self, point: Array) -> Array:
+        shifts = [point[0] - self.data.mu, self.side * np.log(point[1] / self.data.sigma)]
+        of_mu, of_sigma = shifts / self.errors
+        return np.array([(of_mu - of_sigma) / 2])
+
+    def within(self, radius: float) -> Space:
+        """The part whose likelihood ratio is within radius² of the least."""
+        kept = np.flatnonzero(self._ratios <= self._ratios.min() + radius**2)
+        part = slice(max(kept[0] - 1, 0), kept[-1] + 2)
+        bounds = {
+            name: (row.min(), row.max())
+            for name, row in zip(("mu", "sigma"), self._points[:, part], strict=True)
+        }
+        reach = min(radius, _REACH)
+        label = f"the mu and sigma that give this boundary, out to {reach:.3g} standard errors"
+        line = Box({"across": (self._across[part][0], self._across[part][-1])})
+        return Mapped(line, self._point, self._across_of, bounds, label)
+
+
+class OnLevelCurve(JointRatio):
+    """The statistic already measures the fit of the point, so it serves for both stages."""
+
+    def __init__(self, request: Request, curve: LevelCurve) -> None:
+        super().__init__(curve.data, request, {})
+        self.curve, self.space = curve, curve.space
+
+    def observed_fit(self, theta: Point) -> float:
+        return float(self.observed(theta))
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        ratios = self.simulated(theta, noise)
+        return ratios, ratios
+
+    def estimate(self) -> Point:
+        return self.curve.likeliest
+
+    def near_estimate(self, radius: float) -> Space:
+        return self.curve.within(radius)
 
 
 def read_records(exercises: Any) -> pd.DataFrame:
@@ -101,7 +132,7 @@ class Gaps(ReturnsExperiment):
     """The returns' likelihood ratio plus a score statistic of the weighted gaps from the boundary.
 
     At the true parameters the gaps' signs are coin flips, whatever their variances, so the two
-    terms can be simulated exactly.
+    terms can be simulated exactly. The first term is also the fit statistic.
     """
 
     statistic_name = "weighted gap plus the returns' likelihood ratio"
@@ -166,9 +197,8 @@ class Gaps(ReturnsExperiment):
 
         # Fine near the joint fit, but wide enough for whatever the prices alone allow.
         label = f"{' and '.join(self.names)} within {_REACH:g} standard errors of the estimate"
-        self.space = around(self._start, cov * np.outer(errors, errors), reach).where(
-            is_near, label
-        )
+        self._cov = cov * np.outer(errors, errors)
+        self.space = around(self._start, self._cov, reach).where(is_near, label)
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         nobs = self.returns.nobs
@@ -179,6 +209,11 @@ class Gaps(ReturnsExperiment):
     def prepare(self, noise: Any) -> Any:
         return np.array(noise[:2]), 1 - 2.0 * noise[2]
 
+    def _of_prices(self, moments: Array) -> Array:
+        if self.model.is_implied:
+            return self.returns.likelihood_ratio(moments)
+        return self.returns.sigma_ratio(moments[1])
+
     def _statistic(self, theta: Point, moments: Array, signs: Array) -> Array:
         last = self._last
         if last is None or last[0] != theta:
@@ -186,11 +221,7 @@ class Gaps(ReturnsExperiment):
                 dict(theta),
                 span(self.shapes * self._gaps(*self._params(theta))[:, None]),
             )
-        mean, variance = moments
-        of_prices = self.returns.likelihood_ratio(
-            np.array([mean * self.model.is_implied, variance])
-        )
-        return of_prices + sum_squares(signs @ last[1])
+        return self._of_prices(moments) + sum_squares(signs @ last[1])
 
     def observed(self, theta: Point) -> Array:
         return self._statistic(
@@ -200,6 +231,12 @@ class Gaps(ReturnsExperiment):
     def simulated(self, theta: Point, noise: Any) -> Array:
         return self._statistic(theta, *noise)
 
+    def observed_fit(self, theta: Point) -> float:
+        return float(self._of_prices(self.returns.standardized(*self._params(theta))))
+
+    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+        return self.simulated(theta, noise), self._of_prices(noise[0])
+
     def estimate(self) -> Point:
         return self._start
 
@@ -207,8 +244,8 @@ class Gaps(ReturnsExperiment):
         return theta["sigma"] > 0
 
     def near_estimate(self, radius: float) -> Space:
-        assert self.space is not None
-        return self.space
+        within = {"mu": (-np.inf, np.inf), "sigma": (0.01 * self.returns.sigma, np.inf)}
+        return wald_set(self._start, self._cov, radius, within)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         value = float(self.observed(self._start))

@@ -32,10 +32,17 @@ class EulerLikelihood:
         mean, spread = self.step(params, self.levels[rows])
         return (self.changes[rows] - mean) / spread, spread
 
+    def _mean_loss(self, params: Array, rows: Array | slice = slice(None)) -> Array:
+        errors, spread = self.standardized(params, rows)
+        return (self.weights[rows] * (errors**2 / 2 + np.log(abs(spread)))).mean(axis=1)
+
+    def ratio(self, point: Array, fits: Array) -> Array:
+        """Each sample's likelihood ratio of one point, against its own estimate in `fits`."""
+        return 2 * self.levels.shape[1] * (self._mean_loss(point[None]) - self._mean_loss(fits))
+
     def loss(self, params: Array, rows: Array | slice = slice(None)) -> Array:
         """The mean negative log-likelihood, less a constant; infinite outside the limits."""
-        errors, spread = self.standardized(params, rows)
-        values = (self.weights[rows] * (errors**2 / 2 + np.log(abs(spread)))).mean(axis=1)
+        values = self._mean_loss(params, rows)
         allowed = ((params > self.limits[0]) & (params < self.limits[1])).all(axis=1)
         return np.where(allowed & np.isfinite(values), values, np.inf)
 

@@ -1,4 +1,4 @@
-"""Experiments for any diffusion: simulate paths, and fit the Euler likelihood to each."""
+"""Experiments for any diffusion: simulate paths, and compute a statistic on each."""
 
 import functools
 
@@ -7,7 +7,8 @@ import numpy as np
 from mmcmodels.base.parametric import ParametricExperiment, wald, wald_pvalue
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
-from mmcmodels.core.types import Array
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.diffusion.euler import EulerLikelihood, inverse
 from mmcmodels.models.ols.diagnostics import Chosen, ResidualExperiment
@@ -25,29 +26,80 @@ def describe_like(experiment: Experiment, other: Experiment) -> None:
         setattr(experiment, name, getattr(other, name))
 
 
-class _EulerFits(ParametricExperiment):
-    exact_because = ""  # sub-steps only approximate the diffusion
+def _pieces(paths: Array) -> list[Array]:
+    """Small enough to stay in the cache."""
+    return np.array_split(paths, min(len(paths), 1 + paths.size // 2**15))
+
+
+class PathExperiment(ParametricExperiment):
+    """The fit statistic is the likelihood ratio of the whole point: exact, or else Euler's."""
+
+    def __init__(self, request: Request, statistic: Statistic) -> None:
+        model = request.results.model
+        self._start = model.euler_params
+        if model.takes_substeps:  # they only approximate the diffusion
+            self.exact_because = ""
+        super().__init__(request, statistic)
+        if model.takes_substeps:
+            self.block_bytes = 2**26  # the loop over time is paid once a block
+
+    @functools.cached_property
+    def _least_spread(self) -> float:
+        likelihood = self.model.likelihood(self.model.endog[None], abs(self._start))
+        return float(likelihood.spreads(self._start).min())
+
+    def _trimmed_fits(self, paths: Array) -> tuple[EulerLikelihood, Array]:
+        """Less the steps from where the diffusion is under half its smallest value in the data.
+
+        Near a zero of the diffusion the Euler variance is far too small, and one step there can
+        carry the fit: those tails would leave MMC no power. The choice depends on a step's start
+        alone, so the scores stay martingale differences.
+        """
+        likelihood = self.model.likelihood(paths, abs(self._start))
+        likelihood.keep_only(~(likelihood.spreads(self._start) < self._least_spread / 2))
+        return likelihood, likelihood.maximize(self._start, 20)
+
+    @functools.cached_property
+    def _fit_of_data(self) -> tuple[EulerLikelihood, Array]:
+        return self._trimmed_fits(self.model.endog[None])
+
+    def _misfits(self, theta: Point, samples: Array) -> Array:
+        point = self._params(theta).to_numpy()
+        if self.model.has_closed_forms:
+            return self.model._exact_ratio(point, samples)
+        fitted = map(self._trimmed_fits, _pieces(samples))
+        return np.concatenate([likelihood.ratio(point, fits) for likelihood, fits in fitted])
+
+    def observed_fit(self, theta: Point) -> float:
+        if self._held:
+            raise NotAvailableError(
+                "A two-stage test of a diffusion must search all of its free parameters. Declare "
+                "the statistic with invariant=False."
+            )
+        with np.errstate(all="ignore"):
+            if self.model.has_closed_forms:
+                [value] = self._misfits(theta, self.model.endog[None])
+            else:
+                likelihood, fits = self._fit_of_data
+                [value] = likelihood.ratio(self._params(theta).to_numpy(), fits)
+        return np.inf if np.isnan(value) else float(value)
+
+    def admits(self, theta: Point) -> bool:
+        """The parameters that the hypothesis ties to these have their limits too."""
+        return super().admits(self._params(theta).to_dict())
+
+
+class _EulerFits(PathExperiment):
+    exact_because = ""  # each fit starts from the data's estimate
 
     def __init__(self, request: Request, name: str) -> None:
-        model = request.results.model
-        self._start = model.euler_estimate(model.endog)
         super().__init__(request, Statistic(self._of_paths, name, vectorized=True))
-        self.block_bytes = 2**26  # the loop over time is paid once a block
 
     def _compute(self, samples: Array, must_work: bool = False) -> Array:
-        pieces = np.array_split(samples, 1 + samples.size // 2**15)
-        return np.concatenate([self._of_paths(piece, self.request.restriction) for piece in pieces])
-
-    def _likelihood(self, paths: Array) -> EulerLikelihood:
-        return self.model.likelihood(paths, abs(self._start))
+        restriction = self.request.restriction
+        return np.concatenate([self._of_paths(piece, restriction) for piece in _pieces(samples)])
 
     def _of_paths(self, paths: Array, restriction: Restriction) -> Array:
-        likelihood = self._likelihood(paths)
-        return self._of_fits(likelihood, likelihood.maximize(self._start, 20), restriction)
-
-    def _of_fits(
-        self, likelihood: EulerLikelihood, params: Array, restriction: Restriction
-    ) -> Array:
         raise NotImplementedError
 
 
@@ -59,24 +111,21 @@ class EulerWald(_EulerFits):
         super().__init__(request, "Euler t ratio" if self.signed else "Euler Wald")
         self.alternative = "two-sided" if self.signed else "greater"
 
-    @functools.cached_property
-    def _least_spread(self) -> float:
-        return float(super()._likelihood(self.model.endog[None]).spreads(self._start).min())
+    def _of_paths(self, paths: Array, restriction: Restriction) -> Array:
+        return self._wald(*self._trimmed_fits(paths))
 
-    def _likelihood(self, paths: Array) -> EulerLikelihood:
-        """Less the steps from where the diffusion is under half its smallest value in the data.
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        if self.model.has_closed_forms:
+            return super().simulated_with_fit(theta, noise)
+        point, statistics, misfits = self._params(theta).to_numpy(), [], []
+        for piece in _pieces(self._samples(theta, noise)):  # one fit serves both
+            likelihood, fits = self._trimmed_fits(piece)
+            statistics.append(self._wald(likelihood, fits))
+            misfits.append(likelihood.ratio(point, fits))
+        return np.concatenate(statistics), np.concatenate(misfits)
 
-        Near a zero of the diffusion the Euler variance is far too small, and one step there can
-        carry the fit: those tails would leave MMC no power. The choice depends on a step's start
-        alone, so the scores stay martingale differences.
-        """
-        likelihood = super()._likelihood(paths)
-        likelihood.keep_only(~(likelihood.spreads(self._start) < self._least_spread / 2))
-        return likelihood
-
-    def _of_fits(
-        self, likelihood: EulerLikelihood, params: Array, restriction: Restriction
-    ) -> Array:
+    def _wald(self, likelihood: EulerLikelihood, params: Array) -> Array:
+        restriction = self.request.restriction
         gaps = params @ restriction.matrix.T - restriction.values
         cov = restriction.matrix @ inverse(likelihood.derivatives(params)[1]) @ restriction.matrix.T
         if self.signed:
@@ -90,15 +139,15 @@ class EulerWald(_EulerFits):
 class EulerDiagnostics(_EulerFits):
     def __init__(self, request: Request, chosen: Chosen) -> None:
         model = request.results.model
-        shocks = model.shocks(model.euler_estimate(model.endog))
+        shocks = model.shocks(model.euler_params)
         self._plain = ResidualExperiment(chosen, shocks, np.empty((len(shocks), 0)), ())
         super().__init__(request, "")
         describe_like(self, self._plain)
 
-    def _of_fits(
-        self, likelihood: EulerLikelihood, params: Array, restriction: Restriction
-    ) -> Array:
-        return self._plain.statistics(likelihood.standardized(params)[0])
+    def _of_paths(self, paths: Array, restriction: Restriction) -> Array:
+        likelihood = self.model.likelihood(paths, abs(self._start))
+        fits = likelihood.maximize(self._start, 20)
+        return self._plain.statistics(likelihood.standardized(fits)[0])
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         return self._plain.asymptotic(alternative)

@@ -14,7 +14,7 @@ from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.diffusion import returns
+from mmcmodels.models.diffusion import closed_forms, returns
 from mmcmodels.models.diffusion.boundary import BoundaryModel, BoundaryResults
 from mmcmodels.models.diffusion.model import Diffusion, DiffusionResults
 from mmcmodels.models.ols import diagnostics
@@ -74,6 +74,7 @@ class GBM(Diffusion):
 
     title = "Geometric Brownian motion"
     results_class = GBMResults
+    has_closed_forms = True
     statistics = ("t", "variance", "lr", *Diffusion.statistics)
 
     def drift(self, x: Array, mu: Any) -> Array:
@@ -107,6 +108,11 @@ class GBM(Diffusion):
         llf = gaussian_llf(fit.nobs * fit.variance, fit.nobs) - np.log(endog[1:]).sum()
         return np.array([fit.mu, fit.sigma]), fit.cov, float(llf)
 
+    def _exact_ratio(self, params: Array, paths: Array) -> Array:
+        mu, sigma = params
+        shocks = (np.diff(np.log(paths)) - (mu - sigma**2 / 2) * self.dt) / sigma / np.sqrt(self.dt)
+        return self.returns.likelihood_ratio(np.array([shocks.mean(axis=1), shocks.var(axis=1)]))
+
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
         return (self.endog[:-1] if exog is None else exog) * np.exp(params["mu"] * self.dt)
 
@@ -119,6 +125,7 @@ class GBM(Diffusion):
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Exact paths from the first price."""
+        closed_forms.check_coefficients(self)
         mu, sigma = params["mu"], params["sigma"]
         steps = (mu - sigma**2 / 2) * self.dt + sigma * np.sqrt(self.dt) * noise
         return self.endog[0] * np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1))
@@ -136,9 +143,7 @@ class GBM(Diffusion):
         fixed, restriction = request.restriction.fixed, request.restriction
         if len(fixed) == 2:
             request.choose_statistic("lr")
-            return returns.JointRatio(
-                self.returns, request, lambda _: (fixed["mu"], fixed["sigma"])
-            )
+            return returns.JointRatio(self.returns, request, fixed)
         if "sigma" in fixed:
             request.choose_statistic("variance")
             return returns.VarianceRatio(

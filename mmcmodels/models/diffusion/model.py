@@ -1,5 +1,6 @@
 """The base class of diffusions: all that follows from a drift and a diffusion function."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -11,7 +12,9 @@ from mmcmodels.base import dates
 from mmcmodels.base.columns import numeric_table
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
+from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.sample import check_imperfect_fit
 from mmcmodels.base.subtests import Subtests
@@ -28,13 +31,15 @@ from mmcmodels.core.arguments import (
 from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array, Interval, Seed
 from mmcmodels.engine.experiment import Experiment, missing_hook
+from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.models.diffusion import indirect
+from mmcmodels.models.diffusion import closed_forms, identification, indirect
 from mmcmodels.models.diffusion.euler import EulerLikelihood
-from mmcmodels.models.diffusion.experiments import EulerDiagnostics, EulerWald
+from mmcmodels.models.diffusion.experiments import EulerDiagnostics, EulerWald, PathExperiment
 from mmcmodels.models.ols import diagnostics
 
 _METHODS = {"indirect": "indirect inference", "ml": "exact ML", "euler": "Euler quasi-ML"}
+_MATCHED = 1e-3  # standard errors between the two Euler estimates
 _NORMALITY = ("jarque-bera", "kolmogorov-smirnov", "anderson-darling")
 _INDEPENDENCE = ("ljung-box", "mcleod-li")
 
@@ -109,6 +114,7 @@ class Diffusion(Model):
     test_options = ("lags",)
     limits: ClassVar[Mapping[str, Interval]] = {}
     start_params: ClassVar[Mapping[str, float]] = {}
+    has_closed_forms: ClassVar[bool] = False  # an exact transition law, and all that follows
 
     def __init__(
         self,
@@ -202,6 +208,10 @@ class Diffusion(Model):
             )
         return found[int(np.argmin(losses))][0]
 
+    @functools.cached_property
+    def euler_params(self) -> Array:
+        return self.euler_estimate(self.endog)
+
     def _binding(self, paths: Array, near: Array) -> Array:
         """The Euler estimate of simulated paths."""
         return self.likelihood(paths, abs(near), pooled=True).maximize(near)[0]
@@ -215,6 +225,10 @@ class Diffusion(Model):
             f"method='ml' needs the exact transition law, which {type(self).__name__} lacks. Use "
             "'indirect', or 'euler' for the biased quasi-ML estimate."
         )
+
+    def _exact_ratio(self, params: Array, paths: Array) -> Array:
+        """Each path's exact likelihood ratio of these parameters."""
+        raise NotImplementedError
 
     def fit(
         self,
@@ -236,6 +250,8 @@ class Diffusion(Model):
         weighting : {"optimal", "identity"} or matrix
             It matters only if no parameter values match the data's Euler estimate exactly.
         """
+        if self.has_closed_forms:
+            closed_forms.check_coefficients(self)
         seed = resolve_seed(rng)
         return super().fit(method=method, n_paths=n_paths, rng=seed, weighting=weighting, **options)
 
@@ -248,42 +264,115 @@ class Diffusion(Model):
         weighting: Any = "optimal",
     ) -> Estimate:
         method = check_choice("method", method, _METHODS)
-        step = (
-            f"1/{1 / self.dt:.0f}"
-            if self.dt < 1 and abs(1 / self.dt - round(1 / self.dt)) < 1e-9
-            else f"{self.dt:g}"
-        )
-        details: dict[str, Any] = {"dt in years": step + " (inferred)" * self._dt_is_inferred}
+        details: dict[str, Any] = {"dt in years": self._step_in_words()}
         notes, extra, llf = ["Parameters are per year."], {}, None
+        params = self.euler_estimate(endog)
+        likelihood = self.likelihood(endog[None], abs(params))
+        cov = likelihood.sandwich(params)
+        confounded = identification.confounded(likelihood, params, self.param_names)
+        lost = identification.lost_at_zero(likelihood, params, cov, self.param_names)
         if method == "ml":
             params, cov, llf = self._exact_ml(endog)
-        else:
-            params = self.euler_estimate(endog)
-            cov = self.likelihood(endog[None], abs(params)).sandwich(params)
+            if hooks := closed_forms.changed_sampling(self, pd.Series(params, self.param_names)):
+                notes.append(
+                    f"This likelihood does not use {type(self).__name__}'s {' and '.join(hooks)}. "
+                    "method='indirect' does."
+                )
+                warn(notes[-1])
         if method == "indirect":
-            most = limits.CELLS // int(np.prod(self.noise_shape))
-            extra = {"n_paths": check_count("n_paths", n_paths, 1, most), "seed": resolve_seed(rng)}
+            extra = {
+                "n_paths": check_count("n_paths", n_paths, 1, self._most_paths),
+                "seed": resolve_seed(rng),
+            }
             params, cov, misfit = self._match(params, cov, weighting, **extra)
             details["Paths"] = extra["n_paths"]
             notes[0] += f" The paths are from seed {extra['seed']}."
-            if misfit > 1e-3:
-                notes.append(
-                    f"No parameter values match the data's Euler estimate: it is {misfit:.2g} "
-                    "standard errors away. The model may not fit, or the step may be too coarse."
-                )
+            notes.append(self._simulation_note(cov, misfit, extra["n_paths"]))
+            if misfit > _MATCHED:
                 warn(notes[-1])
+        if confounded and not lost.keys() & confounded:
+            notes.append(
+                f"Not identified: {listing(confounded)}. Other values fit the data just as well."
+            )
+            warn(notes[-1])
+        notes += [
+            f"{name} may not be identified: it has no effect if {other} is zero, which the data "
+            f"allow. Its estimate and standard error mean little; see conf_set({name!r})."
+            for name, other in lost.items()
+        ]
         return Estimate(
             params, cov, _METHODS[method], llf, details=details, notes=tuple(notes), extra=extra
         )
 
+    def _step_in_words(self) -> str:
+        steps = 1 / self.dt
+        is_fraction = steps > 1 and abs(steps - round(steps)) < 1e-9
+        words = f"1/{steps:.0f}" if is_fraction else f"{self.dt:g}"
+        return f"{words} (inferred)" if self._dt_is_inferred else words
+
+    @property
+    def _most_paths(self) -> int:
+        return limits.CELLS // int(np.prod(self.noise_shape))
+
+    def _simulation_note(self, cov: Array, misfit: float, n_paths: int) -> str:
+        if misfit > _MATCHED:
+            advice = " method='ml' needs no match." if self.has_closed_forms else ""
+            return (
+                f"No parameter values match the data's Euler estimate: it is {misfit:.2g} standard "
+                "errors away. The model may not fit, or the step may be too coarse. The estimates "
+                f"may change much with the seed, and their standard errors mean little.{advice}"
+            )
+        # Of the variance's factor 1 + 1/H, the paths bring the second term.
+        errors = zip(self.param_names, np.sqrt(np.diag(cov) / (n_paths + 1)), strict=True)
+        advice = ", and method='ml' has none" if self.has_closed_forms else ""
+        return (
+            "Simulation error, the standard deviation from seed to seed, is about "
+            f"{', '.join(f'{error:.2g} in {name}' for name, error in errors)}. More paths "
+            f"(n_paths) lessen it{advice}."
+        )
+
+    @functools.cached_property
+    def _reference(self) -> Estimate:
+        """A consistent estimate that depends on the data alone or, failing that, Euler's."""
+        euler = self.euler_params
+        euler_cov = self.likelihood(self.endog[None], abs(euler)).sandwich(euler)
+        try:
+            if self.has_closed_forms and not self._changed_sampling():
+                return Estimate(*self._exact_ml(self.endog)[:2])
+            n_paths = int(np.clip(self._most_paths, 1, 20))
+            if self.takes_substeps and (near := self._less_bias(euler_cov, n_paths)) is not None:
+                return Estimate(near, euler_cov)
+            params, cov, misfit = self._match(euler, euler_cov, "optimal", n_paths, seed=0)
+        except MMCError:
+            return Estimate(euler, euler_cov)
+        return Estimate(params, cov) if misfit <= _MATCHED else Estimate(euler, euler_cov)
+
+    def _less_bias(self, cov: Array, n_paths: int) -> Array | None:
+        """The Euler estimate less its bias, if that is small. A match takes dozens of such runs."""
+        euler, noise = self.euler_params, self.draw(generator(0, Stream.FIT), n_paths)
+        with np.errstate(all="ignore"):
+            paths = self.simulate(pd.Series(euler, self.param_names), noise)
+            bias = self._binding(paths, euler) - euler
+        low, high = np.array([self.param_limits(name) for name in self.param_names]).T
+        corrected = euler - bias
+        is_usable = (bias**2 < np.diag(cov)) & (low < corrected) & (corrected < high)
+        return corrected if is_usable.all() else None
+
+    def _changed_sampling(self) -> list[str]:
+        return closed_forms.changed_sampling(self, pd.Series(self.euler_params, self.param_names))
+
+    def _whatever_the_fit(self, results: Results) -> Results:
+        """The results on which tests and sets rest. A subclass's own estimator is kept."""
+        return results if overridden(self, "estimate") else Results(self, self._reference)
+
     def _match(
         self, euler: Array, cov: Array, weighting: Any, n_paths: int, seed: int
     ) -> tuple[Array, Array, float]:
-        noise = generator(seed, Stream.FIT).standard_normal((n_paths, *self.noise_shape))
+        noise = self.draw(generator(seed, Stream.FIT), n_paths)
 
         def binding(point: Array) -> Array:
             params = pd.Series(self._chart(point, back=True), self.param_names)
-            return self._binding(self.simulate(params, noise), euler)
+            return self._binding(self.simulate(params, noise.copy()), euler)
 
         def slopes(params: Array) -> Array:
             # A chart is linear in each coordinate, so unit differences are exact.
@@ -310,6 +399,13 @@ class Diffusion(Model):
     def noise_shape(self) -> tuple[int, ...]:
         return (self.nobs, self.substeps)
 
+    @property
+    def takes_substeps(self) -> bool:
+        """False if the paths follow the exact law, or a ``simulate`` with noise of its own."""
+        if self.has_closed_forms:
+            return False
+        return not overridden(self, "simulate") or self.noise_shape == (self.nobs, self.substeps)
+
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Paths from the first value. A process defined only above zero is reflected there."""
         drift, diffusion = (
@@ -334,12 +430,26 @@ class Diffusion(Model):
     def invariant_params(self) -> list[str]:
         return self.param_names
 
+    def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
+        results = self._whatever_the_fit(request.results)
+        return super().null_estimate(dataclasses.replace(request, results=results))
+
+    def scan(self, results: Results, name: str, method: str) -> Scan:
+        return super().scan(self._whatever_the_fit(results), name, method)
+
+    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+        return super().scan_combination(self._whatever_the_fit(results), restriction, method)
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        return PathExperiment(request, request.statistic)
+
     def _parameter_experiment(self, request: Request) -> Experiment:
         request.choose_statistic("wald")
         return EulerWald(request)
 
     def _parameter_subtests(self, request: Request) -> Subtests:
-        return super().subtests(request)
+        results = self._whatever_the_fit(request.results)
+        return super().subtests(dataclasses.replace(request, results=results))
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         return EulerDiagnostics(request, chosen)

@@ -28,6 +28,7 @@ from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
 from mmcmodels.models.ar.enlarged import t_ratio
 from mmcmodels.models.ar.experiments import AtLagCoefficients
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
+from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.experiments import describe_like, fitted_wald
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.returns import variance_subtest
@@ -52,16 +53,30 @@ class _Hypothesis:
             model.dynamics,
             parse({"mu": fixed["mu"]}, names) if "mu" in fixed else unrestricted(names),
         )
-        self.space: Space | None = None
-        if "kappa" not in fixed:
-            estimate, cov = self.null.fit()
-            lag = max(estimate["lag"], 10 * _SMALLEST_LAG)
-            self.kappa, self.error = (
-                -np.log(lag) / self.dt,
-                min(np.sqrt(cov[0, 0]) / lag, 1.0) / self.dt,
-            )
-            ends = -np.log([model.dynamics.largest_root, _SMALLEST_LAG]) / self.dt
-            self.space = focused("kappa", self.kappa, self.error, tuple(ends))
+        self.least_kappa = model.least_kappa
+        self.space = None if "kappa" in fixed else self._kappa_space()
+
+    def _kappa_space(self) -> Space:
+        estimate, cov = self.null.fit()
+        lag = max(estimate["lag"], 10 * _SMALLEST_LAG)
+        self.kappa = -np.log(lag) / self.dt
+        self.error = min(np.sqrt(cov[0, 0]) / lag, 1.0) / self.dt
+        most = -np.log(_SMALLEST_LAG) / self.dt
+        if "sigma" in self.fixed:
+            # Nearly independent steps reveal only σ²/2κ, so a large σ calls for a large κ.
+            spread = self.null.resid({"lag": 0.0})
+            fast = self.fixed["sigma"] ** 2 / (2 * float(np.mean(spread**2)))
+            most = max(most, 30 * fast)
+            if fast * self.dt > 2 and self._loss(fast) < self._loss(self.kappa):
+                self.kappa, self.error = fast, fast * np.sqrt(2 / len(spread))
+        return focused("kappa", self.kappa, self.error, (self.least_kappa, most))
+
+    def _loss(self, kappa: float) -> float:
+        """Twice the negative log-likelihood, less a constant, when σ is given."""
+        point, variance = self.at({"kappa": kappa})
+        assert variance is not None
+        resid = self.null.resid(point)
+        return float(sum_squares(resid) / variance + len(resid) * np.log(variance))
 
     def at(self, theta: Point) -> tuple[Point, float | None]:
         """The lag coefficient and, if σ is given, the variance of a step's shock."""
@@ -75,6 +90,8 @@ class _Hypothesis:
 
 
 class _Enlarged(BuiltInExperiment):
+    """The fit statistic is the squared t ratio of κ in the enlarged regression."""
+
     exact_because = "given κ, the enlarged regression leaves only the shocks"
 
     def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
@@ -82,9 +99,26 @@ class _Enlarged(BuiltInExperiment):
         self.noise_shape = hypothesis.dynamics.y.shape
         self.nobs = len(hypothesis.dynamics.y)
         self.assumptions = request.results.model.assumptions(request)
+        self._last: tuple[Point, AtLagCoefficients] | None = None
+        if self.space is not None:
+            self.assumptions += (hypothesis.dynamics.root_assumption,)
+        elif hypothesis.fixed["kappa"] < hypothesis.least_kappa:
+            self.notes = (
+                "This test can hardly tell an explosive kappa from its opposite. The series is "
+                f"too small for any kappa below {hypothesis.least_kappa:.4g}, whatever the "
+                "p-value, and confidence sets stop there.",
+            )
 
     def _at(self, theta: Point) -> AtLagCoefficients:
-        return AtLagCoefficients(self.hypothesis.null, self.hypothesis.at(theta)[0])
+        last = self._last
+        if last is None or last[0] != theta:
+            at = AtLagCoefficients(self.hypothesis.null, self.hypothesis.at(theta)[0])
+            last = self._last = (dict(theta), at)
+        return last[1]
+
+    def observed_fit(self, theta: Point) -> float:
+        at = self._at(theta)
+        return float(t_ratio(at.of_data(), at.df)[0] ** 2)
 
     def estimate(self) -> Point:
         return {"kappa": self.hypothesis.kappa}
@@ -123,10 +157,13 @@ class _Parameters(_Enlarged):
         return self._ratio(at, at.of_data(), at.target[None], self.hypothesis.at(theta)[1])
 
     def simulated(self, theta: Point, noise: Array) -> Array:
+        return self.simulated_with_fit(theta, noise)[0]
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         at = self._at(theta)
-        return self._ratio(
-            at, at.of_noise(noise), noise, 1.0 if "sigma" in self.hypothesis.fixed else None
-        )
+        factor = at.of_noise(noise)
+        variance = 1.0 if "sigma" in self.hypothesis.fixed else None
+        return self._ratio(at, factor, noise, variance), t_ratio(factor, at.df) ** 2
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         return fitted_wald(self.request, alternative if self.signed else None)
@@ -157,6 +194,10 @@ class _Diagnostics(_Enlarged):
         at = self._at(theta)
         return self._plain.statistics(self._resid(noise, at.lags_of(noise)[0], at.basis))
 
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        at = self._at(theta)
+        return self.simulated(theta, noise), t_ratio(at.of_noise(noise), at.df) ** 2
+
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         return self._plain.asymptotic(alternative)
 
@@ -175,6 +216,7 @@ class OrnsteinUhlenbeck(Diffusion):
 
     title = "Ornstein-Uhlenbeck process"
     statistics = ("t", "lr", *Diffusion.statistics)
+    has_closed_forms = True
 
     def drift(self, x: Array, mu: Any, kappa: Any) -> Array:
         return kappa * (mu - x)
@@ -189,6 +231,11 @@ class OrnsteinUhlenbeck(Diffusion):
     @functools.cached_property
     def dynamics(self) -> ErrorDynamics:
         return ErrorDynamics(self.endog, np.ones((len(self.endog), 1)), 1)
+
+    @property
+    def least_kappa(self) -> float:
+        """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
+        return float(-np.log(self.dynamics.largest_root) / self.dt)
 
     def _chart(self, params: Array, *, back: bool = False) -> Array:
         """κ times μ's distance from the data's mean, since μ is lost as κ passes through zero."""
@@ -237,6 +284,17 @@ class OrnsteinUhlenbeck(Diffusion):
         params = natural(point) + np.array([endog.mean(), 0, 0])
         return params, slopes @ cov @ slopes.T, gaussian_llf(nobs * variance, nobs)
 
+    def _exact_ratio(self, params: Array, paths: Array) -> Array:
+        """Against any autoregression of order one, so that the maximum always exists."""
+        mu, sigma, kappa = params
+        levels, nobs = paths[:, :-1], paths.shape[1] - 1
+        shocks = np.diff(paths) - np.expm1(-kappa * self.dt) * (levels - mu)
+        shocks /= sigma * np.sqrt(_step_variance(kappa, self.dt))
+        levels = levels - levels.mean(axis=1, keepdims=True)
+        slopes = np.einsum("nt,nt->n", levels, shocks) / sum_squares(levels)
+        variance = (shocks - slopes[:, None] * levels).var(axis=1)
+        return sum_squares(shocks) - nobs * (1 + np.log(variance))
+
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
         levels = self.endog[:-1] if exog is None else exog
         return levels + (levels - params["mu"]) * np.expm1(-params["kappa"] * self.dt)
@@ -251,6 +309,7 @@ class OrnsteinUhlenbeck(Diffusion):
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Exact paths from the first value."""
+        closed_forms.check_coefficients(self)
         start, kappa = self.endog[0], params["kappa"]
         pull = -np.expm1(-kappa * self.dt)
         steps = (
@@ -260,13 +319,20 @@ class OrnsteinUhlenbeck(Diffusion):
         return start + signal.lfilter([1.0], [1.0, pull - 1], np.pad(steps, ((0, 0), (1, 0))))
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
-        """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
-        scan = super().scan(results, name, method)
+        scan, spread = super().scan(results, name, method), self.endog.std()
+        if name == "mu" and scan.scale > spread / 4:  # the set may be two rays, around a gap
+            extra = self.endog.mean() + spread * np.sinh(np.linspace(-3, 3, 13))
+            return dataclasses.replace(scan, extra=extra)
         if name != "kappa":
             return scan
-        least = max(-np.log(self.dynamics.largest_root) / self.dt, scan.limits[0])
+        least = max(self.least_kappa, scan.limits[0])
+        # What is left of the mirror image of the set lies between this limit and zero.
+        mirror = least * np.linspace(0.1, 1, 10 if method == "induced" else 4)
         return dataclasses.replace(
-            scan, limits=(least, scan.limits[1]), assumptions=(self.dynamics.root_assumption,)
+            scan,
+            limits=(least, scan.limits[1]),
+            extra=mirror if least < 0 else (),
+            assumptions=(self.dynamics.root_assumption,),
         )
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:

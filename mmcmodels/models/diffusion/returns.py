@@ -1,7 +1,5 @@
 """Tests of a geometric Brownian motion. They use its log returns, whatever the fit."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 
@@ -49,6 +47,10 @@ class Returns:
     def likelihood_ratio(self, moments: Array) -> Array:
         mean, variance = moments
         return self.nobs * (mean**2 + variance - 1 - np.log(variance))
+
+    def sigma_ratio(self, variance: Array) -> Array:
+        """The likelihood ratio of σ alone, from the variance that it gives the shocks."""
+        return self.nobs * (variance - 1 - np.log(variance))
 
     def variance_test(self, sigma: float, alternative: str | None = None) -> Subtest:
         ratio = self.nobs * self.variance / (sigma**2 * self.dt)
@@ -120,7 +122,8 @@ class VarianceRatio(ReturnsExperiment):
     def __init__(self, returns: Returns, request: Request, sigma: float, power: int = 1) -> None:
         super().__init__(returns, request)
         self.sigma, self.power = sigma, power
-        self.statistic_name += ", inverted" * (power < 0)
+        if power < 0:
+            self.statistic_name += ", inverted"
 
     def observed(self, theta: Point) -> float:
         return (self.returns.sigma / self.sigma) ** (2 * self.power)
@@ -151,6 +154,13 @@ class DriftRatio(ReturnsExperiment):
         variance = theta["sigma"] ** 2 * self.returns.dt
         return self._ratio(np.sqrt(variance) * noise[0] - variance / 2, variance * noise[1])
 
+    def observed_fit(self, theta: Point) -> float:
+        variance = self.returns.standardized(self.mu, theta["sigma"])[1]
+        return float(self.returns.sigma_ratio(variance))
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        return self.simulated(theta, noise), self.returns.sigma_ratio(noise[1])
+
     def estimate(self) -> Point:
         return {"sigma": self.returns.sigma}
 
@@ -165,32 +175,18 @@ class DriftRatio(ReturnsExperiment):
 
 
 class JointRatio(ReturnsExperiment):
-    """The pivotal likelihood ratio of (μ, σ), which `params` gives at each nuisance point."""
+    """The pivotal likelihood ratio of (μ, σ). The nuisance point gives what `fixed` does not."""
 
     statistic_name = "likelihood ratio of the returns"
     signed = False
     same_null_law = False
 
-    def __init__(
-        self,
-        returns: Returns,
-        request: Request,
-        params: Callable[[Point], tuple[float, float]],
-        space: Space | None = None,
-        start: Point | None = None,
-    ) -> None:
+    def __init__(self, returns: Returns, request: Request, fixed: Point) -> None:
         super().__init__(returns, request)
-        self.params, self.space, self.start = params, space, start
+        self.fixed = fixed
 
     def observed(self, theta: Point) -> Array:
-        return self.returns.likelihood_ratio(self.returns.standardized(*self.params(theta)))
+        return self.returns.likelihood_ratio(self.returns.standardized(**{**self.fixed, **theta}))
 
     def simulated(self, theta: Point, noise: Array) -> Array:
         return self.returns.likelihood_ratio(noise)
-
-    def estimate(self) -> Point | None:
-        return self.start
-
-    def near_estimate(self, radius: float) -> Space:
-        assert self.space is not None
-        return self.space  # distant points are rejected by the observed statistic anyway

@@ -1,0 +1,61 @@
+"""Whether a subclass of a built-in diffusion is still the process that its closed forms describe.
+
+An override is judged by what it returns, so one that changes nothing is no obstacle.
+"""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.overrides import overridden, own_law, without_overrides
+from mmcmodels.core.arguments import keywords_of
+from mmcmodels.core.errors import MMCError
+
+if TYPE_CHECKING:
+    from mmcmodels.base.model import Model
+
+_PROBES = (-3.0, 0.03, 0.7, 40.0)
+
+
+def _is_same_function(model: "Model", hook: str) -> bool:
+    """On the data's levels and far beyond them, at small and large parameters."""
+    own, usual = getattr(model, hook), getattr(without_overrides(model), hook)
+    names = keywords_of(usual)[1:]
+    if set(keywords_of(own)[1:]) != set(names):
+        return False
+    levels = np.outer([1e-3, 0.3, 1, 3, 1e3], np.quantile(model.endog, np.linspace(0, 1, 21)))
+    values = [[v for v in _PROBES if v > model.param_limits(name)[0]] for name in names]
+    for point in itertools.product(*values):
+        params = dict(zip(names, point, strict=True))
+        if not np.allclose(own(levels.ravel(), **params), usual(levels.ravel(), **params), 1e-9, 0):
+            return False
+    return True
+
+
+def check_coefficients(model: "Model") -> None:
+    """Refuse a drift or a diffusion that the exact transition law would ignore."""
+    hooks = overridden(model, "drift", "diffusion")
+    changed = [hook for hook in hooks if not _is_same_function(model, hook)]
+    if changed:
+        kind = type(model).__name__
+        raise MMCError(
+            f"{kind} overrides {' and '.join(changed)}, which the exact formulas of "
+            f"{type(without_overrides(model)).__name__} would ignore. Derive {kind} from "
+            "mmc.Diffusion instead, and give it both drift and diffusion."
+        )
+
+
+def changed_sampling(model: "Model", params: pd.Series) -> list[str]:
+    """The overrides by which the subclass's paths have another law."""
+    changed = ["draw"] if own_law(model) else []
+    hooks = overridden(model, "simulate", "noise_shape")
+    if not hooks:
+        return changed
+    plain = without_overrides(model)
+    if model.noise_shape != plain.noise_shape:
+        return changed + hooks
+    noise = plain.draw(np.random.default_rng(0), 3)
+    own, usual = model.simulate(params, noise.copy()), plain.simulate(params, noise)
+    return changed if np.allclose(own, usual, 1e-9, 0) else changed + hooks
