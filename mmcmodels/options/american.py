@@ -153,7 +153,12 @@ class AmericanOption(Storable):
 
     @strict
     def price(self, spot: Any) -> Any:
-        """The price, from the integral equation. Its error is about 1e-8 of the strike."""
+        """The price, from the integral equation.
+
+        Its error is usually under 1e-9 of the strike. It was at most 1.1e-8 over 1,200 random
+        contracts with up to ten years to run, rates up to 0.3 and σ from 0.02 to 1.5, and may be
+        larger beyond those.
+        """
         return self._value(spot, _exact_price)
 
     @strict

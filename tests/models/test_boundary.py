@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import interpolate
+from scipy import interpolate, stats
 
 import mmcmodels as mmc
+from tests.models.helpers import experiment_of
 from tests.validation.scenarios import boundary, exercises, gbm, true_boundary
 
 I = np.arange(1, 41)  # noqa: E741
@@ -74,6 +75,7 @@ def fit():
 
 
 @pytest.mark.parametrize("kind", ["call", "put"])
+@pytest.mark.slow
 def test_bands_agree_in_a_large_sample(fit, kind):
     res = fit.american_option(rate=0.03, dividend=0.07, kind=kind, strike=100)
     option = mmc.AmericanOption(100, 0.5, 0.03, 0.07, fit.params["sigma"], kind)
@@ -92,19 +94,19 @@ def test_bands_agree_in_a_large_sample(fit, kind):
         res.conf_set("boundary(0.3)", method="induced").intervals, [exact], rtol=1e-5
     )
     too_low = f"boundary(0.3) = {exact[0]}"
-    assert res.mc_test(too_low, alternative="greater", rng=0).pvalue == pytest.approx(
-        0.025, abs=0.015
-    )
+    test = res.mc_test(too_low, alternative="greater", nsim=9999, rng=0)
+    assert test.pvalue == pytest.approx(0.025, abs=0.004)  # 2.5 binomial standard errors
 
 
-@pytest.mark.parametrize("rate", [0.03, "implied"])
-def test_exact_band_covers(rate):
-    rng = np.random.default_rng(0)
-    bands = pd.concat(
-        boundary(rng, 0.2, rate, 12).boundary_band(0.25, 0.2, method="exact") for _ in range(150)
-    )
-    coverage = ((bands.lower <= true_boundary(0.2)) & (true_boundary(0.2) <= bands.upper)).mean()
-    assert 0.72 < coverage < (0.88 if rate != "implied" else 1.01)
+@pytest.mark.parametrize(("rate", "tail"), [(0.03, 0.1), ("implied", 0.05)])
+@pytest.mark.parametrize("end", ["lower", "upper"])
+def test_exact_band_just_covers_when_the_pivots_are_at_their_quantiles(rate, tail, end):
+    level = 1 - tail if end == "lower" else tail
+    shocks = stats.zscore(np.arange(12.0)) + stats.t.ppf(level, 11) / np.sqrt(11)
+    shocks *= np.sqrt(stats.chi2.ppf(level, 11) / 12)
+    res = gbm(None, -0.04, 0.2, 1 / 52, shocks=shocks).american_option(rate, 0.07)
+    band = res.boundary_band(0.25, 0.2, method="exact")
+    assert band[end].item() == pytest.approx(true_boundary(0.2), rel=1e-8)
 
 
 def test_implied_rate_and_a_series_of_dividends(fit):
@@ -120,7 +122,7 @@ def test_implied_rate_and_a_series_of_dividends(fit):
     test = res.mmc_test("boundary(0.25) = 1.3", rng=0)
     mu, sigma = test.nuisance.values()
     assert mmc.AmericanOption(1, 0.25, mu + 0.07, 0.07, sigma).boundary() == pytest.approx(
-        1.3, abs=2e-3
+        1.3, abs=5e-4
     )
 
 
@@ -136,8 +138,71 @@ def test_no_early_exercise_is_reported(fit):
 def test_exercises_need_records_in_years():
     res, options = exercises(np.random.default_rng(0), 0, 0.01)
     labels = [text.get_text() for text in res.plot(**options).axes[0].get_legend().texts]
-    assert len(labels) == 4
+    assert len(set(labels)) == 4 and {"model's boundary", "95% band (delta)"} < set(labels)
     with pytest.raises(mmc.MMCError, match="exercises="):
         res.mc_test()
     with pytest.raises(mmc.MMCError, match="in years"):
         res.mc_test(exercises=spline(RECORDS))
+
+
+def records_at(sigma):
+    tau = np.repeat([0.02, 0.06, 0.15, 0.3], 6)
+    noise = 0.002 * np.random.default_rng(1).standard_normal(24)
+    return mmc.ExerciseBoundary(true_boundary(sigma, tau) + noise, tau)
+
+
+@pytest.mark.parametrize("nuisance", ["whole", "two-stage"])
+def test_exercises_on_the_boundary_of_another_volatility_are_rejected(nuisance):
+    """The gaps alone would accept: some σ in the range searched puts them on the boundary."""
+    res = boundary(np.random.default_rng(0), 0.2, nobs=250)
+    right, wrong = (
+        res.mmc_test(exercises=records_at(sigma), nuisance=nuisance, rng=0).pvalue
+        for sigma in (0.2, 0.25)
+    )
+    assert right > 0.5 and wrong <= 0.01
+
+
+@pytest.mark.parametrize("rate", [0.03, "implied"])
+def test_exercises_statistic_is_the_likelihood_ratio_plus_the_score_of_the_gaps(rate):
+    shocks = np.random.default_rng(0).standard_normal(60)
+    res = gbm(None, -0.04, 0.2, 1 / 52, shocks=shocks).american_option(rate, 0.07)
+    records = records_at(0.2)
+    null = stats.norm.logpdf(shocks, 0 if rate == "implied" else shocks.mean()).sum()
+    ratio = 2 * (stats.norm.logpdf(shocks, shocks.mean(), shocks.std()).sum() - null)
+    gaps = records.endog - true_boundary(0.2, records.tau)
+    scores = gaps[:, None] * np.vander(np.sqrt(records.tau), 2)
+    score = scores.sum(axis=0) @ np.linalg.solve(scores.T @ scores, scores.sum(axis=0))
+
+    experiment = experiment_of(res, "exercises", exercises=records)
+    truth = {"mu": -0.04, "sigma": 0.2} if rate == "implied" else {"sigma": 0.2}
+    noise = experiment.prepare(([shocks.mean()], [shocks.var()], np.zeros((1, 24), bool)))
+    observed = experiment.observed(truth), experiment.observed_fit(truth)
+    simulated = np.ravel(experiment.simulated_with_fit(truth, noise))
+    np.testing.assert_allclose([observed, simulated], [[ratio + score, ratio]] * 2, rtol=1e-6)
+
+
+def test_fit_statistic_at_an_implied_rate_is_pivotal():
+    shocks = np.random.default_rng(0).standard_normal((1, 60))
+    res = gbm(None, -0.04, 0.2, 1 / 52, shocks=shocks[0]).american_option("implied", 0.07)
+    experiment = experiment_of(res, f"boundary(0.25) = {true_boundary(0.2)}")
+    truth = {"mu": -0.04, "sigma": 0.2}
+    [fit] = experiment.simulated_with_fit(truth, experiment.prepare(shocks))[1]
+    assert experiment.observed_fit(truth) == pytest.approx(fit)
+
+
+@pytest.mark.parametrize("hypothesis", ["boundary(0.25) = 1.15", "exercises"])
+def test_consistent_set_has_the_radius_asked_for(fit, hypothesis):
+    res = fit.american_option("implied" if "=" in hypothesis else 0.03, 0.07)
+    options = {} if "=" in hypothesis else {"exercises": records_at(0.2)}
+    experiment = experiment_of(res, hypothesis, **options)
+    narrow, wide = (np.ptp(experiment.near_estimate(r).bounds["sigma"]) for r in (1, 2))
+    assert wide / narrow == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.slow
+def test_boundary_set_does_not_depend_on_the_fit(fit):
+    first, second = (
+        res.american_option(0.03, 0.07).conf_set("boundary(0.3)", rng=0).intervals
+        for res in (fit, fit.model.fit(n_paths=1, rng=0))
+    )
+    assert first == second

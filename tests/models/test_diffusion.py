@@ -45,26 +45,30 @@ def test_exact_ml_maximizes_the_transition_densities():
 
 
 def summarize(fits, truth):
+    """The median estimates, and the root mean square of their t ratios: 1 ± 0.05 in 200 fits."""
     estimates, errors = np.array([[fit.params, fit.bse] for fit in fits]).swapaxes(0, 1)
-    return np.median(estimates, axis=0), (abs(estimates - truth) < 1.96 * errors).mean(axis=0)
+    return np.median(estimates, axis=0), np.sqrt((((estimates - truth) / errors) ** 2).mean(axis=0))
 
 
+@pytest.mark.slow
 def test_indirect_inference_removes_the_euler_bias_and_covers():
     rng = np.random.default_rng(0)
     models = [ornstein_uhlenbeck(rng, 0.8, nobs=400, dt=1.0) for _ in range(200)]
     euler, _ = summarize([model.fit("euler") for model in models], [1, 1, 0.8])
-    indirect, coverage = summarize([model.fit(rng=rng) for model in models], [1, 1, 0.8])
-    assert euler == pytest.approx([1, 0.706, 1 - np.exp(-0.8)], abs=0.02)
+    indirect, spread = summarize([model.fit(rng=rng) for model in models], [1, 1, 0.8])
+    # Euler's limits are the exact step's standard deviation and its pull toward the mean.
+    assert euler == pytest.approx([1, np.sqrt(-np.expm1(-1.6) / 1.6), -np.expm1(-0.8)], abs=0.02)
     assert indirect == pytest.approx([1, 1, 0.8], abs=0.02)
-    assert coverage == pytest.approx([0.95] * 3, abs=0.04)
+    assert spread == pytest.approx([1] * 3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_gbm_intervals_allow_for_the_number_of_paths():
     rng = np.random.default_rng(0)
     models = [gbm(rng, 0.1, 0.3, nobs=300).model for _ in range(200)]
-    estimates, coverage = summarize([model.fit(n_paths=1, rng=rng) for model in models], [0.1, 0.3])
+    estimates, spread = summarize([model.fit(n_paths=1, rng=rng) for model in models], [0.1, 0.3])
     assert estimates == pytest.approx([0.1, 0.3], abs=0.01)
-    assert coverage == pytest.approx([0.95] * 2, abs=0.04)
+    assert spread == pytest.approx([1] * 2, abs=0.1)
     first = models[0].fit()
     assert models[0].fit(rng=first.seed).params.equals(first.params)
     for weighting in ("identity", [[1, 0.2], [0.2, 5]]):
@@ -73,12 +77,13 @@ def test_gbm_intervals_allow_for_the_number_of_paths():
         )
 
 
+@pytest.mark.slow
 def test_subclass_is_fitted_through_euler_substeps():
-    path = square_root(np.random.default_rng(0), 0.5, 0.8, nobs=3000, dt=1.0).endog
-    model = SquareRoot(path, dt=1.0)
+    path = square_root(np.random.default_rng(0), 0.5, 0.8, nobs=1500, dt=1.0).endog
+    model = SquareRoot(path, dt=1.0, substeps=10)
     res = model.fit(n_paths=3, rng=0)
-    assert (abs(res.params - [0.8, 4, 0.5]) < 3 * res.bse).all()
-    assert model.fit("euler").params["kappa"] < 0.62
+    assert res.params.to_numpy() == pytest.approx([0.8, 4, 0.5], rel=0.1)
+    assert model.fit("euler").params["kappa"] == pytest.approx(-np.expm1(-0.8), abs=0.04)
     with pytest.raises(mmc.MMCError, match="transition law"):
         model.fit("ml")
 

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 import mmcmodels as mmc
 from tests.benchmarks.problems import contracts
 
-# Torrès (1995), Table XI, recomputed: (r, dividend, sigma), L* and the true boundary.
+# The contracts of Torrès (1995), Table XI: (r, dividend, sigma), L* and the true boundary.
+# L* is recomputed, so it only guards against change; the printed values are good to about 0.012.
+# The true boundary is within 1e-4 of the spot at which QuantLib 1.44's highPrecisionScheme price
+# meets the payoff, extrapolated by a cubic in the root of their difference.
 TABLE_XI = [
     ((0.03, 0.07, 0.2), [105.3932, 110.2524, 113.3135], [105.6121, 110.6338, 113.7739]),
     ((0.03, 0.07, 0.4), [112.4635, 125.0139, 133.5364], [112.9909, 126.0378, 134.8565]),
@@ -36,6 +40,28 @@ def test_prices_match_quantlib_and_the_bounds_bracket_them():
     lower, upper = option.price_bounds(terms["spot"])
     assert (lower <= expected + 1e-5).all() and (expected <= upper + 1e-5).all()
     assert (upper - lower < 0.02 * expected + 1e-4).all()
+
+
+def test_prices_are_within_1e_8_of_the_strike_where_quantlib_needs_a_finer_scheme():
+    # QuantLib 1.44, QdFpAmericanEngine with QdFpTanhSinhIterationScheme(40, 64, 1e-12). Of 1,200
+    # random contracts, these are where its highPrecisionScheme is furthest from our price.
+    expected = [8.327992141, 22.410799884, 107.547958077, 176.280000008, 56.57]
+    option = mmc.AmericanOption(
+        100,
+        maturity=np.array([1218, 1734, 3108, 3085, 3601]) / 365,
+        rate=[0.0831, 0.0972, 0.0807, 0.0499, 0.2283],
+        dividend=[0.0231, 0.02, 0.2883, 0.2352, 0.0783],
+        sigma=[0.1184, 0.2417, 1.156, 0.4462, 0.4752],
+        kind=["put", "put", "call", "call", "put"],
+    )
+    prices = option.price([91.77, 77.73, 191.48, 276.28, 43.43])
+    np.testing.assert_allclose(prices, expected, rtol=0, atol=1e-6)
+
+
+def european_put(spot, strike, rate, sigma):
+    """Black and Scholes's formula, for one year and no dividend."""
+    d = (np.log(spot / strike) + rate) / sigma - sigma / 2
+    return strike * np.exp(-rate) * norm.cdf(-d) - spot * norm.cdf(-d - sigma)
 
 
 def tree(spot, strike, maturity, rate, dividend, sigma, kind, steps=3000):
@@ -67,17 +93,17 @@ def test_negative_rates_match_a_tree(terms):
     ("spot", "terms", "expected"),
     [
         (100, (80, 3, -0.05, 0, 0.03, "call"), 20),
-        (36, (40, 1, -0.012, 0, 0.2, "put"), 5.795),
+        (36, (40, 1, -0.012, 0, 0.2, "put"), european_put(36, 40, -0.012, 0.2)),
         (80, (100, 0.5, 0.05, 0.02, 0.001, "put"), 20),
         (111.205, (111, 0.5 / 365, 0, 0, 1e-5, "call"), 0.205),
         (120, (100, 0, 0.05, 0.02, 0.3, "call"), 20),
     ],
 )
 def test_awkward_contracts(spot, terms, expected):
+    """One is never exercised early. The others are worth their payoff."""
     option = mmc.AmericanOption(*terms)
-    assert [option.price(spot), *option.price_bounds(spot)] == pytest.approx(
-        [expected] * 3, abs=5e-4
-    )
+    assert option.price(spot) == pytest.approx(expected, abs=1e-9)
+    assert option.price_bounds(spot) == pytest.approx([expected] * 2, abs=5e-4)
 
 
 def test_boundary_at_its_limits():
@@ -92,6 +118,7 @@ def test_boundary_at_its_limits():
     )
 
 
+@pytest.mark.slow
 def test_no_contract_gives_nan_or_less_than_the_payoff():
     rng, count = np.random.default_rng(0), 3000
     rate = rng.choice([-0.05, 0, 1e-9, 1e-4, 0.05, 0.5], count)

@@ -40,6 +40,7 @@ from mmcmodels.models.ols import diagnostics
 
 _METHODS = {"indirect": "indirect inference", "ml": "exact ML", "euler": "Euler quasi-ML"}
 _MATCHED = 1e-3  # standard errors between the two Euler estimates
+_FURTHEST = 3.0  # standard errors by which a null may move the other estimates
 _NORMALITY = ("jarque-bera", "kolmogorov-smirnov", "anderson-darling")
 _INDEPENDENCE = ("ljung-box", "mcleod-li")
 
@@ -431,8 +432,16 @@ class Diffusion(Model):
         return self.param_names
 
     def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
+        """The minimum-distance estimate is linear, so far from the null it is held back."""
         results = self._whatever_the_fit(request.results)
-        return super().null_estimate(dataclasses.replace(request, results=results))
+        point, cov = super().null_estimate(dataclasses.replace(request, results=results))
+        free, offset, basis = request.restriction.solved
+        for name in free:
+            value, reach = results.params[name], _FURTHEST * results.bse[name]
+            low, high = (value + 0.9 * (end - value) for end in self.param_limits(name))
+            point[name] = np.clip(point[name], max(low, value - reach), min(high, value + reach))
+        point.iloc[: len(offset)] = offset + basis @ point[free].to_numpy()
+        return point, cov
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         return super().scan(self._whatever_the_fit(results), name, method)

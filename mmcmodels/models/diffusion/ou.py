@@ -333,6 +333,8 @@ class OrnsteinUhlenbeck(Diffusion):
             limits=(least, scan.limits[1]),
             extra=mirror if least < 0 else (),
             assumptions=(self.dynamics.root_assumption,),
+            if_empty="No kappa fits. A negative autocorrelation, which this process cannot have, "
+            "is the usual cause.",
         )
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
