@@ -402,7 +402,7 @@ class Diffusion(Model):
 
     @property
     def takes_substeps(self) -> bool:
-        """False if the paths follow the exact law, or a ``simulate`` with noise of its own."""
+        # False if the paths follow the exact law, or a simulate with noise of its own.
         if self.has_closed_forms:
             return False
         return not overridden(self, "simulate") or self.noise_shape == (self.nobs, self.substeps)
@@ -432,7 +432,7 @@ class Diffusion(Model):
         return self.param_names
 
     def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
-        """The minimum-distance estimate is linear, so far from the null it is held back."""
+        # The minimum-distance estimate is linear, so far from the null it is held back.
         results = self._whatever_the_fit(request.results)
         point, cov = super().null_estimate(dataclasses.replace(request, results=results))
         free, offset, basis = request.restriction.solved

@@ -234,7 +234,6 @@ class OrnsteinUhlenbeck(Diffusion):
 
     @property
     def least_kappa(self) -> float:
-        """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
         return float(-np.log(self.dynamics.largest_root) / self.dt)
 
     def _chart(self, params: Array, *, back: bool = False) -> Array:
@@ -319,6 +318,7 @@ class OrnsteinUhlenbeck(Diffusion):
         return start + signal.lfilter([1.0], [1.0, pull - 1], np.pad(steps, ((0, 0), (1, 0))))
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
+        """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
         scan, spread = super().scan(results, name, method), self.endog.std()
         if name == "mu" and scan.scale > spread / 4:  # the set may be two rays, around a gap
             extra = self.endog.mean() + spread * np.sinh(np.linspace(-3, 3, 13))
