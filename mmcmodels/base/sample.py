@@ -9,7 +9,6 @@ import pandas as pd
 
 from mmcmodels.base import dates
 from mmcmodels.base.columns import numeric_table
-from mmcmodels.base.exogeneity import find_lag as find_lag
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor

@@ -199,7 +199,8 @@ class _UnknownDegreesOfFreedom(Experiment):
         for name in Experiment.__annotations__:
             setattr(self, name, getattr(inner, name))
         self.space = self._with_df(inner.space)
-        self._can_rule_out = inner.space is not None  # no fit statistic speaks of df
+        if inner.space is None:
+            self._can_rule_out = False  # no fit statistic speaks of df
 
     def _with_df(self, space: Space | None) -> Space:
         shape = Box({"df": self.law.df}, log=["df"])

@@ -57,6 +57,7 @@ def test_three_tests_and_sets_have_one_shape(case):
         assert found.plot().axes[0].has_data()
 
 
+@pytest.mark.filterwarnings("ignore:The conditions include dummies")
 @pytest.mark.parametrize(
     "case", [c for c in REGRESSIONS if c.model not in (mmc.ARTrend, mmc.SURE)], ids=repr
 )

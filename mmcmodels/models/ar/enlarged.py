@@ -13,7 +13,6 @@ from mmcmodels.base.sample import check_rows
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
 from mmcmodels.models.ar.dynamics import Dynamics, lagged
-from mmcmodels.models.ar.factors import t_ratio as t_ratio
 
 
 class Filter:

@@ -25,8 +25,8 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.spaces import Space, focused, wald_set
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
-from mmcmodels.models.ar.enlarged import t_ratio
 from mmcmodels.models.ar.experiments import AtLagCoefficients
+from mmcmodels.models.ar.factors import t_ratio
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.experiments import describe_like, fitted_wald

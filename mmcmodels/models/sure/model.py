@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.exogeneity import find_lag
 from mmcmodels.base.formula import caller_namespace
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
-from mmcmodels.base.sample import check_imperfect_fit, check_rank, check_rows, find_lag
+from mmcmodels.base.sample import check_imperfect_fit, check_rank, check_rows
 from mmcmodels.base.subtests import (
     EACH_IS_SIMULATED,
     BuiltInSubtests,
