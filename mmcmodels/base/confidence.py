@@ -77,7 +77,7 @@ def _scan(tester: Tester, method: str) -> Scan:
     if name in restriction.names:
         scan = tester.model.scan(tester.results, name, method)
     else:
-        scan = tester.model.scan_combination(tester.results, restriction, method)
+        scan = tester.model.scan_combination(tester.request, method)
     return dataclasses.replace(
         scan, center=float(np.clip(scan.center, *scan.inside)), extra=list(scan.extra)
     )
@@ -191,7 +191,9 @@ def confidence_set(tester: Tester, alpha: float, method: str) -> ConfidenceSet:
         if method == "induced":
             estimate = _split_sample_estimate(found.curve, scan)
         elif scan.median_unbiased:
-            estimate, estimator = _median_unbiased(tester, scan), "median-unbiased"
+            estimate = _median_unbiased(tester, scan)
+            # Nuisance parameters are held at their estimates.
+            estimator = "nearly median-unbiased" if found.tests[-1].nuisance else "median-unbiased"
     last, notes = found.tests[-1], []
     if isinstance(last, MCResult):
         notes.append(last._level_remark(alpha))
@@ -206,6 +208,8 @@ def confidence_set(tester: Tester, alpha: float, method: str) -> ConfidenceSet:
         warn(note)
     if getattr(last, "space_kind", "") == "two-stage":
         notes.append("Each test has two stages: nuisance points that fit badly count for little.")
+    if method != "induced":
+        notes += tester.experiment(_at(tester, scan.center)).notes
     if not found.intervals:
         notes.append(scan.if_empty)
     return ConfidenceSet(

@@ -188,7 +188,8 @@ class Inference:
         names, combinations = results.model.param_names, results.model.named_combinations
         row = None
         if isinstance(param, str):
-            row = parse(expand(param, names, combinations), names, list(combinations))
+            expanded = expand(param, names, combinations, by_name=param.strip() in combinations)
+            row = parse(expanded, names, list(combinations))
         if row is None or len(row) != 1 or row.values.any():
             raise MMCError(f"param must be a parameter or one linear combination; got {param!r}.")
         at_estimate = dataclasses.replace(row, values=row.matrix @ results.params.to_numpy())

@@ -20,7 +20,6 @@ from mmcmodels.base.parametric import (
     wald,
 )
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_keywords, keywords_of
@@ -208,8 +207,9 @@ class Model(DataModel):
         row = (np.array(self.param_names) == name).astype(float)
         return dataclasses.replace(scan_around(results, row), limits=self.param_limits(name))
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
+    def scan_combination(self, request: Request, method: str) -> Scan:
         """The same for the left side of a restriction. By default, from `scan` of its terms."""
+        results, restriction = request.results, request.restriction
         parts = [self.scan(results, name, method) for name in restriction.involved]
         return scan_of_parts(results, restriction.matrix[0], parts)
 

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import types
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,14 @@ from scipy import linalg, special
 
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.overrides import overridden
-from mmcmodels.base.rebuilding import rebuilt
+from mmcmodels.base.rebuilding import rebuilt, with_endog
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
+from mmcmodels.engine.seeds import Stream, generator
 from mmcmodels.engine.spaces import Box, Space, consistent_radius, wald_set
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time, one_each, one_number
 from mmcmodels.induced.combine import t_pvalue
@@ -55,6 +56,11 @@ def nearest_under_null(params: Array, cov: Array, restriction: Restriction) -> t
     return params - gain @ (matrix @ params - restriction.values), cov - gain @ matrix @ cov
 
 
+def _checking_rng() -> np.random.Generator:
+    """A stream of its own: the user's data may well have come from a plain seed."""
+    return generator(0, Stream.CHECK)
+
+
 def _differ(first: Array, second: Array) -> bool:
     """Whether two sets of statistics differ by more than an optimiser's last digits could."""
     both = np.isfinite(first) & np.isfinite(second)
@@ -63,6 +69,14 @@ def _differ(first: Array, second: Array) -> bool:
     first, second = first[both], second[both]
     tolerance = 1e-3 * np.median(abs(first - np.median(first))) + 1e-6 * abs(first)
     return bool(np.mean(abs(first - second) > tolerance) > 0.02)
+
+
+def _differs_on(
+    samples: Array, own: Callable[[Array], Array], other: Callable[[Array], Array]
+) -> bool:
+    """An estimator with randomness of its own differs even from itself, which proves nothing."""
+    first = own(samples.copy())
+    return _differ(first, other(samples.copy())) and not _differ(first, own(samples.copy()))
 
 
 class ParametricExperiment(BuiltInExperiment):
@@ -157,32 +171,43 @@ class ParametricExperiment(BuiltInExperiment):
     def _changes_with_held(self, compute: Callable[[Array], Array], size: int) -> bool:
         if not self._held:
             return False
-        noise = self.draw(np.random.default_rng(0), size)
+        noise = self.draw(_checking_rng(), size)
         with np.errstate(all="ignore"):
             here = compute(self._samples({}, noise))
             return any(_differ(here, compute(self._samples(m, noise))) for m in self._moves())
 
+    def _on_another_sample(self) -> tuple[Self, Array]:
+        """This experiment with the model of a simulated sample, and a few more such samples."""
+        samples = self._samples({}, self.draw(_checking_rng(), 4))
+        other = copy.copy(self)
+        other.model = rebuilt(self.model, samples[0].copy())
+        function = self.statistic.function
+        if isinstance(function, types.MethodType) and function.__self__ is self.model:
+            method = types.MethodType(function.__func__, other.model)
+            other.statistic = dataclasses.replace(self.statistic, function=method)
+        return other, samples
+
     def _hook_that_reads_the_data(self) -> str | None:
         """The first hook of the user's that acts otherwise on a model of a simulated sample."""
-        model, function = self.model, self.statistic.function
-        is_method = getattr(function, "__self__", None) is model
-        if not (is_method or overridden(model, "draw", "simulate", "predict", "estimate")):
+        is_method = getattr(self.statistic.function, "__self__", None) is self.model
+        if not (is_method or overridden(self.model, "draw", "simulate", "predict", "estimate")):
             return None
         with np.errstate(all="ignore"), quietly():
-            noise = self.draw(np.random.default_rng(0), 4)
-            samples = self._samples({}, noise)
-            other = copy.copy(self)
-            other.model = rebuilt(model, samples[0].copy())
-            if not np.array_equal(other.draw(np.random.default_rng(0), 4), noise):
+            other, samples = self._on_another_sample()
+            noise = self.draw(_checking_rng(), 4)
+            if not np.array_equal(other.draw(_checking_rng(), 4), noise):
                 return "draw"
             if not np.allclose(other._samples({}, noise), samples, 1e-9, 0, equal_nan=True):
                 return "simulate"
-            if is_method:
-                method = types.MethodType(function.__func__, other.model)  # type: ignore[attr-defined]
-                other.statistic = dataclasses.replace(self.statistic, function=method)
-            if _differ(self._compute(samples.copy()), other._compute(samples.copy())):
+            if _differs_on(samples, self._compute, other._compute):
                 return self.statistic.name if is_method else "estimate"
         return None
+
+    def _fit_reads_the_data(self) -> bool:
+        with np.errstate(all="ignore"), quietly():
+            other, samples = self._on_another_sample()
+            own, others = (functools.partial(e._misfits, {}) for e in (self, other))
+            return _differs_on(samples, own, others)
 
     def observed(self, theta: Point) -> float:
         return self._observed
@@ -204,17 +229,16 @@ class ParametricExperiment(BuiltInExperiment):
                     fits.append(None)
         return fits
 
-    def _misfit(self, theta: Point, fit: Estimate | None) -> float:
+    def _misfit(self, theta: Point, sample: Array, fit: Estimate | None) -> float:
         if fit is None:
             return np.nan
         params, cov = np.array(fit.params, float, ndmin=1), np.array(fit.cov, float, ndmin=2)
         params, cov = nearest_under_null(params, cov, self.request.restriction)
         names = list(self.model.param_names)
         if not set(self._names) <= set(names):
-            results = type(self.request.results)(self.model, fit)
-            more, more_cov = self.model.ancillary(
-                dataclasses.replace(self.request, results=results)
-            )
+            model = with_endog(self.model, sample)
+            results = type(self.request.results)(model, fit)
+            more, more_cov = model.ancillary(dataclasses.replace(self.request, results=results))
             names += more
             params, cov = np.append(params, list(more.values())), linalg.block_diag(cov, more_cov)
         known = [name for name in self._names if name in names]
@@ -225,7 +249,7 @@ class ParametricExperiment(BuiltInExperiment):
     def _misfits(self, theta: Point, samples: Array) -> Array:
         """The fit statistic of each sample. A model with a quicker one overrides this."""
         fits = self._refit_all(samples)
-        return one_at_a_time(lambda row: self._misfit(theta, fits[row]), len(fits))
+        return one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))
 
     @functools.cached_property
     def _data_fit(self) -> Estimate:
@@ -234,11 +258,17 @@ class ParametricExperiment(BuiltInExperiment):
                 f"The estimates of {listing(self._names)} change with {listing(self._held)}, so a "
                 "two-stage test must search those too. Declare the statistic with invariant=False."
             )
+        if self.exact and self._fit_reads_the_data():
+            raise NotAvailableError(
+                f"A two-stage test refits each replication, but {type(self.model).__name__}'s "
+                "estimate or ancillary depends on the observed sample too. Use only the sample "
+                "that the hook is given."
+            )
         with quietly():
             return self._refit(self.model.endog)
 
     def observed_fit(self, theta: Point) -> float:
-        return self._misfit(theta, self._data_fit)
+        return self._misfit(theta, self.model.endog, self._data_fit)
 
     def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
         samples = self._samples(theta, noise)
@@ -295,8 +325,9 @@ class WaldExperiment(ParametricExperiment):
         return self._of_fits(self._refit_all(samples))
 
     def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
-        fits = self._refit_all(self._samples(theta, noise))
-        misfits = one_at_a_time(lambda row: self._misfit(theta, fits[row]), len(fits))
+        samples = self._samples(theta, noise)
+        fits = self._refit_all(samples)
+        misfits = one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))
         return self._of_fits(fits), misfits
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:

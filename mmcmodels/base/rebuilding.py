@@ -31,7 +31,8 @@ def _through_constructor(model: Any, endog: Array) -> Any:
         return type(model)._restore(state | {"kwargs": state["kwargs"] | {name: replaced}})
 
 
-def _by_copy(model: Any, endog: Array) -> Any:
+def with_endog(model: Any, endog: Array) -> Any:
+    """A quick copy, in which only cached properties follow the new sample."""
     other: Any = object.__new__(type(model))
     for name, value in vars(model).items():
         if not isinstance(getattr(type(model), name, None), functools.cached_property):
@@ -45,6 +46,6 @@ def rebuilt(model: Any, endog: Array) -> Any:
     try:
         other = _through_constructor(model, endog)
     except Exception:  # a constructor of the user's may take anything, and raise anything
-        return _by_copy(model, endog)
+        return with_endog(model, endog)
     is_same_sample = np.array_equal(other.endog, endog, equal_nan=True)
-    return other if is_same_sample else _by_copy(model, endog)
+    return other if is_same_sample else with_endog(model, endog)

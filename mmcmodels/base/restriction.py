@@ -234,21 +234,21 @@ def parse(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> Restr
     return Restriction(matrix[kept], values[kept], names)
 
 
-def expand(hypothesis: Any, names: list[str], combinations: Mapping[str, str]) -> Any:
-    """The hypothesis in terms of the parameters, if it uses a named combination of them."""
+def expand(
+    hypothesis: Any, names: list[str], combinations: Mapping[str, str], *, by_name: bool = False
+) -> Any:
+    """The hypothesis in terms of the parameters, if it uses a named combination of them.
+
+    With `by_name`, one that settles such a combination becomes "name = value", however written.
+    """
     text, extra = _as_text(hypothesis), [name for name in combinations if name not in names]
     if not (isinstance(text, str) and any(re.search(_spelling(name), text) for name in extra)):
         return hypothesis
     matrix, values = read_rows(text, [*names, *extra])
     plain, weights = np.split(matrix, [len(names)], axis=1)
     definitions = read_rows([combinations[name] for name in extra], names)[0]
-    if (
-        len(matrix) == 1
-        and not plain.any()
-        and np.count_nonzero(weights) == 1
-        and weights.max() > 0
-    ):
-        j = int(weights.argmax())
+    if by_name and len(matrix) == 1 and not plain.any() and np.count_nonzero(weights) == 1:
+        j = int(abs(weights).argmax())
         return Restriction(definitions[j : j + 1], values / weights[0, j], names, extra[j])
     return plain + weights @ definitions, values
 

@@ -100,7 +100,7 @@ class Tester:
                 f"Give {hypothesis} a value, as in '{hypothesis} = 0.9', or ask for "
                 f"conf_set({hypothesis!r})."
             )
-        hypothesis = expand(hypothesis, names, combinations)
+        hypothesis = expand(hypothesis, names, combinations, by_name=True)
         restriction = parse(hypothesis, names, [*model.hypotheses, *combinations])
         for name, value in restriction.fixed.items():
             low, high = model.param_limits(name)

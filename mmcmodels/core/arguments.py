@@ -98,6 +98,16 @@ def check_callable(name: str, value: Any) -> None:
         raise MMCError(f"{name} must be a function; got {value!r}.")
 
 
+def check_takes(name: str, function: Callable[..., object], *arguments: str) -> None:
+    check_callable(name, function)
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError as error:
+        raise MMCError(f"{name} is called as {name}({', '.join(arguments)}): {error}.") from error
+    except ValueError:  # a compiled function may have no signature
+        pass
+
+
 def check_covariance(name: str, value: Any, size: int) -> Array:
     """A symmetric, positive definite matrix of the given size."""
     matrix = np.atleast_2d(as_floats(name, value))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmcmodels.core.arguments import check_callable, check_choice, listing, strict
+from mmcmodels.core.arguments import check_callable, check_choice, check_takes, listing, strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point, Seed
 from mmcmodels.engine.draws import arrays_in, map_arrays
@@ -265,6 +265,6 @@ def mmc_test(
             )
     if fit_statistic is None:
         return run_mmc(experiment, settings)
-    check_callable("fit_statistic", fit_statistic)
+    check_takes("fit_statistic", fit_statistic, "sample", "theta")
     experiment.fit_statistic = fit_statistic
     return run_mmc(experiment, settings, "two-stage")

@@ -237,7 +237,7 @@ class MMCResult(MCResult):
         }
         if len(self.nuisance) <= 4 and not out.all():
             ranges = zip(self.nuisance, self.visited[~out].T, strict=False)
-            details["Others counted"] = ", ".join(
+            details["Points not ruled out"] = ", ".join(
                 f"{name} in [{values.min():.4g}, {values.max():.4g}]" for name, values in ranges
             )
         return details

@@ -20,6 +20,7 @@ class Stream(enum.IntEnum):
     FIT = enum.auto()
     SAMPLE = enum.auto()
     TEST = enum.auto()
+    CHECK = enum.auto()
 
 
 def resolve_seed(rng: Seed) -> int:

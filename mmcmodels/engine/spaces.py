@@ -160,6 +160,13 @@ class Box(Space):
         return [(np.append(1.0, self._low), np.append(1.0, self._high))]
 
 
+def cube_to_ball(unit: Array) -> Array:
+    """Along rays from the centre, so that the cube's faces become the ball's rim."""
+    cube = 2 * unit - 1
+    length = np.linalg.norm(cube)
+    return cube * abs(cube).max() / length if length else cube
+
+
 class Ellipsoid(Space):
     """The points θ with (θ - center)′ cov⁻¹ (θ - center) ≤ radius².
 
@@ -190,9 +197,7 @@ class Ellipsoid(Space):
         self.label = f"an ellipsoid within {self}" if 1 < self.dim < 5 else ""
 
     def from_unit(self, unit: Array) -> Array:
-        cube = 2 * unit - 1
-        length = np.linalg.norm(cube)
-        return self._center + self._axes @ (cube * abs(cube).max() / length if length else cube)
+        return self._center + self._axes @ cube_to_ball(unit)
 
     def to_unit(self, point: Array) -> Array:
         ball = np.linalg.solve(self._axes, point - self._center)

@@ -47,26 +47,25 @@ def null_distribution(ax: Any, simulated: Array, observed: float, name: str, tit
 
 def pvalue_curve(
     ax: Any,
-    curve: pd.DataFrame,
+    curve: pd.Series,
     intervals: list[Interval],
     alpha: float,
     estimate: float,
-    name: str,
     title: str,
 ) -> Any:
     ax = axes(ax)
     marks = [estimate, *(end for piece in intervals for end in piece if np.isfinite(end))]
-    reach = np.ptp(marks) / 2 or np.median(np.abs(curve.value - estimate))
-    left = max(min(marks) - reach, curve.value.min())
-    right = min(max(marks) + reach, curve.value.max())
-    ax.plot(curve.value, curve.pvalue, label="p-value")
+    reach = np.ptp(marks) / 2 or np.median(np.abs(curve.index - estimate))
+    left = max(min(marks) - reach, curve.index.min())
+    right = min(max(marks) + reach, curve.index.max())
+    ax.plot(curve.index, curve, label=curve.name)
     ax.axhline(alpha, color="C3", linestyle="--", label=f"level {alpha:g}")
     ax.axvline(estimate, color="0.3", linestyle=":", label=f"estimate, {estimate:.4g}")
     for i, (low, high) in enumerate(intervals):
         label = None if i else "confidence set"
         ax.axvspan(max(low, left), min(high, right), alpha=0.15, linewidth=0, label=label)
     ax.set(xlim=(left, right), ylim=(0, 1.03))
-    return finish(ax, title, f"value of {name} tested", "p-value")
+    return finish(ax, title, f"value of {curve.index.name} tested", "p-value")
 
 
 def subtest_pvalues(ax: Any, pvalues: pd.Series, levels: Array, title: str) -> Any:

@@ -77,7 +77,7 @@ def _against_fit(ax: Any, trace: pd.DataFrame, count: int, title: str) -> Any:
     ax.plot(top.pvalue_fit, top.pvalue_test, "*", **_MAXIMUM)
     ax.set(xscale="log", ylim=(0, 1.15 * trace.pvalue_test.max()))
     xlabel = f"p-value of the fit at each point counted ({count} nuisance parameters)"
-    return finish(ax, title, xlabel, "p-value of the statistic there")
+    return finish(ax, title, xlabel, "p-value of the statistic alone, before its weight")
 
 
 def _scale_for(values: pd.Series) -> str:

@@ -104,6 +104,9 @@ class ConfidenceSet(Printable, Storable):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the p-value against the value tested, and return the figure."""
+        is_bound = self.method == "mmc" and self.validity != "exact"
+        label = "p-value (a lower bound inside the set)" if is_bound else "p-value"
+        curve = self.curve.set_index("value").pvalue.rename(label).rename_axis(self.param)
         return plots.pvalue_curve(
-            ax, self.curve, self.intervals, self.alpha, self.estimate, self.param, self._heading
+            ax, curve, self.intervals, self.alpha, self.estimate, self._heading
         )

@@ -2,12 +2,14 @@
 
 import threading
 import warnings
+from typing import ClassVar
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import mmcmodels as mmc
+from tests.models.helpers import experiment_of
 from tests.zoo import clean
 
 QUICK = {"nsim": 199, "rng": 0}
@@ -172,6 +174,34 @@ def test_hooks_that_read_the_sample_make_a_bootstrap(model, hook, data):
     assert [f"{model.__name__}.{hook} depends" in note for note in test.notes] == [True] * bool(
         hook
     )
+
+
+class Scaled(Location):
+    def predict(self, params, exog=None):
+        return np.full(self.nobs, params["mean"])
+
+    def ancillary(self, request):
+        variance = np.mean(request.results.resid**2)
+        return {"sigma2": variance}, np.array([[2 * variance**2 / self.nobs]])
+
+    def simulate(self, params, noise):
+        return params["mean"] + np.sqrt(params["sigma2"]) * noise
+
+
+def test_fit_statistic_treats_a_replication_as_it_would_the_data():
+    noise = np.random.default_rng(0).standard_normal((2, 12))
+    first, second = (experiment_of(Scaled(2 * row).fit(), "mean = 0") for row in noise)
+    theta = {"sigma2": 4.0}
+    assert first.simulated_with_fit(theta, noise)[1][1] == pytest.approx(second.observed_fit(theta))
+
+
+def test_two_stages_are_refused_if_the_estimate_reads_the_sample():
+    class Both(ReadsInEstimate):
+        hypotheses: ClassVar = {"shape": "the errors are normal"}
+
+    res = Both(np.random.default_rng(0).standard_normal(12)).fit()
+    with pytest.raises(mmc.MMCError, match="estimate or ancillary depends"):
+        res.mmc_test("shape", statistic=np.max, nuisance="two-stage")
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -91,10 +91,10 @@ def test_other_searches_and_finite_sets_have_two_stages_too():
     test, noise = run(space=mmc.Points({"a": points[:, 0]}))
     assert test.pvalue == pytest.approx(by_definition(points, noise, 0.1).max())
     assert test.certified
-    on_grid = run(search="grid", max_evals=162)[0].pvalue
-    assert on_grid == pytest.approx(
-        by_definition(np.linspace(-8, 8, 161)[:, None], noise, 0.1).max()
-    )
+    best = run(3)[0].pvalue
+    for search in ("grid", "annealing", "evolution"):
+        test, _ = run(3, search=search, max_evals=250)
+        assert 0.75 * best < test.pvalue < 1.05 * best and test.pvalue > 2 * test.pvalue_local
 
 
 def test_one_sample_at_a_time_gives_the_same():
@@ -170,6 +170,7 @@ def test_summary_plot_and_saved_file_show_what_was_ruled_out(dim):
     [
         ({"fit_statistic": 3}, "must be a function"),
         ({"fit_statistic": lambda sample, theta: np.full(len(sample), np.nan)}, "fit statistic"),
+        ({"fit_statistic": lambda sample: 0}, r"fit_statistic\(sample, theta\)"),
         ({"space": "two-stage"}, "fit_statistic="),
         ({"space": mmc.Consistent(2)}, "Ellipsoid"),
     ],

@@ -199,14 +199,28 @@ def test_an_explosive_series_is_not_taken_for_a_stationary_one(order):
     assert res.mmc_test(nsim=199, rng=0).pvalue > 0.9
     found = res.conf_set("persistence", nsim=199, rng=0)
     assert found.is_empty and found.estimate == 1 and "explosive root" in " ".join(found.notes)
-    assert 1.08 in res.conf_set(" + ".join(res.model.ar_names), method="mc", rng=0)
+    assert 1.08 in res.conf_set("persistence", statistic="enlarged", method="mc", rng=0)
+
+
+def test_a_second_unit_root_is_pointed_out():
+    twice, once = (
+        mmc.ARTrend(y, order=2).fit() for y in (MACRO.unemp.cumsum().cumsum(), MACRO.unemp)
+    )
+    for result in (twice.mmc_test(nsim=39), twice.conf_set("persistence", nsim=39, method="mc")):
+        assert "look nonstationary" in " ".join(result.notes)
+    assert not once.mmc_test(nsim=39).notes
 
 
 def test_persistence_in_hypotheses():
     res = mmc.ARTrend(MACRO.unemp, order=2, trend="c").fit()
     ratio = res.t_test("ar.L1 + ar.L2 = 0.9").tvalue.item()
     assert res.t_test("persistence = 0.9").tvalue.item() == ratio
-    for form in ("persistence = 0.9", "2 * persistence = 1.8", {"persistence": 0.9}):
+    for form in (
+        "persistence = 0.9",
+        "2 * persistence = 1.8",
+        "0.9 = persistence",
+        {"persistence": 0.9},
+    ):
         test = res.mc_test(form, nsim=9)
         assert (test.hypothesis, test.statistic) == ("persistence = 0.9", pytest.approx(ratio))
     assert res.mc_test("persistence = 0.9, ar.L2 = -0.6", nsim=9).validity == "exact"

@@ -13,7 +13,8 @@ from scipy import optimize, spatial
 from mmcmodels.core.types import Array
 from mmcmodels.engine.pvalues import Ranking
 from mmcmodels.engine.search.climb import Chart
-from mmcmodels.engine.search.objective import Objective, halton
+from mmcmodels.engine.search.objective import Objective, SearchOver, halton
+from mmcmodels.engine.spaces import cube_to_ball
 
 _SCREENED_DIMS = 4  # beyond this no design of points would meet a second region
 _CORRELATED_DIMS = 40
@@ -31,6 +32,21 @@ class Region:
 
     def radius_of(self, unit: Array) -> float:
         return float(np.linalg.norm(np.linalg.solve(self.chart.axes, unit - self.centre)))
+
+
+class Zoom:
+    """The objective with a region, and a little beyond it, for its unit cube."""
+
+    def __init__(self, objective: Objective, region: Region, budget: float) -> None:
+        self._objective, self._region = objective, region
+        self._last = objective.evaluations + budget
+        self.dim, self.budget = objective.dim, budget
+        self.best_unit = np.full(self.dim, 0.5)
+
+    def __call__(self, unit: Array) -> Ranking:
+        if self._objective.evaluations >= self._last:
+            raise SearchOver
+        return self._objective(self._region.at(1.1 * cube_to_ball(unit)))
 
 
 def _worst_fit(ranking: Ranking) -> float:

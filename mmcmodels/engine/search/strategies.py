@@ -1,5 +1,6 @@
 """The searches that ``search=`` can name. None of them proves that it found the maximum."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,7 +13,8 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.climb import Chart, climb
 from mmcmodels.engine.search.line import search_line
-from mmcmodels.engine.search.objective import Objective, halton
+from mmcmodels.engine.search.objective import Objective, SearchOver, halton
+from mmcmodels.engine.search.plausible import Zoom, plausible_regions
 from mmcmodels.engine.search.surrogate import polish
 from mmcmodels.engine.search.two_stage import search_two_stage
 
@@ -66,7 +68,7 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
         search_line(objective, next(ends), next(ends), 9, budget / 20)
 
 
-def grid(objective: Objective, rng: np.random.Generator) -> None:
+def grid(objective: Objective | Zoom, rng: np.random.Generator) -> None:
     """The finest regular grid, edges included, that the budget allows."""
     points = int((objective.budget - 1) ** (1 / objective.dim) + 1e-9)
     if points < 2:
@@ -78,7 +80,7 @@ def grid(objective: Objective, rng: np.random.Generator) -> None:
         objective(np.array(unit))
 
 
-def _scipy_problem(objective: Objective, rng: np.random.Generator) -> dict[str, Any]:
+def _scipy_problem(objective: Objective | Zoom, rng: np.random.Generator) -> dict[str, Any]:
     for corner in _corners(objective.dim, rng):
         objective(corner)
     return {
@@ -90,21 +92,37 @@ def _scipy_problem(objective: Objective, rng: np.random.Generator) -> dict[str, 
     }
 
 
-def annealing(objective: Objective, rng: np.random.Generator) -> None:
+def annealing(objective: Objective | Zoom, rng: np.random.Generator) -> None:
     optimize.dual_annealing(**_scipy_problem(objective, rng), no_local_search=True)
 
 
-def evolution(objective: Objective, rng: np.random.Generator) -> None:
+def evolution(objective: Objective | Zoom, rng: np.random.Generator) -> None:
     size = max(2, min(15, int(objective.budget / (12 * objective.dim))))
     problem = _scipy_problem(objective, rng)
     optimize.differential_evolution(**problem, popsize=size, tol=0, polish=False)
 
 
+def _where_plausible(search: Callable[[Objective | Zoom, np.random.Generator], None]) -> Strategy:
+    """In a two-stage test, give a search the region that the data allow in place of the space."""
+
+    def strategy(objective: Objective, rng: np.random.Generator) -> None:
+        if not objective.ranker.two_stage:
+            search(objective, rng)
+            return
+        regions = plausible_regions(objective)
+        share = (objective.budget - objective.evaluations) // len(regions)
+        for region in regions:
+            with contextlib.suppress(SearchOver):
+                search(Zoom(objective, region, share), rng)
+
+    return strategy
+
+
 STRATEGIES: dict[str, Strategy] = {
     "auto": automatic,
-    "grid": grid,
-    "annealing": annealing,
-    "evolution": evolution,
+    "grid": _where_plausible(grid),
+    "annealing": _where_plausible(annealing),
+    "evolution": _where_plausible(evolution),
 }
 
 

@@ -11,7 +11,6 @@ from scipy import signal
 from mmcmodels.base.model import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.types import Array
@@ -126,8 +125,9 @@ class DynamicModel(LinearModel):
         explosive = np.copysign(np.linspace(1, scan.limits[1], 8), scan.center)
         return dataclasses.replace(scan, extra=explosive)
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
-        scan = super().scan_combination(results, restriction, method)
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        restriction = request.restriction
+        scan = super().scan_combination(request, method)
         if self.order == 1 or not set(restriction.involved) <= set(self.ar_names):
             return scan
         return self._within_roots(scan, restriction.matrix[0, -self.order :])

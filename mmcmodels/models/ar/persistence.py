@@ -21,6 +21,7 @@ from mmcmodels.models.ar import stationary
 from mmcmodels.models.ar.dynamics import Dynamics, lagged
 from mmcmodels.models.ar.enlarged import Filter, enlarged_basis
 from mmcmodels.models.ar.factors import LagRegression, by_qr, leading_f, t_ratio
+from mmcmodels.models.polynomials import to_partials
 
 # A start with the stationary covariance has the stationary law only if the errors are normal.
 BURN_IN = 1000
@@ -58,6 +59,18 @@ class Persistence(BuiltInExperiment):
         changes, level = np.diff(dynamics.series), dynamics.lags[:, 0]
         short_run = list(lagged(changes, len(self.names))) if self.names else []
         self._data = np.vstack([*short_run, level, dynamics.y - self.rho * level])
+        if self.names and self._has_second_unit_root(changes):
+            self.notes = (
+                "The differences themselves look nonstationary, which this test takes not to be "
+                "so. Difference the series, and test that for a unit root first.",
+            )
+
+    def _has_second_unit_root(self, changes: Array) -> bool:
+        """Whether the estimate under a unit root lies beyond the space's bounds."""
+        count = len(self.names)
+        factor = by_qr(np.vstack([self._data[:count], changes[count:]])[None], self.dynamics.basis)
+        psi = np.linalg.solve(factor[:-1, :-1, 0].T, factor[-1, :-1, 0])
+        return bool(abs(to_partials(psi, 0.999)).max() > stationary.LARGEST_PARTIAL)
 
     def _psi(self, theta: Point) -> Array:
         return np.array([theta[name] for name in self.names], float)
@@ -169,7 +182,7 @@ class DickeyFuller(Persistence):
         if drivers is not None or not dynamics.basis.size:
             self.statistic_name += ", enlarged regression"
         if table is None:
-            self.notes = (
+            self.notes += (
                 "Dickey and Fuller's table does not apply with these regressors, so there is no "
                 "asymptotic p-value.",
             )

@@ -11,8 +11,7 @@ import pandas as pd
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import Restriction, parse
-from mmcmodels.base.results import Results
+from mmcmodels.base.restriction import parse
 from mmcmodels.base.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count
@@ -214,11 +213,17 @@ class ARTrend(DynamicModel):
             return [self._sum_is_one] if highest is None else [self._sum_is_one, f"{highest} = 0"]
         return super().named_restriction(name, options)
 
+    def _has_plain_ratio(self, request: Request) -> bool:
+        """Whether this is a test of persistence that needs no enlarged regression."""
+        if request.restriction.combination != "persistence" or self.exog_names:
+            return False
+        is_own = not (request.statistic is None or isinstance(request.statistic, str))
+        return not is_own and request.choose_statistic("t", "enlarged", "wald") == "t"
+
     def experiment(self, request: Request) -> Experiment:
         if request.name != "order":
             request.forbid_options("order", because="it is for the hypothesis 'order'")
-        is_plain = request.restriction.combination == "persistence" and not self.exog_names
-        if is_plain and request.choose_statistic("t", "enlarged", "wald") == "t":
+        if self._has_plain_ratio(request):
             return self._persistence(request)
         return super().experiment(request)
 
@@ -259,12 +264,14 @@ class ARTrend(DynamicModel):
         experiment.assumptions = tuple(assumptions)
         return experiment
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
-        scan = super().scan_combination(results, restriction, method)
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        restriction = request.restriction
+        scan = super().scan_combination(request, method)
         if restriction.combination != "persistence" or method == "induced":
             return scan
-        if self.exog_names:
-            return dataclasses.replace(scan, median_unbiased=True)
+        if not self._has_plain_ratio(request):
+            is_t_ratio = request.statistic in (None, "enlarged", "wald")
+            return dataclasses.replace(scan, median_unbiased=is_t_ratio)
         return Scan(
             scan.center,
             scan.scale,
@@ -272,7 +279,7 @@ class ARTrend(DynamicModel):
             median_unbiased=True,
             if_empty=(
                 "No persistence up to 1 fits, which points to an explosive root. "
-                f"conf_set({self.named_combinations['persistence']!r}) allows for one."
+                "With statistic='enlarged' the set allows for one."
             ),
         )
 

@@ -15,7 +15,6 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import unused
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.arguments import (
@@ -342,8 +341,9 @@ class BoundaryModel(Model):
             return self.source.model.scan(self.source, name, method)
         return super().scan(self._whatever_the_fit(results), name, method)
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
-        return super().scan_combination(self._whatever_the_fit(results), restriction, method)
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        request = dataclasses.replace(request, results=self._whatever_the_fit(request.results))
+        return super().scan_combination(request, method)
 
     def _on_prices(self, request: Request) -> Request | None:
         """The same request to the GBM itself, if the boundary plays no part."""

@@ -14,7 +14,6 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.sample import check_imperfect_fit
 from mmcmodels.base.subtests import Subtests
@@ -446,8 +445,9 @@ class Diffusion(Model):
     def scan(self, results: Results, name: str, method: str) -> Scan:
         return super().scan(self._whatever_the_fit(results), name, method)
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
-        return super().scan_combination(self._whatever_the_fit(results), restriction, method)
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        request = dataclasses.replace(request, results=self._whatever_the_fit(request.results))
+        return super().scan_combination(request, method)
 
     def custom_experiment(self, request: Request) -> Experiment:
         return PathExperiment(request, request.statistic)

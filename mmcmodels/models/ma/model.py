@@ -12,7 +12,6 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import LinearModel
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.sample import check_rows
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
@@ -214,8 +213,8 @@ class MARegression(LinearModel):
         extra = self._other_values(results, row)
         return dataclasses.replace(super().scan(results, name, method), extra=extra)
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
-        results = self._by_ml(results)
-        extra = self._other_values(results, restriction.matrix[0])
-        scan = super().scan_combination(results, restriction, method)
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        request = dataclasses.replace(request, results=self._by_ml(request.results))
+        extra = self._other_values(request.results, request.restriction.matrix[0])
+        scan = super().scan_combination(request, method)
         return dataclasses.replace(scan, extra=extra)

@@ -326,9 +326,10 @@ class SURE(Model):
         scan = super().scan(self._by_default(results), name, method)
         return dataclasses.replace(scan, extra=[self._by_ols(np.array(self.param_names) == name)])
 
-    def scan_combination(self, results: Results, restriction: Restriction, method: str) -> Scan:
-        scan = super().scan_combination(self._by_default(results), restriction, method)
-        return dataclasses.replace(scan, extra=[self._by_ols(restriction.matrix[0])])
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        request = dataclasses.replace(request, results=self._by_default(request.results))
+        scan = super().scan_combination(request, method)
+        return dataclasses.replace(scan, extra=[self._by_ols(request.restriction.matrix[0])])
 
     def _members(self, restriction: Restriction) -> list[int]:
         return np.unique(self.system.owner[restriction.matrix.any(axis=0)]).tolist()
