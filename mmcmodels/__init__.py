@@ -21,8 +21,8 @@ from mmcmodels.induced.combine import Subtest, induced_test
 from mmcmodels.induced.intersection import intersection_test
 from mmcmodels.models.ar.regression import ARRegression
 from mmcmodels.models.ar.trend import ARTrend
+from mmcmodels.models.boundary.exercises import ExerciseBoundary
 from mmcmodels.models.cmr.model import CMR
-from mmcmodels.models.diffusion.exercise import ExerciseBoundary
 from mmcmodels.models.diffusion.gbm import GBM
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck

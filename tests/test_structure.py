@@ -16,7 +16,7 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 
 ROOT = Path(__file__).parents[1]
 RECORD = Path(__file__).with_name("public_api.txt")
-LAYERS = ["models", "base", "engine", "induced", "options", "report", "core"]
+LAYERS = ["models", "base", "data", "engine", "induced", "options", "report", "core"]
 DOCUMENTED = re.findall(r"\.\. auto\w+:: (\S+)", (ROOT / "docs" / "api.md").read_text())
 
 

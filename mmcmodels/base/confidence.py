@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize
 
 from mmcmodels.base.request import Request
-from mmcmodels.base.testing import Tester
+from mmcmodels.base.runner import Runner
 from mmcmodels.core.errors import quietly, warn
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
@@ -66,36 +66,36 @@ class _Found:
     has_failures: bool
 
 
-def _at(tester: Tester, value: float) -> Request:
-    restriction = dataclasses.replace(tester.request.restriction, values=np.array([value]))
-    return dataclasses.replace(tester.request, restriction=restriction)
+def _at(runner: Runner, value: float) -> Request:
+    restriction = dataclasses.replace(runner.request.restriction, values=np.array([value]))
+    return dataclasses.replace(runner.request, restriction=restriction)
 
 
-def _scan(tester: Tester, method: str) -> Scan:
-    restriction = tester.request.restriction
+def _scan(runner: Runner, method: str) -> Scan:
+    restriction = runner.request.restriction
     [name] = restriction.sides()
     if name in restriction.names:
-        scan = tester.model.scan(tester.results, name, method)
+        scan = runner.model.scan(runner.results, name, method)
     else:
-        scan = tester.model.scan_combination(tester.request, method)
+        scan = runner.model.scan_combination(runner.request, method)
     return dataclasses.replace(
         scan, center=float(np.clip(scan.center, *scan.inside)), extra=list(scan.extra)
     )
 
 
 def _with_one_law(
-    tester: Tester, scan: Scan, alpha: float, method: str, progress: Progress
+    runner: Runner, scan: Scan, alpha: float, method: str, progress: Progress
 ) -> _Found | None:
     """The quick way, if the same null distributions serve every value."""
-    experiment = tester.experiment(_at(tester, scan.center))
+    experiment = runner.experiment(_at(runner, scan.center))
     if not experiment.same_null_law or (method == "mc" and experiment.space is not None):
         return None
-    nuisance = tester.nuisance_for(experiment)
+    nuisance = runner.nuisance_for(experiment)
     domain = resolve_domain(experiment, nuisance)
     if domain is not None and domain.kind not in ("whole", "given"):
         return None  # a space that follows the estimate moves with the value tested
     inversion = OneLawInversion(
-        lambda value: tester.experiment(_at(tester, value)), tester.settings, nuisance, scan, alpha
+        lambda value: runner.experiment(_at(runner, value)), runner.settings, nuisance, scan, alpha
     )
     return _Found(*inversion.run(progress), has_failures=inversion.n_failed > 0)
 
@@ -112,19 +112,19 @@ def _sequel(tests: Mapping[float, MCResult | InducedResult], value: float, alpha
 
 
 def _value_by_value(
-    tester: Tester, scan: Scan, alpha: float, method: str, progress: Progress
+    runner: Runner, scan: Scan, alpha: float, method: str, progress: Progress
 ) -> _Found:
-    tester.settings.stop_above = alpha if method == "mmc" else None
+    runner.settings.stop_above = alpha if method == "mmc" else None
     tests: dict[float, MCResult | InducedResult] = {}
 
     def pvalue(value: float) -> float:
-        request = _at(tester, value)
+        request = _at(runner, value)
         if method == "induced":
-            tests[value] = tester.induced(request)
+            tests[value] = runner.induced(request)
         elif method == "mc":
-            tests[value] = tester.mc(request)
+            tests[value] = runner.mc(request)
         else:
-            tests[value] = tester.mmc(request, _sequel(tests, value, alpha))
+            tests[value] = runner.mmc(request, _sequel(tests, value, alpha))
         return tests[value].pvalue
 
     def distance(value: float) -> float:
@@ -150,11 +150,11 @@ def _split_sample_estimate(curve: pd.DataFrame, scan: Scan) -> float:
     return float(middles.iloc[(middles - scan.center).abs().argmin()])
 
 
-def _median_unbiased(tester: Tester, scan: Scan) -> float:
+def _median_unbiased(runner: Runner, scan: Scan) -> float:
     """For a statistic that falls as the value rises, at the nuisance parameters' estimate."""
 
     def excess(value: float) -> float:
-        test = tester.mc(_at(tester, value), at_estimate=True)
+        test = runner.mc(_at(runner, value), at_estimate=True)
         return test.statistic - float(np.nanmedian(test.null_distribution))
 
     upward = excess(scan.center) > 0
@@ -170,28 +170,28 @@ def _median_unbiased(tester: Tester, scan: Scan) -> float:
     return float(limit)
 
 
-def confidence_set(tester: Tester, alpha: float, method: str) -> ConfidenceSet:
-    """Invert the tester's hypothesis, a single restriction, over its right side."""
-    scan, [param] = _scan(tester, method), tester.request.restriction.sides()
+def confidence_set(runner: Runner, alpha: float, method: str) -> ConfidenceSet:
+    """Invert the runner's hypothesis, a single restriction, over its right side."""
+    scan, [param] = _scan(runner, method), runner.request.restriction.sides()
     if method == "induced":
-        first = tester.induced(_at(tester, scan.center))
+        first = runner.induced(_at(runner, scan.center))
         # Parts that are t intervals simply intersect.
         if isinstance(first, IntersectionResult) and first.family.names == [param]:
             common = first.conf_set(alpha)
             assert isinstance(common, ConfidenceSet)
             return common
-    estimate = float(tester.request.restriction.values[0])  # the fit's own
+    estimate = float(runner.request.restriction.values[0])  # the fit's own
     estimator = ""
-    with Progress(tester.settings.progress, "values") as progress, quietly():
-        tester.settings.progress = False
+    with Progress(runner.settings.progress, "values") as progress, quietly():
+        runner.settings.progress = False
         found = (
-            None if method == "induced" else _with_one_law(tester, scan, alpha, method, progress)
+            None if method == "induced" else _with_one_law(runner, scan, alpha, method, progress)
         )
-        found = found or _value_by_value(tester, scan, alpha, method, progress)
+        found = found or _value_by_value(runner, scan, alpha, method, progress)
         if method == "induced":
             estimate = _split_sample_estimate(found.curve, scan)
         elif scan.median_unbiased:
-            estimate = _median_unbiased(tester, scan)
+            estimate = _median_unbiased(runner, scan)
             # Nuisance parameters are held at their estimates.
             estimator = "nearly median-unbiased" if found.tests[-1].nuisance else "median-unbiased"
     last, notes = found.tests[-1], []
@@ -209,7 +209,7 @@ def confidence_set(tester: Tester, alpha: float, method: str) -> ConfidenceSet:
     if getattr(last, "space_kind", "") == "two-stage":
         notes.append("Each test has two stages: nuisance points that fit badly count for little.")
     if method != "induced":
-        notes += tester.experiment(_at(tester, scan.center)).notes
+        notes += runner.experiment(_at(runner, scan.center)).notes
     if not found.intervals:
         notes.append(scan.if_empty)
     return ConfidenceSet(

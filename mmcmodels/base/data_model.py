@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.base import model as sm_model
 
-from mmcmodels.base.columns import missing_column, numeric_table
-from mmcmodels.base.exogeneity import Finding, find_lag
-from mmcmodels.base.formula import Formula, FormulaData, caller_namespace
-from mmcmodels.base.sample import (
+from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
+from mmcmodels.core.errors import MMCError, quietly, warn
+from mmcmodels.core.storage import Storable, snapshot
+from mmcmodels.data.columns import missing_column, numeric_table
+from mmcmodels.data.exogeneity import Finding, find_lag
+from mmcmodels.data.formula import Formula, FormulaData, caller_namespace
+from mmcmodels.data.sample import (
     Sample,
     check_imperfect_fit,
     check_rank,
@@ -19,9 +22,6 @@ from mmcmodels.base.sample import (
     prepare_sample,
     read_tables,
 )
-from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
-from mmcmodels.core.errors import MMCError, quietly, warn
-from mmcmodels.core.storage import Storable, snapshot
 
 
 def _constructor_keywords(model_class: type) -> list[str]:

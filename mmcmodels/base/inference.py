@@ -5,7 +5,7 @@ from typing import Any
 
 from mmcmodels.base.confidence import confidence_set
 from mmcmodels.base.restriction import expand, parse
-from mmcmodels.base.testing import ARGUMENTS, Tester
+from mmcmodels.base.runner import ARGUMENTS, Runner
 from mmcmodels.core.arguments import check_choice, check_level
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Seed
@@ -67,7 +67,7 @@ class Inference:
         """
         options.update(statistic=statistic, nuisance=nuisance, nsim=nsim)
         options.update(alternative=alternative, errors=errors, rng=rng)
-        return Tester(*self._about(hypothesis), "mc_test", ARGUMENTS["mc"], options).mc()
+        return Runner(*self._about(hypothesis), "mc_test", ARGUMENTS["mc"], options).mc()
 
     def mmc_test(
         self,
@@ -114,7 +114,7 @@ class Inference:
         options.update(statistic=statistic, nuisance=nuisance, nsim=nsim)
         options.update(alternative=alternative, errors=errors, rng=rng)
         options.update(search=search, stop_above=stop_above, max_evals=max_evals)
-        return Tester(*self._about(hypothesis), "mmc_test", ARGUMENTS["mmc"], options).mmc()
+        return Runner(*self._about(hypothesis), "mmc_test", ARGUMENTS["mmc"], options).mmc()
 
     def induced_test(
         self,
@@ -145,7 +145,7 @@ class Inference:
         """
         options.update(weights=weights, independent=independent)
         valid = ARGUMENTS["induced"]
-        return Tester(*self._about(hypothesis), "induced_test", valid, options).induced()
+        return Runner(*self._about(hypothesis), "induced_test", valid, options).induced()
 
     def compare_tests(self, hypothesis: Any = None, **options: Any) -> Table:
         """The asymptotic, Monte Carlo, maximized and induced tests side by side.
@@ -160,7 +160,7 @@ class Inference:
         ['OLS', 'HAC', 'Local MC', 'MMC', 'Induced']
         """
         valid = _without_early_stop(ARGUMENTS["mmc"] + ARGUMENTS["induced"])
-        return Tester(*self._about(hypothesis), "compare_tests", valid, options).compare()
+        return Runner(*self._about(hypothesis), "compare_tests", valid, options).compare()
 
     def conf_set(
         self, param: str, alpha: float = 0.05, *, method: str = "mmc", **options: Any
@@ -195,4 +195,4 @@ class Inference:
         at_estimate = dataclasses.replace(row, values=row.matrix @ results.params.to_numpy())
         valid = _without_early_stop(ARGUMENTS[method])
         caller = f"conf_set(method={method!r})"
-        return confidence_set(Tester(results, at_estimate, caller, valid, options), alpha, method)
+        return confidence_set(Runner(results, at_estimate, caller, valid, options), alpha, method)

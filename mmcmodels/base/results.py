@@ -16,7 +16,7 @@ from mmcmodels.base import terms
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.inference import Inference
 from mmcmodels.base.restriction import expand, parse, read_rows
-from mmcmodels.base.testing import ARGUMENTS
+from mmcmodels.base.runner import ARGUMENTS
 from mmcmodels.core.arguments import (
     check_choice,
     check_count,

@@ -14,7 +14,7 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.search.objective import halton
 from mmcmodels.engine.spaces import Space
 from mmcmodels.induced.combine import InducedResult, Subtest, combined_fields
-from mmcmodels.induced.ellipsoids import Ellipsoids
+from mmcmodels.induced.ellipsoids import ConfidenceEllipsoids
 from mmcmodels.induced.intersection import Family, IntersectionResult, family_fields
 from mmcmodels.induced.levels import Levels
 from mmcmodels.report.outcome import weakest
@@ -156,7 +156,7 @@ class IntersectedSubtests(BuiltInSubtests):
         covs, df = [part.cov for part in parts], np.array([part.df for part in parts], float)
         size = parts[0].link.shape[1]
         if not all(np.array_equal(part.link, np.eye(size)) for part in parts):
-            sets = Ellipsoids(centred, covs, [part.link for part in parts], df)
+            sets = ConfidenceEllipsoids(centred, covs, [part.link for part in parts], df)
             return dict(zip(labels, sets.touch(levels, nobs)[1], strict=True)), {}
         family = Family(
             labels=labels,

@@ -9,10 +9,10 @@ import pandas as pd
 import patsy
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from mmcmodels.base.formula import Formula
 from mmcmodels.core.arguments import listing, unknown
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
+from mmcmodels.data.formula import Formula
 
 
 @dataclass(frozen=True)

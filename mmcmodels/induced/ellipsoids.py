@@ -27,7 +27,7 @@ def radii(levels: Array, sizes: Array, df: Array) -> Array:
         return np.sqrt(np.where(finite, dof * ratio, special.chdtri(sizes, levels)))
 
 
-class Ellipsoids:
+class ConfidenceEllipsoids:
     """Confidence sets for ``maps[i] @ z``, centred on ``estimates[i]``."""
 
     def __init__(

@@ -27,7 +27,7 @@ from mmcmodels.induced.combine import (
     t_subtest,
     values_of,
 )
-from mmcmodels.induced.ellipsoids import Ellipsoids, radii
+from mmcmodels.induced.ellipsoids import ConfidenceEllipsoids, radii
 from mmcmodels.induced.levels import Levels
 from mmcmodels.report import plots
 from mmcmodels.report.sets import ConfidenceSet, describe_intervals
@@ -63,9 +63,9 @@ class Family(Storable):
             return radii(levels / size, np.ones(1), self.df)
         return radii(levels, np.array([size]), self.df)
 
-    def _ellipsoids(self) -> Ellipsoids:
+    def _ellipsoids(self) -> ConfidenceEllipsoids:
         maps = [np.eye(len(self.names))] * len(self.df)
-        return Ellipsoids(list(self.estimates), list(self.covs), maps, self.df)
+        return ConfidenceEllipsoids(list(self.estimates), list(self.covs), maps, self.df)
 
     def coordinate_pvalues(self, values: Any) -> Array:
         return 2 * special.stdtr(self.df[:, None], -abs(self.estimates - values) / self.std_errors)

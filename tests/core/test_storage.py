@@ -12,8 +12,8 @@ import pytest
 
 import mmcmodels as mmc
 from mmcmodels.core import storage
-from tests.base.test_inputs import SAME
 from tests.core import saved
+from tests.data.test_inputs import SAME
 from tests.zoo import TESTABLE, clean
 
 HERE = Path(__file__).parent

@@ -1,20 +1,20 @@
 import numpy as np
 
-from mmcmodels.base.testing import ARGUMENTS, Tester
+from mmcmodels.base.runner import ARGUMENTS, Runner
 from mmcmodels.engine.nuisance import resolve_domain, resolve_point
 
 
 def experiment_of(results, hypothesis, **options):
-    return Tester(*results._about(hypothesis), "", ARGUMENTS["mc"], options).experiment()
+    return Runner(*results._about(hypothesis), "", ARGUMENTS["mc"], options).experiment()
 
 
 def ranking_at(results, hypothesis, theta, **options):
     """The ranking behind an MMC test's p-value at one point, with both stages if it has two."""
-    tester = Tester(*results._about(hypothesis), "", ARGUMENTS["mmc"], options)
-    experiment = tester.experiment()
+    runner = Runner(*results._about(hypothesis), "", ARGUMENTS["mmc"], options)
+    experiment = runner.experiment()
     domain = resolve_domain(experiment, options.get("nuisance"))
     two_stage = domain is not None and domain.kind == "two-stage"
-    ranker = tester.settings.ranker(experiment, keep=False, two_stage=two_stage)
+    ranker = runner.settings.ranker(experiment, keep=False, two_stage=two_stage)
     return ranker.at(resolve_point(experiment, theta or None))
 
 

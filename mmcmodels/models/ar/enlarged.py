@@ -9,9 +9,9 @@ starting values (Dufour and Kiviet 1998).
 import numpy as np
 from scipy import signal
 
-from mmcmodels.base.sample import check_rows
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
+from mmcmodels.data.sample import check_rows
 from mmcmodels.models.ar.dynamics import Dynamics, lagged
 
 

@@ -11,9 +11,9 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
-from mmcmodels.base.sample import check_imperfect_fit
 from mmcmodels.core.linalg import Design, residuals, sum_squares
 from mmcmodels.core.types import Array
+from mmcmodels.data.sample import check_imperfect_fit
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.ar.base import DynamicModel
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.ar_model import AutoReg
 
-from mmcmodels.base import dates
 from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import check_count, listing, strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
+from mmcmodels.data import dates
 from mmcmodels.models.polynomials import inverse_roots
 
 _LONGEST_FORECAST = 10**6

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.deterministic import DeterministicProcess
 
-from mmcmodels.base import dates
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import span
 from mmcmodels.core.types import Array
+from mmcmodels.data import dates
 from mmcmodels.models.ar.dynamics import lagged
 from mmcmodels.models.ar.factors import by_qr
 

@@ -12,12 +12,12 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import parse
-from mmcmodels.base.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array
+from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest

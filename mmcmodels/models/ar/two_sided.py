@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression import linear_model
 
-from mmcmodels.base.sample import check_rows
 from mmcmodels.core.linalg import span
 from mmcmodels.core.types import Array, Point
+from mmcmodels.data.sample import check_rows
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.regression import nested_f, subsample_label, unexplained

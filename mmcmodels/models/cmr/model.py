@@ -8,9 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.columns import numeric_table
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.formula import FormulaData, caller_namespace
 from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
@@ -19,6 +17,8 @@ from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_callable, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.types import Array, Interval
+from mmcmodels.data.columns import numeric_table
+from mmcmodels.data.formula import FormulaData, caller_namespace
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.spaces import Box

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.columns import numbers_or_labels
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Interval
+from mmcmodels.data.columns import numbers_or_labels
 from mmcmodels.report.summary import describe_point
 
 

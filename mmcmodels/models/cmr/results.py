@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.results import Results
-from mmcmodels.base.testing import Tester
+from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_choice, check_count, check_level, strict
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.draws import Draws
@@ -55,16 +55,16 @@ class CMRResults(Results):
         default = max(counts, key=lambda name: min(counts[name], _CONTINUOUS))
         name = check_choice("conditioning variable", given or default, model.given_names)
         index = check_count("moment", moment, 1, model.n_moments) - 1
-        tester = Tester(self, "specification", "process", ("nsim", "rng"), options)
+        runner = Runner(self, "specification", "process", ("nsim", "rng"), options)
         accumulate = Accumulator(model.conditions[:, [model.given_names.index(name)]])
-        part = SpecificationPart(NullFit(model.criterion_at, tester.request), accumulate, index)
+        part = SpecificationPart(NullFit(model.criterion_at, runner.request), accumulate, index)
         if not part.is_informative:
             raise NotAvailableError(
                 f"{name!r} takes {counts[name]} values, which the parameters fit exactly: its "
                 "process is zero."
             )
         shown = np.unique(np.linspace(0, len(accumulate.points) - 1, _PLOTTED_POINTS).astype(int))
-        draws = Draws(part, tester.settings.nsim, tester.settings.seed, 1, keep=False)
+        draws = Draws(part, runner.settings.nsim, runner.settings.seed, 1, keep=False)
         band = np.quantile(
             np.vstack(draws.collect("processes", shown)), [alpha / 2, 1 - alpha / 2], 0
         )

@@ -1,1 +1,1 @@
-"""Diffusions by indirect inference, and exercise boundaries (Torrès 1995, ch. 3)."""
+"""Diffusions, by indirect inference (Torrès 1995, ch. 3)."""

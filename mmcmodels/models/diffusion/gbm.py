@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import dates
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
+from mmcmodels.data import dates
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.models.boundary.model import BoundaryModel, BoundaryResults
 from mmcmodels.models.diffusion import closed_forms, returns
-from mmcmodels.models.diffusion.boundary import BoundaryModel, BoundaryResults
 from mmcmodels.models.diffusion.model import Diffusion, DiffusionResults
 from mmcmodels.models.ols import diagnostics
 

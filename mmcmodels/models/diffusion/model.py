@@ -8,14 +8,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import dates
-from mmcmodels.base.columns import numeric_table
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.sample import check_imperfect_fit
 from mmcmodels.base.subtests import Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import (
@@ -29,6 +26,9 @@ from mmcmodels.core.arguments import (
 )
 from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array, Interval, Seed
+from mmcmodels.data import dates
+from mmcmodels.data.columns import numeric_table
+from mmcmodels.data.sample import check_imperfect_fit
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed

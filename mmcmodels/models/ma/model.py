@@ -13,13 +13,13 @@ from mmcmodels.base.model import LinearModel
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.sample import check_rows
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import Design, residuals, span
 from mmcmodels.core.types import Array, Interval
+from mmcmodels.data.sample import check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import t_subtest

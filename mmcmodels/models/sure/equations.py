@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import dates
-from mmcmodels.base.columns import as_frame, as_objects, get_column
-from mmcmodels.base.formula import Formula, FormulaData
-from mmcmodels.base.sample import (
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_count, listing
+from mmcmodels.core.errors import MMCError
+from mmcmodels.data import dates
+from mmcmodels.data.columns import as_frame, as_objects, get_column
+from mmcmodels.data.formula import Formula, FormulaData
+from mmcmodels.data.sample import (
     Sample,
     aligned,
     is_labelled,
@@ -18,9 +21,6 @@ from mmcmodels.base.sample import (
     read_tables,
     read_time,
 )
-from mmcmodels.core import limits
-from mmcmodels.core.arguments import check_count, listing
-from mmcmodels.core.errors import MMCError
 
 
 @dataclass

@@ -9,14 +9,11 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.exogeneity import find_lag
-from mmcmodels.base.formula import caller_namespace
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
-from mmcmodels.base.sample import check_imperfect_fit, check_rank, check_rows
 from mmcmodels.base.subtests import (
     EACH_IS_SIMULATED,
     BuiltInSubtests,
@@ -28,6 +25,9 @@ from mmcmodels.core.arguments import check_choice, check_keywords, listing
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import Design, back_substitute, log_det
 from mmcmodels.core.types import Array
+from mmcmodels.data.exogeneity import find_lag
+from mmcmodels.data.formula import caller_namespace
+from mmcmodels.data.sample import check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.models.regression import classical_test

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate, special
 
-from mmcmodels.base.columns import numeric_table
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import unused
@@ -28,10 +27,11 @@ from mmcmodels.core.arguments import (
 )
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Interval, Seed
+from mmcmodels.data.columns import numeric_table
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.models.diffusion import boundary_tests, closed_forms
+from mmcmodels.models.boundary import closed_forms, experiments
 from mmcmodels.models.diffusion.returns import PIVOTS, VarianceRatio
 from mmcmodels.options.american import KINDS, AmericanOption
 from mmcmodels.report import plots
@@ -154,7 +154,7 @@ class BoundaryResults(Results):
         longest = (
             model.maturities.max()
             if exercises is None
-            else boundary_tests.read_records(exercises).tau.max()
+            else experiments.read_records(exercises).tau.max()
         )
         band = self.boundary_band(
             longest * np.linspace(0, 1, 40) ** 2 if tau is None else tau, **options
@@ -379,14 +379,14 @@ class BoundaryModel(Model):
         self.require_early_exercise()
         if request.name is not None:
             request.choose_statistic("gap")
-            return boundary_tests.Gaps(self, request)
+            return experiments.Gaps(self, request)
         tau, value, sign = self._value_tested(request)
         request.choose_statistic("lr" if self.is_implied else "variance")
         if not self.is_implied:
             return VarianceRatio(
-                self.returns, request, boundary_tests.sigma_for(self, tau, value), sign
+                self.returns, request, experiments.sigma_for(self, tau, value), sign
             )
-        return boundary_tests.OnLevelCurve(request, boundary_tests.LevelCurve(self, tau, value))
+        return experiments.OnLevelCurve(request, experiments.LevelCurve(self, tau, value))
 
     def subtests(self, request: Request) -> Subtests:
         if plain := self._on_prices(request):
@@ -398,20 +398,20 @@ class BoundaryModel(Model):
         if request.name is not None:
             records = "at each maturity the records' errors are i.i.d. and normal"
             return BuiltInSubtests(
-                boundary_tests.by_maturity(self, request),
+                experiments.by_maturity(self, request),
                 (*assumptions, records),
                 exact_because="the band and the t interval are exact, and share the level",
             )
         tau, value, _ = self._value_tested(request)
         if not self.is_implied:
-            test = data.variance_test(boundary_tests.sigma_for(self, tau, value))
+            test = data.variance_test(experiments.sigma_for(self, tau, value))
             return BuiltInSubtests(
                 {"variance (chi-square)": test},
                 assumptions,
                 may_be_independent=True,
                 exact_because=PIVOTS,
             )
-        space = boundary_tests.LevelCurve(self, tau, value).space
+        space = experiments.LevelCurve(self, tau, value).space
         return MaximizedSubtests(
             lambda theta: data.pivots(**theta),
             assumptions,

@@ -15,8 +15,10 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from mmcmodels.base import dates
-from mmcmodels.base.columns import (
+from mmcmodels.core.errors import MMCError, is_library_frame
+from mmcmodels.core.storage import Storable
+from mmcmodels.data import dates
+from mmcmodels.data.columns import (
     as_frame,
     as_labels,
     check_size,
@@ -25,9 +27,7 @@ from mmcmodels.base.columns import (
     missing_column,
     numbers_or_labels,
 )
-from mmcmodels.base.sample import aligned, is_labelled, read_time, time_order
-from mmcmodels.core.errors import MMCError, is_library_frame
-from mmcmodels.core.storage import Storable
+from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order
 
 _ALWAYS_KNOWN = {"np": np, "pd": pd}
 _READ_OTHER_ROWS = [

@@ -11,7 +11,7 @@ from mmcmodels.core.arguments import as_number, as_positive, check_choice, listi
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array
-from mmcmodels.options import spline
+from mmcmodels.models.boundary import spline
 from mmcmodels.report import plots
 from mmcmodels.report.summary import Block, Printable, Summary
 

@@ -12,11 +12,11 @@ from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Box, Mapped, Space, around, wald_set
 from mmcmodels.induced.combine import Subtest
-from mmcmodels.models.diffusion.exercise import ExerciseBoundary
+from mmcmodels.models.boundary.exercises import ExerciseBoundary
 from mmcmodels.models.diffusion.returns import JointRatio, ReturnsExperiment
 
 if TYPE_CHECKING:
-    from mmcmodels.models.diffusion.boundary import BoundaryModel
+    from mmcmodels.models.boundary.model import BoundaryModel
 
 _REACH = 12.0  # standard errors of the prices' estimates
 _LONGEST_MATURITY = 30.0

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mmcmodels.base.columns import as_objects, is_date_type
 from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.data.columns import as_objects, is_date_type
 
 _PERIODS = {
     r"(?P<year>\d{4})\W*Q(?P<part>[1-4])": "Q",

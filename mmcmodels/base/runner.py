@@ -51,7 +51,7 @@ def _resolve_statistic(model: Any, statistic: Any) -> Any:
     return statistic
 
 
-class Tester:
+class Runner:
     """One hypothesis on one fit, with the checked arguments of its tests."""
 
     def __init__(

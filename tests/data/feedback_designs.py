@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from mmcmodels.base.exogeneity import find_lag
+from mmcmodels.data.exogeneity import find_lag
 
 BURN = 30
 FIRMS = 5

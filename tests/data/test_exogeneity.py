@@ -8,9 +8,9 @@ import pytest
 import statsmodels.api as sm
 
 import mmcmodels as mmc
-from mmcmodels.base.exogeneity import find_lag
+from mmcmodels.data.exogeneity import find_lag
 from tests import datasets
-from tests.base.feedback_designs import ENDOGENOUS, EXOGENOUS, share_flagged
+from tests.data.feedback_designs import ENDOGENOUS, EXOGENOUS, share_flagged
 from tests.zoo import REGRESSIONS
 
 MODELS = [case for case in REGRESSIONS if case.model.exogenous_regressors]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import dates
-from mmcmodels.base.columns import numeric_table
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor
 from mmcmodels.core.types import Array
+from mmcmodels.data import dates
+from mmcmodels.data.columns import numeric_table
 
 _COLLINEAR = 1e-11
 _PERFECT = 1e-13
