@@ -43,7 +43,8 @@ def scan_of_parts(results: "Results", row: Array, parts: Sequence[Scan]) -> Scan
     """For a linear combination, from the scan of each parameter in it: their limits add up."""
     weights = row[row != 0]
     ends = np.sort([part.limits for part in parts] * weights[:, None])
-    scale, extra = scan_around(results, row).scale, []
+    scale = scan_around(results, row).scale
+    extra = []
     if len(parts) == 1:
         scale = abs(weights[0]) * parts[0].scale
         extra = [weights[0] * value for value in parts[0].extra]
@@ -172,7 +173,8 @@ def _median_unbiased(runner: Runner, scan: Scan) -> float:
 
 def confidence_set(runner: Runner, alpha: float, method: str) -> ConfidenceSet:
     """Invert the runner's hypothesis, a single restriction, over its right side."""
-    scan, [param] = _scan(runner, method), runner.request.restriction.sides()
+    scan = _scan(runner, method)
+    [param] = runner.request.restriction.sides()
     if method == "induced":
         first = runner.induced(_at(runner, scan.center))
         # Parts that are t intervals simply intersect.
@@ -194,7 +196,8 @@ def confidence_set(runner: Runner, alpha: float, method: str) -> ConfidenceSet:
             estimate = _median_unbiased(runner, scan)
             # Nuisance parameters are held at their estimates.
             estimator = "nearly median-unbiased" if found.tests[-1].nuisance else "median-unbiased"
-    last, notes = found.tests[-1], []
+    last = found.tests[-1]
+    notes = []
     if isinstance(last, MCResult):
         notes.append(last._level_remark(alpha))
     elif last.nsim:

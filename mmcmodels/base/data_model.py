@@ -90,7 +90,8 @@ class DataModel(Storable, sm_model.Model):
         if sample.n_dropped:
             rows = "1 row" if sample.n_dropped == 1 else f"{sample.n_dropped} rows"
             self.notes.append(f"{rows} with missing values dropped.")
-        endog, exog = sample.tables["endog"], sample.tables["exog"]
+        endog = sample.tables["endog"]
+        exog = sample.tables["exog"]
         # statsmodels keeps the data and their names, but cannot take an empty design.
         super().__init__(endog, exog if exog.size else None, hasconst=False)
         self.endog = endog.to_numpy(copy=True)

@@ -183,9 +183,11 @@ class Inference:
         >>> 0 in res.conf_set("year", rng=0)
         True
         """
-        alpha, method = check_level(alpha), check_choice("method", method, ARGUMENTS)
+        alpha = check_level(alpha)
+        method = check_choice("method", method, ARGUMENTS)
         results, param = self._about(param)
-        names, combinations = results.model.param_names, results.model.named_combinations
+        names = results.model.param_names
+        combinations = results.model.named_combinations
         row = None
         if isinstance(param, str):
             expanded = expand(param, names, combinations, by_name=param.strip() in combinations)

@@ -189,7 +189,8 @@ class Model(DataModel):
 
     def subtests(self, request: Request) -> Subtests:
         """Describe ``induced_test``. By default: each restriction's own large-sample t test."""
-        restriction, estimate = request.restriction, request.results.estimate
+        restriction = request.restriction
+        estimate = request.results.estimate
         if not len(restriction):
             raise NotAvailableError(
                 str(missing_hook(self, f"subtests(request) for {request.name!r}"))
@@ -209,7 +210,8 @@ class Model(DataModel):
 
     def scan_combination(self, request: Request, method: str) -> Scan:
         """The same for the left side of a restriction. By default, from `scan` of its terms."""
-        results, restriction = request.results, request.restriction
+        results = request.results
+        restriction = request.restriction
         parts = [self.scan(results, name, method) for name in restriction.involved]
         return scan_of_parts(results, restriction.matrix[0], parts)
 

@@ -49,7 +49,8 @@ def nearest_under_null(params: Array, cov: Array, restriction: Restriction) -> t
     """The minimum-distance estimate under the restriction, and its covariance."""
     if not len(restriction):
         return params, cov
-    matrix, unknown = restriction.matrix, np.isnan(np.diag(cov))
+    matrix = restriction.matrix
+    unknown = np.isnan(np.diag(cov))
     # A parameter without a standard error may move freely.
     cov = np.nan_to_num(cov) + np.diag(unknown * np.maximum(params**2, 1.0))
     gain = np.linalg.solve(matrix @ cov @ matrix.T, matrix @ cov).T
@@ -66,7 +67,8 @@ def _differ(first: Array, second: Array) -> bool:
     both = np.isfinite(first) & np.isfinite(second)
     if both.mean() < 0.5:  # so far out, the samples overflow
         return False
-    first, second = first[both], second[both]
+    first = first[both]
+    second = second[both]
     tolerance = 1e-3 * np.median(abs(first - np.median(first))) + 1e-6 * abs(first)
     return bool(np.mean(abs(first - second) > tolerance) > 0.02)
 
@@ -90,8 +92,10 @@ class ParametricExperiment(BuiltInExperiment):
 
     def __init__(self, request: Request, statistic: Statistic) -> None:
         self.model = model = request.results.model
-        self.request, self.statistic = request, statistic
-        self.statistic_name, self.alternative = statistic.name, statistic.alternative
+        self.request = request
+        self.statistic = statistic
+        self.statistic_name = statistic.name
+        self.alternative = statistic.alternative
         self.noise_shape = model.noise_shape
         self.nobs = model.nobs
         self.block_bytes = self.block_bytes if statistic.vectorized else 0
@@ -141,7 +145,8 @@ class ParametricExperiment(BuiltInExperiment):
         return samples
 
     def _compute(self, samples: Any, must_work: bool = False) -> Array:
-        function, restriction = self.statistic.function, self.request.restriction
+        function = self.statistic.function
+        restriction = self.request.restriction
         if self.statistic.vectorized:
             return one_each(function(samples, restriction), len(samples))
         if must_work:
@@ -160,7 +165,8 @@ class ParametricExperiment(BuiltInExperiment):
         ):
             moved = {}
             for i, (name, error) in enumerate(zip(self._held, errors, strict=True)):
-                value, (low, high) = self._point[name], self.model.param_limits(name)
+                value = self._point[name]
+                (low, high) = self.model.param_limits(name)
                 shift = steps * (1 + i / len(errors)) * (error if error > 0 else 1.0)
                 if np.isfinite(low) and np.isinf(high):  # a scale
                     moved[name] = low + factor * (value - low)
@@ -232,7 +238,8 @@ class ParametricExperiment(BuiltInExperiment):
     def _misfit(self, theta: Point, sample: Array, fit: Estimate | None) -> float:
         if fit is None:
             return np.nan
-        params, cov = np.array(fit.params, float, ndmin=1), np.array(fit.cov, float, ndmin=2)
+        params = np.array(fit.params, float, ndmin=1)
+        cov = np.array(fit.cov, float, ndmin=2)
         params, cov = nearest_under_null(params, cov, self.request.restriction)
         names = list(self.model.param_names)
         if not set(self._names) <= set(names):
@@ -240,7 +247,8 @@ class ParametricExperiment(BuiltInExperiment):
             results = type(self.request.results)(model, fit)
             more, more_cov = model.ancillary(dataclasses.replace(self.request, results=results))
             names += more
-            params, cov = np.append(params, list(more.values())), linalg.block_diag(cov, more_cov)
+            params = np.append(params, list(more.values()))
+            cov = linalg.block_diag(cov, more_cov)
         known = [name for name in self._names if name in names]
         columns = [names.index(name) for name in known]
         gap = params[columns] - [theta.get(name, self._point[name]) for name in known]

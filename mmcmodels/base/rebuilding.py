@@ -19,7 +19,8 @@ def _through_constructor(model: Any, endog: Array) -> Any:
     state = model._state()
     name, given = next(iter(state["kwargs"].items()))
     if "endog" in state["kwargs"]:
-        name, given = "endog", state["kwargs"]["endog"]
+        name = "endog"
+        given = state["kwargs"]["endog"]
     values = np.full(np.shape(given), np.nan)
     values[model.sample.positions] = endog.reshape(len(endog), *values.shape[1:])
     replaced: Any = values

@@ -59,8 +59,10 @@ class Restriction:
         """(free, offset, basis): the hypothesis holds at ``offset + basis @ free_values``."""
         rows, pivots = _eliminate(self.matrix, self.values)
         free = [j for j in range(len(self.names)) if j not in pivots]
-        offset, basis = np.zeros(len(self.names)), np.eye(len(self.names))[:, free]
-        offset[pivots], basis[pivots] = rows[:, -1], -rows[:, free]
+        offset = np.zeros(len(self.names))
+        basis = np.eye(len(self.names))[:, free]
+        offset[pivots] = rows[:, -1]
+        basis[pivots] = -rows[:, free]
         return [self.names[j] for j in free], offset, basis
 
     def reduced(self) -> Array:
@@ -85,7 +87,8 @@ class Restriction:
 
     def equals(self, other: "Restriction") -> bool:
         """Whether both allow the same parameter values."""
-        (free, offset, basis), theirs = self.solved, other.solved
+        (free, offset, basis) = self.solved
+        theirs = other.solved
         same = free == theirs[0] and np.allclose(offset, theirs[1], 0, _ZERO)
         return bool(same and np.allclose(basis, theirs[2], 0, _ZERO))
 
@@ -241,7 +244,8 @@ def expand(
 
     With `by_name`, one that settles such a combination becomes "name = value", however written.
     """
-    text, extra = _as_text(hypothesis), [name for name in combinations if name not in names]
+    text = _as_text(hypothesis)
+    extra = [name for name in combinations if name not in names]
     if not (isinstance(text, str) and any(re.search(_spelling(name), text) for name in extra)):
         return hypothesis
     matrix, values = read_rows(text, [*names, *extra])

@@ -37,10 +37,12 @@ _METHOD_NAMES = {"mc": "MC", "mmc": "MMC", "induced": "Induced"}
 
 
 def _checked(model: Any, estimate: Any) -> Estimate:
-    kind, count = type(model).__name__, len(model.param_names)
+    kind = type(model).__name__
+    count = len(model.param_names)
     if not isinstance(estimate, Estimate):
         raise MMCError(f"{kind}.estimate must return an Estimate; got {estimate!r}.")
-    params, cov = np.array(estimate.params, float, ndmin=1), np.array(estimate.cov, float, ndmin=2)
+    params = np.array(estimate.params, float, ndmin=1)
+    cov = np.array(estimate.cov, float, ndmin=2)
     if params.shape != (count,) or cov.shape != (count, count):
         raise MMCError(
             f"{kind}.estimate gave params of shape {params.shape} and cov of shape {cov.shape}, "
@@ -124,14 +126,16 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
             read_rows(matrix, self.model.param_names)[0] for matrix in asked if matrix is not None
         ]
         if options.get("cov_p") is not None:
-            options["cov_p"], rows = np.asarray(options["cov_p"]), []
+            options["cov_p"] = np.asarray(options["cov_p"])
+            rows = []
         elif not rows:
             return self.cov_params() * (options.get("scale") or self.scale) / self.scale
         plain = self._classical(np.vstack(rows) if rows else None)
         return plain.cov_params(r_matrix, column, **options)
 
     def _positions(self, wanted: Any, what: str) -> list[int]:
-        names, positions = list(self.params.index), []
+        names = list(self.params.index)
+        positions = []
         for key in wanted if np.ndim(wanted) else [wanted]:
             if isinstance(key, str):
                 key = names.index(check_choice("parameter", key, names))
@@ -167,7 +171,8 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
 
     def _classical(self, matrix: Array | None = None) -> LikelihoodModelResults:
         """The same numbers as plain arrays, which statsmodels' own tests need."""
-        names, cov = list(self.params.index), np.asarray(self.cov_params())
+        names = list(self.params.index)
+        cov = np.asarray(self.cov_params())
         used = np.zeros(len(names), bool) if matrix is None else abs(matrix).sum(axis=0) > 0
         if (lacking := used & np.isnan(np.diag(cov))).any():
             raise MMCError(
@@ -301,10 +306,14 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         self, method: str, alpha: float, options: dict[str, Any]
     ) -> tuple[pd.DataFrame, list[str]]:
         options = {**options, "rng": resolve_seed(options.get("rng"))}
-        label, test = _METHOD_NAMES[method], getattr(self, f"{method}_test")
-        rows, found, reasons = {}, [], []
+        label = _METHOD_NAMES[method]
+        test = getattr(self, f"{method}_test")
+        rows = {}
+        found = []
+        reasons = []
         for name, row in zip(self.params.index, np.eye(len(self.params)), strict=True):
-            pvalue, text = np.nan, ""
+            pvalue = np.nan
+            text = ""
             try:
                 found.append(self.conf_set(name, alpha, method=method, **options))
                 text = describe_intervals(found[-1].intervals, 4)
@@ -353,7 +362,8 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         **options
             The arguments of that test.
         """
-        ratio, intervals = "t" if self.use_t else "z", np.asarray(self.conf_int(alpha))
+        ratio = "t" if self.use_t else "z"
+        intervals = np.asarray(self.conf_int(alpha))
         table = pd.DataFrame(
             {
                 "coef": self.params,
@@ -371,6 +381,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         else:
             method = check_choice("inference", inference, ARGUMENTS)
             columns, remarks = self._small_sample_columns(method, alpha, options)
-            table, notes = table.join(columns), notes + remarks
+            table = table.join(columns)
+            notes = notes + remarks
         blocks = [Block.of_pairs(self._head(), columns=2), *self._coefficient_blocks(table)]
         return Summary(self.model.title or f"{type(self.model).__name__} results", blocks, notes)

@@ -62,7 +62,8 @@ class Runner:
         valid: tuple[str, ...],
         arguments: Mapping[str, Any],
     ) -> None:
-        self.results, self.arguments = results, arguments
+        self.results = results
+        self.arguments = arguments
         self.model: Any = results.model
         check_keywords(caller, arguments, dict.fromkeys([*valid, *self.model.test_options]))
         settings = {name: value for name, value in arguments.items() if name in _SETTINGS}
@@ -86,7 +87,8 @@ class Runner:
         return own or as_law(errors)
 
     def _read(self, hypothesis: Any, options: Mapping[str, Any]) -> tuple[str | None, Restriction]:
-        model, names = self.model, self.model.param_names
+        model = self.model
+        names = self.model.param_names
         hypothesis = model.default_hypothesis if hypothesis is None else hypothesis
         if hypothesis is None:
             named = f", or one of {listing(model.hypotheses)}" if model.hypotheses else ""
@@ -112,7 +114,8 @@ class Runner:
         return None, restriction
 
     def _words(self) -> str:
-        name, restriction = self.request.name, self.request.restriction
+        name = self.request.name
+        restriction = self.request.restriction
         if name is not None:
             return f"{name}: {self.model.hypotheses[name]}"
         return str(restriction)
@@ -130,7 +133,8 @@ class Runner:
         if not isinstance(experiment, Experiment):
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.experiment must return an Experiment; got {experiment!r}.")
-        experiment, results = self._weakened(experiment, request), self.results
+        experiment = self._weakened(experiment, request)
+        results = self.results
         is_built_in = isinstance(experiment, BuiltInExperiment)
         if is_built_in and not isinstance(experiment, ParametricExperiment):
             overrides.check_shortcut(request, takes_errors=experiment.noise_shape is not None)
@@ -191,7 +195,8 @@ class Runner:
             for name, numbers in usual.items()
             if not experiment.components
         }
-        local, maximized = self.mc(at_estimate=True), self.mmc()
+        local = self.mc(at_estimate=True)
+        maximized = self.mmc()
         tests: dict[str, Any] = {"Local MC" if local.nuisance else "MC": local, "MMC": maximized}
         upper = maximized.pvalue_upper
         status = "certified" if maximized.certified else "the largest found, not certified"

@@ -150,10 +150,13 @@ class IntersectedSubtests(BuiltInSubtests):
     common_names: Sequence[str] = ()
 
     def _evaluate(self, levels_for: LevelsFor) -> tuple[Mapping[Any, Any], dict[str, Any]]:
-        labels, parts = list(self.parts), list(self.parts.values())
-        levels, nobs = levels_for(labels), [part.nobs for part in parts]
+        labels = list(self.parts)
+        parts = list(self.parts.values())
+        levels = levels_for(labels)
+        nobs = [part.nobs for part in parts]
         centred = [part.estimate - part.offset for part in parts]
-        covs, df = [part.cov for part in parts], np.array([part.df for part in parts], float)
+        covs = [part.cov for part in parts]
+        df = np.array([part.df for part in parts], float)
         size = parts[0].link.shape[1]
         if not all(np.array_equal(part.link, np.eye(size)) for part in parts):
             sets = ConfidenceEllipsoids(centred, covs, [part.link for part in parts], df)

@@ -26,7 +26,8 @@ class Term:
 
 def _term(info: patsy.DesignInfo, term: patsy.Term, rows: Array) -> Term:
     if len(term.factors) == 1 and info.factor_infos[term.factors[0]].type == "categorical":
-        [factor], [subterm] = term.factors, info.term_codings[term]
+        [factor] = term.factors
+        [subterm] = info.term_codings[term]
         levels = info.factor_infos[factor].categories
         return Term(rows, levels, subterm.contrast_matrices[factor].matrix)
     return Term(rows)
@@ -38,7 +39,8 @@ def terms_of(formulas: Formula | Mapping[str, Formula] | None, names: list[str])
         prefixed = {f"{label}_": formula for label, formula in formulas.items()}
     else:
         prefixed = {} if formulas is None else {"": formulas}
-    identity, position = np.eye(len(names)), {name: i for i, name in enumerate(names)}
+    identity = np.eye(len(names))
+    position = {name: i for i, name in enumerate(names)}
     owners = {name: (name, Term(identity[[i]])) for name, i in position.items()}
     for prefix, formula in prefixed.items():
         info = formula.design_info()

@@ -107,7 +107,8 @@ def load(fname: Any, **objects: Any) -> Any:
         with np.load(fname, allow_pickle=False) as archive:
             members = dict(archive)
         header = json.loads(members["header"].tobytes())
-        version, tree = header["format"], header["tree"]
+        version = header["format"]
+        tree = header["tree"]
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise MMCError(
             f"{fname} is damaged, or was not written by the save method of mmcmodels results."
@@ -224,7 +225,8 @@ class _Decoder:
                 f"These results are in format {version}, and this release reads formats up to "
                 f"{FORMAT}. Upgrade to a newer mmcmodels."
             )
-        self.members, self.objects = members, objects
+        self.members = members
+        self.objects = objects
         self.wanted: list[str] = []
 
     def decode(self, node: Any) -> Any:

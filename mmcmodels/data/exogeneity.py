@@ -54,11 +54,13 @@ def find_lag(
     end = len(outcomes) - int(np.argmax(np.isfinite(outcomes).any(axis=1)[::-1]))
     recent = slice(max(end - _ROWS, 0), end)
     regressors = exog.iloc[recent].to_numpy(float)
-    y, x = _tidy(outcomes[recent]), _tidy(regressors)
+    y = _tidy(outcomes[recent])
+    x = _tidy(regressors)
     varies = np.fmax.reduce(x, initial=-np.inf) > np.fmin.reduce(x, initial=np.inf)
     if not varies.any() or len(y) < _FEWEST_PAIRS:
         return None
-    x, names = x[:, varies], [str(name) for name in exog.columns[varies]]
+    x = x[:, varies]
+    names = [str(name) for name in exog.columns[varies]]
     if lags is not None:
         copied = _copy_at(y, x, lags)
         return None if copied is None else Finding(names[copied])
@@ -103,7 +105,8 @@ def _past(series: Array, count: int) -> Array:
 
 
 def _paired(later: Array, earlier: Array, lag: int) -> tuple[Array, Array]:
-    later, earlier = later[lag:], earlier[: len(earlier) - lag]
+    later = later[lag:]
+    earlier = earlier[: len(earlier) - lag]
     both = np.isfinite(later + earlier)
     return later[both], earlier[both]
 
@@ -111,7 +114,8 @@ def _paired(later: Array, earlier: Array, lag: int) -> tuple[Array, Array]:
 def _on_a_line(x: Array, y: Array) -> bool:
     if len(x) < _FEWEST_PAIRS:
         return False
-    x, y = x - x.mean(), y - y.mean()
+    x = x - x.mean()
+    y = y - y.mean()
     return bool(min(x @ x, y @ y) > 1e-22 and (x @ y) ** 2 > (1 - 1e-9) * (x @ x) * (y @ y))
 
 
@@ -135,9 +139,11 @@ def _correlations(left: Array, right: Array) -> tuple[Array, Array]:
         filled -= present * (filled.sum(axis=0) / np.maximum(present.sum(axis=0), 1))
         return present.astype(float), filled, filled * filled
 
-    (has_a, a, aa), (has_b, b, bb) = powers(left), powers(right)
+    (has_a, a, aa) = powers(left)
+    (has_b, b, bb) = powers(right)
     count = np.maximum(has_a.T @ has_b, 1)
-    sum_a, sum_b = a.T @ has_b, has_a.T @ b
+    sum_a = a.T @ has_b
+    sum_b = has_a.T @ b
     spreads = (aa.T @ has_b - sum_a**2 / count) * (has_a.T @ bb - sum_b**2 / count)
     return (a.T @ b - sum_a * sum_b / count) / np.sqrt(np.maximum(spreads, 1e-40)), count
 
@@ -183,7 +189,8 @@ def _function_of_a_lag(y: Array, candidates: Array) -> int | None:
     evidence[counts < _FEWEST_PAIRS - 2] = 0
     lags = evidence.argmax(axis=0) + 1
     for column in np.flatnonzero(evidence.max(axis=0) > 3):
-        x, lag = candidates[:, column], lags[column]
+        x = candidates[:, column]
+        lag = lags[column]
         is_function = _is_monotone_function(*_paired(x, y, lag))
         if is_function and not _is_known_in_advance(x, candidates, lag):
             return int(column)
@@ -197,11 +204,14 @@ def _leftovers(targets: Array, controls: Array) -> tuple[Array, Array, int]:
     rows = int(complete.sum())
     if rows < _FEWEST_PAIRS:
         return np.empty((targets.shape[1], 0)), np.ones(targets.shape[1]), 0
-    targets, controls = targets[complete], controls[complete]
-    targets, controls = targets - targets.sum(axis=0) / rows, controls - controls.sum(axis=0) / rows
+    targets = targets[complete]
+    controls = controls[complete]
+    targets = targets - targets.sum(axis=0) / rows
+    controls = controls - controls.sum(axis=0) / rows
     basis, triangle, _ = linalg.qr(controls, mode="economic", pivoting=True, check_finite=False)
     rank = int(np.count_nonzero(abs(triangle.diagonal()) > 1e-11))
-    left, totals = residuals(targets.T, basis[:, :rank]), sum_squares(targets.T)
+    left = residuals(targets.T, basis[:, :rank])
+    totals = sum_squares(targets.T)
     shares = np.where(totals > 1e-22, sum_squares(left) / np.maximum(totals, 1e-22), np.nan)
     return left, shares, rows - rank - 1
 
@@ -284,7 +294,8 @@ def _granger(y: Array, x: Array, calendar: Array, level: float) -> tuple[int, fl
     left, shares, df = _leftovers(np.column_stack([y[2:-1], x[3:, varied]]), controls)
     if df < 6 or not shares[0] > 1e-18:
         return None
-    shock, moves = left[0], left[1:]
+    shock = left[0]
+    moves = left[1:]
     correlations = moves @ shock / np.sqrt(np.maximum(sum_squares(moves) * (shock @ shock), 1e-300))
     critical = -special.ndtri(level / 2 / len(varied))
     least = max(np.tanh(critical / np.sqrt(df - 2)), _WEAK)

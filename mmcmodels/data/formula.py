@@ -139,7 +139,9 @@ class Formula(Storable):
     """A formula with the columns that it was fitted on, which fix its dummies and transforms."""
 
     def __init__(self, text: str, frame: pd.DataFrame, constants: dict[str, Any]) -> None:
-        self.text, self._frame, self._constants = text, frame, constants
+        self.text = text
+        self._frame = frame
+        self._constants = constants
         self._info: patsy.DesignInfo | None = None
         self._totals = np.empty(0)
 
@@ -190,7 +192,8 @@ class Formula(Storable):
 
     def regressors(self, data: Any) -> pd.DataFrame:
         """The right-hand side for new data."""
-        terms, info = _describe(self.text).rhs_termlist, self.design_info()
+        terms = _describe(self.text).rhs_termlist
+        info = self.design_info()
         if isinstance(data, pd.Series) and data.name not in self._frame.columns:
             data = data.to_frame().T
         elif isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
@@ -221,7 +224,8 @@ class FormulaData:
     def __init__(
         self, data: Any, subset: Any, time: Any, namespace: Mapping[str, Any], *, time_series: bool
     ) -> None:
-        self.whole, self.namespace = as_frame(data), namespace
+        self.whole = as_frame(data)
+        self.namespace = namespace
         self._rows = self._select(subset)
         if isinstance(time, str):
             time = get_column(self.whole, time)
@@ -254,7 +258,8 @@ class FormulaData:
     def part(self, mask: np.ndarray) -> "FormulaData":
         """Some of the rows in use."""
         part = copy.copy(self)
-        part._rows, part.frame = self._rows[mask], self.frame.iloc[mask]
+        part._rows = self._rows[mask]
+        part.frame = self.frame.iloc[mask]
         part.time = None if self.time is None else self.time[mask]
         return part
 
@@ -266,7 +271,8 @@ class FormulaData:
     def formula(self, text: str) -> Formula:
         description = _describe(text)
         outcomes = _uses(description.lhs_termlist, text)
-        columns, constants = {}, {}
+        columns = {}
+        constants = {}
         for name, roles in _uses(description.lhs_termlist + description.rhs_termlist, text).items():
             value = self.namespace.get(name)
             if roles == {"called"}:

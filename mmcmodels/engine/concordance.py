@@ -65,7 +65,8 @@ def required_nsim(pvalue: float, alpha: float = 0.05, risk: float = 0.01) -> int
     >>> mmc.required_nsim(0.03)
     499
     """
-    ideal, alpha = np.array(check_level(pvalue, "pvalue")), check_level(alpha)
+    ideal = np.array(check_level(pvalue, "pvalue"))
+    alpha = check_level(alpha)
     check_level(risk, "risk")
     for most in (10**3, 10**5, limits.NSIM):
         totals = np.arange(1, int((most + 1) * alpha) + 1) / alpha

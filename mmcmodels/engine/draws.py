@@ -109,7 +109,10 @@ class Draws:
     def __init__(
         self, experiment: Experiment, nsim: int, seed: int, n_jobs: int, *, keep: bool
     ) -> None:
-        self.experiment, self.nsim, self.seed, self.n_jobs = experiment, nsim, seed, n_jobs
+        self.experiment = experiment
+        self.nsim = nsim
+        self.seed = seed
+        self.n_jobs = n_jobs
         first = nsim if nsim <= _PILOT_ROWS + 1 else _PILOT_ROWS
         self._pilot = _draw(experiment, seed, (0, first))
         row_bytes = max(_bytes(self._pilot) // first, 1)
@@ -125,7 +128,8 @@ class Draws:
                 rows = 0
             self._blocks[-1].append(run)
             rows += run[1]
-        self._row_bytes, self._block_rows = row_bytes, max(block_rows, run_rows)
+        self._row_bytes = row_bytes
+        self._block_rows = max(block_rows, run_rows)
         self._kept: list[Any] = []
         self._kept_noise: list[Any] = []
         self._room = KEPT_BYTES if keep else 0
@@ -158,7 +162,8 @@ class Draws:
         """The replications at these sorted positions, or None if that would save little."""
         if len(rows) > 0.7 * self.nsim or len(rows) * self._row_bytes > _PART_BYTES:
             return None
-        pieces, first = [], 0
+        pieces = []
+        first = 0
         for noise, block in zip(self._unprepared(), self._blocks, strict=True):
             last = first + sum(size for _, size in block)
             pieces.append(_taken(noise, rows[(first <= rows) & (rows < last)] - first))

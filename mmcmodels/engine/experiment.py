@@ -195,7 +195,9 @@ class _UnknownDegreesOfFreedom(Experiment):
     """Adds the nuisance parameter ``df`` to another experiment."""
 
     def __init__(self, inner: Experiment, law: StudentT, resid: Any) -> None:
-        self.inner, self.law, self.resid = inner, law, resid
+        self.inner = inner
+        self.law = law
+        self.resid = resid
         for name in Experiment.__annotations__:
             setattr(self, name, getattr(inner, name))
         self.space = self._with_df(inner.space)

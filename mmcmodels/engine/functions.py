@@ -37,7 +37,9 @@ class _FromFunctions(BuiltInExperiment):
         alternative: Any,
         combine: str,
     ) -> None:
-        self._draw, self._simulate, self._vectorized = draw, simulate, vectorized
+        self._draw = draw
+        self._simulate = simulate
+        self._vectorized = vectorized
         self._data = data
         self.combine = check_choice("combine", combine, COMBINATIONS)
         if isinstance(statistic, list | tuple):
@@ -51,7 +53,8 @@ class _FromFunctions(BuiltInExperiment):
                 for name in statistic
             }
         else:
-            self._statistics, self.statistic_name = [statistic], name_of(statistic)
+            self._statistics = [statistic]
+            self.statistic_name = name_of(statistic)
             self.alternative = check_choice("alternative", alternative, ALTERNATIVES)
         for function in self._statistics:
             check_callable("statistic", function)

@@ -74,7 +74,10 @@ class Inversion:
         progress: Progress,
         distance: Callable[[float], float] = lambda value: 0.0,
     ) -> None:
-        self._pvalue, self.scan, self.alpha, self._progress = pvalue, scan, alpha, progress
+        self._pvalue = pvalue
+        self.scan = scan
+        self.alpha = alpha
+        self._progress = progress
         self._distance = distance
         self.tested: dict[float, float] = {}
         self.scale = scan.scale
@@ -156,7 +159,8 @@ class Inversion:
         inner = heights[1:-1]
         peaks = 1 + np.flatnonzero((inner > heights[:-2]) & (inner >= heights[2:]))
         for i in peaks[np.argsort(-heights[peaks])][:4]:
-            low, width = values[i - 1], values[i + 1] - values[i - 1]
+            low = values[i - 1]
+            width = values[i + 1] - values[i - 1]
             optimize.minimize_scalar(
                 lambda t, low=low, width=width: -self._promise(low + t * width),
                 bounds=(0, 1),
@@ -224,7 +228,8 @@ class Inversion:
 def distance_beyond(statistic: float, simulated: Array) -> float:
     """How far a statistic lies outside the range of its replications, in widths of that range."""
     finite = simulated[np.isfinite(simulated)]
-    low, high = finite.min(), finite.max()
+    low = finite.min()
+    high = finite.max()
     return float(max(low - statistic, statistic - high, 0) / (high - low or 1))
 
 
@@ -243,8 +248,11 @@ class OneLawInversion:
         scan: Scan,
         alpha: float,
     ) -> None:
-        self._experiment_at, self._settings, self._nuisance = experiment_at, settings, nuisance
-        self._scan, self._alpha = scan, alpha
+        self._experiment_at = experiment_at
+        self._settings = settings
+        self._nuisance = nuisance
+        self._scan = scan
+        self._alpha = alpha
         experiment = experiment_at(scan.center)
         self._ranker = settings.ranker(experiment, keep=False)
         self._is_pivotal = experiment.space is None
@@ -279,7 +287,8 @@ class OneLawInversion:
 
     def _widen(self, side: int, progress: Progress) -> None:
         """Bracket an end between what the laws in hand accept and what a search rejects."""
-        lead, rejected = 0.1, None
+        lead = 0.1
+        rejected = None
         while True:
             intervals, _ = self._invert(progress)
             scan = self._scan
@@ -289,7 +298,8 @@ class OneLawInversion:
             if rejected is None or side * (rejected - end) <= 0:
                 limit = scan.limits[side > 0]
                 probe = end + side * min(lead * scan.scale, abs(limit - end) / 2)
-                lead, rejected = 2 * lead, None
+                lead = 2 * lead
+                rejected = None
             elif abs(rejected - end) > TOLERANCE * scan.scale:
                 probe = (end + rejected) / 2
             else:

@@ -28,7 +28,8 @@ class _Sampled(ErrorLaw):
     is_normal = False
 
     def __init__(self, sample: Callable[..., Any], label: str) -> None:
-        self._sample, self.label = sample, label
+        self._sample = sample
+        self.label = label
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         values = np.asarray(self._sample(rng, shape), dtype=float)
@@ -113,8 +114,10 @@ def _from_scipy(law: Any) -> ErrorLaw:
         )
     if law.dist.name == "norm":
         return NORMAL
-    mean, std = law.mean(), law.std()
-    shift, scale = mean if np.isfinite(mean) else 0.0, std if np.isfinite(std) else 1.0
+    mean = law.mean()
+    std = law.std()
+    shift = mean if np.isfinite(mean) else 0.0
+    scale = std if np.isfinite(std) else 1.0
     shapes = ", ".join([*map(str, law.args), *(f"{k}={v}" for k, v in law.kwds.items())])
     return _Sampled(
         lambda rng, shape: (law.rvs(size=shape, random_state=rng) - shift) / scale,

@@ -104,8 +104,10 @@ class Ranker:
     """
 
     def __init__(self, draws: Draws, alternative: str, ties: str, two_stage: bool = False) -> None:
-        self.draws, self.experiment = draws, draws.experiment
-        self.alternative, self._random = alternative, ties == "random"
+        self.draws = draws
+        self.experiment = draws.experiment
+        self.alternative = alternative
+        self._random = ties == "random"
         self.two_stage = two_stage
         self._uniforms = draws.tie_breakers()
         wins = tails(self._uniforms[1:] - self._uniforms[0], "two-sided") >= 0
@@ -231,7 +233,8 @@ class Ranker:
         )
 
     def _pvalues_of_all(self, values: Array, alternative: str) -> Array:
-        counts, floor = [], _typical_size(values[1:])
+        counts = []
+        floor = _typical_size(values[1:])
         for tail, sign in zip(tails(values, alternative), (1, -1), strict=False):
             tail = np.where(np.isfinite(tail), tail, np.finfo(float).max)
             order = np.argsort(tail)

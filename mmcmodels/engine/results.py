@@ -222,7 +222,8 @@ class MMCResult(MCResult):
     def _stage_details(self) -> dict[str, str]:
         if self.pvalue_fit is None:
             return {}
-        share, out = self._fit_share, self.trace.ruled_out.to_numpy()
+        share = self._fit_share
+        out = self.trace.ruled_out.to_numpy()
         details = {
             "Two stages": (
                 f"a point that fits the data badly counts for little. At the maximum the p-value "

@@ -76,7 +76,9 @@ class Settings:
 def _shared_fields(ranker: Ranker, ranking: Ranking, settings: Settings) -> dict[str, Any]:
     experiment = ranker.experiment
     usual = experiment.asymptotic(ranker.alternative)
-    components, asymptotic, notes = None, None, list(experiment.notes)
+    components = None
+    asymptotic = None
+    notes = list(experiment.notes)
     if experiment.components and ranking.parts:
         names = list(experiment.components)
         components = pd.DataFrame({"statistic": ranking.parts[0]}, index=names)
@@ -123,7 +125,8 @@ def run_mc(experiment: Experiment, settings: Settings, theta: Point) -> MCResult
 
 def _maximize(objective: Objective, settings: Settings) -> tuple[float, str]:
     """Search, and return a proved bound on the p-value with the name of the method."""
-    space, ranker = objective.space, objective.ranker
+    space = objective.space
+    ranker = objective.ranker
     if space.dim == 0:
         return objective.best.pvalue, "the only point"
     if isinstance(space, Points) and not callable(settings.search):
@@ -180,7 +183,8 @@ def run_mmc(
     if domain is None:
         return _without_nuisance(experiment, settings)
     check_count("In an MMC test, nsim", settings.nsim, 1, limits.NSIM_MMC)
-    space, is_consistent = domain.space, domain.kind == "consistent"
+    space = domain.space
+    is_consistent = domain.kind == "consistent"
     ranker = settings.ranker(experiment, keep=True, two_stage=domain.kind == "two-stage")
     estimate = experiment.estimate()
     start = None if estimate is None else np.array([estimate[name] for name in space.names])

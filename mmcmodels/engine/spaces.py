@@ -74,7 +74,8 @@ class Space:
     def where(self, constraint: Constraint, label: str = "") -> "Space":
         """The part of the set that also meets a constraint."""
         part = copy.copy(self)
-        part.constraints, part.label = (*self.constraints, constraint), label or str(self)
+        part.constraints = (*self.constraints, constraint)
+        part.label = label or str(self)
         return part
 
     def __repr__(self) -> str:
@@ -253,8 +254,13 @@ class Mapped(Space):
         label: str = "",
         log: Iterable[str] = (),
     ) -> None:
-        self._base, self._forward, self._inverse = base, forward, inverse
-        self.bounds, self.dim, self.label, self.log = dict(bounds), base.dim, label, tuple(log)
+        self._base = base
+        self._forward = forward
+        self._inverse = inverse
+        self.bounds = dict(bounds)
+        self.dim = base.dim
+        self.label = label
+        self.log = tuple(log)
 
     def from_unit(self, unit: Array) -> Array:
         return self._forward(self._base.from_unit(unit))
@@ -268,7 +274,8 @@ def around(center: Point, cov: Array, reach: float) -> Mapped:
 
     It extends `reach` standard errors along each axis of the whitened parameters.
     """
-    middle, axes = np.array(list(center.values())), cholesky_scaled(cov)
+    middle = np.array(list(center.values()))
+    axes = cholesky_scaled(cov)
     spread = reach * abs(axes).sum(axis=1)
     edge = float(np.arcsinh(reach))
     return Mapped(
@@ -281,7 +288,8 @@ def around(center: Point, cov: Array, reach: float) -> Mapped:
 
 def focused(name: str, center: float, scale: float, ends: Interval) -> Mapped:
     """A range, widened to hold `center`, that is searched in steps of `scale` near it."""
-    low, high = min(ends[0], center), max(ends[1], center)
+    low = min(ends[0], center)
+    high = max(ends[1], center)
     return Mapped(
         Box({name: (np.arcsinh((low - center) / scale), np.arcsinh((high - center) / scale))}),
         lambda z: center + scale * np.sinh(z),
@@ -314,7 +322,8 @@ class Directions(Space):
         faces = []
         for axis in range(self.dim + 1):
             for end in (1.0, -1.0) if axis else (1.0,):
-                low, high = np.append(0.0, -np.ones(self.dim)), np.ones(self.dim + 1)
+                low = np.append(0.0, -np.ones(self.dim))
+                high = np.ones(self.dim + 1)
                 low[axis] = high[axis] = end
                 faces.append((low, high))
         return faces
@@ -324,8 +333,10 @@ class Product(Space):
     """All pairs of a point of one space and a point of another."""
 
     def __init__(self, first: Space, second: Space) -> None:
-        self._first, self._second = first, second
-        self.bounds, self.dim = first.bounds | second.bounds, first.dim + second.dim
+        self._first = first
+        self._second = second
+        self.bounds = first.bounds | second.bounds
+        self.dim = first.dim + second.dim
         self.log = first.log + second.log
         self.constraints = first.constraints + second.constraints
         self.label = f"{first}; {second}"

@@ -172,7 +172,8 @@ def _replicate(
     A replication's streams depend on its number alone, so designs and tests can be added without
     changing the others, and are compared on common random numbers.
     """
-    pvalues, failures = np.full((len(tests), len(replications)), np.nan), []
+    pvalues = np.full((len(tests), len(replications)), np.nan)
+    failures = []
     for column, index in enumerate(replications):
         try:
             sample = generate(generator(seed, Stream.SAMPLE, index), **point)
@@ -255,13 +256,16 @@ def power_study(
     for name, test in tests.items():
         check_callable(f"tests[{name!r}]", test)
     nrep = check_count("nrep", nrep, 1, limits.STUDY_SAMPLES)
-    alpha, n_jobs, seed = check_level(alpha), check_jobs(n_jobs), resolve_seed(rng)
+    alpha = check_level(alpha)
+    n_jobs = check_jobs(n_jobs)
+    seed = resolve_seed(rng)
     points = _designs(grid, nrep)
     size = math.ceil(nrep * len(points) / _TASKS)
     shares = [range(start, min(start + size, nrep)) for start in range(0, nrep, size)]
     places = list(itertools.product(range(len(points)), shares))
     tasks = [(generate, dict(tests), points[i], seed, share) for i, share in places]
-    pvalues, first_failure = np.empty((len(points), len(tests), nrep)), ""
+    pvalues = np.empty((len(points), len(tests), nrep))
+    first_failure = ""
     with Progress(progress, "samples", nrep * len(points)) as bar:
         for (block, failure), (i, share) in zip(
             run_tasks(_replicate, tasks, n_jobs), places, strict=True

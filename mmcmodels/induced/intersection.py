@@ -111,7 +111,8 @@ class Family(Storable):
         if not self.is_rectangular:
             return self._ellipsoids().extent(levels)
         reach = self.radii(levels)[:, None] * self.std_errors
-        low, high = (self.estimates - reach).max(axis=0), (self.estimates + reach).min(axis=0)
+        low = (self.estimates - reach).max(axis=0)
+        high = (self.estimates + reach).min(axis=0)
         return [] if (low > high).any() else list(zip(low.tolist(), high.tolist(), strict=True))
 
     def conf_set(self, levels: Levels, alpha: float, **described: Any) -> ConfidenceSet:
@@ -152,7 +153,8 @@ class ConfidenceRegion(Printable, Storable):
         return not self.intervals
 
     def __contains__(self, point: Any) -> bool:
-        family, vector = self.family, as_floats("The point", point)
+        family = self.family
+        vector = as_floats("The point", point)
         if vector.shape != (len(family.names),):
             raise MMCError(f"The point must have {len(family.names)} coordinates; got {point!r}.")
         gaps = family.estimates - vector
@@ -191,7 +193,8 @@ class IntersectionResult(InducedResult):
 
     def conf_set(self, alpha: float = 0.05) -> ConfidenceSet | ConfidenceRegion:
         """The intersection of the sets: a confidence set for the common value."""
-        alpha, family = check_level(alpha), self.family
+        alpha = check_level(alpha)
+        family = self.family
         if len(family.names) == 1:
             claims = {"validity": self.validity, "assumptions": self.assumptions}
             return family.conf_set(self._levels, alpha, **claims)
@@ -205,7 +208,8 @@ class IntersectionResult(InducedResult):
 
     def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
         """Draw the sets of a level-`alpha` test, in up to two dimensions; return the figure."""
-        family, levels = self.family, self._levels.at(check_level(alpha))
+        family = self.family
+        levels = self._levels.at(check_level(alpha))
         title = f"Confidence sets for a test at level {alpha:g}: p = {self._pvalue_text()}"
         parts = [
             part

@@ -18,7 +18,8 @@ def classical_test(
     if len(gaps) > 1:
         ratio = float(np.mean(gaps**2))
         return ratio, f_subtest(ratio, len(gaps), design.df, len(y))
-    [row], [value] = restriction.matrix, restriction.values
+    [row] = restriction.matrix
+    [value] = restriction.values
     error = float(np.linalg.norm(row @ design.to_params) * np.sqrt(design.scale(y)))
     return float(gaps[0]), t_subtest(
         value + gaps[0] * error, error, value, design.df, len(y), alternative
@@ -35,7 +36,8 @@ def unexplained(y: Array, basis: Array, label: str) -> float:
 
 def nested_f(y: Array, null: Array, full: Array, ssr: float) -> Subtest:
     """The F test of one orthonormal basis inside another, given the larger one's `ssr`."""
-    df_num, df_denom = full.shape[1] - null.shape[1], len(y) - full.shape[1]
+    df_num = full.shape[1] - null.shape[1]
+    df_denom = len(y) - full.shape[1]
     explained = sum_squares(residuals(y, null) @ full)
     return f_subtest(float(explained / df_num / (ssr / df_denom)), df_num, df_denom, len(y))
 

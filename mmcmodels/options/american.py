@@ -52,7 +52,8 @@ def _exact_boundary(puts: Puts) -> Array:
 def _exact_price(puts: Puts, spot: Array) -> Array:
     depth = _depths(puts)
     waits = spot > puts.at_expiry * np.exp(-depth[:, -1])
-    price, live = 1 - spot, puts.take(waits)
+    price = 1 - spot
+    live = puts.take(waits)
     if waits.any():
         price[waits] = integral.european(live, spot[waits]) + integral.premium(
             live, spot[waits], depth[waits]
@@ -82,8 +83,10 @@ class AmericanOption(Storable):
     def __init__(
         self, strike: Any, maturity: Any, rate: Any, dividend: Any, sigma: Any, kind: Any = "call"
     ) -> None:
-        self.strike, self.maturity = as_positive("strike", strike), _as_time("maturity", maturity)
-        self.rate, self.dividend = as_floats("rate", rate), as_floats("dividend", dividend)
+        self.strike = as_positive("strike", strike)
+        self.maturity = _as_time("maturity", maturity)
+        self.rate = as_floats("rate", rate)
+        self.dividend = as_floats("dividend", dividend)
         self.sigma = as_positive("sigma", sigma)
         self.kind = kind if isinstance(kind, str) else np.asarray(kind).astype(str)
         for each in np.unique(self.kind).tolist():
@@ -140,7 +143,8 @@ class AmericanOption(Storable):
 
     def _value(self, spot: Any, with_exercise: Callable[[Puts, Array], Array]) -> Any:
         puts, moneyness, unit, _, shape = self._as_puts(self.maturity, as_positive("spot", spot))
-        values, live = np.maximum(1 - moneyness, 0), puts.tau > 0
+        values = np.maximum(1 - moneyness, 0)
+        live = puts.tau > 0
         values[live] = np.maximum(values[live], integral.european(puts.take(live), moneyness[live]))
         early = live & puts.may_be_exercised
         values[early] = np.maximum(values[early], _in_chunks(with_exercise, puts, early, moneyness))

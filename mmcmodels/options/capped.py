@@ -45,8 +45,10 @@ def _rates(puts: Puts) -> tuple[Array, Array, Array]:
 
 def value(puts: Puts, spot: Array, log_level: Array) -> Array:
     """Of exercising at the first touch of a level below the spot, or else at expiry."""
-    log_spot, spread = np.log(spot), puts.sigma * np.sqrt(puts.tau)
-    gap, (fast, slow, speed) = log_spot - log_level, _rates(puts)
+    log_spot = np.log(spot)
+    spread = puts.sigma * np.sqrt(puts.tau)
+    gap = log_spot - log_level
+    (fast, slow, speed) = _rates(puts)
     touch = np.exp(-gap * fast + log_ndtr((speed * puts.tau - gap) / spread))
     touch += np.exp(-gap * slow + log_ndtr((-speed * puts.tau - gap) / spread))
     direct = np.subtract(*_corridor(puts, log_spot, log_level, 0.0))
@@ -56,8 +58,10 @@ def value(puts: Puts, spot: Array, log_level: Array) -> Array:
 
 def _gain_from_waiting(puts: Puts, log_level: Array) -> Array:
     """The slope of `value` in the log spot at the level, less that of the payoff."""
-    spread, (fast, slow, speed) = puts.sigma * np.sqrt(puts.tau), _rates(puts)
-    reach, payoff = speed * puts.tau / spread, -np.expm1(log_level)
+    spread = puts.sigma * np.sqrt(puts.tau)
+    (fast, slow, speed) = _rates(puts)
+    reach = speed * puts.tau / spread
+    payoff = -np.expm1(log_level)
     touch = -fast * ndtr(reach) - slow * ndtr(-reach) - 2 * _density(reach) / spread
     cash, stock = _corridor(puts, log_level, log_level, 0.0)
     edge = np.exp(-puts.rate * puts.tau) * _density(puts.drift * puts.tau / spread) / spread
@@ -77,7 +81,8 @@ def log_boundary(puts: Puts) -> Array:
         for _ in range(44):
             middle = (low + high) / 2
             waits = _gain_from_waiting(puts, middle) > 0
-            low, high = np.where(waits, low, middle), np.where(waits, middle, high)
+            low = np.where(waits, low, middle)
+            high = np.where(waits, middle, high)
     return high
 
 
@@ -85,7 +90,8 @@ def lower_bound(puts: Puts, spot: Array) -> Array:
     """The value at the best level, found on ever finer grids."""
     top = np.minimum(np.log(spot), 0.0)
     start = np.minimum(top, np.log(puts.at_expiry))
-    low, high = start - 9 * puts.sigma * np.sqrt(puts.tau) - abs(puts.drift) * puts.tau, top
+    low = start - 9 * puts.sigma * np.sqrt(puts.tau) - abs(puts.drift) * puts.tau
+    high = top
     shares = np.linspace(0, 1, 25)[:, None]
     with np.errstate(all="ignore"):
         for _ in range(6):
@@ -93,7 +99,8 @@ def lower_bound(puts: Puts, spot: Array) -> Array:
             values = np.nan_to_num(value(puts, spot, levels), posinf=0.0)
             best = np.take_along_axis(levels, values.argmax(axis=0)[None], axis=0)[0]
             step = (high - low) / 24
-            low, high = best - step, np.minimum(best + step, top)
+            low = best - step
+            high = np.minimum(best + step, top)
     return values.max(axis=0)
 
 

@@ -56,7 +56,8 @@ class Puts:
 
     @property
     def perpetual(self) -> Array:
-        drift, variance = self.drift, self.sigma**2
+        drift = self.drift
+        variance = self.sigma**2
         root = np.sqrt(drift**2 + 2 * self.rate * variance)
         with np.errstate(invalid="ignore", divide="ignore"):
             power = np.where(drift > 0, (drift + root) / variance, 2 * self.rate / (root - drift))
@@ -105,13 +106,16 @@ class _Collocation:
         self.interpolation = _interpolation(count, points)
         # A last point at s = τ carries the European terms, with the strike for the boundary.
         root = (np.sqrt(puts.horizon)[:, None] * node_roots(count))[..., None] * np.append(sines, 1)
-        time, self.spread = root**2, sigma * root
-        length, last = time[..., -1:] * np.append(weights, 0.0), np.arange(points + 1) == points
+        time = root**2
+        self.spread = sigma * root
+        length = time[..., -1:] * np.append(weights, 0.0)
+        last = np.arange(points + 1) == points
         self.shift = puts.drift[:, None, None] * root / sigma
         self.interest = np.exp(-rate * time) * (rate * length + last)
         self.dividends = np.exp(-dividend * time) * (dividend * length + last)
         self.kernel = (np.exp(-rate * time) * length / (_ROOT_2PI * self.spread))[..., :-1]
-        self.rate, self.dividend = rate, dividend
+        self.rate = rate
+        self.dividend = dividend
         self.start = np.log(puts.at_expiry)[:, None]
         self.deepest = np.log(puts.at_expiry / puts.perpetual)[:, None]
 
@@ -144,7 +148,8 @@ class _Collocation:
         Terms common to both sides are cancelled first, which leaves their logs nearly quadratic.
         """
         earlier, d2 = self._distances(depth)
-        d1, d2 = d2 + self.spread, d2[..., :-1]
+        d1 = d2 + self.spread
+        d2 = d2[..., :-1]
         left = np.einsum("cnp,cnp->cn", self.dividends, ndtr(d1))[..., None]
         density = self.kernel * np.exp(-0.5 * d2 * d2)
         forgone = self.dividend * np.exp(self.start[..., None] - earlier) * density
@@ -163,7 +168,8 @@ class _Collocation:
         )
         misfit = self.start - depth + np.log(left / right)[..., 0]
         broken = ~np.isfinite(jacobian).all(axis=(1, 2)) | ~np.isfinite(misfit).all(axis=1)
-        jacobian[broken], misfit[broken] = np.eye(count), np.nan
+        jacobian[broken] = np.eye(count)
+        misfit[broken] = np.nan
         try:
             step = np.linalg.solve(jacobian, misfit[..., None])[..., 0]
         except np.linalg.LinAlgError:
@@ -175,12 +181,15 @@ def solve(puts: Puts, count: int = NODES, points: int = POINTS) -> Array:
     """The depth ln(B(0) / B) at the nodes: (contracts, count). Its square is nearly polynomial."""
     with np.errstate(all="ignore"):
         system = _Collocation(puts, count, points)
-        depth, deepest, active = system.guess(), system.deepest, np.arange(len(puts.tau))
+        depth = system.guess()
+        deepest = system.deepest
+        active = np.arange(len(puts.tau))
         for _ in range(15):
             new = system.paste_smoothly(depth[active])
             # Convergence is quadratic, so what is left is about the square of this step.
             going = ~(abs(new - depth[active]) <= _LAST_STEP * new[:, -1:]).all(axis=1)
-            depth[active], active = new, active[going]
+            depth[active] = new
+            active = active[going]
             if not len(active):
                 break
             if not going.all():
@@ -203,11 +212,13 @@ def european(puts: Puts, spot: Array) -> Array:
 def premium(puts: Puts, spot: Array, depth: Array) -> Array:
     """The value of early exercise along a boundary, with the quadrature refined until it agrees."""
     coefficients = depth**2 @ _to_coefficients(depth.shape[1]).T
-    value, active = _premium(puts, spot, coefficients, 24), np.arange(len(spot))
+    value = _premium(puts, spot, coefficients, 24)
+    active = np.arange(len(spot))
     for points in (48, 128, 512, 2048):
         finer = _premium(puts.take(active), spot[active], coefficients[active], points)
         differs = abs(finer - value[active]) > 2e-8
-        value[active], active = finer, active[differs]
+        value[active] = finer
+        active = active[differs]
         if not len(active):
             break
     return value
@@ -218,7 +229,8 @@ def _premium(puts: Puts, spot: Array, coefficients: Array, points: int) -> Array
     sines, cosines, weights = _quadrature(points)
     roots = np.minimum(np.sqrt(tau / puts.horizon[:, None]) * cosines, 1)
     squared = chebyshev.chebval(2 * roots - 1, coefficients.T[..., None], tensor=False)
-    time, spread = tau * sines**2, sigma * np.sqrt(tau) * sines
+    time = tau * sines**2
+    spread = sigma * np.sqrt(tau) * sines
     above = np.log(spot / puts.at_expiry)[:, None] + np.sqrt(np.maximum(squared, 0))
     d = (above + puts.drift[:, None] * time) / spread
     flow = rate * np.exp(-rate * time) * ndtr(-d)

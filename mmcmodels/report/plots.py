@@ -97,7 +97,8 @@ def outlines(ax: Any, shapes: Mapping[str, Array], names: Sequence[str], title: 
     ax = axes(ax)
     for i, (label, shape) in enumerate(shapes.items()):
         ax.fill(*shape.T, color=f"C{i}", alpha=0.3, label=plain(label))
-        low, high = shape.min(axis=0), shape.max(axis=0)
+        low = shape.min(axis=0)
+        high = shape.max(axis=0)
         shadow = {"color": f"C{i}", "linewidth": 3}
         edge = [0.01 + 0.012 * i] * 2
         ax.plot([low[0], high[0]], edge, transform=ax.get_xaxis_transform(), **shadow)

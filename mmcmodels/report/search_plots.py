@@ -31,7 +31,8 @@ def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any
 
 
 def _along_line(ax: Any, trace: pd.DataFrame, best: Point, name: str, title: str) -> Any:
-    line, top = trace.sort_values(name), trace.pvalue.max()
+    line = trace.sort_values(name)
+    top = trace.pvalue.max()
     ax.plot(line[name], line.pvalue, ".-", markersize=3, label="points evaluated")
     ax.plot(best[name], top, "*", **_MAXIMUM)
     if "ruled_out" in trace:
@@ -69,8 +70,10 @@ def _on_plane(ax: Any, trace: pd.DataFrame, best: Point, names: list[str], title
 
 def _against_fit(ax: Any, trace: pd.DataFrame, count: int, title: str) -> Any:
     """Too many dimensions to draw, so each point is placed by its two p-values."""
-    kept, out = trace[~trace.ruled_out], trace[trace.ruled_out]
-    estimate, top = trace.iloc[0], trace.loc[trace.pvalue.idxmax()]
+    kept = trace[~trace.ruled_out]
+    out = trace[trace.ruled_out]
+    estimate = trace.iloc[0]
+    top = trace.loc[trace.pvalue.idxmax()]
     ax.plot(kept.pvalue_fit, kept.pvalue_test, ".", label="not ruled out")
     ax.plot(out.pvalue_fit, out.pvalue_test, "x", **_RULED_OUT)
     ax.plot(estimate.pvalue_fit, estimate.pvalue_test, "o", color="k", label="estimate")

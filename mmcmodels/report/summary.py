@@ -65,7 +65,8 @@ class Block(SimpleTable):
         self, rows: Sequence[Sequence[str]], header: Sequence[str] = (), title: str = ""
     ) -> None:
         self.lines = [list(line) for line in ([header, *rows] if header else rows)]
-        self.has_header, self.caption = bool(header), title
+        self.has_header = bool(header)
+        self.caption = title
         super().__init__(self.lines)
 
     @classmethod
@@ -182,7 +183,9 @@ class Summary(sm_summary.Summary):
 
     def __init__(self, title: str, blocks: Iterable[Block], notes: Iterable[str] = ()) -> None:
         super().__init__()
-        self.title, self.tables, self.notes = title, list(blocks), list(notes)
+        self.title = title
+        self.tables = list(blocks)
+        self.notes = list(notes)
 
     def __repr__(self) -> str:
         return self.as_text()

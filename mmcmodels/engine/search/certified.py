@@ -39,7 +39,8 @@ class _Tail:
 
 
 def _tails(forms: QuadraticForms, observed: float, alternative: str, floor: float) -> list[_Tail]:
-    top, bottom = forms.numerator, forms.denominator
+    top = forms.numerator
+    bottom = forms.denominator
     identity = np.eye(bottom.shape[-1])
     tolerance = 2 * ROUNDING * max(abs(observed), floor)
 
@@ -106,7 +107,8 @@ def _classify(tail: _Tail, active: Array, centres: Array, half: Array) -> Array:
     if tail.linear is None:
         return counted
     linear = tail.linear[active].T
-    value, slope = centres @ linear, half @ abs(linear)
+    value = centres @ linear
+    slope = half @ abs(linear)
     sign = np.array([value >= slope, value >= 0, value >= -slope])
     return counted | sign if tail.either else counted & sign
 
@@ -125,7 +127,8 @@ class CertifiedSearch:
 
     def __init__(self, objective: Objective, forms: QuadraticForms, columns: list[int]) -> None:
         """`columns` gives the place in the forms of each parameter of the space searched."""
-        self.objective, self.nsim = objective, len(forms.denominator)
+        self.objective = objective
+        self.nsim = len(forms.denominator)
         self.alternative = objective.ranker.alternative
         order = np.array([0, *(column + 1 for column in columns)])
         top = forms.numerator[:, order]
@@ -201,8 +204,11 @@ class CertifiedSearch:
         free = int(np.count_nonzero(box.half))
         parts = np.ones(len(box.half), int)
         parts[np.argsort(-box.half, kind="stable")[: min(free, 4)]] = _SPLITS.get(free, 2)
-        centres, half = box.centre + _offsets(tuple(parts)) * box.half, box.half / parts
-        totals, actives, doubts = [], [], []
+        centres = box.centre + _offsets(tuple(parts)) * box.half
+        half = box.half / parts
+        totals = []
+        actives = []
+        doubts = []
         for i, tail in enumerate(self._tails):
             active = box.candidates[i][box.doubtful[i]]
             chunks = [active[j : j + _CHUNK] for j in range(0, len(active) or 1, _CHUNK)]

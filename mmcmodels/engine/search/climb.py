@@ -41,7 +41,9 @@ class _LocalModel:
     def __init__(
         self, contenders: Contenders, chart: Chart, unit: Array, here: Ranking, radius: float
     ) -> None:
-        self.windows, self.chart, self.unit = contenders.windows, chart, unit
+        self.windows = contenders.windows
+        self.chart = chart
+        self.unit = unit
         self.margins = contenders.margins(here)
         fit_row = None if here.fit is None else len(here.margins) - 1
         self.bends = [chart.curvature if w.row == fit_row else 0.0 for w in self.windows]
@@ -70,12 +72,15 @@ class _LocalModel:
 
     def best_step(self, start: Array, radius: float) -> Array:
         """Within `radius` of `start`, and inside the cube. The last variable is the height."""
-        axes, count = self.chart.axes, len(self.windows)
+        axes = self.chart.axes
+        count = len(self.windows)
         position = self.unit + axes @ start
-        room, moves = np.append(position, 1 - position), radius * np.vstack([axes, -axes])
+        room = np.append(position, 1 - position)
+        moves = radius * np.vstack([axes, -axes])
         in_reach = room < abs(moves).sum(axis=1)
         sizes = np.linalg.norm(moves[in_reach], axis=1)
-        room, moves = room[in_reach] / sizes, moves[in_reach] / sizes[:, None]
+        room = room[in_reach] / sizes
+        moves = moves[in_reach] / sizes[:, None]
         # In units of what a full step can gain, the problem is always of order one.
         gain = max(radius * float(np.linalg.norm(self.gradients(start)[0])), 1e-6)
         height = self.heights(start).min()
@@ -109,7 +114,8 @@ def climb(
     objective: Objective, chart: Chart, unit: Array, blur: float, most: float, radius: float
 ) -> float:
     """Climb from `unit` for at most about `most` evaluations; return the height reached."""
-    limit, height = objective.evaluations + most, -np.inf
+    limit = objective.evaluations + most
+    height = -np.inf
     here = objective.best if np.array_equal(unit, objective.best_unit) else objective(unit)
     while objective.evaluations + objective.dim < limit and radius > chart.probe / 10:
         contenders = Contenders(objective, here, blur)
@@ -124,7 +130,8 @@ def climb(
             reached = contenders.guess(unit + chart.axes @ step)
             if contenders.height(reached) > height:
                 model.learn(step, contenders.margins(reached))
-                taken, height = step, contenders.height(reached)
+                taken = step
+                height = contenders.height(reached)
                 radius = min(1.5 * radius, chart.longest)
             else:
                 radius = length / 2.5

@@ -41,7 +41,8 @@ def _window(row: int, margins: Array, needed: int, ranks: float, blur: float) ->
     members = np.argsort(-margins, kind="stable")[places - 1]
     ordered = margins[members]
     # Quartiles of the window, since one wild or failed replication may lead it.
-    upper, lower = len(places) // 4, 3 * len(places) // 4
+    upper = len(places) // 4
+    lower = 3 * len(places) // 4
     fall = ordered[upper] - ordered[lower] or float(abs(margins).mean())
     thinning = np.log((places[lower] + 1) / places[upper]) / max(fall, 1e-200)
     weights = np.maximum(1 - abs(places - needed) / (1 + blur * reach), 0)
@@ -54,7 +55,8 @@ class Contenders:
     """Chosen at a point that was counted in full. `blur`, from 0 to 1, smooths their height."""
 
     def __init__(self, objective: Objective, here: Ranking, blur: float) -> None:
-        ranker, nsim = objective.ranker, here.margins.shape[1]
+        ranker = objective.ranker
+        nsim = here.margins.shape[1]
         level = max(objective.best.score, ranker.floor)
         counts = np.count_nonzero(here.margins > 0, axis=1)
         self.windows = []

@@ -39,8 +39,10 @@ class _Gap:
         inside = np.minimum(self.left, self.right) > bulge / 4
         doubt = (~inside & (np.maximum(self.left, self.right) > -bulge / 4)).any(axis=0)
         self.sure = self.sure + inside[:, ~doubt].sum(axis=1)
-        self.active, bulge = self.active[doubt], bulge[:, doubt]
-        self.left, self.right = self.left[:, doubt], self.right[:, doubt]
+        self.active = self.active[doubt]
+        bulge = bulge[:, doubt]
+        self.left = self.left[:, doubt]
+        self.right = self.right[:, doubt]
         self.curvature = self.curvature[:, doubt]
         tails = []
         for left, right, extra, sure in zip(self.left, self.right, bulge, self.sure, strict=True):
@@ -76,8 +78,10 @@ def search_line(objective: Objective, start: Array, end: Array, points: int, mos
     def to_beat() -> float:
         return max(objective.best.score, ranker.floor)
 
-    ranker, nodes = objective.ranker, np.linspace(0, 1, points)
-    last, first = objective(end), objective(start)  # the edges come first, whatever the budget
+    ranker = objective.ranker
+    nodes = np.linspace(0, 1, points)
+    last = objective(end)  # the edges come first, whatever the budget
+    first = objective(start)
     margins = [first.margins, *(objective(at(t)).margins for t in nodes[1:-1]), last.margins]
     heap: list[tuple[float, int, float, _Gap]] = []
     serial = itertools.count()

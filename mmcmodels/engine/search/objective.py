@@ -49,7 +49,9 @@ class Objective:
         sequel: Sequel | None = None,
     ) -> None:
         self.sequel = sequel
-        self.ranker, self.space, self.dim = ranker, space, space.dim
+        self.ranker = ranker
+        self.space = space
+        self.dim = space.dim
         self.budget: float = np.inf
         self.evaluations = 0
         self._stop_above = np.inf if stop_above is None else stop_above
@@ -61,7 +63,8 @@ class Objective:
             estimate is not None and space.covers(estimate) and space.satisfies(estimate)
         )
         if estimate is not None and self.estimate_is_inside:
-            self._anchor, point = unit, estimate
+            self._anchor = unit
+            point = estimate
         else:
             self._anchor = unit if self.allows(unit) else self._interior()
             unit = self.feasible(unit)
@@ -87,7 +90,8 @@ class Objective:
         """Pull a position that breaks a constraint back to its edge, where maxima often lie."""
         if self.allows(unit):
             return unit
-        inside, outside = self._anchor, unit
+        inside = self._anchor
+        outside = unit
         for _ in range(24):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if self.allows(middle) else (inside, middle)

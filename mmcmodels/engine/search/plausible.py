@@ -38,9 +38,11 @@ class Zoom:
     """The objective with a region, and a little beyond it, for its unit cube."""
 
     def __init__(self, objective: Objective, region: Region, budget: float) -> None:
-        self._objective, self._region = objective, region
+        self._objective = objective
+        self._region = region
         self._last = objective.evaluations + budget
-        self.dim, self.budget = objective.dim, budget
+        self.dim = objective.dim
+        self.budget = budget
         self.best_unit = np.full(self.dim, 0.5)
 
     def __call__(self, unit: Array) -> Ranking:
@@ -128,7 +130,8 @@ def _other_basins(objective: Objective, centre: Array) -> list[Array]:
 
 def plausible_regions(objective: Objective) -> list[Region]:
     """The one around the estimate, and any other in which the fit statistic is as low."""
-    centre, here = objective.start, objective.local
+    centre = objective.start
+    here = objective.local
     assert here.fit is not None
     if here.fit.pvalue < 0.5:  # the start was no estimate, or not one that minimizes this statistic
         centre = objective.feasible(_best_fit(objective, centre))

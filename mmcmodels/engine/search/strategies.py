@@ -37,7 +37,9 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
     if objective.ranker.two_stage:
         search_two_stage(objective, rng)
         return
-    dim, budget, cube = objective.dim, objective.budget, Chart.of_cube(objective.dim)
+    dim = objective.dim
+    budget = objective.budget
+    cube = Chart.of_cube(objective.dim)
     if dim == 1:
         search_line(objective, np.zeros(1), np.ones(1), int(np.clip(budget / 10, 5, 1001)), budget)
         return

@@ -34,7 +34,8 @@ def polish(
 ) -> None:
     """Start from a design: `units` (points, dim) and their `margins` (points, tails, nsim)."""
     limit = objective.evaluations + most
-    low, high = margins.min(axis=0), margins.max(axis=0)
+    low = margins.min(axis=0)
+    high = margins.max(axis=0)
     padding = (high - low) / 4
     doubt = ((low < padding) & (high > -padding)).any(axis=0)
     if not doubt.any():
@@ -46,7 +47,8 @@ def polish(
         return np.arcsinh(values[..., doubt] / scale)  # keeps wild margins from ringing
 
     guess = objective.screen(np.flatnonzero(doubt), objective.best)
-    values, idle = compressed(margins), 0
+    values = compressed(margins)
+    idle = 0
     while idle < _PATIENCE and objective.evaluations < limit:
         units, first = np.unique(units, axis=0, return_index=True)
         values = values[first]
@@ -60,7 +62,8 @@ def polish(
         points = np.vstack([points, _candidates(rng, objective.best_unit[None], 300)])
         scores = predicted(points)
         nearby = _candidates(rng, points[np.argsort(-scores)[:30]], 900)
-        points, scores = np.vstack([points, nearby]), np.append(scores, predicted(nearby))
+        points = np.vstack([points, nearby])
+        scores = np.append(scores, predicted(nearby))
         before = objective.best.count
         chosen = _distinct_best(points, scores, units, _A_ROUND, 0.02)
         for unit in chosen:

@@ -48,7 +48,8 @@ def sweep(tails: Sequence[Crossings]) -> tuple[Array, Array]:
     owner = np.repeat(np.arange(len(tails)), [len(tail.steps) for tail in tails])
     # Entries go before exits, so a root that two replications share counts both.
     order = np.lexsort((-steps, positions))
-    steps, owner = steps[order], owner[order]
+    steps = steps[order]
+    owner = owner[order]
     counts = [
         tail.initial + np.append(0, np.cumsum(steps * (owner == i))) for i, tail in enumerate(tails)
     ]

@@ -23,7 +23,8 @@ def _rim(objective: Objective, region: Region, direction: Array) -> Array:
     least = 1 / (objective.ranker.draws.nsim + 1)
     unit = region.centre
     for length in 1.1 * 1.5 ** np.arange(12):
-        previous, unit = unit, region.at(length * direction)
+        previous = unit
+        unit = region.at(length * direction)
         if np.array_equal(unit, previous):
             break
         ranking = objective(unit)

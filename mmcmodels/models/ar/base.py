@@ -52,10 +52,12 @@ class DynamicModel(LinearModel):
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Paths that start from the first observations."""
-        dynamics, lam = self.dynamics, params[self.ar_names].to_numpy()
+        dynamics = self.dynamics
+        lam = params[self.ar_names].to_numpy()
         b = params.to_numpy()[: dynamics.regressors.shape[1]]
         shocks = dynamics.design(dynamics.regressors @ b, lam) + np.sqrt(params["sigma2"]) * noise
-        polynomial, first = np.append(1.0, -lam), self.endog[: self.order]
+        polynomial = np.append(1.0, -lam)
+        first = self.endog[: self.order]
         state = np.tile(signal.lfiltic([1.0], polynomial, first[::-1]), (len(noise), 1))
         later, _ = signal.lfilter([1.0], polynomial, shocks, zi=state)
         return np.hstack([np.tile(first, (len(noise), 1)), later])

@@ -28,8 +28,11 @@ class Dynamics:
     """y on its own lags and on `regressors`, which have a row for each row of y."""
 
     def __init__(self, y: Array, regressors: Array, order: int) -> None:
-        self.series, self.regressors, self.order = y, regressors, order
-        self.y, self.lags = y[order:], lagged(y, order).T
+        self.series = y
+        self.regressors = regressors
+        self.order = order
+        self.y = y[order:]
+        self.lags = lagged(y, order).T
         self.basis = span(self._span())
 
     def _span(self) -> Array:
@@ -101,7 +104,8 @@ class ErrorDynamics(Dynamics):
         return self.basis[:, :0]
 
     def two_sided_regressors(self, rows: Array) -> tuple[Array, list[tuple[int, str]]]:
-        x, count = self.regressors, self.regressors.shape[1]
+        x = self.regressors
+        count = self.regressors.shape[1]
         origins = [(j, suffix) for suffix in ("", ".F1+L1") for j in range(count)]
         return np.hstack([x[rows], x[rows + 1] + x[rows - 1]]), origins
 
@@ -136,7 +140,8 @@ class Null:
 
     def regression(self, theta: Point) -> tuple[Array, Array]:
         """Under the null the first is white noise plus a mean in the span of the second."""
-        dynamics, lam = self.dynamics, self.lam(theta)
+        dynamics = self.dynamics
+        lam = self.lam(theta)
         known = dynamics.design(self._mean[0] + self._mean[1] @ self._vector(theta), lam)
         return dynamics.y - dynamics.lags @ lam - known, dynamics.design(self.free, lam)
 
@@ -152,7 +157,8 @@ class Null:
         target, design = self.regression(dict.fromkeys(self.names, 0.0))
         slopes = dynamics.lags @ self._lam[1] + self._mean[1][dynamics.order :]
         basis = span(design)
-        partial, target = Design(residuals(slopes.T, basis).T), residuals(target, basis)
+        partial = Design(residuals(slopes.T, basis).T)
+        target = residuals(target, basis)
         scale = sum_squares(partial.resid(target)) / (partial.df - basis.shape[1])
         return dict(zip(self.names, partial.params(target).tolist(), strict=True)), partial.cov(
             scale
@@ -160,7 +166,8 @@ class Null:
 
     def _search(self) -> tuple[dict[str, float], Array]:
         """With AR(1) errors the sum of squares may have several minima, some very narrow."""
-        [name], dynamics = self.names, self.dynamics
+        [name] = self.names
+        dynamics = self.dynamics
 
         def ssr(rho: float) -> float:
             return float(sum_squares(self.resid({name: rho})))
@@ -181,7 +188,8 @@ class Null:
             method="bounded",
             options={"xatol": 1e-9 * np.ptp(ends)},
         ).x
-        rho, step = float(grid[best] + shift), 0.01 * error
+        rho = float(grid[best] + shift)
+        step = 0.01 * error
         curvature = (ssr(rho + step) + ssr(rho - step) - 2 * ssr(rho)) / step**2
         variance = 2 * ssr(rho) / len(now) / curvature if curvature > 0 else error**2
         return {name: rho}, np.array([[variance]])
@@ -220,7 +228,8 @@ class Null:
         inside = min(candidates, key=self._modulus)
         if self._modulus(inside) > limit:
             return min(inside, estimate, key=self._modulus)
-        good, bad = self._vector(inside), self._vector(estimate)
+        good = self._vector(inside)
+        bad = self._vector(estimate)
         for _ in range(20):
             middle = (good + bad) / 2
             if self._modulus(dict(zip(self.names, middle, strict=True))) <= limit**0.99:

@@ -22,7 +22,8 @@ class Filter:
     """
 
     def __init__(self, lam: Array, length: int) -> None:
-        self.length, self.forward = length, np.append(1.0, -lam)
+        self.length = length
+        self.forward = np.append(1.0, -lam)
         self.backward: Array = np.ones(1)
         roots = np.roots(self.forward)
         explosive = abs(roots) > 100 ** (1 / length)
@@ -32,10 +33,8 @@ class Filter:
 
     def solve(self, rows: Array) -> Array:
         """A solution for each row, with its p starting values in front."""
-        start, end = (
-            np.zeros((len(rows), len(self.forward) - 1)),
-            np.zeros((len(rows), len(self.backward) - 1)),
-        )
+        start = np.zeros((len(rows), len(self.forward) - 1))
+        end = np.zeros((len(rows), len(self.backward) - 1))
         series = np.hstack([start, signal.lfilter([1.0], self.forward, rows)])
         if not end.size:
             return series

@@ -62,9 +62,11 @@ class EnlargedRatio(BuiltInExperiment):
     block_bytes = 2**20
 
     def __init__(self, dynamics: Dynamics, request: Request) -> None:
-        self.null, self.request = Null(dynamics, request.restriction), request
+        self.null = Null(dynamics, request.restriction)
+        self.request = request
         self.nobs = len(dynamics.y)
-        self.noise_shape, self.count = dynamics.y.shape, len(request.restriction)
+        self.noise_shape = dynamics.y.shape
+        self.count = len(request.restriction)
         self.signed = self.count == 1 and not self.null.restricts_regressors
         self.alternative = "two-sided" if self.signed else "greater"
         self.statistic_name = f"{'t' if self.signed else 'F'} ratio of the enlarged regression"
@@ -95,7 +97,8 @@ class EnlargedRatio(BuiltInExperiment):
             count = at.dynamics.order + at.basis.shape[1] - at.null_basis.shape[1]
             explained = at.explained(factor, target)
         else:
-            count, explained = self.count, sum_squares(factor[-1, -1 - self.count : -1].T)
+            count = self.count
+            explained = sum_squares(factor[-1, -1 - self.count : -1].T)
         return explained / count / (factor[-1, -1] ** 2 / at.df)
 
     def observed(self, theta: Point) -> float:

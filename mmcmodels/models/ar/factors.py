@@ -33,7 +33,8 @@ class LagRegression:
     """
 
     def __init__(self, basis: Array, count: int) -> None:
-        self.basis, self.count = basis, count
+        self.basis = basis
+        self.count = count
         nobs, rank = basis.shape
         shifted = np.zeros((nobs + count, count, rank))
         for j in range(count):
@@ -45,7 +46,8 @@ class LagRegression:
         return [series[:, start : start + len(self.basis)] for start in starts]
 
     def _products(self, series: Array, others: Sequence[Array]) -> Array:
-        count, nobs = self.count, len(self.basis)
+        count = self.count
+        nobs = len(self.basis)
         columns = [*self._lags(series), *others]
         products = np.zeros((len(columns), len(columns), len(series)))
         for i, column in enumerate(columns):
@@ -61,7 +63,8 @@ class LagRegression:
 
     def factor(self, series: Array, others: Sequence[Array], mix: Array | None = None) -> Array:
         """With `mix`, the lags give way to their combinations ``lags @ mix``."""
-        count, rank = self.count, self.basis.shape[1]
+        count = self.count
+        rank = self.basis.shape[1]
         products = self._products(series, others)
         scores = np.empty((len(series), count + len(others), rank))
         of_lags = np.dot(series[:, : len(self._shifted)], self._shifted)

@@ -50,13 +50,15 @@ class Persistence(BuiltInExperiment):
     block_bytes = 2**20
 
     def __init__(self, dynamics: Dynamics, rho: float, burn_in: int) -> None:
-        self.dynamics, self.nobs = dynamics, len(dynamics.y)
+        self.dynamics = dynamics
+        self.nobs = len(dynamics.y)
         self.rho = 1.0 if rho > 1 - 1e-11 else rho
         self.names = [f"diff.L{j}" for j in range(1, dynamics.order)]
         self.noise_shape = (burn_in + len(dynamics.series),)
         if self.names:
             self.space = stationary.short_run_space(self.names, self.rho)
-        changes, level = np.diff(dynamics.series), dynamics.lags[:, 0]
+        changes = np.diff(dynamics.series)
+        level = dynamics.lags[:, 0]
         short_run = list(lagged(changes, len(self.names))) if self.names else []
         self._data = np.vstack([*short_run, level, dynamics.y - self.rho * level])
         if self.names and self._has_second_unit_root(changes):
@@ -97,7 +99,8 @@ class Persistence(BuiltInExperiment):
         )
 
     def _factor(self, theta: Point, noise: Array) -> Array:
-        count, length = len(self.names), len(self.dynamics.series)
+        count = len(self.names)
+        length = len(self.dynamics.series)
         level = np.zeros((len(noise), self.nobs))
         if self.rho == 1:
             changes = self._paths(theta)(self._for_changes(noise))[:, 1 - length :]
@@ -120,13 +123,15 @@ class Persistence(BuiltInExperiment):
         return t_ratio(self._factor(theta, noise), self._regression(theta).df)
 
     def observed_fit(self, theta: Point) -> float:
-        regression, count = self._regression(theta), len(self.names)
+        regression = self._regression(theta)
+        count = len(self.names)
         factor = regression.of_data.copy()
         factor[-1, :, 0] -= self._psi(theta) @ factor[:count, :, 0]
         return float(leading_f(factor, count, regression.df)[0])
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        factor, df = self._factor(theta, noise), self._regression(theta).df
+        factor = self._factor(theta, noise)
+        df = self._regression(theta).df
         return t_ratio(factor, df), leading_f(factor, len(self.names), df)
 
     @functools.cached_property
@@ -173,7 +178,8 @@ class DickeyFuller(Persistence):
         self, dynamics: Dynamics, table: str | None, drivers: Array | None, burn_in: int = 0
     ) -> None:
         super().__init__(dynamics, 1.0, burn_in)
-        self.table, self.drivers = table, drivers
+        self.table = table
+        self.drivers = drivers
         self.noise_shape = (burn_in + len(dynamics.series) - 1,)
         self.default_nuisance = "two-stage" if len(self.names) > 1 else "whole"
         self.statistic_name = "Dickey-Fuller t ratio"

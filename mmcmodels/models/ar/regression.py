@@ -61,7 +61,8 @@ class ARRegression(DynamicModel):
     def estimate(self, endog: Array) -> Estimate:
         dynamics = ErrorDynamics(endog, self.exog, 1)
         [rho] = Null(dynamics, unrestricted(self.param_names)).fit()[0].values()
-        design, target = dynamics.design(self.exog, np.array([rho])), endog[1:] - rho * endog[:-1]
+        design = dynamics.design(self.exog, np.array([rho]))
+        target = endog[1:] - rho * endog[:-1]
         b = Design(design).params(target)
         slopes = Design(np.column_stack([design, (endog - self.exog @ b)[:-1]]))
         ssr = float(sum_squares(residuals(target, slopes.basis[:, :-1])))

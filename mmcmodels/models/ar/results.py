@@ -27,7 +27,8 @@ class DynamicResults(Results):
 
     @property
     def innovations(self) -> Array:
-        dynamics, params = self.model.dynamics, self.params.to_numpy()
+        dynamics = self.model.dynamics
+        params = self.params.to_numpy()
         b, lam = np.split(params, [-dynamics.order])
         return dynamics.y - dynamics.lags @ lam - dynamics.design(dynamics.regressors @ b, lam)
 
@@ -117,7 +118,8 @@ class ARTrendResults(DynamicResults):
         exog, exog_oos : DataFrame or array_like, optional
             Other regressors for the sample, and regressors for the periods after it.
         """
-        model, known = self.model, len(self._labels)
+        model = self.model
+        known = len(self._labels)
         first = 0 if start is None else self._position(start, "start")
         last = max(first, known - 1) if end is None else self._position(end, "end")
         if last < first:

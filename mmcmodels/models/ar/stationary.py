@@ -69,7 +69,8 @@ def short_run_space(names: Sequence[str], rho: float) -> Space:
     """The short-run coefficients at which the later partial autocorrelations are within bounds."""
     if rho == 1:
         return stable_region(names, LARGEST_PARTIAL)
-    edge, most = float(np.arctanh(LARGEST_PARTIAL)), np.log1p(LARGEST_PARTIAL)
+    edge = float(np.arctanh(LARGEST_PARTIAL))
+    most = np.log1p(LARGEST_PARTIAL)
     # The first partial autocorrelation, too, must stay clear of -1.
     needed = np.log((1 - rho) / 2)
     needed += min(0.005, (most * len(names) - needed) / 2)

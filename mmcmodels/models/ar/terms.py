@@ -93,7 +93,8 @@ def choose_order(y: Array, regressors: Array, max_order: int, criterion: str) ->
     columns = np.vstack([lagged(y, max_order), y[max_order:]])
     factor = by_qr(columns[None], span(regressors[max_order:]))[..., 0]
     ssr = np.cumsum(factor[-1, ::-1] ** 2)[::-1][1:]
-    nobs, orders = columns.shape[1], np.arange(1, max_order + 1)
+    nobs = columns.shape[1]
+    orders = np.arange(1, max_order + 1)
     penalty = 2 if criterion == "aic" else np.log(nobs)
     with np.errstate(divide="ignore"):  # a perfect fit is chosen, and then refused by name
         return int(orders[np.argmin(nobs * np.log(ssr) + penalty * orders)])

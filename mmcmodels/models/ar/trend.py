@@ -166,7 +166,8 @@ class ARTrend(DynamicModel):
 
     def check_sample(self) -> None:
         super().check_sample()
-        where, y = f" (with trend={self.trend!r})", self.endog[self.order :]
+        where = f" (with trend={self.trend!r})"
+        y = self.endog[self.order :]
         regressors = self._regressors[self.order :]
         check_rank(regressors, self.param_names, where)
         for columns in (regressors, span(self._design(self.endog), tolerance=1e-14)):
@@ -174,8 +175,10 @@ class ARTrend(DynamicModel):
         check_rank(self._design(self.endog), self.param_names, where)
 
     def estimate(self, endog: Array) -> Estimate:
-        design, y = Design(self._design(endog)), endog[self.order :]
-        params, scale = design.params(y), design.scale(y)
+        design = Design(self._design(endog))
+        y = endog[self.order :]
+        params = design.params(y)
+        scale = design.scale(y)
         details = {"Order": self.order, "S.D. of innovations": scale**0.5}
         if self.order > 1:
             details["Persistence"] = float(params[-self.order :].sum())
@@ -235,7 +238,8 @@ class ARTrend(DynamicModel):
         return BURN_IN, f"{words}, which {BURN_IN:,} periods are enough to reach"
 
     def _persistence(self, request: Request) -> Experiment:
-        rho, least = float(request.restriction.values[0]), least_persistence(self.order)
+        rho = float(request.restriction.values[0])
+        least = least_persistence(self.order)
         if not least < rho <= 1:
             raise NotAvailableError(
                 f"persistence must lie above {least:.4g} and be at most 1; got {rho:g}. For an "
@@ -248,7 +252,8 @@ class ARTrend(DynamicModel):
         return experiment
 
     def _unit_root(self, request: Request) -> Experiment:
-        assumptions, burn_in = list(self.assumptions(request)), 0
+        assumptions = list(self.assumptions(request))
+        burn_in = 0
         if self.terms.case == "c" and self.seasonal:
             assumptions.append("under the null the seasons' intercepts average zero")
         elif self.trend_names:
@@ -284,7 +289,8 @@ class ARTrend(DynamicModel):
         )
 
     def _linear_subtests(self, request: Request) -> dict[str, Subtest] | None:
-        restriction, names = request.restriction, self.param_names
+        restriction = request.restriction
+        names = self.param_names
         if request.name == "unit_root" or restriction.equals(parse(self._sum_is_one, names)):
             return self.two_sided.unit_root()
         lower = self.order - len(restriction)

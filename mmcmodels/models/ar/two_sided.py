@@ -34,8 +34,10 @@ class _Subsample:
 
 class TwoSided:
     def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics, self.order = dynamics, dynamics.order
-        y, step = dynamics.series, dynamics.order + 1
+        self.dynamics = dynamics
+        self.order = dynamics.order
+        y = dynamics.series
+        step = dynamics.order + 1
         distances = np.arange(1, step)
         every = np.arange(self.order, len(y) - self.order)
         rank = span(dynamics.two_sided_regressors(every)[0]).shape[1] if len(every) else 0
@@ -43,7 +45,8 @@ class TwoSided:
         check_rows(len(y), needed, f"an induced test on {step} subsamples")
         self.subsamples = {}
         for first in range(step):
-            rows, label = every[first::step], subsample_label(self.order + first, step)
+            rows = every[first::step]
+            label = subsample_label(self.order + first, step)
             neighbours = y[rows[:, None] + distances] + y[rows[:, None] - distances]
             basis = _extended(span(dynamics.two_sided_regressors(rows)[0]), neighbours)
             ssr = unexplained(y[rows], basis, label)

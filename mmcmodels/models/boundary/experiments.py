@@ -27,7 +27,8 @@ def _bisect(rises: Any, low: Array, high: Array, steps: int) -> Array:
     for _ in range(steps):
         middle = (low + high) / 2
         above = rises(middle) > 0
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
+        low = np.where(above, low, middle)
+        high = np.where(above, middle, high)
     return (low + high) / 2
 
 
@@ -51,7 +52,8 @@ class LevelCurve:
     """
 
     def __init__(self, model: "BoundaryModel", tau: float, value: float) -> None:
-        self.data, self.side = model.returns, model.side
+        self.data = model.returns
+        self.side = model.side
         self.errors = np.sqrt(np.diag(self.data.cov)) / [1, self.data.sigma]
 
         def excess(along: Array) -> Array:
@@ -99,7 +101,8 @@ class OnLevelCurve(JointRatio):
 
     def __init__(self, request: Request, curve: LevelCurve) -> None:
         super().__init__(curve.data, request, {})
-        self.curve, self.space = curve, curve.space
+        self.curve = curve
+        self.space = curve.space
 
     def observed_fit(self, theta: Point) -> float:
         return float(self.observed(theta))
@@ -162,8 +165,10 @@ class Gaps(ReturnsExperiment):
 
     def _fit(self) -> None:
         """Least squares on prices and records together, where the p-value peaks."""
-        data, chosen = self.returns, slice(2 - len(self.names), None)
-        centre, errors = np.array([data.mu, data.sigma])[chosen], np.sqrt(np.diag(data.cov))[chosen]
+        data = self.returns
+        chosen = slice(2 - len(self.names), None)
+        centre = np.array([data.mu, data.sigma])[chosen]
+        errors = np.sqrt(np.diag(data.cov))[chosen]
         roots = np.sqrt(self.weights)
 
         def gaps(z: Array) -> Array:
@@ -171,11 +176,9 @@ class Gaps(ReturnsExperiment):
                 *self._params(dict(zip(self.names, centre + errors * z, strict=True)))
             )
 
-        z, lowest = (
-            np.zeros(len(centre)),
-            np.maximum(
-                -_REACH, np.where(np.array(self.names) == "sigma", -0.95 * centre / errors, -np.inf)
-            ),
+        z = np.zeros(len(centre))
+        lowest = np.maximum(
+            -_REACH, np.where(np.array(self.names) == "sigma", -0.95 * centre / errors, -np.inf)
         )
         for _ in range(3):  # the records' variance is estimated in turn
             scale = max(np.sqrt(np.mean(gaps(z) ** 2)), 1e-9)
@@ -258,7 +261,8 @@ def by_maturity(model: "BoundaryModel", request: Request) -> dict[str, Subtest]:
     table = groups.agg(["mean", "sem", "size"]).query("sem > 0")
     if table.empty:
         raise NotAvailableError("It needs a maturity with two or more different records.")
-    tau, (mean, error, count) = table.index.to_numpy(), table.to_numpy().T
+    tau = table.index.to_numpy()
+    (mean, error, count) = table.to_numpy().T
 
     def distance(log_level: Array) -> Array:
         level = np.exp(log_level) / 2  # half for the band, half for the interval

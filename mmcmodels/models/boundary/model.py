@@ -31,7 +31,8 @@ from mmcmodels.data.columns import numeric_table
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.models.boundary import closed_forms, experiments
+from mmcmodels.models.boundary import experiments
+from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.returns import PIVOTS, VarianceRatio
 from mmcmodels.options.american import KINDS, AmericanOption
 from mmcmodels.report import plots
@@ -52,7 +53,8 @@ class BoundaryResults(Results):
     def _about(self, hypothesis: Any) -> tuple[Any, Any]:
         if not isinstance(hypothesis, str) or not (found := _NAME.findall(hypothesis)):
             return self, hypothesis
-        model, maturities = self.model, [float(text) for text in found]
+        model = self.model
+        maturities = [float(text) for text in found]
         other = BoundaryModel(
             model.source, model.rate, model.dividends, model.kind, model.strike, maturities
         )
@@ -126,7 +128,8 @@ class BoundaryResults(Results):
         )
 
     def _band(self, quantity: Quantity, alpha: float, method: str, nsim: int, rng: Seed) -> Array:
-        model, alpha = self.model, check_level(alpha)
+        model = self.model
+        alpha = check_level(alpha)
         centre = quantity(*self.params.iloc[:2])
         if check_choice("method", method, _BANDS) == "exact":
             return np.vstack([centre, model.extremes(quantity, np.array([alpha]))])
@@ -193,7 +196,8 @@ class BoundaryModel(Model):
                 f"{type(source.model).__name__} overrides {' and '.join(hooks)}, which the "
                 "option's prices and boundary would ignore: they hold for GBM's own paths only."
             )
-        self.source, self.returns = source, source.model.returns
+        self.source = source
+        self.returns = source.model.returns
         self.is_implied = isinstance(rate, str)
         self.rate = rate if self.is_implied else as_number("rate", rate)
         series = numeric_table(np.atleast_1d(dividend), "dividend", "dividend").dropna()
@@ -201,7 +205,8 @@ class BoundaryModel(Model):
         if series.shape[1] != 1 or series.empty:
             raise MMCError("dividend must be a number or one series, with some value not missing.")
         self.dividend = float(self.dividends.mean())
-        self.kind, self.side = check_choice("kind", kind, KINDS), 1 if kind == "call" else -1
+        self.kind = check_choice("kind", kind, KINDS)
+        self.side = 1 if kind == "call" else -1
         self.strike = as_number("strike", as_positive("strike", strike))
         self.maturities = np.unique(as_positive("maturities", maturities))
         self._adopt(source.model.sample)
@@ -257,7 +262,8 @@ class BoundaryModel(Model):
 
     def sampling_law(self, nsim: int, rng: Seed) -> Array:
         """Estimates of (μ, σ) from samples like the data, with those of the dividend rate."""
-        random, data = generator(resolve_seed(rng), Stream.NOISE), self.returns
+        random = generator(resolve_seed(rng), Stream.NOISE)
+        data = self.returns
         mu, sigma = self.source.params
         inflation = np.sqrt(1 + 1 / self.source.estimate.extra.get("n_paths", np.inf))
         sigmas = sigma * (random.chisquare(data.nobs - 1, nsim) / data.nobs) ** (inflation / 2)
@@ -283,7 +289,8 @@ class BoundaryModel(Model):
         return np.array([values.min(axis=0), values.max(axis=0)])
 
     def estimate(self, endog: Array) -> Estimate:
-        fit, times = self.source.estimate, np.array(list(self._times.values()))
+        fit = self.source.estimate
+        times = np.array(list(self._times.values()))
         loadings = np.pad(np.linalg.cholesky(fit.cov), ((0, 0), (0, 1)))
         loadings = np.vstack([loadings, self.loadings(functools.partial(self.boundary, tau=times))])
         rate = fit.params[0] + self.dividend if self.is_implied else self.rate
@@ -394,7 +401,8 @@ class BoundaryModel(Model):
         self.require_early_exercise()
         request.require_normal_errors()
         request.require_two_sided()
-        assumptions, data = self.assumptions(request), self.returns
+        assumptions = self.assumptions(request)
+        data = self.returns
         if request.name is not None:
             records = "at each maturity the records' errors are i.i.d. and normal"
             return BuiltInSubtests(

@@ -46,19 +46,22 @@ class Smoother:
         check_count(
             "The number of distinct maturities (round them)", len(x), 4, limits.SPLINE_KNOTS
         )
-        gaps, self._roots = np.diff(x) / np.ptp(x), np.sqrt(weights / weights.mean())
+        gaps = np.diff(x) / np.ptp(x)
+        self._roots = np.sqrt(weights / weights.mean())
         second = np.diff(np.diff(np.eye(len(x)), axis=0) / gaps[:, None], axis=0)
         inner = np.diag(gaps[1:] + gaps[:-1]) / 3 + np.diag(gaps[1:-1], -1) / 6
         root = linalg.solve_triangular(linalg.cholesky(inner, lower=True), second, lower=True)
         # The SVD of the penalty's root keeps digits that its eigenvalues would lose.
         self._axes, singular, _ = linalg.svd((root / self._roots).T, full_matrices=False)
-        self._roughness, self._y = singular**2, y
+        self._roughness = singular**2
+        self._y = y
         self._scores = (self._roots * (y - y.mean())) @ self._axes
         self._squares = self._axes**2
 
     def at(self, lam: float) -> Smooth:
         removed = lam * self._roughness / (1 + lam * self._roughness)
-        resid, slack = self._axes @ (removed * self._scores), self._squares @ removed
+        resid = self._axes @ (removed * self._scores)
+        slack = self._squares @ removed
         gcv = np.mean(resid**2) / slack.mean() ** 2
         cv = np.mean((resid / slack) ** 2)
         return Smooth(

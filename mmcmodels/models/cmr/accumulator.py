@@ -25,7 +25,8 @@ class Accumulator:
         self._last = np.flatnonzero(
             np.append((np.diff(self._sorted, axis=0) != 0).any(axis=1), True)
         )
-        self.points, self.counts = self._sorted[self._last], np.diff(self._last, prepend=-1)
+        self.points = self._sorted[self._last]
+        self.counts = np.diff(self._last, prepend=-1)
         self.weights = np.sqrt(self.counts) / self.nobs
         self._kept: list[tuple[slice, Array]] = []
         if self.dim > 1 and len(self.points) * self.nobs <= _KEPT_CELLS:
@@ -36,7 +37,8 @@ class Accumulator:
         step = max(_BLOCK_CELLS // self.nobs, 32)
         for start in range(0, len(self.points), step):
             block = slice(start, start + step)
-            points, earlier = self.points[block], self._sorted[: self._last[block][-1] + 1]
+            points = self.points[block]
+            earlier = self._sorted[: self._last[block][-1] + 1]
             below = np.ones((len(points), len(earlier)), bool)
             for column, ends in zip(np.ascontiguousarray(earlier.T), points.T, strict=True):
                 below &= column <= ends[:, None]

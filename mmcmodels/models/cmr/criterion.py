@@ -26,7 +26,8 @@ class Minimum:
 
 class Criterion:
     def __init__(self, moment: Any, accumulate: Accumulator) -> None:
-        self.moment, self.accumulate = moment, accumulate
+        self.moment = moment
+        self.accumulate = accumulate
         # A linear moment's accumulated slopes never change, and may be costly.
         self._linear = None
         if moment.bounds is None:
@@ -67,7 +68,8 @@ class Criterion:
 
     def _search(self, origin: Array, axes: Array) -> Minimum:
         """Over ``origin + axes @ u`` for u in the unit cube: a design, then its basins in turn."""
-        dim, bounds = axes.shape[1], self.moment.bounds
+        dim = axes.shape[1]
+        bounds = self.moment.bounds
 
         def theta_at(unit: Array) -> Array:
             return np.clip(origin + axes @ unit, *bounds)
@@ -103,7 +105,8 @@ class Criterion:
 
     def cov(self, theta: Array, basis: Array) -> Array:
         """The sandwich of equation (7) for moves along `basis`; NaN if the Jacobian is singular."""
-        slopes, count = self.slopes(theta) @ basis, basis.shape[1]
+        slopes = self.slopes(theta) @ basis
+        count = basis.shape[1]
         if self.directions(slopes).shape[1] < count:
             return np.full((count, count), np.nan)
         design = Design(slopes)

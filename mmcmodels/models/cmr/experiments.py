@@ -29,7 +29,8 @@ class NullFit:
     """The estimate under the null, which several experiments may share."""
 
     def __init__(self, criterion: Criterion, request: Request) -> None:
-        self.criterion, self.request = criterion, request
+        self.criterion = criterion
+        self.request = request
         self.names, self.offset, self.basis = request.restriction.solved
         self.columns = [request.restriction.names.index(name) for name in self.names]
         results = request.results
@@ -58,8 +59,10 @@ class _Misfit:
     """How badly θ fits under the null, for a two-stage test: the criterion's score, studentised."""
 
     def __init__(self, null: NullFit, theta: Array) -> None:
-        criterion, accumulate = null.criterion, null.criterion.accumulate
-        self.values, process = criterion.moment.values(theta), criterion.process(theta)
+        criterion = null.criterion
+        accumulate = null.criterion.accumulate
+        self.values = criterion.moment.values(theta)
+        process = criterion.process(theta)
         variances = accumulate.adjoint(accumulate.weights) * self.values**2
         self.mean_criterion = max(float(variances.sum()), 1e-300)  # over the bootstrap
         directions = criterion.directions(criterion.slopes(theta) @ null.basis)
@@ -82,7 +85,9 @@ class _Bootstrap(BuiltInExperiment):
     space_is_consistent = True
 
     def __init__(self, null: NullFit, *, at_estimate_only: bool = False) -> None:
-        self.null, self.criterion, self.moment = null, null.criterion, null.criterion.moment
+        self.null = null
+        self.criterion = null.criterion
+        self.moment = null.criterion.moment
         law = check_choice("bootstrap", null.request.options.get("bootstrap", "mammen"), WEIGHTS)
         self._low, self._high, self._chance = WEIGHTS[law]
         self.assumptions = (
@@ -167,7 +172,8 @@ class Specification(_Bootstrap):
     statistic_name = "Domínguez-Lobato, n times the criterion"
 
     def _projection(self, theta: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
-        criterion, values = self.criterion, self.moment.values(theta)
+        criterion = self.criterion
+        values = self.moment.values(theta)
         directions = criterion.directions(criterion.slopes(theta) @ self.null.basis)
         if directions.shape[1] >= len(directions):
             raise NotAvailableError(
@@ -198,7 +204,8 @@ class OwnStatistic(Specification):
     def __init__(self, null: NullFit) -> None:
         super().__init__(null)
         self.statistic = null.request.statistic
-        self.statistic_name, self.alternative = self.statistic.name, self.statistic.alternative
+        self.statistic_name = self.statistic.name
+        self.alternative = self.statistic.alternative
         self.signed = True
 
     def _samples(self, processes: Array) -> Array:
@@ -211,7 +218,8 @@ class OwnStatistic(Specification):
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         projected, directions, processes = self._projection(theta)
-        function, restriction = self.statistic.function, self.null.request.restriction
+        function = self.statistic.function
+        restriction = self.null.request.restriction
 
         def bootstrap(noise: Array) -> Array:
             samples = self._samples(residuals(processes(noise), directions))
@@ -240,7 +248,8 @@ class CriterionRise(_Bootstrap):
         return functools.partial(self._squared_sums, (loadings * values).sum(axis=1).T)
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        criterion, values = self.criterion, self.moment.values(theta)
+        criterion = self.criterion
+        values = self.moment.values(theta)
         tested = _tested_directions(criterion.slopes(theta), self.null.basis, criterion)
         rise = max(
             self.null.minimum.value - self.null.request.results.estimate.extra["statistic"], 0
@@ -252,7 +261,8 @@ class CriterionRise(_Bootstrap):
         return rise, self._linear_bootstrap(loadings, values)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        estimate, restriction = self.null.request.results.estimate, self.null.request.restriction
+        estimate = self.null.request.results.estimate
+        restriction = self.null.request.restriction
         if np.isnan(estimate.cov).any():
             return {}
         value = wald(estimate.params, estimate.cov, restriction)
@@ -264,16 +274,15 @@ class RestrictionPart(CriterionRise):
 
     def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
         super().__init__(null, at_estimate_only=True)
-        self.accumulate, self.index = accumulate, moment
+        self.accumulate = accumulate
+        self.index = moment
         slopes = accumulate(self.moment.slopes(null.minimum.theta)[:, moment]).T
         self.tested = _tested_directions(slopes, null.basis, null.criterion)
         self.is_informative = self.tested.shape[1] > 0
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        values, loadings = (
-            self.moment.values(theta)[self.index],
-            self.accumulate.adjoint(self.tested.T),
-        )
+        values = self.moment.values(theta)[self.index]
+        loadings = self.accumulate.adjoint(self.tested.T)
         return float(sum_squares(loadings @ values)), self._linear_bootstrap(
             loadings[:, None], values
         )
@@ -289,7 +298,9 @@ class SpecificationPart(_Bootstrap):
 
     def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
         super().__init__(null, at_estimate_only=True)
-        self.accumulate, self.block_bytes, theta = accumulate, 2**17, null.minimum.theta
+        self.accumulate = accumulate
+        self.block_bytes = 2**17
+        theta = null.minimum.theta
         self.values = self.moment.values(theta)[moment]
         slopes = accumulate(self.moment.slopes(theta)[:, moment]).T
         self.directions = null.criterion.directions(slopes)

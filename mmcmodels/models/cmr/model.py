@@ -106,7 +106,8 @@ class CMR(Model):
         if self.is_linear:
             self._moment: Any = LinearMoment(self.endog[self._order], self.exog[self._order])
         else:
-            self._moment, function.rows = function, self.sample.positions[self._order]
+            self._moment = function
+            function.rows = self.sample.positions[self._order]
         self.n_moments = self.sample.tables["endog"].shape[1]
 
     def _from_function(
@@ -186,7 +187,8 @@ class CMR(Model):
         return {name: len(np.unique(column)) for name, column in columns}
 
     def estimate(self, endog: Array) -> Estimate:
-        criterion, count = self.criterion_at, len(self.param_names)
+        criterion = self.criterion_at
+        count = len(self.param_names)
         if self.is_linear and np.isnan(criterion.cov(np.zeros(count), np.eye(count))).any():
             raise MMCError(
                 f"The Jacobian is singular: given {listing(self.given_names)}, the coefficients of "

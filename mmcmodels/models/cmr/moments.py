@@ -19,7 +19,8 @@ class LinearMoment:
     tolerance = 1e-11
 
     def __init__(self, y: Array, regressors: Array) -> None:
-        self.y, self.regressors = y, regressors
+        self.y = y
+        self.regressors = regressors
 
     def values(self, theta: Array) -> Array:
         return (self.y - self.regressors @ theta)[None]
@@ -40,7 +41,9 @@ class UserMoment:
         frame: pd.DataFrame,
         bounds: Mapping[str, Interval],
     ) -> None:
-        self._moment, self._jacobian, self.names = moment, jacobian, list(bounds)
+        self._moment = moment
+        self._jacobian = jacobian
+        self.names = list(bounds)
         self.bounds = np.array(list(bounds.values())).T
         self.rows = np.arange(len(frame))
         self._faults: list[MMCError] = []
@@ -93,7 +96,8 @@ class UserMoment:
         return MMCError(f"The {what} {problem} at {where}.")
 
     def _evaluate(self, theta: Array) -> Array:
-        values, size = self._call(self._moment, "moment function", theta), len(self.frame)
+        values = self._call(self._moment, "moment function", theta)
+        size = len(self.frame)
         table = values[:, None] if values.ndim == 1 else values
         if (
             table.ndim != 2
@@ -120,10 +124,8 @@ class UserMoment:
     def slopes(self, theta: Array) -> Array:
         if self._jacobian is None:
             return np.array([self._difference(theta, j) for j in range(len(theta))])
-        slopes, shape = (
-            self._call(self._jacobian, "jacobian", theta),
-            (len(self.frame), self.count, len(theta)),
-        )
+        slopes = self._call(self._jacobian, "jacobian", theta)
+        shape = (len(self.frame), self.count, len(theta))
         if [n for n in slopes.shape if n != 1] != [n for n in shape if n != 1]:
             expected = shape if self.count > 1 else shape[::2]
             raise self._fault(
@@ -135,6 +137,8 @@ class UserMoment:
         """A central difference that stays inside the bounds."""
         low, high = self.bounds[:, j]
         step = 6e-6 * max(abs(theta[j]), (high - low) / 100)
-        below, above = theta.copy(), theta.copy()
-        below[j], above[j] = max(theta[j] - step, low), min(theta[j] + step, high)
+        below = theta.copy()
+        above = theta.copy()
+        below[j] = max(theta[j] - step, low)
+        above[j] = min(theta[j] + step, high)
         return (self.values(above) - self.values(below)) / (above[j] - below[j])

@@ -50,7 +50,8 @@ class CMRResults(Results):
         **options
             ``nsim``, ``rng`` and ``bootstrap``.
         """
-        model, alpha = self.model, check_level(alpha)
+        model = self.model
+        alpha = check_level(alpha)
         counts = model._value_counts
         default = max(counts, key=lambda name: min(counts[name], _CONTINUOUS))
         name = check_choice("conditioning variable", given or default, model.given_names)
@@ -92,9 +93,11 @@ class CMRResults(Results):
 
         The other parameters stay at their estimates. A nonlinear model's whole range is shown.
         """
-        names, model = list(self.params.index), self.model
+        names = list(self.params.index)
+        model = self.model
         name = check_choice("parameter", param or names[-1], names)
-        centre, ends = self.params[name], np.array(model.param_limits(name))
+        centre = self.params[name]
+        ends = np.array(model.param_limits(name))
         if not np.isfinite(ends).all():
             ends = centre + np.array([-5, 5]) * self.bse[name]
         values = np.sort(np.append(np.linspace(ends[0], ends[1], 301), centre))

@@ -21,7 +21,8 @@ _PROBES = (-3.0, 0.03, 0.7, 40.0)
 
 def _is_same_function(model: "Model", hook: str) -> bool:
     """On the data's levels and far beyond them, at small and large parameters."""
-    own, usual = getattr(model, hook), getattr(without_overrides(model), hook)
+    own = getattr(model, hook)
+    usual = getattr(without_overrides(model), hook)
     names = keywords_of(usual)[1:]
     if set(keywords_of(own)[1:]) != set(names):
         return False
@@ -57,5 +58,6 @@ def changed_sampling(model: "Model", params: pd.Series) -> list[str]:
     if model.noise_shape != plain.noise_shape:
         return changed + hooks
     noise = plain.draw(np.random.default_rng(0), 3)
-    own, usual = model.simulate(params, noise.copy()), plain.simulate(params, noise)
+    own = model.simulate(params, noise.copy())
+    usual = plain.simulate(params, noise)
     return changed if np.allclose(own, usual, 1e-9, 0) else changed + hooks

@@ -16,8 +16,11 @@ class EulerLikelihood:
     def __init__(
         self, step: Step, levels: Array, changes: Array, limits: Array, units: Array
     ) -> None:
-        self.step, self.levels, self.changes = step, levels, changes
-        self.limits, self.units = limits, units
+        self.step = step
+        self.levels = levels
+        self.changes = changes
+        self.limits = limits
+        self.units = units
         self.weights = np.ones(levels.shape)
 
     def spreads(self, params: Array) -> Array:
@@ -26,7 +29,8 @@ class EulerLikelihood:
 
     def keep_only(self, kept: Array) -> None:
         """Leave the other steps out. They borrow the first level, at which all is finite."""
-        self.levels, self.weights = np.where(kept, self.levels, self.levels[:, :1]), 1.0 * kept
+        self.levels = np.where(kept, self.levels, self.levels[:, :1])
+        self.weights = 1.0 * kept
 
     def standardized(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
         mean, spread = self.step(params, self.levels[rows])
@@ -54,10 +58,8 @@ class EulerLikelihood:
         of_mean, of_spread = np.empty((2, *params.shape, levels.shape[1]))
         for j, axis in enumerate(np.eye(params.shape[1])):
             h = 1e-5 * np.maximum(abs(params[:, j : j + 1]), 1e-3 * self.units[j])
-            above, below = (
-                self.step(params + h * axis, levels),
-                self.step(params - h * axis, levels),
-            )
+            above = self.step(params + h * axis, levels)
+            below = self.step(params - h * axis, levels)
             of_mean[:, j], of_spread[:, j] = (
                 (a - b) * scale / h for a, b in zip(above, below, strict=True)
             )
@@ -68,12 +70,14 @@ class EulerLikelihood:
         """Scoring steps. A parameter that would pass its limit stops just short, and the others
         are solved for again: shortening the whole step would stall them all."""
         low, high = (0.99 * (end - params) for end in self.limits)
-        steps, held = np.zeros_like(params), np.zeros(params.shape, bool)
+        steps = np.zeros_like(params)
+        held = np.zeros(params.shape, bool)
         for _ in range(params.shape[1] + 1):
             rest = gradient - (information @ (steps * held)[..., None])[..., 0]
             free = np.where(held[:, None] | held[:, :, None], np.eye(params.shape[1]), information)
             wanted = np.where(held, steps, (inverse(free) @ rest[..., None])[..., 0])
-            steps, passing = np.clip(wanted, low, high), (wanted < low) | (wanted > high)
+            steps = np.clip(wanted, low, high)
+            passing = (wanted < low) | (wanted > high)
             if not passing.any():
                 break
             held |= passing
@@ -98,7 +102,8 @@ class EulerLikelihood:
                     trial = params[rows] + steps[pending]
                     reached = self.loss(trial, rows)
                     better = reached <= losses[rows] + 1e-14
-                    params[rows[better]], losses[rows[better]] = trial[better], reached[better]
+                    params[rows[better]] = trial[better]
+                    losses[rows[better]] = reached[better]
                     pending = pending[~better]
                     if not len(pending):
                         break

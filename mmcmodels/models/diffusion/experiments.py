@@ -16,7 +16,8 @@ from mmcmodels.models.ols.diagnostics import Chosen, ResidualExperiment
 
 def fitted_wald(request: Request, alternative: str | None) -> dict[str, tuple[float, float]]:
     """The usual test from the fit's own estimates."""
-    estimate, restriction = request.results.estimate, request.restriction
+    estimate = request.results.estimate
+    restriction = request.restriction
     value = wald(estimate.params, estimate.cov, restriction)
     return {"Wald": (value, wald_pvalue(value, len(restriction), alternative))}
 
@@ -117,7 +118,9 @@ class EulerWald(_EulerFits):
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         if self.model.has_closed_forms:
             return super().simulated_with_fit(theta, noise)
-        point, statistics, misfits = self._params(theta).to_numpy(), [], []
+        point = self._params(theta).to_numpy()
+        statistics = []
+        misfits = []
         for piece in _pieces(self._samples(theta, noise)):  # one fit serves both
             likelihood, fits = self._trimmed_fits(piece)
             statistics.append(self._wald(likelihood, fits))

@@ -126,7 +126,8 @@ class GBM(Diffusion):
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Exact paths from the first price."""
         closed_forms.check_coefficients(self)
-        mu, sigma = params["mu"], params["sigma"]
+        mu = params["mu"]
+        sigma = params["sigma"]
         steps = (mu - sigma**2 / 2) * self.dt + sigma * np.sqrt(self.dt) * noise
         return self.endog[0] * np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1))
 
@@ -140,7 +141,8 @@ class GBM(Diffusion):
         )
 
     def _parameter_experiment(self, request: Request) -> Experiment:
-        fixed, restriction = request.restriction.fixed, request.restriction
+        fixed = request.restriction.fixed
+        restriction = request.restriction
         if len(fixed) == 2:
             request.choose_statistic("lr")
             return returns.JointRatio(self.returns, request, fixed)
@@ -155,7 +157,8 @@ class GBM(Diffusion):
         return super()._parameter_experiment(request)
 
     def _parameter_subtests(self, request: Request) -> Subtests:
-        fixed, data = request.restriction.fixed, self.returns
+        fixed = request.restriction.fixed
+        data = self.returns
         if not fixed:
             return super()._parameter_subtests(request)
         request.require_normal_errors()

@@ -139,7 +139,8 @@ class Diffusion(Model):
                 "Give dt, the step in years (1/252 for trading days): there are no daily or slower "
                 "dates to infer it from."
             )
-        self.dt, self._dt_is_inferred = as_number("dt", as_positive("dt", step)), dt is None
+        self.dt = as_number("dt", as_positive("dt", step))
+        self._dt_is_inferred = dt is None
 
     @classmethod
     def _from_matrices(
@@ -175,10 +176,8 @@ class Diffusion(Model):
         return getattr(self, hook)(x, **{name: params[name] for name in self._takes[hook]})
 
     def _step(self, params: Array, levels: Array) -> tuple[Array, Array]:
-        named, zero = (
-            dict(zip(self.param_names, params.T[..., None], strict=True)),
-            np.zeros_like(levels),
-        )
+        named = dict(zip(self.param_names, params.T[..., None], strict=True))
+        zero = np.zeros_like(levels)
         mean, spread = (self._coefficient(hook, levels, named) + zero for hook in self._takes)
         return mean * self.dt, spread * np.sqrt(self.dt)
 
@@ -186,7 +185,8 @@ class Diffusion(Model):
         """The Euler likelihood of each path or, if `pooled`, of all as one sample."""
         shape = (1, -1) if pooled else (len(paths), -1)
         ends = np.array([self.param_limits(name) for name in self.param_names]).T
-        levels, changes = paths[:, :-1].reshape(shape), np.diff(paths).reshape(shape)
+        levels = paths[:, :-1].reshape(shape)
+        changes = np.diff(paths).reshape(shape)
         return EulerLikelihood(self._step, levels, changes, ends, units)
 
     def euler_estimate(self, endog: Array) -> Array:
@@ -265,7 +265,9 @@ class Diffusion(Model):
     ) -> Estimate:
         method = check_choice("method", method, _METHODS)
         details: dict[str, Any] = {"dt in years": self._step_in_words()}
-        notes, extra, llf = ["Parameters are per year."], {}, None
+        notes = ["Parameters are per year."]
+        extra = {}
+        llf = None
         params = self.euler_estimate(endog)
         likelihood = self.likelihood(endog[None], abs(params))
         cov = likelihood.sandwich(params)
@@ -349,7 +351,8 @@ class Diffusion(Model):
 
     def _less_bias(self, cov: Array, n_paths: int) -> Array | None:
         """The Euler estimate less its bias, if that is small. A match takes dozens of such runs."""
-        euler, noise = self.euler_params, self.draw(generator(0, Stream.FIT), n_paths)
+        euler = self.euler_params
+        noise = self.draw(generator(0, Stream.FIT), n_paths)
         with np.errstate(all="ignore"):
             paths = self.simulate(pd.Series(euler, self.param_names), noise)
             bias = self._binding(paths, euler) - euler
@@ -412,7 +415,8 @@ class Diffusion(Model):
             functools.partial(getattr(self, hook), **{name: float(params[name]) for name in names})
             for hook, names in self._takes.items()
         )
-        h, x = self.dt / self.substeps, np.full(len(noise), self.endog[0])
+        h = self.dt / self.substeps
+        x = np.full(len(noise), self.endog[0])
         paths = [x]
         with np.errstate(all="ignore"):
             is_positive = self.endog.min() > 0 and not np.isfinite(drift(-x) + diffusion(-x)).all()
@@ -436,7 +440,8 @@ class Diffusion(Model):
         point, cov = super().null_estimate(dataclasses.replace(request, results=results))
         free, offset, basis = request.restriction.solved
         for name in free:
-            value, reach = results.params[name], _FURTHEST * results.bse[name]
+            value = results.params[name]
+            reach = _FURTHEST * results.bse[name]
             low, high = (value + 0.9 * (end - value) for end in self.param_limits(name))
             point[name] = np.clip(point[name], max(low, value - reach), min(high, value + reach))
         point.iloc[: len(offset)] = offset + basis @ point[free].to_numpy()
@@ -483,7 +488,8 @@ class Diffusion(Model):
                 if len(request.restriction)
                 else super().experiment(request)
             )
-        names, is_several = self._diagnostic_names(request), request.name != "normality"
+        names = self._diagnostic_names(request)
+        is_several = request.name != "normality"
         return self._diagnostics(
             request, diagnostics.choose(request, names, self._constant, combined=is_several)
         )

@@ -47,7 +47,9 @@ class _Hypothesis:
     """Values for some of the parameters, with κ as a nuisance parameter unless it is among them."""
 
     def __init__(self, model: "OrnsteinUhlenbeck", fixed: dict[str, float]) -> None:
-        self.dynamics, self.dt, self.fixed = model.dynamics, model.dt, fixed
+        self.dynamics = model.dynamics
+        self.dt = model.dt
+        self.fixed = fixed
         names = ["mu", "lag"]
         self.null = Null(
             model.dynamics,
@@ -68,7 +70,8 @@ class _Hypothesis:
             fast = self.fixed["sigma"] ** 2 / (2 * float(np.mean(spread**2)))
             most = max(most, 30 * fast)
             if fast * self.dt > 2 and self._loss(fast) < self._loss(self.kappa):
-                self.kappa, self.error = fast, fast * np.sqrt(2 / len(spread))
+                self.kappa = fast
+                self.error = fast * np.sqrt(2 / len(spread))
         return focused("kappa", self.kappa, self.error, (self.least_kappa, most))
 
     def _loss(self, kappa: float) -> float:
@@ -95,7 +98,9 @@ class _Enlarged(BuiltInExperiment):
     exact_because = "given κ, the enlarged regression leaves only the shocks"
 
     def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
-        self.hypothesis, self.request, self.space = hypothesis, request, hypothesis.space
+        self.hypothesis = hypothesis
+        self.request = request
+        self.space = hypothesis.space
         self.noise_shape = hypothesis.dynamics.y.shape
         self.nobs = len(hypothesis.dynamics.y)
         self.assumptions = request.results.model.assumptions(request)
@@ -146,7 +151,8 @@ class _Parameters(_Enlarged):
     ) -> Array:
         if self.signed:  # the lag coefficient falls as κ rises
             return -np.sign(self.request.restriction.matrix.sum()) * t_ratio(factor, at.df)
-        nobs, ssr = target.shape[1], factor[-1, -1] ** 2
+        nobs = target.shape[1]
+        ssr = factor[-1, -1] ** 2
         explained = at.explained(factor, target)
         if variance is None:
             return nobs * np.log1p(explained / ssr)
@@ -183,7 +189,8 @@ class _Diagnostics(_Enlarged):
 
     @staticmethod
     def _resid(target: Array, lag: Array, basis: Array) -> Array:
-        target, lag = residuals(target, basis), residuals(lag, basis)
+        target = residuals(target, basis)
+        lag = residuals(lag, basis)
         return target - lag * (np.einsum("nt,nt->n", target, lag) / sum_squares(lag))[:, None]
 
     def observed(self, theta: Point) -> Array:
@@ -243,7 +250,8 @@ class OrnsteinUhlenbeck(Diffusion):
         return np.array([level + first / kappa if back else kappa * (first - level), sigma, kappa])
 
     def _binding(self, paths: Array, near: Array) -> Array:
-        levels, changes = paths[:, :-1] - self.endog.mean(), np.diff(paths)
+        levels = paths[:, :-1] - self.endog.mean()
+        changes = np.diff(paths)
         x, y = (values - values.mean(axis=1, keepdims=True) for values in (levels, changes))
         slope = np.einsum("nt,nt->n", x, y) / sum_squares(x)
         intercept = changes.mean(axis=1) - slope * levels.mean(axis=1)
@@ -255,7 +263,8 @@ class OrnsteinUhlenbeck(Diffusion):
 
     def _exact_ml(self, endog: Array) -> tuple[Array, Array, float]:
         design = Design(np.vander(endog[:-1] - endog.mean(), 2))
-        (lag, intercept), nobs = design.params(endog[1:] - endog.mean()), len(endog) - 1
+        (lag, intercept) = design.params(endog[1:] - endog.mean())
+        nobs = len(endog) - 1
         if lag <= 0:
             raise MMCError(
                 f"The first autocorrelation is {lag:.3g}, but that of an Ornstein-Uhlenbeck "
@@ -286,7 +295,8 @@ class OrnsteinUhlenbeck(Diffusion):
     def _exact_ratio(self, params: Array, paths: Array) -> Array:
         """Against any autoregression of order one, so that the maximum always exists."""
         mu, sigma, kappa = params
-        levels, nobs = paths[:, :-1], paths.shape[1] - 1
+        levels = paths[:, :-1]
+        nobs = paths.shape[1] - 1
         shocks = np.diff(paths) - np.expm1(-kappa * self.dt) * (levels - mu)
         shocks /= sigma * np.sqrt(_step_variance(kappa, self.dt))
         levels = levels - levels.mean(axis=1, keepdims=True)
@@ -309,7 +319,8 @@ class OrnsteinUhlenbeck(Diffusion):
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Exact paths from the first value."""
         closed_forms.check_coefficients(self)
-        start, kappa = self.endog[0], params["kappa"]
+        start = self.endog[0]
+        kappa = params["kappa"]
         pull = -np.expm1(-kappa * self.dt)
         steps = (
             pull * (params["mu"] - start)
@@ -319,7 +330,8 @@ class OrnsteinUhlenbeck(Diffusion):
 
     def scan(self, results: Results, name: str, method: str) -> Scan:
         """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
-        scan, spread = super().scan(results, name, method), self.endog.std()
+        scan = super().scan(results, name, method)
+        spread = self.endog.std()
         if name == "mu" and scan.scale > spread / 4:  # the set may be two rays, around a gap
             extra = self.endog.mean() + spread * np.sinh(np.linspace(-3, 3, 13))
             return dataclasses.replace(scan, extra=extra)
@@ -353,7 +365,8 @@ class OrnsteinUhlenbeck(Diffusion):
             return super()._parameter_subtests(request)
         request.require_normal_errors()
         request.require_two_sided()
-        hypothesis, two_sided = _Hypothesis(self, fixed), TwoSided(self.dynamics)
+        hypothesis = _Hypothesis(self, fixed)
+        two_sided = TwoSided(self.dynamics)
 
         def parts(theta: Point) -> dict[str, Subtest]:
             point, variance = hypothesis.at(theta)

@@ -25,8 +25,10 @@ class Returns:
 
     def __init__(self, prices: Array, dt: float) -> None:
         self.values = np.log(prices[1:] / prices[:-1])
-        self.dt, self.nobs = dt, len(self.values)
-        self.mean, self.variance = float(self.values.mean()), float(self.values.var())
+        self.dt = dt
+        self.nobs = len(self.values)
+        self.mean = float(self.values.mean())
+        self.variance = float(self.values.var())
         self.sigma = float(np.sqrt(self.variance / dt))
         self.mu = self.mean / dt + self.sigma**2 / 2
 
@@ -59,7 +61,8 @@ class Returns:
     def pivots(self, mu: float, sigma: float) -> dict[str, Subtest]:
         """The t and χ² tests of (μ, σ), which are independent."""
         mean, variance = self.standardized(mu, sigma)
-        ratio, df = float(mean * np.sqrt((self.nobs - 1) / variance)), self.nobs - 1
+        ratio = float(mean * np.sqrt((self.nobs - 1) / variance))
+        df = self.nobs - 1
         of_mean = Subtest(
             pvalue=t_pvalue(ratio, df, None),
             statistic=ratio**2,
@@ -99,7 +102,8 @@ class ReturnsExperiment(BuiltInExperiment):
     same_null_law = True
 
     def __init__(self, returns: Returns, request: Request) -> None:
-        self.returns, self.request = returns, request
+        self.returns = returns
+        self.request = request
         self.noise_shape = (returns.nobs,)
         self.nobs = returns.nobs
         self.assumptions = request.results.model.assumptions(request)
@@ -121,7 +125,8 @@ class VarianceRatio(ReturnsExperiment):
 
     def __init__(self, returns: Returns, request: Request, sigma: float, power: int = 1) -> None:
         super().__init__(returns, request)
-        self.sigma, self.power = sigma, power
+        self.sigma = sigma
+        self.power = power
         if power < 0:
             self.statistic_name += ", inverted"
 
@@ -140,7 +145,8 @@ class DriftRatio(ReturnsExperiment):
 
     def __init__(self, returns: Returns, request: Request, mu: float) -> None:
         super().__init__(returns, request)
-        self.mu, self.sign = mu, np.sign(request.restriction.matrix[0, 0])
+        self.mu = mu
+        self.sign = np.sign(request.restriction.matrix[0, 0])
         self.space = Box({"sigma": returns.sigma_range}, log=["sigma"])
 
     def _ratio(self, excess_mean: Array | float, variance: Array | float) -> Array:

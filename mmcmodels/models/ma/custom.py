@@ -53,13 +53,15 @@ class CustomMA(ParametricExperiment):
         pieces = []
         for point, cov in self._mirror_estimates(radius):
             moved = copy.copy(self)
-            moved._point, moved._cov = point, cov
+            moved._point = point
+            moved._cov = cov
             pieces.append(ParametricExperiment.near_estimate(moved, radius))
         return Pieces(pieces, "the Wald sets around the estimate and its mirror images")
 
     def _likelihood_set(self, whole: Space, radius: float) -> Space:
         """A Wald set would miss the mirror images, and collapse on the unit circle."""
-        model, first = self.model, np.zeros(1, int)
+        model = self.model
+        first = np.zeros(1, int)
         likelihood = Likelihood(model.endog[None], model.design.basis, model.order)
         most = likelihood.deviance(first, self._psi(self.estimate())[None])[0] + radius**2
         return whole.where(
@@ -69,11 +71,14 @@ class CustomMA(ParametricExperiment):
 
     def _mirror_estimates(self, radius: float) -> list[tuple[pd.Series, pd.DataFrame]]:
         """Each image of the fit that is nearly as close to the null as any, moved onto it."""
-        fit, restriction = self.request.results.estimate, self.request.restriction
-        first, names = self.model.exog.shape[1], self.model.param_names
+        fit = self.request.results.estimate
+        restriction = self.request.restriction
+        first = self.model.exog.shape[1]
+        names = self.model.param_names
         images = mirror_images(fit.params[first:-1])
         variances = fit.params[-1] * variance_factors(images)
-        estimates, distances = [], []
+        estimates = []
+        distances = []
         for i, (psi, variance) in enumerate(zip(images, variances, strict=True)):
             link = np.eye(len(names))
             if i and abs(psi - images[0]).max() > 1e-3:  # else the roots are on the circle
@@ -97,7 +102,8 @@ class CustomMA(ParametricExperiment):
     @functools.cached_property
     def _searched_means(self) -> Array:
         """A basis of the directions in which the search moves the mean."""
-        exog, names = self.model.exog, self.model.exog_names
+        exog = self.model.exog
+        names = self.model.exog_names
         columns = [j for j, name in enumerate(self._free) if name in self._names and name in names]
         return span(exog @ self._basis[: len(names), columns])
 
@@ -105,7 +111,8 @@ class CustomMA(ParametricExperiment):
         """A term for ψ and, if they are searched, for the mean and the variance."""
         if not self._is_plain:
             return super()._misfits(theta, samples)
-        model, params = self.model, self._params(theta)
+        model = self.model
+        params = self._params(theta)
         whiten = Whitener(params[model.ma_names].to_numpy(), model.nobs)
         innovations = whiten(samples - model.predict(params))
         resid = residuals(innovations, whiten.basis(model.design.basis))

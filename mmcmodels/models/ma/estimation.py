@@ -61,7 +61,8 @@ def _likelihood_cov(likelihood: Likelihood, psi: Array) -> Array:
 
 
 def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
-    nobs, resid = len(y), design.resid(y)
+    nobs = len(y)
+    resid = design.resid(y)
     if method == "ml":
         psi = highest_peak(y, design.basis, order)
     else:
@@ -69,11 +70,13 @@ def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
     on_circle = abs(inverse_roots(psi)).max() > 1 - ON_CIRCLE
     llf = None
     if method == "ols":
-        params, cov = design.params(y), design.cov(design.scale(y))
+        params = design.params(y)
+        cov = design.cov(design.scale(y))
         sigma2 = design.scale(y) / float(autocovariances(psi)[0])
     else:
         white, log_det = whiten_banded(np.vstack([design.basis.T, resid])[:, None], psi[None])
-        gls, white_resid = Design(white[:-1, 0].T), white[-1, 0]
+        gls = Design(white[:-1, 0].T)
+        white_resid = white[-1, 0]
         sigma2 = float(sum_squares(gls.resid(white_resid))) / (
             nobs if method == "ml" else design.df
         )

@@ -32,7 +32,8 @@ _UNEQUAL = 4.0  # a ratio of variances at which the noisiest direction drowns th
 
 
 def moving_average(noise: Array, psi: Array) -> Array:
-    order, length = len(psi), noise.shape[1]
+    order = len(psi)
+    length = noise.shape[1]
     lagged = (weight * noise[:, order - j : length - j] for j, weight in enumerate(psi, 1))
     return sum(lagged, start=noise[:, order:])
 
@@ -51,8 +52,11 @@ class _MAExperiment(BuiltInExperiment):
     exact_because = "given ψ, the statistic is free of the coefficients and of the scale"
 
     def __init__(self, model: "MARegression", request: Request) -> None:
-        self.order, self.design, self.y = model.order, model.design, model.endog
-        self.noise_shape, self.assumptions = model.noise_shape, model.assumptions(request)
+        self.order = model.order
+        self.design = model.design
+        self.y = model.endog
+        self.noise_shape = model.noise_shape
+        self.assumptions = model.assumptions(request)
         self.nobs = model.nobs
         self.on_mean = request.restriction.on(model.exog_names)
         self.on_errors = request.restriction.on(model.ma_names)
@@ -69,7 +73,8 @@ class _MAExperiment(BuiltInExperiment):
         self._set_sign(len(request.restriction) == 1)
 
     def _set_sign(self, signed: bool) -> None:
-        self.signed, self.alternative = signed, "absolute" if signed else "greater"
+        self.signed = signed
+        self.alternative = "absolute" if signed else "greater"
 
     def psi(self, theta: Point) -> Array:
         return self.psi_offset + self.psi_basis @ [theta[name] for name in self.free]
@@ -144,7 +149,9 @@ class OLSRatio(_MAExperiment):
 
     def __init__(self, model: "MARegression", request: Request, is_hac: bool) -> None:
         super().__init__(model, request)
-        nobs, tested, self.is_hac = len(self.y), self.split.tested, is_hac
+        nobs = len(self.y)
+        tested = self.split.tested
+        self.is_hac = is_hac
         self.statistic_name = f"{'HAC' if is_hac else 'OLS'} {'t' if self.signed else 'F'} ratio"
         if is_hac:
             self.maxlags = _hac_lags(request, self.order, nobs)
@@ -152,7 +159,8 @@ class OLSRatio(_MAExperiment):
             self._band = bartlett_band(tested, self.maxlags)
         else:
             self._band = [np.full(nobs, tested.shape[1] / self.design.df)]
-        self._resid, self._gaps = self.design.resid(self.y), (self.y - self.split.offset) @ tested
+        self._resid = self.design.resid(self.y)
+        self._gaps = (self.y - self.split.offset) @ tested
         variance = self._resid @ band_product(self._band, self._resid[:, None])[:, 0]
         ratios = self._gaps / np.sqrt(max(float(variance), 0.0))
         self._observed = float(ratios[0] if self.signed else ratios @ ratios)
@@ -164,7 +172,8 @@ class OLSRatio(_MAExperiment):
 
     def _has_unequal_variances(self) -> bool:
         """Judged from the residuals' autocovariances, which are steadier than the HAC matrix."""
-        resid, tested = self._resid, self.split.tested
+        resid = self._resid
+        tested = self.split.tested
         band = [
             np.full(
                 self.nobs - lag,

@@ -48,7 +48,8 @@ class FormBuilder:
     """`basis` spans the regressors and `tested` the directions tested; both are orthonormal."""
 
     def __init__(self, band: list[Array], basis: Array, tested: Array, order: int) -> None:
-        nobs, size = len(basis), order + 1
+        nobs = len(basis)
+        size = order + 1
         shape = (len(band) + order, nobs + order, size, size)
         check_count("(maxlags + order) * rows * (order + 1)²", np.prod(shape), 1, limits.CELLS)
         weighted = band_product(band, basis)
@@ -62,15 +63,18 @@ class FormBuilder:
             range(size), range(size), range(1 - len(band), len(band))
         ):
             # The innovations that meet in the first entry of this diagonal.
-            first, second = max(lag, 0) + order - j, max(-lag, 0) + order - k
-            start, diagonal = min(first, second), band[abs(lag)]
+            first = max(lag, 0) + order - j
+            second = max(-lag, 0) + order - k
+            start = min(first, second)
+            diagonal = band[abs(lag)]
             self._quadratic[abs(first - second), start : start + len(diagonal), j, k] += diagonal
 
     def __call__(self, noise: Array) -> QuadraticForms:
         count, length = noise.shape
         size = len(self._linear)
         # Flattened rows multiply in one loop. Products that straddle two rows get no weight.
-        flat, products = noise.ravel(), np.zeros(noise.size)
+        flat = noise.ravel()
+        products = np.zeros(noise.size)
         variance = np.zeros((size * size, count))
         for gap, weights in enumerate(self._quadratic[:length]):
             np.multiply(flat[gap:], flat[: flat.size - gap], out=products[: flat.size - gap])

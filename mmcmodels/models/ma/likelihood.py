@@ -30,7 +30,8 @@ def autocovariances(psi: Array) -> Array:
 def autocovariance_slopes(psi: Array, variance: float = 1.0) -> Array:
     """Their derivatives in ψ and in the variance, one row a lag."""
     c = np.append(1.0, psi)
-    ahead, behind = linalg.hankel(c), np.triu(linalg.toeplitz(c))
+    ahead = linalg.hankel(c)
+    behind = np.triu(linalg.toeplitz(c))
     return np.column_stack([variance * (ahead + behind)[:, 1:], autocovariances(psi)])
 
 
@@ -55,7 +56,9 @@ class Likelihood:
 
     def __init__(self, y: Array, basis: Array, order: int, tolerance: float = 1e-7) -> None:
         self.tolerance = tolerance
-        self.order, self.nobs, self.basis = order, y.shape[1], basis
+        self.order = order
+        self.nobs = y.shape[1]
+        self.basis = basis
         resid = residuals(y, basis)
         self.norms = np.linalg.norm(resid, axis=1)
         self.rows = resid / self.norms[:, None]
@@ -104,7 +107,8 @@ class Likelihood:
 
     def on_grid(self, grid: Array) -> Array:
         """The deviance of every sample at every point: (samples, points)."""
-        count, size = len(self.rows), self.basis.shape[1]
+        count = len(self.rows)
+        size = self.basis.shape[1]
         if self.order > 1 or count < 8:
             samples = np.repeat(np.arange(count), len(grid))
             return self.deviance(samples, np.tile(grid, (count, 1))).reshape(count, -1)
@@ -134,7 +138,8 @@ class Likelihood:
                 samples, grid[chosen.ravel()], values[samples, chosen.ravel()], offset, basis
             )
             best = values.reshape(count, -1).argmin(axis=1) + chosen.shape[1] * np.arange(count)
-            psi, values = offset + z[best] @ basis.T, values[best]
+            psi = offset + z[best] @ basis.T
+            values = values[best]
         else:
             psi = np.tile(offset, (count, 1))
             values = self.deviance(np.arange(count), psi)
@@ -158,7 +163,8 @@ class Likelihood:
         self, samples: Array, z: Array, values: Array, offset: Array, basis: Array
     ) -> tuple[Array, Array]:
         """Damped Newton steps by finite differences, each sample until it has converged."""
-        dim, h = z.shape[1], min(1e-4, 0.02 / self.nobs)
+        dim = z.shape[1]
+        h = min(1e-4, 0.02 / self.nobs)
         moves, to_gradient, to_hessian = _stencil(dim)
         active = np.flatnonzero(np.isfinite(values))
         for _ in range(100):
@@ -177,7 +183,8 @@ class Likelihood:
                 trial = z[rows] + steps[pending]
                 reached = self.deviance(samples[rows], offset + trial @ basis.T)
                 better = reached < values[rows]
-                z[rows[better]], values[rows[better]] = trial[better], reached[better]
+                z[rows[better]] = trial[better]
+                values[rows[better]] = reached[better]
                 pending = pending[~better & (gains[pending] > 1e-9)]
                 if not len(pending):
                     break
@@ -191,7 +198,8 @@ class Likelihood:
 def _newton_steps(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     """Steps that lead downhill even at a saddle, and the fall that each should bring."""
     if gradient.shape[1] == 1:
-        curvature, axes = hessian[:, 0], np.ones_like(hessian)
+        curvature = hessian[:, 0]
+        axes = np.ones_like(hessian)
     else:
         curvature, axes = np.linalg.eigh(hessian)
     slope = np.einsum("nij,ni->nj", axes, gradient)
@@ -204,9 +212,11 @@ def _newton_steps(gradient: Array, hessian: Array) -> tuple[Array, Array]:
 @functools.cache
 def _stencil(dim: int) -> tuple[Array, Array, Array]:
     """Moves from a point, and the maps from the rises there to the gradient and the Hessian."""
-    eye, pairs = np.eye(dim), list(itertools.combinations(range(dim), 2))
+    eye = np.eye(dim)
+    pairs = list(itertools.combinations(range(dim), 2))
     moves = np.vstack([eye, -eye, *(eye[i] + eye[j] for i, j in pairs)])
-    gradient, hessian = np.zeros((len(moves), dim)), np.zeros((len(moves), dim, dim))
+    gradient = np.zeros((len(moves), dim))
+    hessian = np.zeros((len(moves), dim, dim))
     for i in range(dim):
         gradient[[i, dim + i], i] = 0.5, -0.5
         hessian[[i, dim + i], i, i] = 1

@@ -30,7 +30,8 @@ class _Peak(NamedTuple):
 
 def deviance_and_slope(psi: Array, resid: Array, basis: Array) -> tuple[float, Array]:
     """`Likelihood.deviance` for residuals of length one, with its exact gradient."""
-    nobs, c = len(resid), np.append(1.0, psi)
+    nobs = len(resid)
+    c = np.append(1.0, psi)
     band = np.repeat(np.correlate(c, c, "full")[len(psi) :, None], nobs, axis=1)
     band[0] *= 1 + 1e-14
     columns = np.column_stack([basis, resid, np.eye(nobs, 1)])
@@ -39,7 +40,9 @@ def deviance_and_slope(psi: Array, resid: Array, basis: Array) -> tuple[float, A
     if failed or not np.isfinite(gram).all():
         return _FAILED, np.zeros(len(psi))
     weights = np.append(-np.linalg.solve(gram[:-1, :-1], gram[:-1, -1]), 1.0)
-    ssr, scores, first = weights @ gram @ weights, solved[:, :-1] @ weights, solved[:, -1]
+    ssr = weights @ gram @ weights
+    scores = solved[:, :-1] @ weights
+    first = solved[:, -1]
     if ssr <= 0:
         return _FAILED, np.zeros(len(psi))
 

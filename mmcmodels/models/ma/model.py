@@ -48,7 +48,8 @@ class MAResults(Results):
 
     @property
     def innovations(self) -> Array:
-        resid, psi = self.resid.to_numpy(), self.maparams.to_numpy()
+        resid = self.resid.to_numpy()
+        psi = self.maparams.to_numpy()
         return whiten_banded(resid[None, None], psi[None])[0].ravel()
 
 
@@ -150,13 +151,15 @@ class MARegression(LinearModel):
             raise NotAvailableError("The induced test is for the regression coefficients only.")
         if len(restriction) > 1:
             request.require_two_sided()
-        step, split = self.order + 1, self.design.split(restriction.matrix, restriction.values)
+        step = self.order + 1
+        split = self.design.split(restriction.matrix, restriction.values)
         check_rows(
             self.nobs, step * (self.exog.shape[1] + 1), f"an induced test on {step} subsamples"
         )
         parts = {}
         for first in range(step):
-            rows, label = slice(first, None, step), subsample_label(first, step)
+            rows = slice(first, None, step)
+            label = subsample_label(first, step)
             y = (self.endog - split.offset)[rows]
             null, full = (span(b[rows], rescale=False) for b in (split.free, self.design.basis))
             if full.shape[1] == null.shape[1]:
@@ -165,7 +168,9 @@ class MARegression(LinearModel):
             if len(restriction) > 1:
                 parts[label] = nested_f(y, null, full, ssr)
                 continue
-            [row], [value], df = restriction.matrix, restriction.values, len(y) - full.shape[1]
+            [row] = restriction.matrix
+            [value] = restriction.values
+            df = len(y) - full.shape[1]
             tested = residuals(split.tested[rows, 0], null) / np.linalg.norm(
                 row @ self.design.to_params
             )
@@ -193,7 +198,8 @@ class MARegression(LinearModel):
 
     def _other_values(self, results: Results, row: Array) -> list[float]:
         """Values of ``row @ params`` that a test may accept, though far from the estimate."""
-        count, params = len(self.exog_names), results.estimate.params
+        count = len(self.exog_names)
+        params = results.estimate.params
         if len(params) != count + self.order + 1:  # a subclass has parameters of its own
             return []
         if not row[count:].any():

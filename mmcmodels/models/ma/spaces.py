@@ -28,7 +28,8 @@ class Pieces(Space):
     """A union of spaces of the same parameters. The cube's last coordinate chooses among them."""
 
     def __init__(self, pieces: Sequence[Space], label: str) -> None:
-        self._pieces, self.label = pieces, label
+        self._pieces = pieces
+        self.label = label
         self._ends = np.array([list(piece.bounds.values()) for piece in pieces])
         hull = zip(self._ends[..., 0].min(axis=0), self._ends[..., 1].max(axis=0), strict=True)
         self.bounds = dict(zip(pieces[0].names, hull, strict=True))

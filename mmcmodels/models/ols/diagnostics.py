@@ -24,7 +24,8 @@ _NORMAL_THEORY = ("goldfeld-quandt", "studentized")
 
 def _under(law: ErrorLaw, usual: Chosen, basis: Array) -> Chosen:
     """The diagnostics for errors that are not normal."""
-    stated, adapted = StatedLaw(law, basis), dict(usual)
+    stated = StatedLaw(law, basis)
+    adapted = dict(usual)
     for name, diagnostic in usual.items():
         if name in stated.names:
             adapted[name] = stated.diagnostic(name)
@@ -37,7 +38,8 @@ def available(request: Request, names: Sequence[str], basis: Array) -> Chosen:
     """Those of the diagnostics that this design allows; at least one."""
     usual = max(1, min(10, len(basis) // 5))  # as in statsmodels
     lags = check_count("lags", request.options.get("lags", usual), 1, limits.LAGS)
-    found, reasons = {}, []
+    found = {}
+    reasons = []
     for name in names:
         try:
             found[name] = DIAGNOSTICS[name](basis, lags)
@@ -70,7 +72,9 @@ class ResidualExperiment(BuiltInExperiment):
     def __init__(
         self, chosen: Chosen, resid: Array, basis: Array, assumptions: tuple[str, ...]
     ) -> None:
-        self.chosen, self.basis, self.assumptions = chosen, basis, assumptions
+        self.chosen = chosen
+        self.basis = basis
+        self.assumptions = assumptions
         self.resid = resid / np.linalg.norm(resid)
         self.noise_shape = resid.shape
         if len(chosen) > 1:
@@ -78,7 +82,8 @@ class ResidualExperiment(BuiltInExperiment):
             self.components = {name: d.alternative for name, d in chosen.items()}
         else:
             [(self.statistic_name, only)] = chosen.items()
-            self.alternative, self.signed = only.alternative, only.alternative == "two-sided"
+            self.alternative = only.alternative
+            self.signed = only.alternative == "two-sided"
 
     def statistics(self, resid: Array) -> Array:
         columns = [diagnostic.compute(resid) for diagnostic in self.chosen.values()]

@@ -44,13 +44,16 @@ class _Coefficients(BuiltInExperiment):
     same_null_law = True
 
     def __init__(self, model: "OLS", request: Request, restriction: Restriction) -> None:
-        self.design, self.y, self.restriction = model.design, model.endog, restriction
+        self.design = model.design
+        self.y = model.endog
+        self.restriction = restriction
         self.tested = self.design.split(restriction.matrix, restriction.values).tested
         choices = ("t", "f") if len(restriction) == 1 else ("f",)
         self.signed = request.choose_statistic(*choices) == "t"
         self.statistic_name = "t ratio" if self.signed else "F ratio"
         self.alternative = "absolute" if self.signed else "greater"
-        self.noise_shape, self.assumptions = model.endog.shape, model.assumptions(request)
+        self.noise_shape = model.endog.shape
+        self.assumptions = model.assumptions(request)
 
     def observed(self, theta: Point) -> float:
         ratio, test = classical_test(self.design, self.y, self.restriction, None)
@@ -185,7 +188,8 @@ class OLS(LinearModel):
         super().check_sample()
 
     def estimate(self, endog: Array) -> Estimate:
-        design, scale = self.design, self.design.scale(endog)
+        design = self.design
+        scale = self.design.scale(endog)
         total = sum_squares(endog - self.k_constant * endog.mean())
         return Estimate(
             design.params(endog),
@@ -204,7 +208,8 @@ class OLS(LinearModel):
         return (f"the errors are i.i.d. and {request.errors}", *self._exogeneity)
 
     def _residual_experiment(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
-        resid, basis = self.design.resid(self.endog), self.design.basis
+        resid = self.design.resid(self.endog)
+        basis = self.design.basis
         return diagnostics.ResidualExperiment(chosen, resid, basis, self.assumptions(request))
 
     def experiment(self, request: Request) -> Experiment:

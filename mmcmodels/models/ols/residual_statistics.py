@@ -47,7 +47,8 @@ def _with_constant(columns: Array) -> Array:
 
 
 def skew_and_kurtosis(resid: Array) -> tuple[Array, Array]:
-    nobs, centred = resid.shape[1], _centred(resid)
+    nobs = resid.shape[1]
+    centred = _centred(resid)
     squares = centred * centred
     variance = squares.sum(axis=1) / nobs
     skew = np.einsum("nt,nt->n", squares, centred) / nobs / variance**1.5
@@ -160,7 +161,8 @@ def arch(basis: Array, lags: int) -> Diagnostic:
 
 
 def breusch_godfrey(basis: Array, lags: int) -> Diagnostic:
-    nobs, regressors = len(basis), _with_constant(basis)
+    nobs = len(basis)
+    regressors = _with_constant(basis)
     needed = regressors.shape[1] + lags + 1
     _needs(nobs >= needed, f"at least {needed} rows for {lags} lags")
 
@@ -231,13 +233,15 @@ def sup_wald_tail(value: float, count: int, trimming: float) -> float:
     if not 1e-6 < value < 150 + 4 * count:
         return float(special.chdtrc(count, value))
     edges = np.linspace(0, np.sqrt(value), 301)
-    width, centres = edges[1], (edges[1:] + edges[:-1]) / 2
+    width = edges[1]
+    centres = (edges[1:] + edges[:-1]) / 2
 
     def log_density(root: Array) -> Array:
         constant = (1 - count / 2) * np.log(2) - special.gammaln(count / 2)
         return constant + special.xlogy(count - 1, root) - root**2 / 2
 
-    cells, faces = log_density(centres), log_density(edges[1:])
+    cells = log_density(centres)
+    faces = log_density(edges[1:])
     outward = np.exp(faces - cells) * np.append(np.ones(299), 2.0)  # the last face absorbs
     inward = np.append(0.0, np.exp(faces[:-1] - cells[1:]))
     coupling = -np.exp(faces[:-1] - (cells[1:] + cells[:-1]) / 2)

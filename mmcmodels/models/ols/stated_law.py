@@ -75,11 +75,13 @@ class StatedLaw:
     names = ("jarque-bera", "kolmogorov-smirnov", "anderson-darling")
 
     def __init__(self, law: ErrorLaw, basis: Array) -> None:
-        self.law, self.basis = law, basis
+        self.law = law
+        self.basis = basis
 
     @functools.cached_property
     def _yardsticks(self) -> list[_Yardstick]:
-        nobs, rng = len(self.basis), np.random.default_rng(_SEED)
+        nobs = len(self.basis)
+        rng = np.random.default_rng(_SEED)
         shape = (int(np.clip(_CELLS // nobs, 40, 1000)), nobs)
         if not isinstance(self.law, StudentT):
             return [_Yardstick(self.law.draw(rng, shape), self.basis)]

@@ -93,7 +93,8 @@ class Covariance:
 
     def root(self, theta: Point) -> Array:
         """A lower-triangular factor of the covariance matrix."""
-        point, scale = self._vector(theta), np.ones(self.size)
+        point = self._vector(theta)
+        scale = np.ones(self.size)
         scale[self._scaled] = np.sqrt(point[self._count :])
         return scale[:, None] * np.linalg.cholesky(definite(self._correlation(point)))
 
@@ -130,7 +131,8 @@ class Covariance:
 
     def near(self, sigma: Array, nobs: int, radius: float) -> Space:
         scale = np.sqrt(np.diag(sigma))
-        root, lower = np.linalg.cholesky(as_correlation(sigma)), np.tril_indices(self.size)
+        root = np.linalg.cholesky(as_correlation(sigma))
+        lower = np.tril_indices(self.size)
 
         def coordinates(entries: Array) -> Array:
             moved = np.zeros_like(root)

@@ -35,7 +35,8 @@ class CustomSURE(ParametricExperiment):
         """A term for the covariance and, if they are searched, a Wald term for the coefficients."""
         if not self._is_plain:
             return super()._misfits(theta, samples)
-        system, params = self.model.system, self._params(theta)
+        system = self.model.system
+        params = self._params(theta)
         root = self.model._root(params)
         gaps, resid = system.ols_by_rows(samples - self.model.predict(params))
         misfits = self._covariance_misfit(cross_products(resid), root)

@@ -117,7 +117,8 @@ def stack(equations: Mapping[str, Equation], common: bool) -> Sample:
         )
     if first.sample.time is not None:
         rows = rows.sort_values()
-    endog, exog = {}, []
+    endog = {}
+    exog = []
     for label, equation in equations.items():
         y, x = (
             equation.sample.tables[k].set_axis(equation.keys).reindex(rows)
@@ -180,7 +181,9 @@ def evaluate_formulas(
         raise MMCError(
             "SURE takes a dict of formulas, or one formula with groups= and time= for long data."
         )
-    formulas, endog, exog = {}, {}, {}
+    formulas = {}
+    endog = {}
+    exog = {}
     for (label, text), data_of in zip(texts.items(), sources, strict=True):
         formulas[label], left, exog[label] = data_of.matrices(text)
         endog[label] = left.iloc[:, 0]

@@ -38,8 +38,11 @@ class LinearRestrictions(BuiltInExperiment):
         restriction: Restriction,
         statistic: str,
     ) -> None:
-        self.system, self.kind, self.count = system, statistic, len(restriction)
-        self._y, self.noise_shape = y, y.shape
+        self.system = system
+        self.kind = statistic
+        self.count = len(restriction)
+        self._y = y
+        self.noise_shape = y.shape
         self._misfit = CovarianceMisfit(system)
         self.nobs = system.nobs
         self.signed = statistic == "t"
@@ -155,7 +158,9 @@ class Independence(BuiltInExperiment):
     signed = False
 
     def __init__(self, system: System, y: Array, statistic: str) -> None:
-        self.system, self.kind, self.noise_shape = system, statistic, y.shape
+        self.system = system
+        self.kind = statistic
+        self.noise_shape = y.shape
         self.statistic_name = "Breusch-Pagan LM" if statistic == "lm" else "likelihood ratio"
         self._pairs = np.nonzero(np.triu(system.overlap > 1, 1))
         if not len(self._pairs[0]):
@@ -168,7 +173,8 @@ class Independence(BuiltInExperiment):
         return self._observed
 
     def simulated(self, theta: Point, noise: Array) -> Array:
-        system, (i, j) = self.system, self._pairs
+        system = self.system
+        (i, j) = self._pairs
         if self.kind == "lr":
             coefficients, resid = system.ols(system.moments(noise))
             joint = system.iterate(resid, np.empty((0, len(coefficients))), coefficients[:0])[1]

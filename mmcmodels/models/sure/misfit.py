@@ -42,7 +42,8 @@ class CovarianceMisfit:
             ratios = np.diagonal(sample).T / np.diag(expected)[:, None]
             scale = np.exp(together @ np.log(ratios) / together.sum(axis=1, keepdims=True) / 2)
             sample = sample / (scale[:, None] * scale)
-        inverse, size = np.linalg.inv(np.linalg.cholesky(expected)), len(root)
+        inverse = np.linalg.inv(np.linalg.cholesky(expected))
+        size = len(root)
         white = inverse @ np.tensordot(inverse, sample, 1)
         if groups is not None:
             white *= size / np.trace(white)  # the common scale that fits best

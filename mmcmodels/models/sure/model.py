@@ -95,7 +95,8 @@ class SURE(Model):
         self._present = ~np.isnan(self.endog)
         self.check_sample()
         self.system = self._subsystem(range(len(self.labels)))[0]
-        outcomes, regressors = self.sample.tables["endog"], self.sample.tables["exog"]
+        outcomes = self.sample.tables["endog"]
+        regressors = self.sample.tables["exog"]
         regressors = regressors.where(self._present[:, self.system.owner])
         self._flag_endogenous(find_lag(outcomes, regressors))
         why = "an explained variable of the system"
@@ -103,7 +104,8 @@ class SURE(Model):
 
     def check_sample(self) -> None:
         for i, (label, names) in enumerate(self.regressor_names.items()):
-            rows, where = self._present[:, i], f" in equation {label!r}"
+            rows = self._present[:, i]
+            where = f" in equation {label!r}"
             check_rows(int(rows.sum()), len(names) + 1, f"equation {label!r}")
             check_rank(self._regressors[i][rows], names, where)
             name = self._equations[label].sample.tables["endog"].columns[0]
@@ -182,7 +184,8 @@ class SURE(Model):
         return not self._obstacle_to_gls(np.nan_to_num(self.endog))
 
     def _require(self, y: Array, what: str, otherwise: str, *, likelihood: bool) -> None:
-        obstacle, needed = self._obstacle_to_gls(y), self.system.rows_for_ml
+        obstacle = self._obstacle_to_gls(y)
+        needed = self.system.rows_for_ml
         if not obstacle and likelihood and self.nobs < needed:
             obstacle = (
                 f"the likelihood can be unbounded with {self.nobs} periods, and it needs {needed}"
@@ -208,16 +211,20 @@ class SURE(Model):
         return super().fit(method=method, **options)
 
     def estimate(self, endog: Array, method: str = "fgls") -> Estimate:
-        system, y = self.system, np.nan_to_num(endog)
+        system = self.system
+        y = np.nan_to_num(endog)
         coefficients = system.ols_by_rows(y[None])[0][:, 0]
-        llf, df = None, None
+        llf = None
+        df = None
         if method == "ols":
-            sigma, df = residual_covariance(system, y), system.df[system.owner]
+            sigma = residual_covariance(system, y)
+            df = system.df[system.owner]
             cov = sigma[np.ix_(system.owner, system.owner)] * system.cross
         else:
             self._require(y, f"method={method!r}", "fit(method='ols')", likelihood=method == "ml")
             resid = system.ols(system.moments(y[None]))[1]
-            no_rows, products = np.empty((0, len(coefficients))), resid.products()
+            no_rows = np.empty((0, len(coefficients)))
+            products = resid.products()
             if method == "ml":
                 step, _ = system.iterate(resid, no_rows, np.empty((0, 1)), 1e-15, 20_000)
                 errors = y - self._means(system.to_params @ (coefficients + step[:, 0]))
@@ -227,7 +234,8 @@ class SURE(Model):
             panel = system.gls_panel(resid, products / self.nobs, no_rows)
             coefficients = coefficients + back_substitute(panel, panel[-1])[:, 0]
             half = np.linalg.inv(np.tril(panel[:-1, :, 0]))
-            sigma, cov = products[..., 0] / self.nobs, half.T @ half
+            sigma = products[..., 0] / self.nobs
+            cov = half.T @ half
         return Estimate(
             system.to_params @ coefficients,
             system.to_params @ cov @ system.to_params.T,
@@ -277,7 +285,8 @@ class SURE(Model):
         )
 
     def experiment(self, request: Request) -> Experiment:
-        restriction, y = request.restriction, np.nan_to_num(self.endog)
+        restriction = request.restriction
+        y = np.nan_to_num(self.endog)
         if request.name == "independence":
             statistic = request.choose_statistic("lm", "lr")
             if statistic == "lr":
@@ -290,12 +299,14 @@ class SURE(Model):
             statistic = request.choose_statistic(
                 *(choices if self.allows_gls else ["ols", *choices])
             )
-            system, labels = self.system, self.labels
+            system = self.system
+            labels = self.labels
             if statistic == "ols":  # equations outside the hypothesis play no part in it
                 members = self._members(restriction)
                 if not request.errors.is_normal:  # but its errors mix the earlier equations' draws
                     members = list(range(members[-1] + 1))
-                (system, y), labels = self._subsystem(members), [labels[i] for i in members]
+                (system, y) = self._subsystem(members)
+                labels = [labels[i] for i in members]
                 restriction = restriction.on(
                     np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
                 )
@@ -360,7 +371,8 @@ class SURE(Model):
             "each equation's errors are i.i.d. and normal, with any dependence between equations",
             "the regressors are strictly exogenous",
         )
-        restriction, members = request.restriction, self._members(request.restriction)
+        restriction = request.restriction
+        members = self._members(request.restriction)
         if len(members) > 1 or len(restriction) > 1:
             request.require_two_sided()
         parts = {self.labels[i]: self._projection(restriction, i) for i in members}
@@ -377,7 +389,8 @@ class SURE(Model):
 
     def _projection(self, restriction: Restriction, i: int) -> tuple[Design, Array, Restriction]:
         """An equation's regression, and a basis of the combinations of its coefficients in play."""
-        rows, columns = self._present[:, i], self.system.owner == i
+        rows = self._present[:, i]
+        columns = self.system.owner == i
         matrix = restriction.matrix[:, columns]
         own = Restriction(
             matrix, np.zeros(len(matrix)), np.array(self.exog_names)[columns].tolist()

@@ -28,7 +28,8 @@ class SUREResults(Results):
     @property
     def resid_corr(self) -> pd.DataFrame:
         """The correlations of the residuals, over the periods that each pair shares."""
-        resid, present = self.resid.fillna(0.0), self.resid.notna().astype(float)
+        resid = self.resid.fillna(0.0)
+        present = self.resid.notna().astype(float)
         squares = (resid**2).T @ present
         return resid.T @ resid / np.sqrt(squares * squares.T)
 
@@ -115,7 +116,8 @@ class SUREResults(Results):
         return pd.DataFrame({e: self._predict_one(e, data, transform) for e, data in parts.items()})
 
     def _predict_one(self, label: str, exog: Any, transform: bool) -> pd.Series:
-        names, formulas = self.model.regressor_names[label], self.model._formulas
+        names = self.model.regressor_names[label]
+        formulas = self.model._formulas
         table = regressors_from(exog, formulas[label] if formulas and transform else None, names)
         return table @ self.params[[f"{label}_{name}" for name in names]].to_numpy()
 
@@ -127,7 +129,9 @@ class SUREResults(Results):
         }
 
     def _coefficient_blocks(self, table: pd.DataFrame) -> list[Block]:
-        blocks, rsquared, counts = [], self.rsquared, self.resid.count()
+        blocks = []
+        rsquared = self.rsquared
+        counts = self.resid.count()
         for label, names in self.model.regressor_names.items():
             rows = table.loc[[f"{label}_{name}" for name in names]].set_axis(names)
             title = (

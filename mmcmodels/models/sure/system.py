@@ -52,7 +52,8 @@ class System:
 
     def __init__(self, regressors: Sequence[Array], present: Array) -> None:
         self.designs = [Design(matrix) for matrix in regressors]
-        self.present, self.is_balanced = present, bool(present.all())
+        self.present = present
+        self.is_balanced = bool(present.all())
         self.nobs, self.size = present.shape
         counts = np.array([matrix.shape[1] for matrix in regressors])
         self.owner = np.repeat(np.arange(self.size), counts)
@@ -127,7 +128,8 @@ class System:
 
     def gls_panel(self, resid: Moments, sigma: Array, rows: Array) -> Array:
         """Factor the GLS information H = L L′, with `rows` and then the score solved through L."""
-        count, n = len(self.owner), sigma.shape[-1]
+        count = len(self.owner)
+        n = sigma.shape[-1]
         halves = whiten(sigma, np.repeat(np.eye(self.size)[:, :, None], n, axis=2))
         precision = np.einsum("ikn,jkn->ijn", halves, halves)[self.owner]
         panel = np.empty((count + len(rows) + 1, count, n))
@@ -165,23 +167,28 @@ class System:
         units = np.sqrt(np.diagonal(sigma).T)[self.owner]
         steps = self.gls_step(resid, sigma, rows, gaps)
         sigma = self._less(resid, steps).products()
-        criterion, active = log_det(sigma), np.arange(sigma.shape[-1])
+        criterion = log_det(sigma)
+        active = np.arange(sigma.shape[-1])
         for _ in range(most):
             first = self.gls_step(resid, sigma, rows, gaps)
             second = self.gls_step(resid, self._less(resid, first).products(), rows, gaps)
-            move, bend = first - steps[:, active], second - 2 * first + steps[:, active]
+            move = first - steps[:, active]
+            bend = second - 2 * first + steps[:, active]
             sizes = np.linalg.norm(np.array([move, bend]) / units[:, active], axis=1)
             stride = np.clip(sizes[0] / np.maximum(sizes[1], 1e-300), 1, 100)
             leap = steps[:, active] + 2 * stride * move + stride**2 * bend
             leap = self.gls_step(resid, self._less(resid, leap).products(), rows, gaps)
             plain, bold = (self._less(resid, step).products() for step in (second, leap))
             gains = log_det(bold) < log_det(plain)
-            steps[:, active], sigma = np.where(gains, leap, second), np.where(gains, bold, plain)
+            steps[:, active] = np.where(gains, leap, second)
+            sigma = np.where(gains, bold, plain)
             reached = log_det(sigma)
             going = criterion[active] - reached > tolerance
             criterion[active] = reached
             if not going.any():
                 break
-            active, resid = active[going], resid.take(going)
-            sigma, gaps = sigma[..., going], gaps[:, going]
+            active = active[going]
+            resid = resid.take(going)
+            sigma = sigma[..., going]
+            gaps = gaps[:, going]
         return steps, criterion
