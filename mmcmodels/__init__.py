@@ -3,34 +3,44 @@
 Fit a model from a formula, then call ``mc_test``, ``mmc_test`` or ``induced_test`` on the results.
 """
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request, statistic
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import Subtests
-from mmcmodels.core.errors import MMCError, MMCWarning
+from mmcmodels.core.errors import MMCError, MMCWarning, NotAvailableError
 from mmcmodels.core.storage import load
 from mmcmodels.engine.concordance import concordance, mc_power, required_nsim
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.functions import mc_test, mmc_test
+from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.laws import StudentT
-from mmcmodels.engine.spaces import Box, Consistent, Ellipsoid, Points
-from mmcmodels.engine.study import power_study
-from mmcmodels.induced.combine import Subtest, induced_test
-from mmcmodels.induced.intersection import intersection_test
+from mmcmodels.engine.results import MCResult, MMCResult
+from mmcmodels.engine.spaces import Box, Consistent, Ellipsoid, Points, Space
+from mmcmodels.engine.study import PowerStudy, power_study
+from mmcmodels.induced.combine import InducedResult, Subtest, induced_test
+from mmcmodels.induced.intersection import ConfidenceRegion, IntersectionResult, intersection_test
 from mmcmodels.models.ar.regression import ARRegression
+from mmcmodels.models.ar.results import ARTrendResults, DynamicResults
 from mmcmodels.models.ar.trend import ARTrend
-from mmcmodels.models.boundary.exercises import ExerciseBoundary
+from mmcmodels.models.boundary.exercises import ExerciseBoundary, ExerciseBoundaryResults
+from mmcmodels.models.boundary.model import BoundaryResults
 from mmcmodels.models.cmr.model import CMR
-from mmcmodels.models.diffusion.gbm import GBM
-from mmcmodels.models.diffusion.model import Diffusion
+from mmcmodels.models.cmr.results import CMRResults
+from mmcmodels.models.diffusion.gbm import GBM, GBMResults
+from mmcmodels.models.diffusion.model import Diffusion, DiffusionResults
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
-from mmcmodels.models.ma.model import MARegression
-from mmcmodels.models.ols.model import OLS
+from mmcmodels.models.ma.model import MARegression, MAResults
+from mmcmodels.models.ols.model import OLS, OLSResults
 from mmcmodels.models.sure.model import SURE
+from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.options.american import AmericanOption
+from mmcmodels.report.outcome import TestResult
 from mmcmodels.report.sets import ConfidenceSet
+from mmcmodels.report.table import Table
 
 __version__ = "1.0.0"
 
@@ -41,27 +51,50 @@ __all__ = [
     "SURE",
     "ARRegression",
     "ARTrend",
+    "ARTrendResults",
     "AmericanOption",
+    "BoundaryResults",
     "Box",
+    "CMRResults",
+    "ClassicalResults",
+    "ConfidenceRegion",
     "ConfidenceSet",
     "Consistent",
     "Diffusion",
+    "DiffusionResults",
+    "DynamicResults",
     "Ellipsoid",
     "Estimate",
     "ExerciseBoundary",
+    "ExerciseBoundaryResults",
     "Experiment",
+    "GBMResults",
+    "InducedResult",
+    "IntersectionResult",
     "MARegression",
+    "MAResults",
+    "MCResult",
     "MMCError",
+    "MMCResult",
     "MMCWarning",
     "Model",
+    "NotAvailableError",
+    "OLSResults",
     "OrnsteinUhlenbeck",
     "Points",
+    "PowerStudy",
     "QuadraticForms",
     "Request",
+    "Restriction",
     "Results",
+    "SUREResults",
+    "Scan",
+    "Space",
     "StudentT",
     "Subtest",
     "Subtests",
+    "Table",
+    "TestResult",
     "concordance",
     "induced_test",
     "intersection_test",

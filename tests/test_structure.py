@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import graphlib
 import inspect
 import pkgutil
 import re
@@ -18,6 +19,13 @@ ROOT = Path(__file__).parents[1]
 RECORD = Path(__file__).with_name("public_api.txt")
 LAYERS = ["models", "base", "data", "engine", "induced", "options", "report", "core"]
 DOCUMENTED = re.findall(r"\.\. auto\w+:: (\S+)", (ROOT / "docs" / "api.md").read_text())
+# Exported for annotations and subclasses. Their constructors are no part of the API.
+RETURNED = {name for name in mmc.__all__ if re.fullmatch(r"\w+Results?", name)}
+RETURNED |= {"ConfidenceRegion", "PowerStudy", "Space", "Table"}
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for path in (ROOT / "mmcmodels").rglob("*.py")
+}
 
 
 def imports_of(path):
@@ -41,6 +49,31 @@ def test_imports_point_down(layer):
     assert paths and used <= set(LAYERS[LAYERS.index(layer) :])
 
 
+def test_no_files_import_one_another_even_for_annotations():
+    def file_of(name):
+        return name if name in SOURCES else name.rpartition(".")[0]
+
+    graph = {
+        module: {file_of(name) for name in imports_of(path)} & set(SOURCES)
+        for module, path in SOURCES.items()
+    }
+    assert "mmcmodels.engine.run" in graph["mmcmodels.base.runner"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises, and names the circle
+
+
+def test_every_model_has_the_same_files():
+    packages = [path for path in (ROOT / "mmcmodels" / "models").glob("[a-z]*") if path.is_dir()]
+    needed = ("model.py", "results.py", "experiments.py")
+    assert packages and [p / n for p in packages for n in needed if not (p / n).exists()] == []
+
+
+def test_few_arguments_are_of_any_type():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES.values()]
+    arguments = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.arg)]
+    annotations = [ast.unparse(node.annotation) for node in arguments if node.annotation]
+    assert annotations.count("Any") <= 0.04 * len(annotations)
+
+
 def test_every_package_is_a_layer():
     assert {module.name for module in pkgutil.iter_modules(mmc.__path__)} == set(LAYERS)
 
@@ -59,8 +92,10 @@ def test_built_in_tests_are_exact_only_with_a_reason():
 
 
 def test_every_export_is_in_the_reference_with_an_example():
-    assert {name.split(".")[1] for name in DOCUMENTED if name.count(".") == 1} == set(mmc.__all__)
-    assert [name for name in mmc.__all__ if ">>>" not in getattr(mmc, name).__doc__] == []
+    assert {name.removeprefix("mmcmodels.") for name in DOCUMENTED} == set(mmc.__all__)
+    assert [
+        n for n in mmc.__all__ if n not in RETURNED and ">>>" not in getattr(mmc, n).__doc__
+    ] == []
 
 
 def parameters(function):
@@ -72,19 +107,23 @@ def parameters(function):
 def public_api():
     for path in DOCUMENTED:
         target, name = pkgutil.resolve_name(path), path.rsplit(".", 1)[1]
-        if name in mmc.__all__:
+        if name in RETURNED:
+            yield name
+        else:
             is_error = inspect.isclass(target) and issubclass(target, Exception)
             yield (
                 name
                 if is_error
                 else name + parameters(target.__init__ if inspect.isclass(target) else target)
             )
+        if target is mmc.ClassicalResults:  # its members are recorded with Results
+            continue
         if dataclasses.is_dataclass(target):
             yield from (f"{name}.{field.name}" for field in dataclasses.fields(target))
         for base in getattr(target, "__mro__", ()):
             # Inherited members are recorded with the documented class that first has them.
             if base is not target and (
-                base.__name__ in {p.rsplit(".", 1)[1] for p in DOCUMENTED}
+                base.__name__ in set(mmc.__all__) - {"ClassicalResults", "Space"}
                 or not base.__module__.startswith("mmcmodels")
             ):
                 break

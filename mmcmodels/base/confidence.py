@@ -3,16 +3,14 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from mmcmodels.base.request import Request
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.errors import quietly, warn
-from mmcmodels.core.types import Array, Interval
+from mmcmodels.core.types import Interval, Method
 from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
 from mmcmodels.engine.nuisance import resolve_domain
 from mmcmodels.engine.results import MCResult, MMCResult, level_remark
@@ -23,38 +21,8 @@ from mmcmodels.induced.intersection import IntersectionResult
 from mmcmodels.report.outcome import weakest
 from mmcmodels.report.sets import ConfidenceSet
 
-if TYPE_CHECKING:
-    from mmcmodels.base.results import Results
-
 # In standard errors. One replication more or less moves an end by about a hundredth of one.
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
-
-
-def scan_around(results: "Results", row: Array) -> Scan:
-    """Outward from the estimate of ``row @ params``, in steps of its standard error."""
-    used = row != 0
-    center = float(row @ results.estimate.params)
-    variance = row[used] @ results.estimate.cov[np.ix_(used, used)] @ row[used]
-    is_usable = 0 < variance < np.inf
-    return Scan(center, float(np.sqrt(variance)) if is_usable else 0.1 * (abs(center) or 1.0))
-
-
-def scan_of_parts(results: "Results", row: Array, parts: Sequence[Scan]) -> Scan:
-    """For a linear combination, from the scan of each parameter in it: their limits add up."""
-    weights = row[row != 0]
-    ends = np.sort([part.limits for part in parts] * weights[:, None])
-    scale = scan_around(results, row).scale
-    extra = []
-    if len(parts) == 1:
-        scale = abs(weights[0]) * parts[0].scale
-        extra = [weights[0] * value for value in parts[0].extra]
-    return Scan(
-        center=float(weights @ [part.center for part in parts]),
-        scale=min(scale, float(abs(weights) @ [part.scale for part in parts])),
-        limits=(float(ends[:, 0].sum()), float(ends[:, 1].sum())),
-        extra=extra,
-        assumptions=tuple(dict.fromkeys(text for part in parts for text in part.assumptions)),
-    )
 
 
 @dataclass(frozen=True)
@@ -67,16 +35,11 @@ class _Found:
     has_failures: bool
 
 
-def _at(runner: Runner, value: float) -> Request:
-    restriction = dataclasses.replace(runner.request.restriction, values=np.array([value]))
-    return dataclasses.replace(runner.request, restriction=restriction)
-
-
-def _scan(runner: Runner, method: str) -> Scan:
+def _scan(runner: Runner, method: Method) -> Scan:
     restriction = runner.request.restriction
     [name] = restriction.sides()
     if name in restriction.names:
-        scan = runner.model.scan(runner.results, name, method)
+        scan = runner.model.scan(runner.request.results, name, method)
     else:
         scan = runner.model.scan_combination(runner.request, method)
     return dataclasses.replace(
@@ -85,18 +48,19 @@ def _scan(runner: Runner, method: str) -> Scan:
 
 
 def _with_one_law(
-    runner: Runner, scan: Scan, alpha: float, method: str, progress: Progress
+    runner: Runner, scan: Scan, alpha: float, method: Method, progress: Progress
 ) -> _Found | None:
     """The quick way, if the same null distributions serve every value."""
-    experiment = runner.experiment(_at(runner, scan.center))
-    if not experiment.same_null_law or (method == "mc" and experiment.space is not None):
+    experiment = runner.at(scan.center).experiment()
+    is_local = method == "mc" and (experiment.space is not None or runner.arguments.point)
+    if is_local or not experiment.same_null_law:
         return None
-    nuisance = runner.nuisance_for(experiment)
+    nuisance = runner.arguments.wanted
     domain = resolve_domain(experiment, nuisance)
     if domain is not None and domain.kind not in ("whole", "given"):
         return None  # a space that follows the estimate moves with the value tested
     inversion = OneLawInversion(
-        lambda value: runner.experiment(_at(runner, value)), runner.settings, nuisance, scan, alpha
+        lambda value: runner.at(value).experiment(), runner.settings, nuisance, scan, alpha
     )
     return _Found(*inversion.run(progress), has_failures=inversion.n_failed > 0)
 
@@ -113,19 +77,21 @@ def _sequel(tests: Mapping[float, MCResult | InducedResult], value: float, alpha
 
 
 def _value_by_value(
-    runner: Runner, scan: Scan, alpha: float, method: str, progress: Progress
+    runner: Runner, scan: Scan, alpha: float, method: Method, progress: Progress
 ) -> _Found:
-    runner.settings.stop_above = alpha if method == "mmc" else None
+    if method == "mmc":
+        settings = dataclasses.replace(runner.settings, stop_above=alpha)
+        runner = dataclasses.replace(runner, settings=settings)
     tests: dict[float, MCResult | InducedResult] = {}
 
     def pvalue(value: float) -> float:
-        request = _at(runner, value)
+        here = runner.at(value)
         if method == "induced":
-            tests[value] = runner.induced(request)
+            tests[value] = here.induced()
         elif method == "mc":
-            tests[value] = runner.mc(request)
+            tests[value] = here.mc()
         else:
-            tests[value] = runner.mmc(request, _sequel(tests, value, alpha))
+            tests[value] = here.mmc(_sequel(tests, value, alpha))
         return tests[value].pvalue
 
     def distance(value: float) -> float:
@@ -155,7 +121,7 @@ def _median_unbiased(runner: Runner, scan: Scan) -> float:
     """For a statistic that falls as the value rises, at the nuisance parameters' estimate."""
 
     def excess(value: float) -> float:
-        test = runner.mc(_at(runner, value), at_estimate=True)
+        test = runner.at(value).mc(at_estimate=True)
         return test.statistic - float(np.nanmedian(test.null_distribution))
 
     upward = excess(scan.center) > 0
@@ -171,12 +137,12 @@ def _median_unbiased(runner: Runner, scan: Scan) -> float:
     return float(limit)
 
 
-def confidence_set(runner: Runner, alpha: float, method: str) -> ConfidenceSet:
+def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSet:
     """Invert the runner's hypothesis, a single restriction, over its right side."""
     scan = _scan(runner, method)
     [param] = runner.request.restriction.sides()
     if method == "induced":
-        first = runner.induced(_at(runner, scan.center))
+        first = runner.at(scan.center).induced()
         # Parts that are t intervals simply intersect.
         if isinstance(first, IntersectionResult) and first.family.names == [param]:
             common = first.conf_set(alpha)
@@ -185,7 +151,8 @@ def confidence_set(runner: Runner, alpha: float, method: str) -> ConfidenceSet:
     estimate = float(runner.request.restriction.values[0])  # the fit's own
     estimator = ""
     with Progress(runner.settings.progress, "values") as progress, quietly():
-        runner.settings.progress = False
+        settings = dataclasses.replace(runner.settings, progress=False)
+        runner = dataclasses.replace(runner, settings=settings)
         found = (
             None if method == "induced" else _with_one_law(runner, scan, alpha, method, progress)
         )
@@ -209,10 +176,10 @@ def confidence_set(runner: Runner, alpha: float, method: str) -> ConfidenceSet:
         )
     for note in filter(None, notes):
         warn(note)
-    if getattr(last, "space_kind", "") == "two-stage":
+    if isinstance(last, MMCResult) and last.space_kind == "two-stage":
         notes.append("Each test has two stages: nuisance points that fit badly count for little.")
     if method != "induced":
-        notes += runner.experiment(_at(runner, scan.center)).notes
+        notes += runner.at(scan.center).experiment().notes
     if not found.intervals:
         notes.append(scan.if_empty)
     return ConfidenceSet(

@@ -2,18 +2,19 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
-from statsmodels.base import model as sm_model
 
+from mmcmodels.base.statsmodels_bases import StatsmodelsModel
 from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
 from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.storage import Storable, snapshot
+from mmcmodels.core.types import Frame, Missing, Rows, Subset
 from mmcmodels.data.columns import missing_column, numeric_table
 from mmcmodels.data.exogeneity import Finding, find_lag
-from mmcmodels.data.formula import Formula, FormulaData, caller_namespace
+from mmcmodels.data.formula import EvalEnv, Formula, FormulaData, caller_namespace
 from mmcmodels.data.sample import (
     Sample,
     check_imperfect_fit,
@@ -22,6 +23,15 @@ from mmcmodels.data.sample import (
     prepare_sample,
     read_tables,
 )
+
+Formulas: TypeAlias = Formula | dict[str, Formula] | None
+
+
+class SampleOptions(TypedDict, total=False):
+    """The keywords that a model's constructor passes on to this one."""
+
+    missing: Missing
+    extra: Mapping[str, Rows | None] | None
 
 
 def _constructor_keywords(model_class: type) -> list[str]:
@@ -36,7 +46,7 @@ def _constructor_keywords(model_class: type) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-class DataModel(Storable, sm_model.Model):
+class DataModel(Storable, StatsmodelsModel):
     """The part of a model that holds its sample. A saved model is its constructor's arguments."""
 
     time_series: ClassVar[bool] = False
@@ -46,9 +56,9 @@ class DataModel(Storable, sm_model.Model):
     endog: np.ndarray
     exog: np.ndarray
     _arguments: tuple[list[Any], dict[str, Any]]
-    _formulas: Any = None
+    _formulas: Formulas = None
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
         valid = _constructor_keywords(cls)
         check_keywords(cls.__name__, kwargs, valid)
         model = super().__new__(cls)
@@ -62,12 +72,12 @@ class DataModel(Storable, sm_model.Model):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Rows,
+        exog: Rows | None = None,
         *,
-        time: Any = None,
-        missing: str = "drop",
-        extra: Mapping[str, Any] | None = None,
+        time: Rows | None = None,
+        missing: Missing = "drop",
+        extra: Mapping[str, Rows | None] | None = None,
     ) -> None:
         if isinstance(endog, str) or endog is None:
             raise MMCError(f"endog must be data; got {endog!r}. For a formula, use from_formula.")
@@ -125,7 +135,7 @@ class DataModel(Storable, sm_model.Model):
         return len(self.endog)
 
     @property
-    def formula(self) -> Any:
+    def formula(self) -> str | dict[str, str] | None:
         """The formula, if the model was made from one."""
         if isinstance(self._formulas, dict):
             return {label: formula.text for label, formula in self._formulas.items()}
@@ -144,7 +154,13 @@ class DataModel(Storable, sm_model.Model):
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = None, **kwargs: Any
+        cls,
+        formula: str,
+        data: Frame,
+        subset: Subset | None = None,
+        *,
+        eval_env: EvalEnv = None,
+        **kwargs: Any,
     ) -> Self:
         """Make the model from a patsy formula. Formulas run code: use only those you trust.
 
@@ -185,15 +201,16 @@ class DataModel(Storable, sm_model.Model):
     ) -> Self:
         return cls(endog.iloc[:, 0], exog, **kwargs)
 
-    def _attach(self, formulas: Any) -> None:
+    def _attach(self, formulas: Formulas) -> None:
         self._formulas = formulas
         every = formulas.values() if isinstance(formulas, dict) else filter(None, [formulas])
         for formula in every if self.exogenous_regressors else ():
             self._flag_endogenous(formula.lagged_term())
 
-    def new_regressors(self, exog: Any, transform: bool = True) -> pd.DataFrame:
+    def new_regressors(self, exog: Rows, transform: bool = True) -> pd.DataFrame:
         """New data as rows of the design."""
-        return regressors_from(exog, self._formulas if transform else None, self.exog_names)
+        formula = self._formulas if transform and isinstance(self._formulas, Formula) else None
+        return regressors_from(exog, formula, self.exog_names)
 
     def _state(self) -> dict[str, Any]:
         args, kwargs = self._arguments
@@ -210,15 +227,16 @@ class DataModel(Storable, sm_model.Model):
         self._attach(state["formulas"])
 
 
-def regressors_from(exog: Any, formula: Formula | None, names: list[str]) -> pd.DataFrame:
+def regressors_from(exog: Rows, formula: Formula | None, names: list[str]) -> pd.DataFrame:
     if formula is not None and hasattr(exog, "keys"):
         return formula.regressors(exog)[names]
     if not hasattr(exog, "keys") and np.ndim(exog) < 2:
         exog = np.reshape(exog, (-1, 1) if len(names) == 1 else (1, -1))
     table = numeric_table(exog, "exog", "x")
     if isinstance(exog, pd.DataFrame | Mapping) and set(names) & set(table.columns):
-        for name in set(names) - set(table.columns):
-            raise missing_column(name, table)
+        absent = [name for name in names if name not in table.columns]
+        if absent:
+            raise missing_column(absent[0], table)
         return table[names]
     if table.shape[1] != len(names):
         raise MMCError(f"exog needs the columns {listing(names)}; got {table.shape[1]} columns.")

@@ -1,36 +1,30 @@
 """The class that models, built in or the user's own, derive from."""
 
-import dataclasses
-import functools
 import inspect
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
-from mmcmodels.base.confidence import scan_around, scan_of_parts
-from mmcmodels.base.data_model import DataModel
-from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.parametric import (
-    ParametricExperiment,
-    WaldExperiment,
-    nearest_under_null,
-    wald,
-)
+from mmcmodels.base.hooks import HookedModel
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_keywords, keywords_of
-from mmcmodels.core.errors import NotAvailableError
-from mmcmodels.core.types import Array, Interval
-from mmcmodels.engine.experiment import Experiment, missing_hook
-from mmcmodels.engine.inversion import Scan
-from mmcmodels.induced.combine import Subtest, t_pvalue
+from mmcmodels.core.types import Array
+
+Fitted = TypeVar("Fitted", bound=Results, covariant=True)
 
 
-class Model(DataModel):
+class NamesItsResults(Protocol[Fitted]):
+    """Lets a type checker take the type of a fit from ``results_class``."""
+
+    @property
+    def results_class(self) -> type[Fitted]: ...
+
+    def _fit(self, options: dict[str, object]) -> Results: ...
+
+
+class Model(HookedModel):
     """The base of all models. A subclass needs only `estimate` and `simulate`.
 
     It then has ``from_formula``, the checks of the sample, a summary, the three tests, confidence
@@ -83,137 +77,16 @@ class Model(DataModel):
     """
 
     title: ClassVar[str] = ""
-    hypotheses: ClassVar[Mapping[str, str]] = {}
-    default_hypothesis: ClassVar[str | None] = None
-    statistics: ClassVar[tuple[str, ...]] = ("wald",)
-    test_options: ClassVar[tuple[str, ...]] = ()
-    closed_limits: ClassVar[bool] = False
     results_class: ClassVar[type[Results]] = Results
 
-    @functools.cached_property
-    def param_names(self) -> list[str]:
-        """The parameters' names; by default the regressors'."""
-        return self.exog_names
-
-    def param_limits(self, name: str) -> Interval:
-        """The range of the values that a parameter can take."""
-        return (0.0 if name == "sigma2" else -np.inf), np.inf
-
-    def estimate(self, endog: Array) -> Estimate:
-        """Fit the model to a sample of ``endog``. Further keywords come from `fit`."""
-        raise missing_hook(self, "estimate(endog)")
-
-    def fit(self, **options: Any) -> Any:
+    def fit(self: NamesItsResults[Fitted], **options: Any) -> Fitted:
         """Estimate the model, and return its results."""
+        return cast(Fitted, self._fit(options))
+
+    def _fit(self, options: dict[str, object]) -> Results:
         if inspect.getfullargspec(self.estimate).varkw is None:
             check_keywords("fit", options, keywords_of(self.estimate)[1:])
         return self.results_class(self, self.estimate(self.endog.copy(), **options), options)
-
-    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
-        """The mean of ``endog`` at these regressors, by default the model's own."""
-        raise missing_hook(self, "predict(params, exog=None)")
-
-    def residuals(self, params: pd.Series) -> Array:
-        """The data less their mean."""
-        fitted = np.asarray(self.predict(params))
-        return self.endog[-len(fitted) :] - fitted
-
-    @property
-    def noise_shape(self) -> tuple[int, ...] | None:
-        """The shape of one sample's standardised errors; None if the model has its own `draw`."""
-        return self.endog.shape if type(self).draw is Model.draw else None
-
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
-        """Noise for `size` samples. Define it only if the noise is not standardised errors."""
-        return rng.standard_normal((size, *(self.noise_shape or ())))
-
-    def simulate(self, params: pd.Series, noise: Array) -> Array:
-        """One sample of ``endog`` for each row of noise."""
-        raise missing_hook(self, "simulate(params, noise)")
-
-    def assumptions(self, request: Request) -> tuple[str, ...]:
-        """What `simulate` takes for granted, in words."""
-        errors = [f"the errors are {request.errors}"] if self.noise_shape else []
-        return ("the data follow the model", *errors, *self._exogeneity)
-
-    def caveats(self, request: Request) -> tuple[str, ...]:
-        """What keeps any test of this sample from being exact, in words. Usually nothing."""
-        column = self.endogenous_regressor
-        return (f"regressor {column!r} is not strictly exogenous",) if column else ()
-
-    @property
-    def _exogeneity(self) -> tuple[str, ...]:
-        has_regressors = self.exog.shape[1] > self.k_constant
-        return ("the regressors are strictly exogenous",) if has_regressors else ()
-
-    @functools.cached_property
-    def nuisance_bounds(self) -> Mapping[str, Interval]:
-        """Ranges for an MMC test to search. If one is lacking, it searches the consistent set."""
-        return {}
-
-    @functools.cached_property
-    def invariant_params(self) -> list[str]:
-        """The parameters that a statistic declared invariant does not depend on."""
-        return [*self.exog_names, "sigma2"]
-
-    def ancillary(self, request: Request) -> tuple[dict[str, float], Array]:
-        """Estimates that `simulate` needs beyond ``params``, with their covariance matrix."""
-        return {}, np.empty((0, 0))
-
-    def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
-        """All that `simulate` needs, estimated under the null, and its covariance matrix."""
-        estimate = request.results.estimate
-        params, cov = nearest_under_null(estimate.params, estimate.cov, request.restriction)
-        more, more_cov = self.ancillary(request)
-        names = [*self.param_names, *more]
-        values = pd.Series([*params, *more.values()], names)
-        return values, pd.DataFrame(linalg.block_diag(cov, more_cov), names, names)
-
-    @property
-    def named_combinations(self) -> Mapping[str, str]:
-        """Linear combinations that hypotheses and sets may name, as ``{"total": "x + z"}``."""
-        return {}
-
-    def named_restriction(self, name: str, options: Mapping[str, Any]) -> Any:
-        """What a named hypothesis says of the parameters, if anything."""
-        return None
-
-    def experiment(self, request: Request) -> Experiment:
-        """Describe ``mc_test`` and ``mmc_test``. By default: refit each sample, and take Wald's."""
-        request.choose_statistic("wald")
-        return WaldExperiment(request)
-
-    def custom_experiment(self, request: Request) -> Experiment:
-        """Describe those tests for a statistic of the user's. By default, through `simulate`."""
-        return ParametricExperiment(request, request.statistic)
-
-    def subtests(self, request: Request) -> Subtests:
-        """Describe ``induced_test``. By default: each restriction's own large-sample t test."""
-        restriction = request.restriction
-        estimate = request.results.estimate
-        if not len(restriction):
-            raise NotAvailableError(
-                str(missing_hook(self, f"subtests(request) for {request.name!r}"))
-            )
-        parts = {}
-        for row in map(restriction.row, range(len(restriction))):
-            ratio = wald(estimate.params, estimate.cov, row)
-            pvalue = t_pvalue(ratio, np.inf, request.alternative)
-            parts[str(row)] = Subtest(pvalue=pvalue, statistic=ratio, nobs=self.nobs)
-        return BuiltInSubtests(parts, ("the estimates are approximately normal",))
-
-    def scan(self, results: Results, name: str, method: str) -> Scan:
-        """Where ``conf_set`` looks. If a set may have distant pieces, return
-        ``dataclasses.replace(super().scan(...), extra=values_to_try)``."""
-        row = (np.array(self.param_names) == name).astype(float)
-        return dataclasses.replace(scan_around(results, row), limits=self.param_limits(name))
-
-    def scan_combination(self, request: Request, method: str) -> Scan:
-        """The same for the left side of a restriction. By default, from `scan` of its terms."""
-        results = request.results
-        restriction = request.restriction
-        parts = [self.scan(results, name, method) for name in restriction.involved]
-        return scan_of_parts(results, restriction.matrix[0], parts)
 
 
 class LinearModel(Model):

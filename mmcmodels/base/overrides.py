@@ -4,10 +4,9 @@ Built-in tests compute their statistics from the noise, without calling ``simula
 for the library's own model only, so an override is used where it can be, and otherwise named.
 """
 
-from typing import Any
-
 import numpy as np
 
+from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.request import Request
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
@@ -29,9 +28,9 @@ def overridden(model: object, *hooks: str) -> list[str]:
     return [hook for hook, owner in owners.items() if not _is_library(owner)]
 
 
-def without_overrides(model: Any) -> Any:
+def without_overrides(model: BasicModel) -> BasicModel:
     """The same data in the library's class from which the model's derives."""
-    plain: Any = object.__new__(next(filter(_is_library, type(model).__mro__)))
+    plain: BasicModel = object.__new__(next(filter(_is_library, type(model).__mro__)))
     vars(plain).update(vars(model))
     return plain
 
@@ -41,7 +40,7 @@ class OwnLaw(ErrorLaw):
 
     is_normal = False
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: BasicModel) -> None:
         self._model = model
         self.label = f"drawn as in {type(model).__name__}.draw"
 
@@ -55,14 +54,14 @@ class OwnLaw(ErrorLaw):
         return noise
 
 
-def _draws_other_noise(model: Any) -> bool:
+def _draws_other_noise(model: BasicModel) -> bool:
     if not overridden(model, "draw"):
         return False
     noise = model.draw(np.random.default_rng(0), 2)
     return not np.array_equal(noise, np.random.default_rng(0).standard_normal(np.shape(noise)))
 
 
-def own_law(model: Any) -> OwnLaw | None:
+def own_law(model: BasicModel) -> OwnLaw | None:
     """The law of the errors, if a subclass of a built-in model draws them itself."""
     owners = [kind for kind in type(model).__mro__ if "simulate" in vars(kind)]
     is_built_in = len(list(filter(_is_library, owners))) > 1  # Model's own only raises
@@ -73,7 +72,7 @@ def _simulates_other_samples(request: Request) -> bool:
     model = request.results.model
     plain = without_overrides(model)
     params = model.null_estimate(request)[0]
-    noise = np.random.default_rng(0).standard_normal((3, *plain.noise_shape))
+    noise = np.random.default_rng(0).standard_normal((3, *(plain.noise_shape or ())))
     try:
         usual = plain.simulate(params, noise.copy())
     except MMCError:  # the library's model has no simulate, so none is bypassed
@@ -101,7 +100,7 @@ def check_shortcut(request: Request, *, takes_errors: bool) -> None:
         )
 
 
-def unused(model: Any) -> tuple[str, ...]:
+def unused(model: BasicModel) -> tuple[str, ...]:
     """A note on overrides that a built-in test does not need, and without which its level holds."""
     hooks = overridden(model, *_LEAVE_THE_LEVEL)
     if not hooks:

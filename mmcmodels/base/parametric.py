@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import types
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -126,7 +126,7 @@ class ParametricExperiment(BuiltInExperiment):
             self.space = self.near_estimate(consistent_radius(self.nobs, len(self._names)))
             self.space_is_consistent = True
 
-    def draw(self, rng: np.random.Generator, size: int) -> Any:
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
         return super().draw(rng, size) if self.noise_shape else self.model.draw(rng, size)
 
     def _params(self, theta: Point) -> pd.Series:
@@ -135,7 +135,7 @@ class ParametricExperiment(BuiltInExperiment):
         full = np.append(self._offset + self._basis @ values[:count], values[count:])
         return pd.Series(full, self._point.index)
 
-    def _samples(self, theta: Point, noise: Any) -> Array:
+    def _samples(self, theta: Point, noise: Array) -> Array:
         samples = np.asarray(self.model.simulate(self._params(theta), noise.copy()))
         if samples.shape != (len(noise), *self.model.endog.shape):
             raise MMCError(
@@ -144,7 +144,7 @@ class ParametricExperiment(BuiltInExperiment):
             )
         return samples
 
-    def _compute(self, samples: Any, must_work: bool = False) -> Array:
+    def _compute(self, samples: Array, must_work: bool = False) -> Array:
         function = self.statistic.function
         restriction = self.request.restriction
         if self.statistic.vectorized:
@@ -218,7 +218,7 @@ class ParametricExperiment(BuiltInExperiment):
     def observed(self, theta: Point) -> float:
         return self._observed
 
-    def simulated(self, theta: Point, noise: Any) -> Array:
+    def simulated(self, theta: Point, noise: Array) -> Array:
         return self._compute(self._samples(theta, noise))
 
     def _refit(self, endog: Array) -> Estimate:
@@ -278,7 +278,7 @@ class ParametricExperiment(BuiltInExperiment):
     def observed_fit(self, theta: Point) -> float:
         return self._misfit(theta, self.model.endog, self._data_fit)
 
-    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         samples = self._samples(theta, noise)
         fits = self._misfits(theta, samples)  # first, as a user's statistic may work in place
         return self._compute(samples), fits
@@ -313,8 +313,10 @@ class WaldExperiment(ParametricExperiment):
         if request.name is not None and not len(request.restriction):
             raise MMCError(f"Testing {request.name!r} needs a statistic: pass statistic=.")
         self.signed = len(request.restriction) == 1
-        name, alternative = ("Wald t", "absolute") if self.signed else ("Wald", "greater")
-        super().__init__(request, Statistic(self._of_sample, name, alternative))
+        if self.signed:
+            super().__init__(request, Statistic(self._of_sample, "Wald t", "absolute"))
+        else:
+            super().__init__(request, Statistic(self._of_sample, "Wald"))
 
     def _of_sample(self, endog: Array, restriction: Restriction) -> float:
         fit = self._refit(endog)
@@ -327,12 +329,12 @@ class WaldExperiment(ParametricExperiment):
 
         return one_at_a_time(statistic, len(fits))
 
-    def _compute(self, samples: Any, must_work: bool = False) -> Array:
+    def _compute(self, samples: Array, must_work: bool = False) -> Array:
         if must_work:
             return super()._compute(samples, must_work)
         return self._of_fits(self._refit_all(samples))
 
-    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         samples = self._samples(theta, noise)
         fits = self._refit_all(samples)
         misfits = one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))

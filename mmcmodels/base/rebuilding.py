@@ -6,16 +6,19 @@ through ``self`` break that, and show it by acting otherwise on a rebuilt model.
 
 import copy
 import functools
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.essentials import BasicModel
 from mmcmodels.core.errors import quietly
 from mmcmodels.core.types import Array
 
+Kind = TypeVar("Kind", bound=BasicModel)
 
-def _through_constructor(model: Any, endog: Array) -> Any:
+
+def _through_constructor(model: BasicModel, endog: Array) -> BasicModel:
     state = model._state()
     name, given = next(iter(state["kwargs"].items()))
     if "endog" in state["kwargs"]:
@@ -32,9 +35,9 @@ def _through_constructor(model: Any, endog: Array) -> Any:
         return type(model)._restore(state | {"kwargs": state["kwargs"] | {name: replaced}})
 
 
-def with_endog(model: Any, endog: Array) -> Any:
+def with_endog(model: Kind, endog: Array) -> Kind:
     """A quick copy, in which only cached properties follow the new sample."""
-    other: Any = object.__new__(type(model))
+    other = object.__new__(type(model))
     for name, value in vars(model).items():
         if not isinstance(getattr(type(model), name, None), functools.cached_property):
             vars(other)[name] = copy.copy(value) if isinstance(value, np.ndarray) else value
@@ -42,7 +45,7 @@ def with_endog(model: Any, endog: Array) -> Any:
     return other
 
 
-def rebuilt(model: Any, endog: Array) -> Any:
+def rebuilt(model: BasicModel, endog: Array) -> BasicModel:
     """Through the constructor if that can be done, since it may derive more from the data."""
     try:
         other = _through_constructor(model, endog)

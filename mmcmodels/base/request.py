@@ -2,37 +2,53 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar, overload
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import check_choice, strict, unknown
 from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.types import ALTERNATIVES, Alternative, Array
 from mmcmodels.engine.laws import ErrorLaw
-from mmcmodels.engine.pvalues import ALTERNATIVES
 
-if TYPE_CHECKING:
-    from mmcmodels.base.results import Results
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 @dataclass(frozen=True)
 class Statistic:
     """A user's statistic as a function of (sample, restriction), with what they declare of it."""
 
-    function: Callable[[Any, Restriction], Any]
+    function: Callable[[Array, Restriction], object]
     name: str
-    alternative: str = "greater"
+    alternative: Alternative = "greater"
     invariant: bool = False
     vectorized: bool = False
 
 
+@overload
+def statistic(
+    function: Function,
+    *,
+    alternative: Alternative = ...,
+    invariant: bool = ...,
+    vectorized: bool = ...,
+) -> Function: ...
+
+
+@overload
+def statistic(
+    *, alternative: Alternative = ..., invariant: bool = ..., vectorized: bool = ...
+) -> Callable[[Function], Function]: ...
+
+
 @strict
 def statistic(
-    function: Callable[..., Any] | None = None,
+    function: Function | None = None,
     *,
-    alternative: str = "greater",
+    alternative: Alternative = "greater",
     invariant: bool = False,
     vectorized: bool = False,
-) -> Any:
+) -> Function | Callable[[Function], Function]:
     """Mark a method ``(self, endog, restriction)`` or a function ``(endog)`` as a test statistic.
 
     A marked method is chosen by its name, as in ``mc_test(..., statistic="name")``.
@@ -64,8 +80,8 @@ def statistic(
         "vectorized": vectorized,
     }
 
-    def mark(target: Any) -> Any:
-        target.mmc_statistic = declared
+    def mark(target: Function) -> Function:
+        target.mmc_statistic = declared  # type: ignore[attr-defined]
         return target
 
     return mark if function is None else mark(function)
@@ -111,13 +127,18 @@ class Request:
     {'year': 0.5} normal
     """
 
-    results: "Results"
+    results: ClassicalResults
     name: str | None
     restriction: Restriction
-    statistic: Any
-    alternative: str | None
+    statistic: str | Statistic | None
+    alternative: Alternative | None
     errors: ErrorLaw
     options: Mapping[str, Any]
+
+    @property
+    def own_statistic(self) -> Statistic:
+        assert isinstance(self.statistic, Statistic)
+        return self.statistic
 
     def choose_statistic(self, *valid: str) -> str:
         """The user's choice among `valid`, or else the first."""
@@ -140,5 +161,6 @@ class Request:
             raise NotAvailableError(f"This induced test has no alternative={self.alternative!r}.")
 
     def forbid_options(self, *names: str, because: str) -> None:
-        for name in set(names) & set(self.options):
-            raise MMCError(f"{name} does not apply here: {because}.")
+        given = [name for name in names if name in self.options]
+        if given:
+            raise MMCError(f"{given[0]} does not apply here: {because}.")

@@ -4,16 +4,31 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 import patsy
+from numpy.typing import ArrayLike
 
 from mmcmodels.core.arguments import as_floats, listing, suggestion
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 
 _ZERO = 1e-12
+
+
+def _in_words(weights: Array, names: list[str]) -> str:
+    text = ""
+    for weight, name in zip(weights, names, strict=True):
+        if weight == 0:
+            continue
+        term = name if abs(weight) == 1 else f"{abs(weight):.6g} * {name}"
+        if text:
+            text += f" - {term}" if weight < 0 else f" + {term}"
+        else:
+            text = f"-{term}" if weight < 0 else term
+    return text
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +44,11 @@ class Restriction:
         The parameters.
     combination : str or None
         If the hypothesis gives a value to one of the model's named combinations, that name.
+
+    Examples
+    --------
+    >>> mmc.Restriction(np.array([[2.0, 0.0]]), np.array([1.0]), ["x", "z"]).fixed
+    {'x': 0.5}
     """
 
     matrix: Array
@@ -96,21 +116,22 @@ class Restriction:
         """The left side of each row, in words."""
         if self.combination is not None:
             return [self.combination]
-        sides = []
-        for row in self.matrix:
-            terms = [
-                ("- " if weight < 0 else "+ ")
-                + f"{abs(weight):.6g} * " * bool(abs(weight) != 1)
-                + name
-                for weight, name in zip(row, self.names, strict=True)
-                if weight
-            ]
-            sides.append(re.sub(r"^- ", "-", " ".join(terms).removeprefix("+ ")))
-        return sides
+        return [_in_words(row, self.names) for row in self.matrix]
 
     def __repr__(self) -> str:
         pairs = zip(self.sides(), self.values, strict=True)
         return ", ".join(f"{side} = {value + 0.0:.8g}" for side, value in pairs)
+
+
+# Text, several texts, each parameter's value, a pair (R, r), or R alone.
+Hypothesis: TypeAlias = (
+    str
+    | Sequence[str]
+    | Mapping[str, float]
+    | tuple[ArrayLike, ArrayLike]
+    | ArrayLike
+    | Restriction
+)
 
 
 def _eliminate(matrix: Array, values: Array) -> tuple[Array, list[int]]:
@@ -189,16 +210,28 @@ def _from_text(text: str, names: list[str], named: Sequence[str]) -> tuple[Array
     return constraint.coefs, constraint.constants.ravel()
 
 
-def _as_text(hypothesis: Any) -> Any:
+def _from_numbers(hypothesis: object, names: list[str]) -> tuple[Array, Array]:
+    matrix: object = hypothesis
+    values: object = 0.0
+    if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
+        matrix, values = hypothesis
+    if isinstance(matrix, pd.DataFrame) and sorted(map(str, matrix.columns)) == sorted(names):
+        matrix = matrix[names]
+    return as_floats("The hypothesis's R", matrix), as_floats("The hypothesis's r", values)
+
+
+def _as_text(hypothesis: Hypothesis) -> Hypothesis:
     """One string for a dict or for several strings. Anything else is left as it is."""
     if isinstance(hypothesis, dict):
         hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
     if isinstance(hypothesis, list | tuple) and {type(part) for part in hypothesis} == {str}:
-        hypothesis = ", ".join(hypothesis)
+        hypothesis = ", ".join(map(str, hypothesis))
     return hypothesis
 
 
-def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> tuple[Array, Array]:
+def read_rows(
+    hypothesis: Hypothesis, names: list[str], named: Sequence[str] = ()
+) -> tuple[Array, Array]:
     """(R, r) from a string, strings, a dict, a pair (R, r) or R, with every row kept."""
     if isinstance(hypothesis, Restriction):
         return hypothesis.matrix, hypothesis.values
@@ -206,10 +239,7 @@ def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> t
     if isinstance(hypothesis, str):
         matrix, values = _from_text(hypothesis, names, named)
     else:
-        is_pair = isinstance(hypothesis, tuple) and len(hypothesis) == 2
-        matrix, values = hypothesis if is_pair else (hypothesis, np.zeros(1))
-        if sorted(map(str, getattr(matrix, "columns", []))) == sorted(names):
-            matrix = matrix[names]
+        matrix, values = _from_numbers(hypothesis, names)
     matrix = np.atleast_2d(as_floats("The hypothesis's R", matrix))
     values = as_floats("The hypothesis's r", values).ravel()
     if matrix.shape[1:] != (len(names),) or len(values) not in (1, len(matrix)):
@@ -220,7 +250,7 @@ def read_rows(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> t
     return matrix, np.broadcast_to(values, len(matrix))
 
 
-def parse(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> Restriction:
+def parse(hypothesis: Hypothesis, names: list[str], named: Sequence[str] = ()) -> Restriction:
     """The restriction, without its redundant rows."""
     if isinstance(hypothesis, Restriction):
         return hypothesis
@@ -238,8 +268,12 @@ def parse(hypothesis: Any, names: list[str], named: Sequence[str] = ()) -> Restr
 
 
 def expand(
-    hypothesis: Any, names: list[str], combinations: Mapping[str, str], *, by_name: bool = False
-) -> Any:
+    hypothesis: Hypothesis,
+    names: list[str],
+    combinations: Mapping[str, str],
+    *,
+    by_name: bool = False,
+) -> Hypothesis:
     """The hypothesis in terms of the parameters, if it uses a named combination of them.
 
     With `by_name`, one that settles such a combination becomes "name = value", however written.

@@ -1,65 +1,40 @@
-"""Fitted results, as statsmodels' users know them."""
+"""Fitted results: their small-sample tests, confidence sets and summary."""
 
 import dataclasses
-import functools
-from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
-from typing import Any, Self
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
-from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
-from mmcmodels.base import terms
-from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.inference import Inference
-from mmcmodels.base.restriction import expand, parse, read_rows
-from mmcmodels.base.runner import ARGUMENTS
-from mmcmodels.core.arguments import (
-    check_choice,
-    check_count,
-    check_keywords,
-    check_level,
-    listing,
-    strict,
-)
+from mmcmodels.base.arguments import KEYWORDS, Arguments, OwnStatistic
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.comparison import compare
+from mmcmodels.base.confidence import confidence_set
+from mmcmodels.base.restriction import Hypothesis, expand, parse
+from mmcmodels.base.runner import Runner
+from mmcmodels.core.arguments import check_choice, check_keywords, check_level
 from mmcmodels.core.errors import MMCError, NotAvailableError
-from mmcmodels.core.storage import Storable
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import METHODS, Alternative, Labelled, Method, Point, Seed
+from mmcmodels.engine.laws import Errors
+from mmcmodels.engine.nuisance import Nuisance
+from mmcmodels.engine.results import MCResult, MMCResult
+from mmcmodels.engine.search.strategies import Search
 from mmcmodels.engine.seeds import resolve_seed
+from mmcmodels.induced.combine import InducedResult
 from mmcmodels.report.outcome import VALIDITIES, weakest
-from mmcmodels.report.sets import describe_intervals
+from mmcmodels.report.sets import ConfidenceSet, describe_intervals
 from mmcmodels.report.summary import Block, Printable, Summary
+from mmcmodels.report.table import Table
 
 _METHOD_NAMES = {"mc": "MC", "mmc": "MMC", "induced": "Induced"}
 
 
-def _checked(model: Any, estimate: Any) -> Estimate:
-    kind = type(model).__name__
-    count = len(model.param_names)
-    if not isinstance(estimate, Estimate):
-        raise MMCError(f"{kind}.estimate must return an Estimate; got {estimate!r}.")
-    params = np.array(estimate.params, float, ndmin=1)
-    cov = np.array(estimate.cov, float, ndmin=2)
-    if params.shape != (count,) or cov.shape != (count, count):
-        raise MMCError(
-            f"{kind}.estimate gave params of shape {params.shape} and cov of shape {cov.shape}, "
-            f"but param_names lists {listing(model.param_names)}."
-        )
-    if len(set(model.param_names)) < count:
-        raise MMCError(f"Parameters share a name: {listing(model.param_names)}. Rename the column.")
-    if not np.isfinite(params).all():
-        raise MMCError(f"The estimate of {kind} is not finite: {params}.")
-    return dataclasses.replace(estimate, params=params, cov=cov)
+def _without_early_stop(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in names if name != "stop_above")
 
 
-def _as_array(matrix: Any) -> Array | None:
-    return None if matrix is None else np.asarray(matrix, float)
-
-
-class Results(Inference, Printable, Storable, LikelihoodModelResults):
+class Results(Printable, ClassicalResults):
     """A fitted model. Subclass it, and name the subclass in the model's ``results_class``.
 
     ``bse``, ``tvalues``, ``pvalues``, `conf_int` and the t, F and Wald tests are classical.
@@ -81,246 +56,223 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
     {'Intercept': 0.008, 'year': 0.0105}
     """
 
-    def __init__(
-        self, model: Any, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
-    ) -> None:
-        self.estimate = estimate = _checked(model, estimate)
-        self.fit_options = dict(fit_options or {})
-        params = pd.Series(estimate.params, model.param_names, copy=True)
-        super().__init__(model, params, estimate.cov / estimate.scale, estimate.scale)
-        self.use_t = estimate.df is not None
-        self.nobs = model.nobs
-        self.df_resid = self.nobs - len(params) if estimate.df is None else int(np.min(estimate.df))
-        self.df_model = len(params) - model.k_constant
+    def _about(self, hypothesis: Hypothesis | None) -> tuple["Results", Hypothesis | None]:
+        """The results that can test a hypothesis, and the hypothesis as they read it."""
+        return self, hypothesis
 
-    def _state(self) -> dict[str, Any]:
-        return {"model": self.model, "estimate": self.estimate, "fit_options": self.fit_options}
-
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> Self:
-        return cls(state["model"], state["estimate"], state["fit_options"])
-
-    @property
-    def _df(self) -> Array:
-        """Each t ratio's degrees of freedom. They follow ``use_t``, which users may set."""
-        own = self.df_resid if self.estimate.df is None else self.estimate.df
-        return np.broadcast_to(own if self.use_t else np.inf, len(self.params))
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood; NaN if the estimator has none."""
-        return np.nan if self.estimate.llf is None else float(self.estimate.llf)
-
-    def cov_params(self, r_matrix: Any = None, column: Any = None, **options: Any) -> Any:
-        """The covariance matrix of the parameters, or of ``r_matrix @ params``."""
-        if r_matrix is None and column is None and not options:
-            return pd.DataFrame(self.estimate.cov, self.params.index, self.params.index, copy=True)
-        check_keywords("cov_params", options, ["scale", "cov_p", "other"])
-        if column is not None:
-            positions = self._positions(column, "column")
-            column = positions if np.ndim(column) else positions[0]
-        asked = [r_matrix, options.get("other")]
-        if column is not None:
-            asked = [np.eye(len(self.params))[column]]
-        rows = [
-            read_rows(matrix, self.model.param_names)[0] for matrix in asked if matrix is not None
-        ]
-        if options.get("cov_p") is not None:
-            options["cov_p"] = np.asarray(options["cov_p"])
-            rows = []
-        elif not rows:
-            return self.cov_params() * (options.get("scale") or self.scale) / self.scale
-        plain = self._classical(np.vstack(rows) if rows else None)
-        return plain.cov_params(r_matrix, column, **options)
-
-    def _positions(self, wanted: Any, what: str) -> list[int]:
-        names = list(self.params.index)
-        positions = []
-        for key in wanted if np.ndim(wanted) else [wanted]:
-            if isinstance(key, str):
-                key = names.index(check_choice("parameter", key, names))
-            positions.append(check_count(what, key, -len(names), len(names) - 1))
-        return positions
-
-    @property
-    def bse(self) -> pd.Series:
-        """Standard errors."""
-        return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Classical two-sided p-values."""
-        return 2 * special.stdtr(self._df, -self.tvalues.abs())
-
-    @strict
-    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
-        """Classical confidence intervals, in the columns 0 and 1.
-
-        `cols` chooses parameters, by name or position.
-        """
-        level = 1 - check_level(alpha) / 2
-        critical = np.where(self.use_t, special.stdtrit(self._df, level), special.ndtri(level))
-        reach = critical * self.bse
-        table = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
-        return table if cols is None else table.iloc[self._positions(cols, "cols")]
-
-    def _classical(self, matrix: Array | None = None) -> LikelihoodModelResults:
-        """The same numbers as plain arrays, which statsmodels' own tests need."""
-        names = list(self.params.index)
-        cov = np.asarray(self.cov_params())
-        used = np.zeros(len(names), bool) if matrix is None else abs(matrix).sum(axis=0) > 0
-        if (lacking := used & np.isnan(np.diag(cov))).any():
-            raise MMCError(
-                f"{listing(self.params.index[lacking])} has no standard error in this fit."
-            )
-        model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
-        plain = LikelihoodModelResults(
-            model, self.params.to_numpy(), np.nan_to_num(cov) / self.scale, self.scale
-        )
-        plain.use_t = self.use_t
-        plain.df_resid = self._least_df(used)
-        return plain
-
-    def _least_df(self, used: Array) -> float:
-        return self._df[used].min() if self.use_t and used.any() else self.df_resid
-
-    def _expanded(self, hypothesis: Any) -> Any:
-        return expand(hypothesis, self.model.param_names, self.model.named_combinations)
-
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
-        """The classical t test of each restriction."""
-        matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
-        plain = self._classical(matrix)
-        each_df = np.array([self._least_df(row != 0) for row in matrix])
-        if np.ptp(each_df):  # the equations of a system may differ in size
-            plain.df_resid = each_df
-        return plain.t_test((matrix, values), _as_array(cov_p), use_t)
-
-    def wald_test(
-        self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, **options: Any
-    ) -> Any:
-        """The classical Wald test of the restrictions together."""
-        check_keywords("wald_test", options, ["use_f", "df_constraints", "scalar"])
-        restriction = parse(self._expanded(r_matrix), self.model.param_names)
-        plain = self._classical(restriction.matrix)
-        # statsmodels takes a pseudo-inverse, which drops restrictions measured in small units.
-        units = np.sqrt(np.diag(plain.cov_params(restriction.matrix))) if invcov is None else 1.0
-        rows = (restriction.matrix.T / units).T, restriction.values / units
-        return plain.wald_test(rows, _as_array(cov_p), invcov, **{"scalar": True, **options})
-
-    @strict
-    def wald_test_terms(
+    def _runner(
         self,
-        skip_single: bool = False,
-        extra_constraints: Sequence[tuple[str, Any]] | None = None,
-        combine_terms: Sequence[str] | None = None,
-        scalar: bool = True,
-    ) -> WaldTestResults:
-        """The classical Wald test of each term, with a category's dummies tested together.
+        hypothesis: Hypothesis | None,
+        caller: str,
+        keywords: Collection[str],
+        given: Mapping[str, object],
+    ) -> Runner:
+        results, hypothesis = self._about(hypothesis)
+        model = results.model
+        arguments = Arguments.parse(caller, given, keywords, model.test_options, model.nobs)
+        return Runner.of(results, hypothesis, arguments)
 
-        A parameter that is in no formula, such as a lag coefficient, is a term by itself.
+    def mc_test(
+        self,
+        hypothesis: Hypothesis | None = None,
+        *,
+        statistic: str | OwnStatistic | None = None,
+        nuisance: Point | None = None,
+        nsim: int = 999,
+        alternative: Alternative | None = None,
+        errors: Errors | None = None,
+        rng: Seed = None,
+        **options: object,
+    ) -> MCResult:
+        """Monte Carlo test: exact if no nuisance parameter remains, else a local test.
 
         Parameters
         ----------
-        skip_single : bool
-            Leave out the terms that have one parameter.
-        extra_constraints : list of (name, hypothesis), optional
-        combine_terms : list of str, optional
-            For each, test together all the terms whose name contains it.
-        scalar : bool
-            Has no effect: the table always holds plain numbers.
-        """
-        found = terms.terms_of(self.model._formulas, self.model.param_names)
-        hypotheses = terms.joint_hypotheses(found, skip_single, combine_terms or ())
-        hypotheses += extra_constraints or ()
-        return terms.wald_table(self.wald_test, hypotheses, self.use_t)
+        hypothesis : str or (R, r)
+            Restrictions such as ``"x = 0, z = 1"``, or one of the model's named hypotheses.
+        statistic : str or callable, optional
+            A name from the model's list, or a function of one sample of ``model.endog``.
+        nuisance : dict, optional
+            The point to simulate at. By default, the estimate under the null.
+        nsim : int
+            The number of replications.
+        alternative : {"greater", "less", "two-sided", "absolute"}, optional
+            By default, the statistic's usual test.
+        errors : frozen SciPy distribution, callable or StudentT, optional
+            The law of the standardised errors; normal by default. A distribution is centred and
+            scaled if it has the moments. A function is called as ``errors(rng, shape)``.
+        rng : int, Generator or None
+        **options
+            ``ties``, ``n_jobs`` and ``progress``, as in `mmcmodels.mc_test`, and the model's own.
 
-    @strict
-    def t_test_pairwise(
+        Examples
+        --------
+        >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
+        >>> res.mc_test("normality", rng=0).validity
+        'exact'
+        """
+        options.update(statistic=statistic, nuisance=nuisance, nsim=nsim)
+        options.update(alternative=alternative, errors=errors, rng=rng)
+        return self._runner(hypothesis, "mc_test", KEYWORDS["mc"], options).mc()
+
+    def mmc_test(
         self,
-        term_name: str,
-        method: str | list[str] = "hs",
-        alpha: float = 0.05,
-        factor_labels: Sequence[str] | None = None,
-    ) -> MultiCompResult:
-        """Classical t tests between each two levels of a category, as in statsmodels.
+        hypothesis: Hypothesis | None = None,
+        *,
+        statistic: str | OwnStatistic | None = None,
+        nuisance: Nuisance | None = None,
+        nsim: int = 999,
+        alternative: Alternative | None = None,
+        errors: Errors | None = None,
+        rng: Seed = None,
+        search: Search = "auto",
+        stop_above: float | None = None,
+        max_evals: int | None = None,
+        **options: object,
+    ) -> MMCResult:
+        """Maximized Monte Carlo test: the largest p-value over the nuisance parameters.
 
-        `method` names a correction of statsmodels' ``multipletests``, or several.
+        The arguments not listed here are those of `mc_test`.
+
+        Parameters
+        ----------
+        nuisance : {"whole", "two-stage", "consistent"}, Consistent, dict or space, optional
+            Where to search. ``"whole"`` is all that the model allows. ``"two-stage"`` is too, but
+            points that fit the data badly count for little, which can add much power; it is the
+            default for tests on the lags of an `ARTrend` with two or more nuisance parameters.
+            ``"consistent"`` is a shrinking set around the estimate, and asymptotic. A dict of
+            ranges, a `Box`, an `Ellipsoid` or `Points` is your own space; parameters that it
+            leaves out keep their range.
+        search : {"auto", "grid", "annealing", "evolution"} or callable
+            ``"auto"`` proves its maximum where the statistic allows.
+        stop_above : float, optional
+            Stop as soon as a p-value exceeds this level.
+        max_evals : int, optional
+            The most points, or for a certified search about the most boxes, to look at.
+
+        Examples
+        --------
+        >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+        >>> test = res.mmc_test("year = 0", rng=0)
+        >>> test.reject(), test.certified
+        (False, True)
         """
-        found = terms.terms_of(self.model._formulas, self.model.param_names)
-        term = terms.category(found, term_name)
-        contrasts, labels = terms.pairs(term, factor_labels)
-        table = t_test_multi(self, contrasts, method, check_level(alpha), contrast_names=labels)
-        return MultiCompResult(
-            result_frame=table,
-            contrasts=contrasts,
-            term=term_name,
-            contrast_labels=labels,
-            term_encoding_matrix=term.coding,
-        )
+        options.update(statistic=statistic, nuisance=nuisance, nsim=nsim)
+        options.update(alternative=alternative, errors=errors, rng=rng)
+        options.update(search=search, stop_above=stop_above, max_evals=max_evals)
+        return self._runner(hypothesis, "mmc_test", KEYWORDS["mmc"], options).mmc()
 
-    def remove_data(self) -> None:
-        raise NotAvailableError(
-            "remove_data is not available: tests and saved fits need the data. To keep the "
-            "numbers alone, keep params and cov_params()."
-        )
+    def induced_test(
+        self,
+        hypothesis: Hypothesis | None = None,
+        *,
+        weights: Labelled | None = None,
+        independent: bool = False,
+        **options: object,
+    ) -> InducedResult:
+        """Induced test: split the problem into parts that can be tested, and combine them.
 
-    def _labelled(self, values: Array) -> Any:
-        index = self.model.sample.index[-len(values) :]
-        if values.ndim == 1:
-            return pd.Series(values, index)
-        is_shaped_like_endog = values.shape[1:] == self.model.endog.shape[1:]
-        return pd.DataFrame(values, index, self.model.endog_names if is_shaped_like_endog else None)
+        Parameters
+        ----------
+        hypothesis : str or (R, r)
+        weights : sequence or dict, optional
+            Each subtest's share of the level. Equal by default.
+        independent : bool
+            Use Tippett's rule. Refused where the subtests are dependent by construction.
+        **options
+            ``alternative``, the model's own and, for parts that are simulated, ``nsim``,
+            ``errors``, ``rng``, ``ties``, ``n_jobs`` and ``progress``.
 
-    @functools.cached_property
-    def fittedvalues(self) -> Any:
-        """The model's mean on the rows in use."""
-        return self._labelled(np.asarray(self.model.predict(self.params)))
+        Examples
+        --------
+        >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+        >>> round(res.induced_test("year = 0").pvalue, 4)
+        0.1842
+        """
+        options.update(weights=weights, independent=independent)
+        valid = KEYWORDS["induced"]
+        return self._runner(hypothesis, "induced_test", valid, options).induced()
 
-    @functools.cached_property
-    def resid(self) -> Any:
-        """The data less the fitted values."""
-        return self._labelled(np.asarray(self.model.residuals(self.params)))
+    def compare_tests(self, hypothesis: Hypothesis | None = None, **options: object) -> Table:
+        """The asymptotic, Monte Carlo, maximized and induced tests side by side.
 
-    @property
-    def innovations(self) -> Array:
-        """Estimates of the independent errors, up to a common scale."""
-        return np.asarray(self.resid)
+        Takes the arguments of `mmc_test` and `induced_test`, and returns a frame with the columns
+        ``statistic``, ``pvalue`` and ``validity``.
 
-    @strict
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
-        """The model's mean for new data, which pass through the formula if there is one."""
-        if exog is None:
-            return self.fittedvalues
-        regressors = self.model.new_regressors(exog, transform)
-        values = np.asarray(self.model.predict(self.params, regressors.to_numpy()))
-        is_plain = not (isinstance(exog, pd.DataFrame | pd.Series | Mapping))
-        return values if is_plain else pd.Series(values, regressors.index)
+        Examples
+        --------
+        >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+        >>> list(res.compare_tests("year = 0", rng=0).index)
+        ['OLS', 'HAC', 'Local MC', 'MMC', 'Induced']
+        """
+        valid = _without_early_stop(KEYWORDS["mmc"] + KEYWORDS["induced"])
+        return compare(self._runner(hypothesis, "compare_tests", valid, options))
+
+    def conf_set(
+        self, param: str, alpha: float = 0.05, *, method: Method = "mmc", **options: object
+    ) -> ConfidenceSet:
+        """The values of a parameter that a test at level `alpha` does not reject.
+
+        Parameters
+        ----------
+        param : str
+            A parameter, a linear combination such as ``"x - z"``, or one that the model names,
+            such as ``"persistence"``.
+        alpha : float
+        method : {"mmc", "mc", "induced"}
+        **options
+            The arguments of that test. Every value is tested with the same noise.
+
+        Examples
+        --------
+        >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+        >>> 0 in res.conf_set("year", rng=0)
+        True
+        """
+        alpha = check_level(alpha)
+        method = check_choice("method", method, METHODS)
+        results, text = self._about(param)
+        names = results.model.param_names
+        combinations = results.model.named_combinations
+        row = None
+        if isinstance(text, str):
+            expanded = expand(text, names, combinations, by_name=text.strip() in combinations)
+            row = parse(expanded, names, list(combinations))
+        if row is None or len(row) != 1 or row.values.any():
+            raise MMCError(f"param must be a parameter or one linear combination; got {param!r}.")
+        at_estimate = dataclasses.replace(row, values=row.matrix @ results.params.to_numpy())
+        valid = _without_early_stop(KEYWORDS[method])
+        caller = f"conf_set(method={method!r})"
+        return confidence_set(results._runner(at_estimate, caller, valid, options), alpha, method)
+
+    def _test_of_zero(
+        self, method: Method, name: str, options: Mapping[str, Any]
+    ) -> MCResult | InducedResult:
+        zero = (np.asarray(self.params.index == name, float), 0.0)
+        if method == "induced":
+            return self.induced_test(zero, **options)
+        return self.mc_test(zero, **options) if method == "mc" else self.mmc_test(zero, **options)
 
     def _small_sample_columns(
-        self, method: str, alpha: float, options: dict[str, Any]
+        self, method: Method, alpha: float, options: Mapping[str, object]
     ) -> tuple[pd.DataFrame, list[str]]:
         options = {**options, "rng": resolve_seed(options.get("rng"))}
         label = _METHOD_NAMES[method]
-        test = getattr(self, f"{method}_test")
         rows = {}
-        found = []
+        found: list[ConfidenceSet | MCResult | InducedResult] = []
         reasons = []
-        for name, row in zip(self.params.index, np.eye(len(self.params)), strict=True):
+        for name in self.params.index:
             pvalue = np.nan
             text = ""
             try:
-                found.append(self.conf_set(name, alpha, method=method, **options))
-                text = describe_intervals(found[-1].intervals, 4)
+                values = self.conf_set(name, alpha, method=method, **options)
+                found.append(values)
+                text = describe_intervals(values.intervals, 4)
                 low, high = self.model.param_limits(name)
                 if low < 0 < high:
-                    found.append(test((row, 0.0), **options))
-                    pvalue = found[-1].pvalue  # type: ignore[attr-defined]
+                    test = self._test_of_zero(method, name, options)
+                    found.append(test)
+                    pvalue = test.pvalue
             except NotAvailableError as error:
                 reasons.append(f"{name}: {error}")
             rows[name] = (pvalue, text)
@@ -332,7 +284,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
             notes.append(f"{label} columns{seed}: {validity}, so {VALIDITIES[validity]}.")
         return pd.DataFrame.from_dict(rows, "index", columns=columns), notes + reasons
 
-    def _head(self) -> dict[str, Any]:
+    def _head(self) -> dict[str, object]:
         model = self.model
         head = {
             "Dep. Variable": model.endog_names if isinstance(model.endog_names, str) else None,
@@ -349,7 +301,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
         return [Block.of_frame(table)]
 
     def summary(
-        self, alpha: float = 0.05, *, inference: str | None = None, **options: Any
+        self, alpha: float = 0.05, *, inference: Method | None = None, **options: object
     ) -> Summary:
         """The fit and its coefficients, as text, HTML, LaTeX or CSV.
 
@@ -379,7 +331,7 @@ class Results(Inference, Printable, Storable, LikelihoodModelResults):
             check_keywords("summary", options, ["alpha", "inference"])
             notes.append("P-values are classical. For small-sample ones, use inference='mmc'.")
         else:
-            method = check_choice("inference", inference, ARGUMENTS)
+            method = check_choice("inference", inference, METHODS)
             columns, remarks = self._small_sample_columns(method, alpha, options)
             table = table.join(columns)
             notes = notes + remarks

@@ -1,140 +1,130 @@
-"""From a fitted model and a user's arguments to runs of the engine."""
+"""From a fit, a hypothesis and the arguments of a test to runs of the engine."""
 
 import copy
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import dataclass
+from typing import Self, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from mmcmodels.base import overrides
+from mmcmodels.base.arguments import Arguments, OwnStatistic
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.hooks import HookedModel
 from mmcmodels.base.parametric import ParametricExperiment
 from mmcmodels.base.request import Request, Statistic, marked_statistics
-from mmcmodels.base.restriction import Restriction, expand, parse, unrestricted
+from mmcmodels.base.restriction import Hypothesis, Restriction, expand, parse, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
-from mmcmodels.core.arguments import check_keywords, listing
+from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment, with_errors
-from mmcmodels.engine.laws import ErrorLaw, as_law
+from mmcmodels.engine.laws import NORMAL
 from mmcmodels.engine.nuisance import resolve_point
 from mmcmodels.engine.results import MCResult, MMCResult
-from mmcmodels.engine.run import Settings, run_mc, run_mmc
+from mmcmodels.engine.run import run_mc, run_mmc
 from mmcmodels.engine.search.objective import Sequel
-from mmcmodels.engine.spaces import Consistent
+from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.user_functions import name_of
 from mmcmodels.induced.combine import InducedResult
-from mmcmodels.report.summary import probability
-from mmcmodels.report.table import Table
 
-if TYPE_CHECKING:
-    from mmcmodels.base.results import Results
-
-SIMULATION = ("nsim", "alternative", "errors", "rng", "ties", "n_jobs", "progress")
-ARGUMENTS = {
-    "mc": ("statistic", "nuisance", *SIMULATION),
-    "mmc": ("statistic", "nuisance", *SIMULATION, "search", "stop_above", "max_evals"),
-    "induced": ("weights", "independent", *SIMULATION),
-}
-_SETTINGS = {field.name for field in dataclasses.fields(Settings)}
-Described = TypeVar("Described", Experiment, Subtests)
-_SIDES = {"less": "less", "greater": "greater"}
+Described = TypeVar("Described", bound=Experiment | Subtests)
 
 
-def _resolve_statistic(model: Any, statistic: Any) -> Any:
+def _resolve_statistic(
+    model: HookedModel, statistic: str | OwnStatistic | None
+) -> str | Statistic | None:
     if callable(statistic):
         declared = getattr(statistic, "mmc_statistic", {})
         return Statistic(lambda sample, _: statistic(sample), name_of(statistic), **declared)
-    if isinstance(statistic, str) and statistic in marked_statistics(type(model)):
+    if statistic is not None and statistic in marked_statistics(type(model)):
         method = getattr(model, statistic)
         return Statistic(method, statistic, **getattr(method, "mmc_statistic", {}))
     return statistic
 
 
-class Runner:
-    """One hypothesis on one fit, with the checked arguments of its tests."""
+def _check_limits(model: HookedModel, restriction: Restriction) -> None:
+    for name, value in restriction.fixed.items():
+        low, high = model.param_limits(name)
+        if not (low <= value <= high if model.closed_limits else low < value < high):
+            raise NotAvailableError(
+                f"The hypothesis sets {name} to {value:g}, but it must lie between {low:g} and "
+                f"{high:g}."
+            )
 
-    def __init__(
-        self,
-        results: "Results",
-        hypothesis: Any,
-        caller: str,
-        valid: tuple[str, ...],
-        arguments: Mapping[str, Any],
-    ) -> None:
-        self.results = results
-        self.arguments = arguments
-        self.model: Any = results.model
-        check_keywords(caller, arguments, dict.fromkeys([*valid, *self.model.test_options]))
-        settings = {name: value for name, value in arguments.items() if name in _SETTINGS}
-        self.settings = Settings(**settings)
-        options = {name: arguments.get(name) for name in self.model.test_options}
-        options = {name: value for name, value in options.items() if value is not None}
-        name, restriction = self._read(hypothesis, options)
-        self.request = Request(
+
+def _read(
+    model: HookedModel, hypothesis: Hypothesis | None, options: Mapping[str, object]
+) -> tuple[str | None, Restriction]:
+    """The hypothesis's name, if it has one, and what it says of the parameters."""
+    names = model.param_names
+    hypothesis = model.default_hypothesis if hypothesis is None else hypothesis
+    if hypothesis is None:
+        named = f", or one of {listing(model.hypotheses)}" if model.hypotheses else ""
+        raise MMCError(f"Give a hypothesis, such as '{names[-1]} = 0'{named}.")
+    if isinstance(hypothesis, str) and hypothesis in model.hypotheses:
+        rows = model.named_restriction(hypothesis, options)
+        return hypothesis, unrestricted(names) if rows is None else parse(rows, names)
+    combinations = model.named_combinations
+    if isinstance(hypothesis, str) and hypothesis in combinations and hypothesis not in names:
+        raise MMCError(
+            f"Give {hypothesis} a value, as in '{hypothesis} = 0.9', or ask for "
+            f"conf_set({hypothesis!r})."
+        )
+    hypothesis = expand(hypothesis, names, combinations, by_name=True)
+    restriction = parse(hypothesis, names, [*model.hypotheses, *combinations])
+    _check_limits(model, restriction)
+    return None, restriction
+
+
+@dataclass(frozen=True)
+class Runner:
+    """One hypothesis on one fit, ready to be tested."""
+
+    model: HookedModel
+    request: Request
+    arguments: Arguments
+    settings: Settings
+
+    @classmethod
+    def of(
+        cls, results: ClassicalResults, hypothesis: Hypothesis | None, arguments: Arguments
+    ) -> Self:
+        model: HookedModel = results.model
+        name, restriction = _read(model, hypothesis, arguments.options)
+        request = Request(
             results=results,
             name=name,
             restriction=restriction,
-            statistic=_resolve_statistic(self.model, arguments.get("statistic")),
-            alternative=self.settings.alternative,
-            errors=self._law(arguments.get("errors")),
-            options=options,
+            statistic=_resolve_statistic(model, arguments.statistic),
+            alternative=arguments.settings.alternative,
+            errors=arguments.errors or overrides.own_law(model) or NORMAL,
+            options=arguments.options,
         )
-        self.settings.hypothesis = self._words()
+        words = str(restriction) if name is None else f"{name}: {model.hypotheses[name]}"
+        settings = dataclasses.replace(arguments.settings, hypothesis=words)
+        return cls(model, request, arguments, settings)
 
-    def _law(self, errors: Any) -> ErrorLaw:
-        own = overrides.own_law(self.model) if errors is None else None
-        return own or as_law(errors)
+    def at(self, value: float) -> Self:
+        """The same test of another right side, for a single restriction."""
+        restriction = dataclasses.replace(self.request.restriction, values=np.array([value]))
+        request = dataclasses.replace(self.request, restriction=restriction)
+        return dataclasses.replace(self, request=request)
 
-    def _read(self, hypothesis: Any, options: Mapping[str, Any]) -> tuple[str | None, Restriction]:
-        model = self.model
-        names = self.model.param_names
-        hypothesis = model.default_hypothesis if hypothesis is None else hypothesis
-        if hypothesis is None:
-            named = f", or one of {listing(model.hypotheses)}" if model.hypotheses else ""
-            raise MMCError(f"Give a hypothesis, such as '{names[-1]} = 0'{named}.")
-        if isinstance(hypothesis, str) and hypothesis in model.hypotheses:
-            rows = model.named_restriction(hypothesis, options)
-            return hypothesis, unrestricted(names) if rows is None else parse(rows, names)
-        combinations = model.named_combinations
-        if isinstance(hypothesis, str) and hypothesis in combinations and hypothesis not in names:
-            raise MMCError(
-                f"Give {hypothesis} a value, as in '{hypothesis} = 0.9', or ask for "
-                f"conf_set({hypothesis!r})."
-            )
-        hypothesis = expand(hypothesis, names, combinations, by_name=True)
-        restriction = parse(hypothesis, names, [*model.hypotheses, *combinations])
-        for name, value in restriction.fixed.items():
-            low, high = model.param_limits(name)
-            if not (low <= value <= high if model.closed_limits else low < value < high):
-                raise NotAvailableError(
-                    f"The hypothesis sets {name} to {value:g}, but it must lie between {low:g} "
-                    f"and {high:g}."
-                )
-        return None, restriction
-
-    def _words(self) -> str:
-        name = self.request.name
-        restriction = self.request.restriction
-        if name is not None:
-            return f"{name}: {self.model.hypotheses[name]}"
-        return str(restriction)
-
-    def _weakened(self, described: Described, request: Request) -> Described:
+    def _weakened(self, described: Described) -> Described:
         """A copy that claims no more than the sample and the model allow."""
-        described = copy.copy(described)
-        caveats: tuple[str, ...] = self.model.caveats(request)
-        if caveats:
-            described.exact = False
-            described.assumptions = (*described.assumptions, *caveats)
-        return described
+        weakened = copy.copy(described)
+        if caveats := self.model.caveats(self.request):
+            weakened.exact = False
+            weakened.assumptions = (*described.assumptions, *caveats)
+        return weakened
 
-    def _adapted(self, experiment: Experiment, request: Request) -> Experiment:
+    def _adapted(self, experiment: Experiment) -> Experiment:
         if not isinstance(experiment, Experiment):
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.experiment must return an Experiment; got {experiment!r}.")
-        experiment = self._weakened(experiment, request)
-        results = self.results
+        request = self.request
+        experiment = self._weakened(experiment)
         is_built_in = isinstance(experiment, BuiltInExperiment)
         if is_built_in and not isinstance(experiment, ParametricExperiment):
             overrides.check_shortcut(request, takes_errors=experiment.noise_shape is not None)
@@ -142,91 +132,41 @@ class Runner:
         has_own_noise = experiment.noise_shape is None or not is_built_in
         if isinstance(request.errors, overrides.OwnLaw) and has_own_noise:
             return experiment
-        return with_errors(experiment, request.errors, lambda: results.innovations)
+        return with_errors(experiment, request.errors, lambda: request.results.innovations)
 
-    def nuisance_for(self, experiment: Experiment) -> Any:
-        """The user's ``nuisance``, with a radius that depends on the sizes worked out."""
-        nuisance = self.arguments.get("nuisance")
-        if isinstance(nuisance, Consistent) and experiment.space is not None:
-            return nuisance._at(self.model.nobs, len(experiment.space.names))
-        return nuisance
+    def experiment(self) -> Experiment:
+        if isinstance(self.request.statistic, Statistic):
+            return self._adapted(self.model.custom_experiment(self.request))
+        return self._adapted(self.model.experiment(self.request))
 
-    def experiment(self, request: Request | None = None) -> Experiment:
-        request = request or self.request
-        is_custom = isinstance(request.statistic, Statistic)
-        hook = self.model.custom_experiment if is_custom else self.model.experiment
-        return self._adapted(hook(request), request)
-
-    def mc(self, request: Request | None = None, *, at_estimate: bool = False) -> MCResult:
-        experiment = self.experiment(request)
-        point = resolve_point(experiment, None if at_estimate else self.arguments.get("nuisance"))
+    def mc(self, *, at_estimate: bool = False) -> MCResult:
+        experiment = self.experiment()
+        point = resolve_point(experiment, None if at_estimate else self.arguments.point)
         return run_mc(experiment, self.settings, point)
 
-    def mmc(self, request: Request | None = None, sequel: Sequel | None = None) -> MMCResult:
-        experiment = self.experiment(request)
-        return run_mmc(experiment, self.settings, self.nuisance_for(experiment), sequel)
+    def mmc(self, sequel: Sequel | None = None) -> MMCResult:
+        return run_mmc(self.experiment(), self.settings, self.arguments.wanted, sequel)
 
-    def induced(self, request: Request | None = None) -> InducedResult:
-        request = dataclasses.replace(request or self.request, statistic=None)
+    def induced(self) -> InducedResult:
+        request = dataclasses.replace(self.request, statistic=None)
         subtests = self.model.subtests(request)
         if not isinstance(subtests, Subtests):
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.subtests must return Subtests; got {subtests!r}.")
         if isinstance(subtests, BuiltInSubtests) and subtests.exact:
             overrides.check_shortcut(request, takes_errors=True)
-        subtests = self._weakened(subtests, request)
-        side = _SIDES.get(str(request.alternative))
-        is_single = request.name is None and len(request.restriction) == 1
+        hypothesis = self.settings.hypothesis
+        quantity = None
+        if request.alternative in ("less", "greater"):
+            hypothesis += f", against {request.alternative}"
+        elif request.name is None and len(request.restriction) == 1:
+            [quantity] = request.restriction.sides()
         return run_induced(
-            subtests,
-            lambda part: run_mmc(self._adapted(part, request), self.settings),
-            hypothesis=self.settings.hypothesis + (f", against {side}" if side else ""),
-            quantity=request.restriction.sides()[0] if is_single and not side else None,
-            weights=self.arguments.get("weights"),
-            independent=self.arguments.get("independent", False),
+            self._weakened(subtests),
+            lambda part: run_mmc(self._adapted(part), self.settings),
+            hypothesis=hypothesis,
+            quantity=quantity,
+            weights=self.arguments.weights,
+            independent=self.arguments.independent,
             nobs=self.model.nobs,
         )
-
-    def compare(self) -> Table:
-        experiment = self.experiment()
-        usual = experiment.asymptotic(self.settings.alternative_for(experiment))
-        rows = {
-            name: (*numbers, "asymptotic")
-            for name, numbers in usual.items()
-            if not experiment.components
-        }
-        local = self.mc(at_estimate=True)
-        maximized = self.mmc()
-        tests: dict[str, Any] = {"Local MC" if local.nuisance else "MC": local, "MMC": maximized}
-        upper = maximized.pvalue_upper
-        status = "certified" if maximized.certified else "the largest found, not certified"
-        if not maximized.certified and upper < 1:
-            status += f", and at most {probability(upper)}"
-        notes = [
-            f"MC and MMC: {local.statistic_name}, {local.nsim} replications (seed {local.seed}). "
-            + (f"The MMC p-value is {status}." if maximized.nuisance else "No nuisance parameter."),
-            f"MMC assumes: {'; '.join(maximized.assumptions)}.",
-            *experiment.notes,
-        ]
-        if maximized.pvalue_fit is not None:
-            notes[0] += (
-                " It has two stages: nuisance points that the data rule out count for little."
-            )
-            notes += filter(None, [maximized._floor_remark(), maximized._level_remark(0.05)])
-        try:
-            tests["Induced"] = self.induced()
-            notes.append(f"Induced assumes: {'; '.join(tests['Induced'].assumptions)}.")
-        except NotAvailableError as error:
-            notes.append(f"No induced test. {error}")
-        for name, test in tests.items():
-            rows[name] = (
-                np.nan if name == "Induced" else test.statistic,
-                test.pvalue,
-                test.validity,
-            )
-        frame = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "pvalue", "validity"])
-        title = f"Tests of {self.request.name or self.settings.hypothesis}"
-        if len(title) > 78:
-            notes.insert(0, f"Null hypothesis: {self.settings.hypothesis}.")
-            title = f"Tests of {len(self.request.restriction)} restrictions"
-        return Table._of(frame.rename_axis("test"), title, notes, self.settings.seed)

@@ -1,7 +1,7 @@
 """The parts of a model's induced test, and how they become one result."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +9,34 @@ import numpy as np
 from scipy import optimize
 
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Array, Point
+from mmcmodels.core.types import Array, Point, Validity
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.search.objective import halton
 from mmcmodels.engine.spaces import Space
 from mmcmodels.induced.combine import InducedResult, Subtest, combined_fields
 from mmcmodels.induced.ellipsoids import ConfidenceEllipsoids
 from mmcmodels.induced.intersection import Family, IntersectionResult, family_fields
-from mmcmodels.induced.levels import Levels
+from mmcmodels.induced.levels import Levels, Weights
 from mmcmodels.report.outcome import weakest
 
-LevelsFor = Callable[[Sequence[Any]], Levels]
+LevelsFor = Callable[[Sequence[Hashable]], Levels]
+
+
+@dataclass(frozen=True)
+class _Common:
+    """Confidence sets for one value, and the last point that they share as they shrink."""
+
+    family: Family
+    point: Array
+
+
+@dataclass(frozen=True)
+class _Evaluated:
+    parts: Mapping[Hashable, Subtest | Experiment]
+    nuisance: dict[str, float] | None = None
+    is_maximum: bool = True
+    common: _Common | None = None
 
 
 @dataclass
@@ -54,9 +71,8 @@ class Subtests:
     exact: bool = True
     may_be_independent: bool = False
 
-    def _evaluate(self, levels_for: LevelsFor) -> tuple[Mapping[Any, Any], dict[str, Any]]:
-        """The parts, and any further fields of the result."""
-        return self.parts, {}
+    def _evaluate(self, levels_for: LevelsFor) -> _Evaluated:
+        return _Evaluated(self.parts)
 
 
 @dataclass(kw_only=True)
@@ -83,7 +99,7 @@ class MaximizedSubtests(BuiltInSubtests):
     space: Space
     unimodal: bool = False
 
-    def _evaluate(self, levels_for: LevelsFor) -> tuple[Mapping[Any, Any], dict[str, Any]]:
+    def _evaluate(self, levels_for: LevelsFor) -> _Evaluated:
         space = self.space
         middle = space.named(space.from_unit(np.full(space.dim, 0.5)))
         levels = levels_for(list(self.parts(middle)))
@@ -96,11 +112,11 @@ class MaximizedSubtests(BuiltInSubtests):
             return -np.log(min(score, 1e3)) if score > 1e-300 else 700 + np.log1p(largest)
 
         best = _minimize(loss, space)
-        return self.parts(best), {"nuisance": best, "is_maximum": self.unimodal}
+        return _Evaluated(self.parts(best), nuisance=best, is_maximum=self.unimodal)
 
 
 def _minimize(loss: Callable[[Point], float], space: Space) -> dict[str, float]:
-    def at(unit: Any) -> float:
+    def at(unit: Array | float) -> float:
         point = space.from_unit(np.clip(np.atleast_1d(unit), 0, 1))
         return loss(space.named(point)) if space.satisfies(point) else 1e9
 
@@ -149,7 +165,7 @@ class IntersectedSubtests(BuiltInSubtests):
 
     common_names: Sequence[str] = ()
 
-    def _evaluate(self, levels_for: LevelsFor) -> tuple[Mapping[Any, Any], dict[str, Any]]:
+    def _evaluate(self, levels_for: LevelsFor) -> _Evaluated:
         labels = list(self.parts)
         parts = list(self.parts.values())
         levels = levels_for(labels)
@@ -160,7 +176,7 @@ class IntersectedSubtests(BuiltInSubtests):
         size = parts[0].link.shape[1]
         if not all(np.array_equal(part.link, np.eye(size)) for part in parts):
             sets = ConfidenceEllipsoids(centred, covs, [part.link for part in parts], df)
-            return dict(zip(labels, sets.touch(levels, nobs)[1], strict=True)), {}
+            return _Evaluated(dict(zip(labels, sets.touch(levels, nobs)[1], strict=True)))
         family = Family(
             labels=labels,
             names=list(self.common_names) if size > 1 else ["the common value"],
@@ -170,14 +186,14 @@ class IntersectedSubtests(BuiltInSubtests):
             hypercubes=False,
         )
         point, subtests = family.touch(levels, nobs)
-        return dict(zip(labels, subtests, strict=True)), family_fields(family, point)
+        return _Evaluated(dict(zip(labels, subtests, strict=True)), common=_Common(family, point))
 
 
-def _interval_fields(parts: Mapping[Any, Subtest], name: str, levels: Levels) -> dict[str, Any]:
+def _as_intervals(parts: Mapping[Hashable, Subtest], name: str, levels: Levels) -> _Common | None:
     """If all parts are t tests of one quantity, what gives its confidence set and estimate."""
     numbers = np.array([[p.estimate, p.std_error, p.df_denom] for p in parts.values()])
     if np.isnan(numbers).any():
-        return {}
+        return None
     family = Family(
         labels=list(parts),
         names=[name],
@@ -186,16 +202,16 @@ def _interval_fields(parts: Mapping[Any, Subtest], name: str, levels: Levels) ->
         df=numbers[:, 2],
         hypercubes=False,
     )
-    return family_fields(family, family.touch(levels, numbers[:, 2].tolist())[0])
+    return _Common(family, family.touch(levels, numbers[:, 2].tolist())[0])
 
 
 def run_induced(
     subtests: Subtests,
-    simulate: Callable[[Experiment], Any],
+    simulate: Callable[[Experiment], MCResult],
     *,
     hypothesis: str,
     quantity: str | None,
-    weights: Any,
+    weights: Weights | None,
     independent: bool,
     nobs: int,
 ) -> InducedResult:
@@ -205,29 +221,38 @@ def run_induced(
             "independent=True does not apply: these subtests are dependent by construction."
         )
 
-    def levels_for(labels: Sequence[Any]) -> Levels:
+    def levels_for(labels: Sequence[Hashable]) -> Levels:
         return Levels.of(labels, weights, independent)
 
-    described, fields = subtests._evaluate(levels_for)
-    levels = levels_for(list(described))
-    validity = "exact" if fields.pop("is_maximum", True) else "exact_if_maximized"
-    validity = validity if subtests.exact else "asymptotic"
-    assumptions = [*subtests.assumptions, *["the subtests are independent"] * bool(independent)]
+    evaluated = subtests._evaluate(levels_for)
+    levels = levels_for(list(evaluated.parts))
+    validity: Validity = "exact" if evaluated.is_maximum else "exact_if_maximized"
+    if not subtests.exact:
+        validity = "asymptotic"
+    assumptions = list(subtests.assumptions)
+    if independent:
+        assumptions.append("the subtests are independent")
     parts = {}
-    for label, part in described.items():
+    simulated = None
+    for label, part in evaluated.parts.items():
         if isinstance(part, Experiment):
-            result = simulate(part)
-            validity = weakest(validity, result.validity)
-            assumptions += result.assumptions
-            fields |= {"nsim": result.nsim, "seed": result.seed}
-            part = Subtest(pvalue=result.pvalue, statistic=result.statistic, nobs=nobs)
+            simulated = simulate(part)
+            validity = weakest(validity, simulated.validity)
+            assumptions += simulated.assumptions
+            part = Subtest(pvalue=simulated.pvalue, statistic=simulated.statistic, nobs=nobs)
         parts[label] = dataclasses.replace(part, pvalue=float(part.pvalue))
-    if quantity and not fields:
-        fields = _interval_fields(parts, quantity, levels)
-    return (IntersectionResult if "family" in fields else InducedResult)(
+    result = InducedResult(
         hypothesis=hypothesis,
         validity=validity,
         assumptions=tuple(dict.fromkeys(assumptions)),
+        nuisance=evaluated.nuisance,
+        nsim=None if simulated is None else simulated.nsim,
+        seed=None if simulated is None else simulated.seed,
         **combined_fields(parts, levels),
-        **fields,
     )
+    common = evaluated.common
+    if quantity and common is None and simulated is None and evaluated.nuisance is None:
+        common = _as_intervals(parts, quantity, levels)
+    if common is None:
+        return result
+    return IntersectionResult(**vars(result), **family_fields(common.family, common.point))

@@ -14,48 +14,53 @@ from mmcmodels.core.types import Array, Interval
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Choice = TypeVar("Choice", bound=str)
 
 
-def listing(names: Iterable[Any], most: int = 30) -> str:
+def listing(names: Iterable[object], most: int = 30) -> str:
     """Quote names for a message."""
     quoted = [repr(name) for name in names]
     return ", ".join(quoted[:most]) + (", ..." if len(quoted) > most else "") or "none"
 
 
-def suggestion(name: Any, valid: Iterable[Any]) -> str:
+def suggestion(name: object, valid: Iterable[object]) -> str:
     """A sentence that offers the nearest valid name, or nothing."""
     folded = {str(v).casefold().strip("\ufeff ï»¿"): v for v in valid}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def unknown(what: str, name: Any, valid: Collection[Any]) -> MMCError:
+def unknown(what: str, name: object, valid: Collection[object]) -> MMCError:
     """The error for a name that is not among the valid ones."""
     return MMCError(f"Unknown {what} {name!r}.{suggestion(name, valid)} Valid: {listing(valid)}.")
 
 
-def check_choice(what: str, value: Any, valid: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in valid:
-        raise unknown(what, value, valid)
-    return value
+def check_choice(what: str, value: object, valid: Collection[Choice]) -> Choice:
+    if isinstance(value, str):
+        for choice in valid:
+            if choice == value:
+                return choice
+    raise unknown(what, value, valid)
 
 
-def check_count(name: str, value: Any, low: int, high: int) -> int:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and value == int(value)):
-        raise MMCError(
-            f"{name} must be a whole number from {low:,} to the limit of {high:,}; got {value!r}."
-        )
-    return int(value)
+def check_count(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        # Comparing first keeps a huge integer from overflowing a float.
+        is_within = not (value < low or high < value)  # type: ignore[operator]
+        if is_within and float(value).is_integer():
+            return int(float(value))
+    raise MMCError(
+        f"{name} must be a whole number from {low:,} to the limit of {high:,}; got {value!r}."
+    )
 
 
-def check_level(value: Any, name: str = "alpha") -> float:
+def check_level(value: object, name: str = "alpha") -> float:
     if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
         raise MMCError(f"{name} must lie strictly between 0 and 1 (0.05 for 5%); got {value!r}.")
     return float(value)
 
 
-def as_floats(name: str, value: Any, *, finite: bool = True) -> Array:
+def as_floats(name: str, value: object, *, finite: bool = True) -> Array:
     """A new float array, without NaN."""
     try:
         array = np.array(value, dtype=float)
@@ -65,26 +70,26 @@ def as_floats(name: str, value: Any, *, finite: bool = True) -> Array:
     return array
 
 
-def as_number(name: str, value: Any) -> float:
+def as_number(name: str, value: object) -> float:
     array = as_floats(name, value)
     if array.size != 1:
         raise MMCError(f"{name} must be a single number; got {array.size} values.")
     return array.item()
 
 
-def as_positive(name: str, value: Any) -> Array:
+def as_positive(name: str, value: object) -> Array:
     array = as_floats(name, value)
     require(name, array, array > 0, "be positive")
     return array
 
 
-def require(name: str, values: Array, holds: Any, rule: str) -> None:
+def require(name: str, values: Array, holds: Array | bool, rule: str) -> None:
     """Raise for the first value at which `holds` is false."""
     if not np.all(holds):
         raise MMCError(f"{name} must {rule}; got {values[~np.asarray(holds)].flat[0]:g}.")
 
 
-def check_range(name: str, pair: Any) -> Interval:
+def check_range(name: str, pair: object) -> Interval:
     ends = as_floats(f"The bounds of {name!r}", pair)
     if ends.shape != (2,):
         raise MMCError(f"The bounds of {name!r} must be a pair (low, high); got {pair!r}.")
@@ -93,7 +98,7 @@ def check_range(name: str, pair: Any) -> Interval:
     return float(ends[0]), float(ends[1])
 
 
-def check_callable(name: str, value: Any) -> None:
+def check_callable(name: str, value: object) -> None:
     if not callable(value):
         raise MMCError(f"{name} must be a function; got {value!r}.")
 
@@ -108,7 +113,7 @@ def check_takes(name: str, function: Callable[..., object], *arguments: str) -> 
         pass
 
 
-def check_covariance(name: str, value: Any, size: int) -> Array:
+def check_covariance(name: str, value: object, size: int) -> Array:
     """A symmetric, positive definite matrix of the given size."""
     matrix = np.atleast_2d(as_floats(name, value))
     if matrix.shape != (size, size):

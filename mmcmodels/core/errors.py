@@ -24,7 +24,14 @@ class MMCError(ValueError):
 
 
 class NotAvailableError(MMCError):
-    """The model has no such test. Tables of several tests report this and go on."""
+    """The model has no such test. Tables of several tests report this and go on.
+
+    Examples
+    --------
+    >>> mmc.MARegression.from_formula("growth ~ 1", macro).fit().induced_test("ma.L1 = 0")
+    Traceback (most recent call last):
+    mmcmodels.core.errors.NotAvailableError: The induced test is for the regression coefficients...
+    """
 
 
 class AllFailedError(MMCError):

@@ -23,6 +23,7 @@ import pandas as pd
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count, check_keywords
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import File
 
 FORMAT = 1
 
@@ -32,7 +33,7 @@ class Storable:
 
     _classes: ClassVar[dict[str, type]] = {}
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__module__.startswith("mmcmodels."):
             Storable._classes[cls.__name__] = cls
@@ -48,11 +49,11 @@ class Storable:
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, (FORMAT, _encode(self, ""))
 
-    def save(self, fname: Any) -> None:
+    def save(self, fname: File) -> None:
         """Write to a path or a binary file. A failure leaves any earlier file as it was."""
         members: dict[str, Any] = {}
 
-        def set_aside(value: Any) -> Any:
+        def set_aside(value: object) -> dict[str, str | None]:
             if not isinstance(value, np.ndarray):
                 return {"import": _import_path(value)}
             members[name := f"array{len(members)}"] = value
@@ -60,7 +61,7 @@ class Storable:
 
         header = json.dumps({"format": FORMAT, "tree": _encode(self, "")}, default=set_aside)
         members["header"] = np.frombuffer(header.encode(), dtype=np.uint8)
-        if hasattr(fname, "write"):
+        if not isinstance(fname, str | os.PathLike):
             np.savez_compressed(fname, **members)
             return
         target = Path(fname).resolve()
@@ -77,12 +78,12 @@ class Storable:
             partial.unlink(missing_ok=True)
 
     @classmethod
-    def load(cls, fname: Any, **objects: Any) -> Any:
+    def load(cls, fname: File, **objects: object) -> Any:
         """Read what `save` wrote. The same as `mmcmodels.load`."""
         return load(fname, **objects)
 
 
-def load(fname: Any, **objects: Any) -> Any:
+def load(fname: File, **objects: object) -> Any:
     """Read results written by their ``save`` method.
 
     Loading imports the classes and functions that the file names: open only files you trust.
@@ -119,7 +120,7 @@ def load(fname: Any, **objects: Any) -> Any:
     return loaded
 
 
-def restore(version: int, tree: Any) -> Any:
+def restore(version: int, tree: object) -> Any:
     """Rebuild a pickled object. Pickles name this function, so it cannot move."""
     return _Decoder(version, {}, {}).decode(tree)
 
@@ -134,7 +135,7 @@ def snapshot(value: Any) -> Any:
     return type(value)(map(snapshot, value)) if type(value) in (list, tuple) else value
 
 
-def _encode(value: Any, name: str) -> Any:
+def _encode(value: object, name: str) -> Any:
     """Turn a value into JSON types, arrays and, for anything else, the object with its name."""
     if value is None or value is pd.NA or value is pd.NaT:
         return None
@@ -182,7 +183,7 @@ def _encode_pandas(value: Any, name: str) -> Any:
     return _encode(np.asarray(value), name)
 
 
-def _import_path(value: Any) -> str | None:
+def _import_path(value: object) -> str | None:
     path = f"{getattr(value, '__module__', None)}:{getattr(value, '__qualname__', None)}"
     return path if _imported(path) is value else None
 
@@ -229,7 +230,7 @@ class _Decoder:
         self.objects = objects
         self.wanted: list[str] = []
 
-    def decode(self, node: Any) -> Any:
+    def decode(self, node: object) -> Any:
         if isinstance(node, list):
             return [self.decode(item) for item in node]
         if not isinstance(node, dict):
@@ -241,7 +242,7 @@ class _Decoder:
             return self._external(*content)
         return _BUILDERS[tag](self.decode(content))
 
-    def _external(self, name: str, stored: Any) -> Any:
+    def _external(self, name: str, stored: object) -> Any:
         self.wanted.append(name)
         found = self.objects[name] if name in self.objects else self.decode(stored)
         if found is None:

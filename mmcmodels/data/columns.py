@@ -1,6 +1,7 @@
 """Columns as users bring them: numbers held as text, nullable types and near-miss names."""
 
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,11 @@ def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
     raise MMCError(f"{what} must be a DataFrame or a dict of columns; got {type(data).__name__}.")
 
 
-def missing_column(name: Any, frame: pd.DataFrame) -> MMCError:
+def dimensions(values: Any) -> int:
+    return int(np.ndim(values))
+
+
+def missing_column(name: Hashable, frame: pd.DataFrame) -> MMCError:
     """The error for a column that is not there, with the likely reason."""
     headers = [str(column) for column in frame.columns]
     hint = suggestion(name, frame.columns)
@@ -44,7 +49,7 @@ def missing_column(name: Any, frame: pd.DataFrame) -> MMCError:
     return MMCError(f"The data have no column {name!r}.{hint} The columns are {listing(headers)}.")
 
 
-def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
+def get_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     if name not in frame.columns:
         if name in frame.index.names:
             return pd.Series(frame.index.get_level_values(name), frame.index, name=name)

@@ -49,7 +49,7 @@ def _from_numbers(numbers: pd.Index) -> pd.Index:
     return numbers
 
 
-def _from_day_and_month(text: pd.Series, name: Any) -> pd.DatetimeIndex:
+def _from_day_and_month(text: pd.Series, name: object) -> pd.DatetimeIndex:
     parts = text.str.extract(_DAY_AND_MONTH)
     year = parts[2].map(lambda y: y if len(y) == 4 else ("19" if y > "68" else "20") + y, "ignore")
     readings = [
@@ -68,7 +68,7 @@ def _from_day_and_month(text: pd.Series, name: Any) -> pd.DatetimeIndex:
     return readings[0] if day_first > month_first else readings[1]
 
 
-def _from_text(text: pd.Series, name: Any) -> pd.Index:
+def _from_text(text: pd.Series, name: object) -> pd.Index:
     present = text.dropna()
     for pattern, frequency in _PERIODS.items():
         if present.str.fullmatch(pattern, case=False).all():
@@ -162,7 +162,7 @@ def warn_of_disorder(frame: pd.DataFrame, *, time_series: bool) -> None:
             return
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())
     return f"{value:.10g}" if isinstance(value, float) else str(value)

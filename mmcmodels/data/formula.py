@@ -8,7 +8,7 @@ import numbers
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from types import FrameType
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,13 @@ import patsy.builtins
 
 from mmcmodels.core.errors import MMCError, is_library_frame
 from mmcmodels.core.storage import Storable
+from mmcmodels.core.types import Frame, Rows, Subset
 from mmcmodels.data import dates
 from mmcmodels.data.columns import (
     as_frame,
     as_labels,
     check_size,
+    dimensions,
     get_column,
     is_date_type,
     missing_column,
@@ -29,6 +31,7 @@ from mmcmodels.data.columns import (
 )
 from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order
 
+EvalEnv: TypeAlias = int | patsy.EvalEnvironment | None
 _ALWAYS_KNOWN = {"np": np, "pd": pd}
 _READ_OTHER_ROWS = [
     "shift",
@@ -44,7 +47,7 @@ _READ_OTHER_ROWS = [
 ]
 
 
-def caller_namespace(eval_env: Any = None) -> dict[str, Any]:
+def caller_namespace(eval_env: EvalEnv = None) -> dict[str, Any]:
     """The names that the user's line sees, past any number of ``from_formula`` overrides."""
     if isinstance(eval_env, patsy.EvalEnvironment):
         return {
@@ -77,7 +80,7 @@ def _explained(text: str) -> Iterator[None]:
         raise MMCError(f"The formula {text!r} cannot be evaluated. {reason}") from error
 
 
-def _describe(text: Any) -> patsy.ModelDesc:
+def _describe(text: object) -> patsy.ModelDesc:
     if not isinstance(text, str):
         raise MMCError(f"formula must be a string such as 'y ~ x'; got {text!r}.")
     with _explained(text):
@@ -190,7 +193,7 @@ class Formula(Storable):
             self._info = again._info
         return self._info
 
-    def regressors(self, data: Any) -> pd.DataFrame:
+    def regressors(self, data: Rows) -> pd.DataFrame:
         """The right-hand side for new data."""
         terms = _describe(self.text).rhs_termlist
         info = self.design_info()
@@ -222,14 +225,20 @@ class FormulaData:
     """The user's frame, cut to a subset and put in time order before any formula sees it."""
 
     def __init__(
-        self, data: Any, subset: Any, time: Any, namespace: Mapping[str, Any], *, time_series: bool
+        self,
+        data: Frame,
+        subset: Subset | None,
+        time: Rows | None,
+        namespace: Mapping[str, Any],
+        *,
+        time_series: bool,
     ) -> None:
         self.whole = as_frame(data)
         self.namespace = namespace
         self._rows = self._select(subset)
         if isinstance(time, str):
             time = get_column(self.whole, time)
-        if time is not None and np.ndim(time) == 1:
+        if time is not None and dimensions(time) == 1:
             time = self.rows_of(time, "time")
         frame = self.whole.iloc[self._rows]
         self.time = read_time(time, frame.index, time_series=time_series)
@@ -246,7 +255,7 @@ class FormulaData:
         self.time = None if self.time is None else self.time[order]
         self.frame = self.whole.iloc[self._rows]
 
-    def _select(self, subset: Any) -> np.ndarray:
+    def _select(self, subset: Subset | None) -> np.ndarray:
         positions = pd.Series(np.arange(len(self.whole)), self.whole.index)
         if subset is None:
             return positions.to_numpy()
@@ -263,9 +272,9 @@ class FormulaData:
         part.time = None if self.time is None else self.time[mask]
         return part
 
-    def rows_of(self, values: Any, what: str) -> Any:
+    def rows_of(self, values: Rows, what: str) -> pd.Series | pd.DataFrame:
         """Data given beside the frame, on the rows in use."""
-        table = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values)
+        table = pd.DataFrame(values) if dimensions(values) == 2 else pd.Series(values)
         return aligned(table, self.whole.index, what, by_label=is_labelled(values)).iloc[self._rows]
 
     def formula(self, text: str) -> Formula:
@@ -319,7 +328,7 @@ class FormulaData:
             raise MMCError(f"The formula needs one numeric variable left of '~'; got {text!r}.")
         return formula, left, right
 
-    def variables(self, wanted: Any, what: str) -> pd.DataFrame:
+    def variables(self, wanted: Rows, what: str) -> pd.DataFrame:
         """Columns by name or as expressions, or else data given beside the frame."""
         names = [wanted] if isinstance(wanted, str) else wanted
         if not (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):

@@ -10,9 +10,9 @@ import pandas as pd
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Rows
 from mmcmodels.data import dates
-from mmcmodels.data.columns import numeric_table
+from mmcmodels.data.columns import dimensions, numeric_table
 
 _COLLINEAR = 1e-11
 _PERFECT = 1e-13
@@ -46,7 +46,9 @@ class Sample:
         return f"{dates.label(labels[0])} to {dates.label(labels[-1])}"
 
 
-def aligned(values: Any, index: pd.Index, what: str, *, by_label: bool = True) -> Any:
+def aligned(
+    values: pd.Series | pd.DataFrame, index: pd.Index, what: str, *, by_label: bool = True
+) -> pd.DataFrame:
     """Row data put on `index`: pandas objects by label, anything else by position."""
     if len(values) != len(index):
         raise MMCError(f"{what} has {len(values)} rows, but the other data have {len(index)}.")
@@ -60,15 +62,15 @@ def aligned(values: Any, index: pd.Index, what: str, *, by_label: bool = True) -
     return values.set_axis(index)
 
 
-def is_labelled(values: Any) -> bool:
+def is_labelled(values: object) -> bool:
     return isinstance(values, pd.Series | pd.DataFrame)
 
 
-def read_time(time: Any, index: pd.Index, *, time_series: bool) -> pd.Index | None:
+def read_time(time: Rows | None, index: pd.Index, *, time_series: bool) -> pd.Index | None:
     """The time of each row, from the `time` argument or else from the index."""
     if time is None:
         return dates.time_of_index(index, required=time_series)
-    if isinstance(time, str) or np.ndim(time) != 1:
+    if isinstance(time, str) or dimensions(time) != 1:
         raise MMCError(
             f"time must hold one value a row (a column's name needs from_formula); got {time!r}."
         )
@@ -99,7 +101,7 @@ def read_tables(parts: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
 
 
 def prepare_sample(
-    tables: Mapping[str, pd.DataFrame], time: Any, *, time_series: bool, may_drop: bool
+    tables: Mapping[str, pd.DataFrame], time: Rows | None, *, time_series: bool, may_drop: bool
 ) -> Sample:
     index = tables["endog"].index
     when = read_time(time, index, time_series=time_series)
@@ -155,7 +157,9 @@ def check_rows(have: int, need: int, purpose: str) -> None:
 def check_rank(matrix: Array, names: Sequence[str], where: str = "") -> None:
     """Name the first column that adds nothing to those before it."""
     triangle = upper_factor(unit_columns(matrix))
-    for j in np.flatnonzero(abs(np.diag(triangle)) < _COLLINEAR)[:1].tolist():
+    adds_nothing = abs(np.diag(triangle)) < _COLLINEAR
+    if adds_nothing.any():
+        j = int(adds_nothing.argmax())
         if not matrix[:, j].any():
             raise MMCError(f"Regressor {names[j]!r} is zero in every row{where}: drop it.")
         shares = abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))

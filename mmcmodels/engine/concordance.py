@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from mmcmodels.core import limits
@@ -12,7 +13,7 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.results import level_remark
 
 
-def _most_extreme(nsim: Any, alpha: float) -> Any:
+def _most_extreme(nsim: Array | int, alpha: float) -> Array:
     """The most replications that may be extreme if the test is to reject."""
     return np.floor((nsim + 1) * alpha + 1e-9) - 1
 
@@ -24,7 +25,7 @@ def _checked(nsim: int, alpha: float) -> int:
     return nsim
 
 
-def _reversal(pvalue: Array, nsim: Any, alpha: float) -> Array:
+def _reversal(pvalue: Array, nsim: Array | int, alpha: float) -> Array:
     most = _most_extreme(nsim, alpha)
     rejects = pvalue <= alpha
     return np.where(
@@ -33,7 +34,7 @@ def _reversal(pvalue: Array, nsim: Any, alpha: float) -> Array:
 
 
 @strict
-def concordance(pvalue: Any, nsim: int = 999, alpha: float = 0.05) -> Any:
+def concordance(pvalue: ArrayLike, nsim: int = 999, alpha: float = 0.05) -> float | Array:
     """The probability that a Monte Carlo test decides as the ideal test does.
 
     Parameters
@@ -84,18 +85,19 @@ def required_nsim(pvalue: float, alpha: float = 0.05, risk: float = 0.01) -> int
 def mc_power(null: Any, alternative: Any, nsim: int = 999, alpha: float = 0.05) -> float:
     """The power of a Monte Carlo test that rejects for large values, with random tie-breaking.
 
-    Parameters
-    ----------
-    null, alternative : frozen SciPy distributions
-        The statistic's two laws, continuous or discrete.
-    nsim : int
-    alpha : float
+        Parameters
+        ----------
+        null, alternative : frozen SciPy distributions
+            The statistic's two laws, continuous or discrete.
+        nsim : int
+        alpha : float
 
-    Examples
-    --------
-    >>> from scipy import stats
-    >>> round(mmc.mc_power(stats.norm(), stats.norm(2), nsim=99), 3)
-    0.622
+        Examples
+        --------
+        >>> from numpy.typing import ArrayLike
+    from scipy import stats
+        >>> round(mmc.mc_power(stats.norm(), stats.norm(2), nsim=99), 3)
+        0.622
     """
     for name, law in {"null": null, "alternative": alternative}.items():
         if not hasattr(law, "dist"):

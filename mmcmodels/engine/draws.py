@@ -6,7 +6,7 @@ size of one replication's noise, so neither the blocks nor the workers can chang
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,9 @@ KEPT_BYTES = 2**28  # prepared noise beyond this is drawn again for each nuisanc
 _PART_BYTES = 2**28  # beyond this, a part of the noise is not set aside
 
 Run = tuple[int, int]  # the index of its stream, and its number of replications
+Noise: TypeAlias = "Array | tuple[Noise, ...] | dict[str, Noise]"  # one row a replication
+Output = TypeVar("Output")
+Work: TypeAlias = Callable[[Any], Output]  # on whatever the experiment's `prepare` makes
 
 
 def map_arrays(function: Callable[..., Any], *trees: Any) -> Any:
@@ -38,7 +41,7 @@ def map_arrays(function: Callable[..., Any], *trees: Any) -> Any:
     return function(*trees)
 
 
-def arrays_in(tree: Any) -> list[Array]:
+def arrays_in(tree: object) -> list[Array]:
     if dataclasses.is_dataclass(tree):
         tree = vars(tree)
     if isinstance(tree, dict | tuple | list):
@@ -47,11 +50,11 @@ def arrays_in(tree: Any) -> list[Array]:
     return [tree] if isinstance(tree, np.ndarray) else []
 
 
-def _bytes(tree: Any) -> int:
+def _bytes(tree: object) -> int:
     return sum(array.nbytes for array in arrays_in(tree))
 
 
-def _draw(experiment: Experiment, seed: int, run: Run) -> Any:
+def _draw(experiment: Experiment, seed: int, run: Run) -> Noise:
     index, size = run
     noise = map_arrays(np.asarray, experiment.draw(generator(seed, Stream.NOISE, index), size))
     for array in arrays_in(noise):
@@ -63,43 +66,44 @@ def _draw(experiment: Experiment, seed: int, run: Run) -> Any:
     return noise
 
 
-def _joined(parts: list[Any]) -> Any:
+def _joined(parts: list[Noise]) -> Noise:
     return map_arrays(lambda *arrays: np.concatenate(arrays), *parts)
 
 
-def _taken(noise: Any, rows: Array) -> Any:
+def _taken(noise: Noise, rows: Array) -> Noise:
     return map_arrays(lambda array: array[rows], noise)
 
 
-def _noise(experiment: Experiment, seed: int, block: list[Run], pilot: Any) -> Any:
+def _noise(experiment: Experiment, seed: int, block: list[Run], pilot: Noise) -> Noise:
     parts = [_draw(experiment, seed, run) if run[0] else pilot for run in block]
     return parts[0] if len(parts) == 1 and parts[0] is not pilot else _joined(parts)
 
 
-def _prepare(experiment: Experiment, seed: int, block: list[Run], pilot: Any) -> Any:
+def _prepare(experiment: Experiment, seed: int, block: list[Run], pilot: Noise) -> object:
     return experiment.prepare(_noise(experiment, seed, block, pilot))
 
 
-def _call(experiment: Experiment, hook: str, arguments: tuple[Any, ...], prepared: Any) -> Any:
+def _call(work: Work[Output], prepared: object) -> Output:
     with np.errstate(all="ignore"):  # failures show as NaN, and are counted
-        return getattr(experiment, hook)(*arguments, prepared)
+        return work(prepared)
 
 
-def _in_worker(experiment: Experiment, hook: str, arguments: tuple[Any, ...], *source: Any) -> Any:
-    return _call(experiment, hook, arguments, _prepare(experiment, *source))
+def _in_worker(
+    work: Work[Output], experiment: Experiment, seed: int, block: list[Run], pilot: Noise
+) -> Output:
+    return _call(work, _prepare(experiment, seed, block, pilot))
 
 
 @dataclasses.dataclass(frozen=True)
 class Part:
     """Some of the replications, prepared once, for a search to evaluate many times."""
 
-    experiment: Experiment
     rows: Array
     blocks: list[Any]
     n_jobs: int
 
-    def collect(self, hook: str, *arguments: Any) -> list[Any]:
-        tasks = [(self.experiment, hook, arguments, block) for block in self.blocks]
+    def collect(self, work: Work[Output]) -> list[Output]:
+        tasks = [(work, block) for block in self.blocks]
         return list(run_tasks(_call, tasks, self.n_jobs if len(tasks) > 1 else 1))
 
 
@@ -171,18 +175,16 @@ class Draws:
         noise = _joined(pieces)
         shares = np.array_split(np.arange(len(rows)), -(-len(rows) // self._block_rows))
         blocks = [self.experiment.prepare(_taken(noise, share)) for share in shares]
-        return Part(self.experiment, rows, blocks, self.n_jobs)
+        return Part(rows, blocks, self.n_jobs)
 
-    def collect(self, hook: str, *arguments: Any, progress: Progress | None = None) -> list[Any]:
-        """Call one of the experiment's methods on each prepared block."""
-        experiment = self.experiment
+    def collect(self, work: Work[Output], progress: Progress | None = None) -> list[Output]:
+        """Do some work on each prepared block."""
+        outputs: Iterator[Output]
         if self.n_jobs == 1:
-            outputs: Iterator[Any] = (
-                _call(experiment, hook, arguments, block) for block in self._prepared()
-            )
+            outputs = (_call(work, block) for block in self._prepared())
         else:
             tasks = [
-                (experiment, hook, arguments, self.seed, block, None if i else self._pilot)
+                (work, self.experiment, self.seed, block, None if i else self._pilot)
                 for i, block in enumerate(self._blocks)
             ]
             outputs = run_tasks(_in_worker, tasks, self.n_jobs)
@@ -192,10 +194,3 @@ class Draws:
             if progress:
                 progress.advance(sum(size for _, size in block))
         return collected
-
-    def optional(self, hook: str) -> list[Any] | None:
-        """Like `collect`, for a hook that the experiment may lack."""
-        if getattr(type(self.experiment), hook) is getattr(Experiment, hook):
-            return None
-        parts = self.collect(hook)
-        return None if parts[0] is None else parts

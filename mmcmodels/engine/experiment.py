@@ -1,13 +1,13 @@
 """The experiment: all that the engine knows of a model."""
 
 import copy
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 
 from mmcmodels.core.errors import MMCError, NotAvailableError
-from mmcmodels.core.types import Array, Point
+from mmcmodels.core.types import Alternative, Array, Point
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.laws import NORMAL, ErrorLaw, StudentT
 from mmcmodels.engine.spaces import Box, Product, Space, consistent_radius
@@ -74,32 +74,10 @@ class Experiment:
     0.001
     """
 
-    statistic_name: str = "statistic"
-    alternative: str = "greater"
-    assumptions: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    exact: bool = True
-    space: Space | None = None
-    space_is_consistent: bool = False
-    default_nuisance: str = "whole"
+    # Every experiment has these.
+
     noise_shape: tuple[int, ...] | None = None
-    signed: bool = True
-    components: Mapping[str, str] | None = None
-    combine: str = "min"
-    same_null_law: bool = False
-    block_bytes: int = 2**19
     _errors: ErrorLaw = NORMAL
-    _can_rule_out: bool = True
-
-    def draw(self, rng: np.random.Generator, size: int) -> Any:
-        """Noise for `size` replications, one a row. It must not depend on the nuisance point."""
-        if self.noise_shape is None:
-            raise missing_hook(self, "draw(rng, size), or set noise_shape")
-        return self._errors.draw(rng, (size, *self.noise_shape))
-
-    def prepare(self, noise: Any) -> Any:
-        """Do once, for a block of noise, whatever does not depend on the nuisance point."""
-        return noise
 
     def observed(self, theta: Point) -> Any:
         """The statistic of the data. It may depend on the nuisance point."""
@@ -108,6 +86,50 @@ class Experiment:
     def simulated(self, theta: Point, noise: Any) -> Array:
         """The statistic of each replication in a prepared block; NaN where it fails."""
         raise missing_hook(self, "simulated(theta, noise)")
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any:
+        """Noise for `size` replications, one a row. It must not depend on the nuisance point."""
+        if self.noise_shape is None:
+            raise missing_hook(self, "draw(rng, size), or set noise_shape")
+        return self._errors.draw(rng, (size, *self.noise_shape))
+
+    # What the statistic is, and what the result says of it.
+
+    statistic_name: str = "statistic"
+    alternative: Alternative = "greater"
+    signed: bool = True
+    components: Mapping[str, Alternative] | None = None
+    combine: Literal["min", "product"] = "min"
+    exact: bool = True
+    assumptions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        """The usual tests by name, as (statistic, p-value). The last is `pvalue_asymptotic`."""
+        return {}
+
+    def _describe_like(self, other: "Experiment") -> None:
+        self.statistic_name = other.statistic_name
+        self.alternative = other.alternative
+        self.signed = other.signed
+        self.components = other.components
+        self.combine = other.combine
+
+    # With nuisance parameters: the first two, and the others for the spaces that users can ask for.
+
+    space: Space | None = None
+
+    def estimate(self) -> Point | None:
+        """The nuisance parameters' estimate under the null."""
+        return None
+
+    space_is_consistent: bool = False
+    default_nuisance: Literal["whole", "two-stage"] = "whole"
+    _can_rule_out: bool = True
+
+    def admits(self, theta: Point) -> bool:
+        """Whether a point that the user gave makes sense."""
+        return True
 
     def observed_fit(self, theta: Point) -> float:
         """For a two-stage test: a statistic of the data that is large where `theta` fits badly."""
@@ -120,14 +142,6 @@ class Experiment:
         """What `simulated` returns, and each replication's value of that fit statistic."""
         raise missing_hook(self, "simulated_with_fit(theta, noise)")
 
-    def estimate(self) -> Point | None:
-        """The nuisance parameters' estimate under the null."""
-        return None
-
-    def admits(self, theta: Point) -> bool:
-        """Whether a point that the user gave makes sense."""
-        return True
-
     def consistent_space(self) -> Space:
         """A set around the estimate that shrinks to the true point."""
         raise NotAvailableError("This test has no consistent set: give nuisance as ranges.")
@@ -138,6 +152,15 @@ class Experiment:
             "This test has no standard errors for its nuisance parameters: give nuisance as ranges."
         )
 
+    # For speed, and for a certificate.
+
+    same_null_law: bool = False
+    block_bytes: int = 2**19
+
+    def prepare(self, noise: Any) -> Any:
+        """Do once, for a block of noise, whatever does not depend on the nuisance point."""
+        return noise
+
     def quadratic_forms(self, noise: Any) -> QuadraticForms | None:
         """The statistics of a prepared block as quadratic forms, if `observed` is constant."""
         return None
@@ -145,10 +168,6 @@ class Experiment:
     def bound(self, noise: Any) -> Array | None:
         """For each replication of a prepared block, a value that no nuisance point exceeds."""
         return None
-
-    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        """The usual tests by name, as (statistic, p-value). The last is `pvalue_asymptotic`."""
-        return {}
 
 
 class BuiltInExperiment(Experiment):
@@ -178,7 +197,7 @@ class BuiltInExperiment(Experiment):
         return self.near_estimate(consistent_radius(self.nobs, len(self.space.names)))
 
 
-def with_errors(experiment: Experiment, law: ErrorLaw, resid: Any) -> Experiment:
+def with_errors(experiment: Experiment, law: ErrorLaw, resid: Callable[[], Array]) -> Experiment:
     """The experiment with its errors drawn from `law`. `resid` serves to estimate a shape."""
     if law.is_normal:
         return experiment
@@ -194,15 +213,22 @@ def with_errors(experiment: Experiment, law: ErrorLaw, resid: Any) -> Experiment
 class _UnknownDegreesOfFreedom(Experiment):
     """Adds the nuisance parameter ``df`` to another experiment."""
 
-    def __init__(self, inner: Experiment, law: StudentT, resid: Any) -> None:
+    def __init__(self, inner: Experiment, law: StudentT, resid: Callable[[], Array]) -> None:
         self.inner = inner
         self.law = law
         self.resid = resid
-        for name in Experiment.__annotations__:
-            setattr(self, name, getattr(inner, name))
+        self._describe_like(inner)
+        self.assumptions = inner.assumptions
+        self.notes = inner.notes
+        self.exact = inner.exact
+        self.space_is_consistent = inner.space_is_consistent
+        self.default_nuisance = inner.default_nuisance
+        self.noise_shape = inner.noise_shape
+        self.same_null_law = inner.same_null_law
+        self.block_bytes = inner.block_bytes
         self.space = self._with_df(inner.space)
-        if inner.space is None:
-            self._can_rule_out = False  # no fit statistic speaks of df
+        # No fit statistic speaks of df.
+        self._can_rule_out = inner._can_rule_out and inner.space is not None
 
     def _with_df(self, space: Space | None) -> Space:
         shape = Box({"df": self.law.df}, log=["df"])

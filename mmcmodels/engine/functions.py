@@ -1,24 +1,31 @@
 """Monte Carlo tests without a model, from plain functions."""
 
 import copy
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmcmodels.core.arguments import check_callable, check_choice, check_takes, listing, strict
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Array, Point, Seed
-from mmcmodels.engine.draws import arrays_in, map_arrays
+from mmcmodels.core.types import ALTERNATIVES, Alternative, Array, Interval, Point, Seed, Ties
+from mmcmodels.engine.draws import Noise, arrays_in, map_arrays
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.pvalues import ALTERNATIVES
+from mmcmodels.engine.nuisance import Everywhere
 from mmcmodels.engine.results import MCResult, MMCResult
-from mmcmodels.engine.run import Settings, run_mc, run_mmc
-from mmcmodels.engine.spaces import Consistent, as_point, as_space
+from mmcmodels.engine.run import run_mc, run_mmc
+from mmcmodels.engine.search.strategies import Search
+from mmcmodels.engine.settings import Settings
+from mmcmodels.engine.spaces import Consistent, Space, as_point, as_space
 from mmcmodels.engine.user_functions import name_of, one_at_a_time, one_each, one_number
 
 Function = Callable[..., Any]
-COMBINATIONS = {"min": "smallest p-value", "product": "product of p-values"}
+Sample: TypeAlias = ArrayLike | tuple[ArrayLike, ...] | dict[str, ArrayLike]
+Statistics: TypeAlias = Function | Sequence[Function] | Mapping[str, Function]
+Alternatives: TypeAlias = Alternative | Mapping[str, Alternative]
+Combination: TypeAlias = Literal["min", "product"]
+COMBINATIONS: dict[Combination, str] = {"min": "smallest p-value", "product": "product of p-values"}
 
 
 class _FromFunctions(BuiltInExperiment):
@@ -29,13 +36,13 @@ class _FromFunctions(BuiltInExperiment):
 
     def __init__(
         self,
-        data: Any,
-        statistic: Any,
+        data: Sample,
+        statistic: Statistics,
         draw: Function,
         simulate: Function | None,
         vectorized: bool,
-        alternative: Any,
-        combine: str,
+        alternative: Alternatives,
+        combine: Combination,
     ) -> None:
         self._draw = draw
         self._simulate = simulate
@@ -53,7 +60,8 @@ class _FromFunctions(BuiltInExperiment):
                 for name in statistic
             }
         else:
-            self._statistics = [statistic]
+            check_callable("statistic", statistic)
+            self._statistics = [cast(Function, statistic)]
             self.statistic_name = name_of(statistic)
             self.alternative = check_choice("alternative", alternative, ALTERNATIVES)
         for function in self._statistics:
@@ -80,18 +88,18 @@ class _FromFunctions(BuiltInExperiment):
     def observed(self, theta: Point) -> Any:
         return self._observed
 
-    def _sample(self, theta: Point, noise: Any, rows: int | slice) -> Any:
+    def _sample(self, theta: Point, noise: Noise, rows: int | slice) -> Any:
         # A copy, since functions that work in place would spoil the noise for later points.
         own = map_arrays(lambda array: copy.copy(array[rows]), noise)
         return own if self._simulate is None else self._simulate(dict(theta), own)
 
-    def _column(self, statistic: Function, theta: Point, noise: Any) -> Array:
+    def _column(self, statistic: Function, theta: Point, noise: Noise) -> Array:
         size = len(arrays_in(noise)[0])
         if self._vectorized:
             return one_each(statistic(self._sample(theta, noise, slice(None))), size)
         return one_at_a_time(lambda row: statistic(self._sample(theta, noise, row)), size)
 
-    def simulated(self, theta: Point, noise: Any) -> Array:
+    def simulated(self, theta: Point, noise: Noise) -> Array:
         columns = [self._column(statistic, theta, noise) for statistic in self._statistics]
         return np.column_stack(columns) if self.components else columns[0]
 
@@ -103,23 +111,23 @@ class _FromFunctions(BuiltInExperiment):
     def observed_fit(self, theta: Point) -> float:
         return self._of_data(self._fit_at(theta))
 
-    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+    def simulated_with_fit(self, theta: Point, noise: Noise) -> tuple[Array, Array]:
         return self.simulated(theta, noise), self._column(self._fit_at(theta), theta, noise)
 
 
 @strict
 def mc_test(
-    data: Any,
-    statistic: Any,
+    data: Sample,
+    statistic: Statistics,
     draw: Function,
     simulate: Function | None = None,
     *,
     nuisance: Point | None = None,
     nsim: int = 999,
-    alternative: Any = "greater",
+    alternative: Alternatives = "greater",
     vectorized: bool = False,
-    ties: str = "random",
-    combine: str = "min",
+    ties: Ties = "random",
+    combine: Combination = "min",
     rng: Seed = None,
     n_jobs: int = 1,
     progress: bool | None = None,
@@ -167,7 +175,7 @@ def mc_test(
     >>> mmc.mc_test(x, np.mean, flips, alternative="absolute", rng=0).reject()
     True
     """
-    settings = Settings(nsim=nsim, ties=ties, rng=rng, n_jobs=n_jobs, progress=progress)
+    settings = Settings.of(nsim=nsim, ties=ties, rng=rng, n_jobs=n_jobs, progress=progress)
     is_empty = nuisance is None or (isinstance(nuisance, Mapping) and not nuisance)
     theta = {} if is_empty else as_point("nuisance", nuisance)
     if theta and simulate is None:
@@ -178,21 +186,21 @@ def mc_test(
 
 @strict
 def mmc_test(
-    data: Any,
-    statistic: Any,
+    data: Sample,
+    statistic: Statistics,
     draw: Function,
     simulate: Function,
-    nuisance: Any,
+    nuisance: Space | Mapping[str, Interval],
     *,
     estimate: Point | None = None,
-    search: Any = "auto",
+    search: Search = "auto",
     stop_above: float | None = None,
     max_evals: int | None = None,
     nsim: int = 999,
-    alternative: Any = "greater",
+    alternative: Alternatives = "greater",
     vectorized: bool = False,
-    ties: str = "random",
-    combine: str = "min",
+    ties: Ties = "random",
+    combine: Combination = "min",
     rng: Seed = None,
     n_jobs: int = 1,
     progress: bool | None = None,
@@ -241,7 +249,7 @@ def mmc_test(
     >>> test.reject(), test.validity
     (True, 'exact_if_maximized')
     """
-    settings = Settings(
+    settings = Settings.of(
         nsim=nsim,
         ties=ties,
         rng=rng,
@@ -270,4 +278,4 @@ def mmc_test(
         return run_mmc(experiment, settings)
     check_takes("fit_statistic", fit_statistic, "sample", "theta")
     experiment.fit_statistic = fit_statistic
-    return run_mmc(experiment, settings, "two-stage")
+    return run_mmc(experiment, settings, Everywhere.TWO_STAGE)

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,10 @@ from scipy import optimize
 from mmcmodels.core.errors import AllFailedError, MMCError
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.nuisance import Wanted
 from mmcmodels.engine.results import MCResult
-from mmcmodels.engine.run import Settings, run_mmc
+from mmcmodels.engine.run import run_mmc
+from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.workers import Progress
 
 _STEPS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100, 1e3, 1e4, 1e6, 1e9, 1e12)  # in scales
@@ -41,6 +42,11 @@ class Scan:
         Whether to report as the estimate the value at which the statistic is the median of its law.
     if_empty : str
         What an empty set points to.
+
+    Examples
+    --------
+    >>> mmc.Scan(center=0.5, scale=0.1, limits=(0, 1)).limits
+    (0, 1)
     """
 
     center: float
@@ -244,7 +250,7 @@ class OneLawInversion:
         self,
         experiment_at: Callable[[float], Experiment],
         settings: Settings,
-        nuisance: Any,
+        nuisance: Wanted | None,
         scan: Scan,
         alpha: float,
     ) -> None:
@@ -262,7 +268,7 @@ class OneLawInversion:
         self._laws = {0: self._first.null_distribution}  # and the widest for each side, -1 and 1
         self.n_failed = self._first.n_failed
         self._statistics: dict[float, float] = {}
-        self.results: list[MCResult] = [self._first] * self._is_pivotal
+        self.results: list[MCResult] = [self._first] if self._is_pivotal else []
 
     def _statistic(self, value: float) -> float:
         if value not in self._statistics:
@@ -292,11 +298,13 @@ class OneLawInversion:
         while True:
             intervals, _ = self._invert(progress)
             scan = self._scan
-            end = intervals[-(side > 0)][side > 0] if intervals else np.nan
-            if end not in self._statistics:  # no end, or a limit
+            if not intervals:
+                return
+            end = intervals[-1][1] if side > 0 else intervals[0][0]
+            if end not in self._statistics:  # a limit
                 return
             if rejected is None or side * (rejected - end) <= 0:
-                limit = scan.limits[side > 0]
+                limit = scan.limits[1] if side > 0 else scan.limits[0]
                 probe = end + side * min(lead * scan.scale, abs(limit - end) / 2)
                 lead = 2 * lead
                 rejected = None
@@ -314,7 +322,7 @@ class OneLawInversion:
                 rejected = probe
                 self.results.append(result)
         # Move the law over what is left of the bracket, so that the set is never too small.
-        fold: Any = abs if self._ranker.alternative == "absolute" else np.positive
+        fold = np.abs if self._ranker.alternative == "absolute" else np.positive
         shift = fold(self._statistic(rejected)) - fold(self._statistic(end))
         inside = end - side * 1e-5 * scan.scale
         widest = max(self._laws.values(), key=lambda law: self._under(inside, law))
@@ -324,7 +332,8 @@ class OneLawInversion:
         """The intervals, the p-value curve, and the tests on which the ends rest."""
         # An absolute value rejects both ends alike.
         sides = (1,) if self._ranker.alternative == "absolute" else (1, -1)
-        for side in () if self._is_pivotal else sides:
-            self._widen(side, progress)
+        if not self._is_pivotal:
+            for side in sides:
+                self._widen(side, progress)
         intervals, inversion = self._invert(progress)
         return intervals, inversion.curve(), self.results or [self._first]

@@ -1,9 +1,10 @@
 """Laws of the standardised errors."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import interpolate, special
 
 from mmcmodels.core.arguments import as_positive, check_range, strict
@@ -62,7 +63,7 @@ class StudentT(ErrorLaw):
         self.df = check_range("df", ends.repeat(2) if ends.ndim == 0 else df)
         self.label = "Student's t"
 
-    def _unit(self, df: Any) -> Any:
+    def _unit(self, df: float) -> float:
         return np.sqrt(1 - 2 / df) if self.df[0] > 2 else 1.0
 
     def _transform(self, normal: Array, df: float) -> Array:
@@ -89,7 +90,21 @@ class StudentT(ErrorLaw):
 NORMAL = ErrorLaw()
 
 
-def as_law(errors: Any) -> ErrorLaw:
+class FrozenLaw(Protocol):
+    """A frozen SciPy distribution."""
+
+    def rvs(self, *, size: tuple[int, ...], random_state: np.random.Generator) -> Array: ...
+
+
+Errors: TypeAlias = (
+    Literal["normal"]
+    | ErrorLaw
+    | FrozenLaw
+    | Callable[[np.random.Generator, tuple[int, ...]], ArrayLike]
+)
+
+
+def as_law(errors: object) -> ErrorLaw:
     """The law for an ``errors`` argument."""
     if errors is None or (isinstance(errors, str) and errors == "normal"):
         return NORMAL

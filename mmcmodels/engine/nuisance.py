@@ -1,20 +1,52 @@
-"""From the argument ``nuisance`` to the point that is simulated, or the space that is searched."""
+"""From the argument ``nuisance`` to the point that is simulated, or the space that is searched.
 
+For an MMC test, `parse_nuisance` reads the argument once. `resolve_domain` then meets what was
+wanted with what an experiment has.
+"""
+
+import enum
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from mmcmodels.core.arguments import check_choice, check_keywords, listing
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Point
+from mmcmodels.core.types import Interval, Point
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.engine.spaces import Box, Consistent, Points, Product, Space, as_point, as_space
+from mmcmodels.engine.spaces import Box, Consistent, Points, Product, Space, as_space
 from mmcmodels.report.summary import describe_point
 
-SPACES = ("whole", "two-stage", "consistent")
+SpaceName: TypeAlias = Literal["whole", "two-stage", "consistent"]
+Nuisance: TypeAlias = SpaceName | Consistent | Space | Mapping[str, Interval]
 _WIDE = 100.0  # standard errors: no fit statistic leaves a point so far out standing
+
+
+class Everywhere(enum.Enum):
+    """The whole space, in one stage or in two."""
+
+    WHOLE = "whole"
+    TWO_STAGE = "two-stage"
+
+
+@dataclass(frozen=True)
+class NearEstimate:
+    """Without a radius, the experiment's own consistent set. `nobs` is for a rule of the sizes."""
+
+    consistent: Consistent
+    nobs: int
+
+
+@dataclass(frozen=True)
+class Given:
+    """The user's own space. Plain ranges keep the experiment's log scales."""
+
+    space: Space
+    is_plain_ranges: bool
+
+
+Wanted: TypeAlias = Everywhere | NearEstimate | Given
 
 
 @dataclass(frozen=True)
@@ -25,23 +57,34 @@ class Domain:
     kind: Literal["whole", "given", "two-stage", "consistent"]
 
 
-def _check_names(experiment: Experiment, names: Iterable[str]) -> list[str]:
-    """The experiment's nuisance parameters, once the user's names are known to be among them."""
-    valid = [] if experiment.space is None else experiment.space.names
-    if not valid:
+def parse_nuisance(nuisance: object, nobs: int) -> Wanted | None:
+    """None leaves the choice to the experiment."""
+    if nuisance is None:
+        return None
+    if isinstance(nuisance, Consistent):
+        return NearEstimate(nuisance, nobs)
+    if not isinstance(nuisance, str):
+        return Given(as_space(nuisance), is_plain_ranges=isinstance(nuisance, Mapping))
+    name = check_choice("nuisance space", nuisance, ("whole", "two-stage", "consistent"))
+    return NearEstimate(Consistent(), nobs) if name == "consistent" else Everywhere(name)
+
+
+def _checked_space(experiment: Experiment, names: Iterable[str]) -> Space:
+    """The experiment's whole space, once the user's names are known to be in it."""
+    if experiment.space is None:
         raise MMCError("This test has no nuisance parameter: leave nuisance out.")
-    check_keywords("nuisance", names, valid)
-    return valid
+    check_keywords("nuisance", names, experiment.space.names)
+    return experiment.space
 
 
-def resolve_point(experiment: Experiment, nuisance: Any) -> Point:
+def resolve_point(experiment: Experiment, given: Point | None) -> Point:
     """The user's point, completed from the estimate."""
-    if nuisance is None and experiment.space is None:
+    if given is None and experiment.space is None:
         return {}
-    what = f"In mc_test, nuisance (a point of {listing(_check_names(experiment, ()))})"
-    given = {} if nuisance is None else as_point(what, nuisance)
-    names = _check_names(experiment, given)
-    point = given if len(given) == len(names) else {**(experiment.estimate() or {}), **given}
+    point = given or {}
+    names = _checked_space(experiment, point).names
+    if len(point) < len(names):
+        point = {**(experiment.estimate() or {}), **point}
     if len(point) < len(names):
         raise MMCError(f"There is no estimate, so nuisance must give all of {listing(names)}.")
     if given and not experiment.admits(point):
@@ -49,18 +92,16 @@ def resolve_point(experiment: Experiment, nuisance: Any) -> Point:
     return {name: point[name] for name in names}
 
 
-def _completed(experiment: Experiment, nuisance: Any) -> Space:
+def _completed(experiment: Experiment, given: Given) -> Domain:
     """The user's space, with the experiment's own range for whatever it leaves out."""
-    whole = experiment.space
-    space = as_space(nuisance)
-    others = [name for name in _check_names(experiment, space.names) if name not in space.names]
-    assert whole is not None
-    if isinstance(nuisance, Mapping):
+    space = given.space
+    whole = _checked_space(experiment, space.names)
+    if given.is_plain_ranges:
         space = Box(space.bounds, [n for n in whole.log if space.bounds.get(n, (0, 0))[0] > 0])
-    if others:
-        rest = {name: whole.bounds[name] for name in others}
+    rest = {name: ends for name, ends in whole.bounds.items() if name not in space.bounds}
+    if rest:
         if isinstance(space, Points) or not np.isfinite(list(rest.values())).all():
-            raise MMCError(f"nuisance must also give {listing(others)}.")
+            raise MMCError(f"nuisance must also give {listing(rest)}.")
         logged = [name for name in whole.log if name in rest]
         if isinstance(space, Box) and not space.constraints:
             space = Box(space.bounds | rest, [*space.log, *logged])
@@ -68,7 +109,7 @@ def _completed(experiment: Experiment, nuisance: Any) -> Space:
             space = Product(space, Box(rest, logged))
     if type(experiment).admits is not Experiment.admits:
         space = space.where(experiment.admits)
-    return space
+    return Domain(space, "consistent" if rest and experiment.space_is_consistent else "given")
 
 
 def _admitted(experiment: Experiment) -> Space:
@@ -78,28 +119,19 @@ def _admitted(experiment: Experiment) -> Space:
     return Box(wide.bounds, wide.log).where(experiment.admits, label)
 
 
-def resolve_domain(experiment: Experiment, nuisance: Any) -> Domain | None:
-    """None if there is nothing to search. A `Consistent` radius must be a number by now."""
-    if nuisance is None:
-        nuisance = experiment.default_nuisance
-    if isinstance(nuisance, str):
-        check_choice("nuisance space", nuisance, SPACES)
-    elif not isinstance(nuisance, Consistent):
-        space = _completed(experiment, nuisance)
-        # What the user leaves out may keep its range from a consistent set.
-        is_partial = len(as_space(nuisance).names) < len(space.names)
-        is_consistent = experiment.space_is_consistent and is_partial
-        return Domain(space, "consistent" if is_consistent else "given")
+def resolve_domain(experiment: Experiment, wanted: Wanted | None) -> Domain | None:
+    """None if there is nothing to search."""
+    if isinstance(wanted, Given):
+        return _completed(experiment, wanted)
     whole = experiment.space
     if whole is None:
         return None
-    if nuisance == "whole" or (nuisance == "two-stage" and not experiment._can_rule_out):
-        return Domain(whole, "consistent" if experiment.space_is_consistent else "whole")
-    if nuisance == "two-stage":
+    if isinstance(wanted, NearEstimate):
+        radius = wanted.consistent._radius_for(wanted.nobs, len(whole.names))
+        near = experiment.consistent_space() if radius is None else experiment.near_estimate(radius)
+        return Domain(near, "consistent")
+    wanted = wanted or Everywhere(experiment.default_nuisance)
+    if wanted is Everywhere.TWO_STAGE and experiment._can_rule_out:
         space = _admitted(experiment) if experiment.space_is_consistent else whole
         return Domain(space, "two-stage")
-    radius = nuisance.radius if isinstance(nuisance, Consistent) else None
-    if radius is None:
-        return Domain(experiment.consistent_space(), "consistent")
-    assert not callable(radius)
-    return Domain(experiment.near_estimate(radius), "consistent")
+    return Domain(whole, "consistent" if experiment.space_is_consistent else "whole")

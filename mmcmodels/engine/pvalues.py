@@ -1,19 +1,18 @@
 """The one place where statistics are ranked and p-values are made (Dufour 2006, §2)."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mmcmodels.core.errors import AllFailedError, MMCError
-from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.draws import Draws, Part
+from mmcmodels.core.types import Alternative, Array, Point, Ties
+from mmcmodels.engine.draws import Draws, Part, Work
 from mmcmodels.engine.workers import Progress
 from mmcmodels.report.summary import describe_point
 
-ALTERNATIVES = ("greater", "less", "two-sided", "absolute")
-TIES = ("random", "conservative")
 ROUNDING = 1e-12  # relative gap below which two statistics are tied
 _HAIR = 1e-300  # the margin of a tie, once broken
 _HUGE = 1e100
@@ -23,9 +22,9 @@ def tails(values: Array, alternative: str) -> Array:
     """The values on a new first axis, one entry a tail, turned so that large is extreme."""
     if alternative == "two-sided":
         return np.stack([values, -values])
-    return (abs(values) if alternative == "absolute" else values)[None] * (
-        -1 if alternative == "less" else 1
-    )
+    if alternative == "absolute":
+        return abs(values)[None]
+    return -values[None] if alternative == "less" else values[None].copy()
 
 
 def pvalue_of(count: Array | int, nsim: int, alternative: str) -> Array:
@@ -63,7 +62,7 @@ def fit_ranks(nsim: int) -> float:
 
 
 @dataclass(frozen=True)
-class Fit:
+class FirstStage:
     """The first stage of a two-stage test: how badly a nuisance point fits the data."""
 
     observed: float
@@ -88,7 +87,7 @@ class Ranking:
     score: float
     pvalue: float
     pvalue_test: float
-    fit: Fit | None = None
+    fit: FirstStage | None = None
     parts: tuple[Array, Array] | None = None  # a combined test's statistics and their p-values
 
     @property
@@ -103,7 +102,9 @@ class Ranker:
     test that is min(p_test / (1 - w), p_fit / w), which at the true point is Bonferroni's rule.
     """
 
-    def __init__(self, draws: Draws, alternative: str, ties: str, two_stage: bool = False) -> None:
+    def __init__(
+        self, draws: Draws, alternative: Alternative, ties: Ties, two_stage: bool = False
+    ) -> None:
         self.draws = draws
         self.experiment = draws.experiment
         self.alternative = alternative
@@ -150,14 +151,15 @@ class Ranker:
         simulated[failed] = fits[failed] = np.nan
         return simulated, fits
 
-    @property
-    def _hook(self) -> str:
-        return "simulated_with_fit" if self.two_stage else "simulated"
+    def _simulation(self, theta: Point) -> Work[Any]:
+        if self.two_stage:
+            return functools.partial(self.experiment.simulated_with_fit, theta)
+        return functools.partial(self.experiment.simulated, theta)
 
     def at(self, theta: Point, progress: Progress | None = None) -> Ranking:
         observed = self._observed(theta)
         misfit = self.observed_fit(theta) if self.two_stage else np.nan
-        blocks = self.draws.collect(self._hook, theta, progress=progress)
+        blocks = self.draws.collect(self._simulation(theta), progress)
         simulated, fits = self._joined(blocks, self.draws.nsim)
         if self.experiment.components:
             ranking = self._combine(theta, observed, simulated)
@@ -171,7 +173,7 @@ class Ranker:
 
     def screen(self, theta: Point, part: Part, base: Ranking) -> Ranking:
         """A guess at `at`: replications outside `part` keep the values that they have in `base`."""
-        values, fit_values = self._joined(part.collect(self._hook, theta), len(part.rows))
+        values, fit_values = self._joined(part.collect(self._simulation(theta)), len(part.rows))
         simulated = base.simulated.copy()
         simulated[part.rows] = values
         ranking = self.rank(theta, self._observed(theta).item(), simulated)
@@ -207,7 +209,7 @@ class Ranker:
             margins=np.vstack([ranking.margins, margins]),
             score=score,
             pvalue=min(max(score, self.floor), 1.0),
-            fit=Fit(observed, fits, float(pvalue_of(count, len(fits), "greater"))),
+            fit=FirstStage(observed, fits, float(pvalue_of(count, len(fits), "greater"))),
         )
 
     def _combine(self, theta: Point, observed: Array, simulated: Array) -> Ranking:

@@ -1,17 +1,21 @@
 """Results of simulated tests."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import pandas as pd
 
 from mmcmodels.core.arguments import check_choice, check_level
 from mmcmodels.core.errors import MMCError, warn
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Alternative, Array
 from mmcmodels.engine.pvalues import fit_ranks
 from mmcmodels.report import plots, search_plots
 from mmcmodels.report.outcome import TestResult
 from mmcmodels.report.summary import Block, describe_point, probability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _REJECTS = {
     "greater": "large values",
@@ -45,8 +49,9 @@ def level_remark(alpha: float, nsim: int, alternative: str, two_stage: bool = Fa
             f"is {min(tails / (nsim + 1), 1):.4g}. Raise nsim."
         )
     if abs(ranks - round(ranks)) > 1e-6:
+        product = "alpha * (nsim + 1) / 2" if tails == 2 else "alpha * (nsim + 1)"
         return (
-            f"alpha * (nsim + 1){' / 2' * (tails == 2)} is not a whole number for alpha={alpha:g} "
+            f"{product} is not a whole number for alpha={alpha:g} "
             f"and nsim={nsim}, so the test is conservative: its size is at most "
             f"{tails * int(ranks) / (nsim + 1):.4g}."
         )
@@ -77,7 +82,7 @@ class MCResult(TestResult):
 
     _title: ClassVar[str] = "Monte Carlo test"
 
-    alternative: str
+    alternative: Alternative
     nsim: int
     null_distribution: Array
     seed: int
@@ -112,7 +117,7 @@ class MCResult(TestResult):
     def _remarks(self) -> list[str]:
         return [*self.notes, *filter(None, [self._level_remark(0.05)])]
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the null distribution with the observed statistic, and return the figure."""
         return plots.null_distribution(
             ax, self.null_distribution, self.statistic, self.statistic_name, self._heading
@@ -196,7 +201,8 @@ class MMCResult(MCResult):
         return super().reject(alpha)
 
     def _pvalue_text(self) -> str:
-        return "≥ " * self.stopped_early + probability(self.pvalue)
+        text = probability(self.pvalue)
+        return f"≥ {text}" if self.stopped_early else text
 
     def _floor_remark(self) -> str:
         if self.pvalue_fit is None or self.pvalue > 1 / fit_ranks(self.nsim):
@@ -263,7 +269,9 @@ class MMCResult(MCResult):
             "Maximum at": describe_point(self.nuisance),
         }
 
-    def plot(self, ax: Any = None, kind: str = "pvalue") -> Any:
+    def plot(
+        self, ax: "Axes | None" = None, kind: Literal["pvalue", "null"] = "pvalue"
+    ) -> "Figure":
         """Draw the p-value over the nuisance space, and return the figure.
 
         With ``kind="null"``, or no nuisance parameter, draw the null distribution at the maximum.

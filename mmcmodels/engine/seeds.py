@@ -7,7 +7,6 @@ import secrets
 import numpy as np
 
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Seed
 
 
 class Stream(enum.IntEnum):
@@ -23,14 +22,14 @@ class Stream(enum.IntEnum):
     CHECK = enum.auto()
 
 
-def resolve_seed(rng: Seed) -> int:
+def resolve_seed(rng: object) -> int:
     if rng is None:
         return secrets.randbits(63)
     if isinstance(rng, np.random.SeedSequence):
         rng = np.random.default_rng(rng)
     if isinstance(rng, np.random.Generator | np.random.RandomState):
         return int.from_bytes(rng.bytes(8), "little") >> 1
-    if isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and rng >= 0:
+    if isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0:
         return int(rng)
     raise MMCError(f"rng must be None, a whole number from 0 up or a NumPy Generator; got {rng!r}.")
 

@@ -2,10 +2,10 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import (
@@ -21,9 +21,9 @@ from mmcmodels.core.arguments import (
 )
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import cholesky_scaled
-from mmcmodels.core.types import Array, Interval, Point
+from mmcmodels.core.types import Array, Frame, Interval, Point
 
-Constraint = Callable[[dict[str, float]], Any]
+Constraint = Callable[[dict[str, float]], object]
 
 
 class Space:
@@ -35,6 +35,11 @@ class Space:
         A box that holds the set: each name's (low, high).
     dim : int
         The dimension of the unit cube that `from_unit` maps onto the set.
+
+    Examples
+    --------
+    >>> isinstance(mmc.Box({"rho": (-1, 1)}), mmc.Space)
+    True
     """
 
     bounds: dict[str, Interval]
@@ -83,17 +88,19 @@ class Space:
             f"{name} = {low:.4g}" if low == high else f"{name} in [{low:.4g}, {high:.4g}]"
             for name, (low, high) in self.bounds.items()
         ]
-        return self.label or ", ".join(ranges + ["with a constraint"] * bool(self.constraints))
+        if self.constraints:
+            ranges.append("with a constraint")
+        return self.label or ", ".join(ranges)
 
 
-def _check_names(what: str, mapping: Any) -> dict[str, Any]:
+def _check_names(what: str, mapping: object) -> dict[str, object]:
     if not isinstance(mapping, Mapping | pd.Series) or not len(mapping):
         raise MMCError(f"{what} must be a dict with an entry for each parameter; got {mapping!r}.")
     check_count("The number of nuisance parameters", len(mapping), 1, limits.NUISANCE_PARAMETERS)
     return {str(name): value for name, value in mapping.items()}
 
 
-def as_point(what: str, point: Any) -> dict[str, float]:
+def as_point(what: str, point: object) -> dict[str, float]:
     return {n: as_number(f"{what}: {n!r}", v) for n, v in _check_names(what, point).items()}
 
 
@@ -184,7 +191,7 @@ class Ellipsoid(Space):
     """
 
     @strict
-    def __init__(self, center: Point, cov: Any, radius: float) -> None:
+    def __init__(self, center: Point, cov: ArrayLike | pd.DataFrame, radius: float) -> None:
         middle = as_point("center", center)
         if isinstance(cov, pd.DataFrame) and set(cov.index) == set(cov.columns) == set(middle):
             cov = cov.loc[list(middle), list(middle)]
@@ -220,7 +227,7 @@ class Points(Space):
     """
 
     @strict
-    def __init__(self, points: Any) -> None:
+    def __init__(self, points: Frame | Sequence[Point]) -> None:
         try:
             frame = pd.DataFrame(points)
         except (TypeError, ValueError) as error:
@@ -231,7 +238,9 @@ class Points(Space):
         self.points = as_floats("The coordinates of points", frame)
         self.bounds = {n: (float(c.min()), float(c.max())) for n, c in frame.items()}
         self.dim = 1
-        self.label = f"{len(frame)} point{'s' * (len(frame) > 1)} within {self}"
+        self.label = (
+            f"1 point within {self}" if len(frame) == 1 else f"{len(frame)} points within {self}"
+        )
 
     def from_unit(self, unit: Array) -> Array:
         return self.points[round(unit[0] * (len(self.points) - 1))]
@@ -375,9 +384,10 @@ class Consistent:
         if not (radius is None or callable(radius)):
             self.radius = as_number("radius", as_positive("radius", radius))
 
-    def _at(self, nobs: int, count: int) -> "Consistent":
-        """With the radius worked out, if it is a function."""
-        return Consistent(self.radius(nobs, count)) if callable(self.radius) else self
+    def _radius_for(self, nobs: int, count: int) -> float | None:
+        if not callable(self.radius):
+            return self.radius
+        return as_number("radius", as_positive("radius", self.radius(nobs, count)))
 
     def __repr__(self) -> str:
         return f"Consistent({self.radius!r})"
@@ -404,7 +414,7 @@ def wald_set(center: Point, cov: Array, radius: float, within: Mapping[str, Inte
     return inside
 
 
-def as_space(nuisance: Any) -> Space:
+def as_space(nuisance: object) -> Space:
     if isinstance(nuisance, Space):
         return nuisance
     if isinstance(nuisance, Mapping):

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,10 @@ from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.engine.workers import Progress, check_jobs, run_tasks
 from mmcmodels.report import plots
 from mmcmodels.report.summary import Block, Printable, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLUMNS = ("test", "rate", "lower", "upper")
 _TASKS = 200  # enough to share out and to move a bar, few enough to cost nothing
@@ -135,7 +139,7 @@ class PowerStudy(Printable, Storable):
             f"The first: {self.first_failure}"
         )
 
-    def plot(self, ax: Any = None, x: str | None = None, **fixed: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, x: str | None = None, **fixed: object) -> "Figure":
         """Draw the rates against `x`, by default the name with most values; return the figure.
 
         Keywords pick designs: ``plot(x="mean", nobs=50)``.
@@ -189,7 +193,7 @@ def _replicate(
     return pvalues, failures[0] if failures else ""
 
 
-def _designs(grid: Any, nrep: int) -> list[dict[str, Any]]:
+def _designs(grid: object, nrep: int) -> list[dict[str, Any]]:
     if grid is None:
         return [{}]
     if not isinstance(grid, Mapping):
@@ -197,8 +201,11 @@ def _designs(grid: Any, nrep: int) -> list[dict[str, Any]]:
     axes = {
         n: v if hasattr(v, "__len__") and not isinstance(v, str) else [v] for n, v in grid.items()
     }
-    for name in set(axes) & set(_COLUMNS):
-        raise MMCError(f"The grid cannot use the name {name!r}, which is a column of the table.")
+    taken = [name for name in axes if name in _COLUMNS]
+    if taken:
+        raise MMCError(
+            f"The grid cannot use the name {taken[0]!r}, which is a column of the table."
+        )
     total = nrep * math.prod(len(values) for values in axes.values())
     check_count("The number of designs times nrep", total, 1, limits.STUDY_SAMPLES)
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]

@@ -1,7 +1,6 @@
 """Calling a user's statistic, whether it takes one sample or many."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from mmcmodels.core.types import Array
 NUMERICAL_FAILURES = (ArithmeticError, ValueError, RuntimeError)
 
 
-def one_number(value: Any) -> float:
+def one_number(value: object) -> float:
     value = getattr(value, "statistic", value)  # as in SciPy's result objects
     try:
         array = np.asarray(np.nan if value is None else value, dtype=float)
@@ -25,7 +24,7 @@ def one_number(value: Any) -> float:
     return array.item()
 
 
-def one_each(values: Any, size: int) -> Array:
+def one_each(values: object, size: int) -> Array:
     array = np.asarray(getattr(values, "statistic", values), dtype=float)
     if array.shape not in ((size,), (size, 1)):
         raise MMCError(
@@ -35,7 +34,7 @@ def one_each(values: Any, size: int) -> Array:
     return array.reshape(size)
 
 
-def one_at_a_time(compute: Callable[[int], Any], size: int) -> Array:
+def one_at_a_time(compute: Callable[[int], object], size: int) -> Array:
     """``compute(row)`` for each replication, with NaN where it fails."""
     values = np.full(size, np.nan)
     for row in range(size):
@@ -47,6 +46,6 @@ def one_at_a_time(compute: Callable[[int], Any], size: int) -> Array:
     return values
 
 
-def name_of(function: Any) -> str:
+def name_of(function: object) -> str:
     name = getattr(function, "__name__", "<lambda>")
     return "your own function" if name == "<lambda>" else name

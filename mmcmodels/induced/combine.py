@@ -1,8 +1,8 @@
 """Induced tests: reject a hypothesis when any of its parts is rejected at a reduced level."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,15 @@ from scipy import special
 
 from mmcmodels.core.arguments import as_floats, require, strict
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Array
-from mmcmodels.induced.levels import Levels
+from mmcmodels.core.types import Array, Labelled
+from mmcmodels.induced.levels import Levels, as_weights
 from mmcmodels.report import plots
 from mmcmodels.report.outcome import TestResult
 from mmcmodels.report.summary import Block, describe_point
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _ALWAYS_SHOWN = ["statistic", "df_num", "df_denom", "pvalue", "nobs"]
 
@@ -80,7 +84,7 @@ def tail_pvalue(below: float, above: float, alternative: str | None) -> float:
     return float(tails.get(alternative or "", min(1.0, 2 * min(below, above))))
 
 
-def f_tail(statistic: Any, df_num: Any, df_denom: Any) -> Array:
+def f_tail(statistic: Array | float, df_num: Array | float, df_denom: Array | float) -> Array:
     """P(F > statistic), where `df_denom` may be infinite."""
     finite = np.isfinite(df_denom)
     with_f = special.fdtrc(df_num, np.where(finite, df_denom, 1), statistic)
@@ -136,7 +140,7 @@ class InducedResult(TestResult):
         shown = self.subtests.assign(weight=self.weights).dropna(axis=1, how="all")
         return [Block.of_frame(shown)]
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw each part's p-value beside its share of a 5% level, and return the figure."""
         title = f"{self._title}: p = {self._pvalue_text()}"
         return plots.subtest_pvalues(ax, self.subtests.pvalue, self._levels.at(0.05), title)
@@ -156,18 +160,20 @@ def combined_fields(subtests: Mapping[Any, Subtest], levels: Levels) -> dict[str
     }
 
 
-def labels_of(values: Any) -> list[Any]:
+def labels_of(values: Any) -> list[Hashable]:
     if isinstance(values, pd.Series | pd.DataFrame):
         return list(values.index) if values.index.is_unique else list(range(1, len(values) + 1))
     return list(values if isinstance(values, Mapping) else range(1, len(values) + 1))
 
 
-def values_of(values: Any) -> Any:
+def values_of(values: object) -> object:
     return list(values.values()) if isinstance(values, Mapping) else values
 
 
 @strict
-def induced_test(pvalues: Any, *, weights: Any = None, independent: bool = False) -> InducedResult:
+def induced_test(
+    pvalues: Labelled, *, weights: Labelled | None = None, independent: bool = False
+) -> InducedResult:
     """Test that several hypotheses all hold, from their p-values.
 
     Parameters
@@ -193,5 +199,5 @@ def induced_test(pvalues: Any, *, weights: Any = None, independent: bool = False
         hypothesis=f"all {len(labels)} hypotheses hold",
         validity="exact",
         assumptions=(*assumptions, *(["the tests are independent"] if independent else [])),
-        **combined_fields(subtests, Levels.of(labels, weights, independent)),
+        **combined_fields(subtests, Levels.of(labels, as_weights(weights), independent)),
     )

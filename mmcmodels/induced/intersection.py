@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from mmcmodels.core.arguments import (
 )
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.storage import Storable
-from mmcmodels.core.types import Array, Interval
+from mmcmodels.core.types import Array, Interval, Labelled, Validity
 from mmcmodels.induced.combine import (
     InducedResult,
     Subtest,
@@ -28,10 +28,14 @@ from mmcmodels.induced.combine import (
     values_of,
 )
 from mmcmodels.induced.ellipsoids import ConfidenceEllipsoids, radii
-from mmcmodels.induced.levels import Levels
+from mmcmodels.induced.levels import Levels, as_weights
 from mmcmodels.report import plots
 from mmcmodels.report.sets import ConfidenceSet, describe_intervals
 from mmcmodels.report.summary import Block, Printable, Summary, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -67,7 +71,7 @@ class Family(Storable):
         maps = [np.eye(len(self.names))] * len(self.df)
         return ConfidenceEllipsoids(list(self.estimates), list(self.covs), maps, self.df)
 
-    def coordinate_pvalues(self, values: Any) -> Array:
+    def coordinate_pvalues(self, values: Array | float) -> Array:
         return 2 * special.stdtr(self.df[:, None], -abs(self.estimates - values) / self.std_errors)
 
     def _touch_intervals(self, j: int, levels: Levels) -> float:
@@ -115,7 +119,9 @@ class Family(Storable):
         high = (self.estimates + reach).min(axis=0)
         return [] if (low > high).any() else list(zip(low.tolist(), high.tolist(), strict=True))
 
-    def conf_set(self, levels: Levels, alpha: float, **described: Any) -> ConfidenceSet:
+    def conf_set(
+        self, levels: Levels, alpha: float, validity: Validity, assumptions: tuple[str, ...]
+    ) -> ConfidenceSet:
         """The intersection, for a scalar."""
         estimate = self._touch_intervals(0, levels)
         values = estimate + self.std_errors.max() * np.linspace(-8, 8, 321)
@@ -127,7 +133,8 @@ class Family(Storable):
             method="induced",
             estimate=estimate,
             curve=pd.DataFrame({"value": values, "pvalue": [levels.pvalue(s) for s in scores]}),
-            **described,
+            validity=validity,
+            assumptions=assumptions,
         )
 
 
@@ -152,7 +159,7 @@ class ConfidenceRegion(Printable, Storable):
         """Whether the sets have no common point."""
         return not self.intervals
 
-    def __contains__(self, point: Any) -> bool:
+    def __contains__(self, point: object) -> bool:
         family = self.family
         vector = as_floats("The point", point)
         if vector.shape != (len(family.names),):
@@ -188,7 +195,7 @@ class IntersectionResult(InducedResult):
 
     _title: ClassVar[str] = "Induced test by intersection of confidence sets"
 
-    estimate: Any
+    estimate: float | Array
     family: Family
 
     def conf_set(self, alpha: float = 0.05) -> ConfidenceSet | ConfidenceRegion:
@@ -196,8 +203,7 @@ class IntersectionResult(InducedResult):
         alpha = check_level(alpha)
         family = self.family
         if len(family.names) == 1:
-            claims = {"validity": self.validity, "assumptions": self.assumptions}
-            return family.conf_set(self._levels, alpha, **claims)
+            return family.conf_set(self._levels, alpha, self.validity, self.assumptions)
         levels = self._levels.at(alpha)
         extent = family.extent(levels)
         return ConfidenceRegion(intervals=extent, alpha=alpha, family=family, levels=levels)
@@ -206,7 +212,7 @@ class IntersectionResult(InducedResult):
         estimate = ", ".join(map(number, np.atleast_1d(self.estimate).tolist()))
         return {**super()._details(), "Split-sample estimate": estimate}
 
-    def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
+    def plot(self, ax: "Axes | None" = None, alpha: float = 0.05) -> "Figure":
         """Draw the sets of a level-`alpha` test, in up to two dimensions; return the figure."""
         family = self.family
         levels = self._levels.at(check_level(alpha))
@@ -237,7 +243,7 @@ def family_fields(family: Family, point: Array) -> dict[str, Any]:
     return {"family": family, "estimate": float(point[0]) if len(point) == 1 else point}
 
 
-def _covariances(std_errors: Any, cov: Any, count: int, size: int) -> Array:
+def _covariances(std_errors: object, cov: object, count: int, size: int) -> Array:
     if (std_errors is None) == (cov is None):
         raise MMCError("Give either std_errors (intervals, hypercubes) or cov (ellipsoids).")
     if cov is not None:
@@ -251,7 +257,7 @@ def _covariances(std_errors: Any, cov: Any, count: int, size: int) -> Array:
     return errors.reshape(count, size, 1) ** 2 * np.eye(size)
 
 
-def _in_order(values: Any, estimates: Any) -> Any:
+def _in_order(values: Labelled | None, estimates: Labelled) -> Any:
     """Match labelled standard errors, covariances or df to labelled estimates."""
     labelled = dict | pd.Series | pd.DataFrame
     if not (isinstance(values, labelled) and isinstance(estimates, labelled)):
@@ -266,12 +272,12 @@ def _in_order(values: Any, estimates: Any) -> Any:
 
 @strict
 def intersection_test(
-    estimates: Any,
-    std_errors: Any = None,
+    estimates: Labelled,
+    std_errors: Labelled | None = None,
     *,
-    cov: Any = None,
-    df: Any = np.inf,
-    weights: Any = None,
+    cov: Labelled | None = None,
+    df: Labelled = np.inf,
+    weights: Labelled | None = None,
 ) -> IntersectionResult:
     """Test that several samples share a parameter, whatever the dependence between them.
 
@@ -320,7 +326,7 @@ def intersection_test(
         df=np.full(count, dof),
         hypercubes=cov is None,
     )
-    levels = Levels.of(family.labels, weights)
+    levels = Levels.of(family.labels, as_weights(weights))
     point, subtests = family.touch(levels, [np.nan] * count)
     exact = np.isfinite(dof).all()
     return IntersectionResult(

@@ -1,15 +1,25 @@
 """How an induced test shares its level among its parts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from mmcmodels.core.arguments import as_floats, listing, require
+from mmcmodels.core.arguments import as_floats, as_number, listing, require
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
+
+Weights: TypeAlias = Array | dict[str, float]  # in the parts' order, or by their labels
+
+
+def as_weights(weights: object) -> Weights | None:
+    if weights is None:
+        return None
+    if isinstance(weights, Mapping | pd.Series):
+        return {str(label): as_number("weights", weight) for label, weight in weights.items()}
+    return as_floats("weights", weights)
 
 
 @dataclass(frozen=True)
@@ -20,15 +30,17 @@ class Levels:
     independent: bool = False
 
     @classmethod
-    def of(cls, labels: Sequence[Any], weights: Any, independent: bool = False) -> "Levels":
+    def of(
+        cls, labels: Sequence[Hashable], weights: Weights | None, independent: bool = False
+    ) -> "Levels":
         if weights is None:
             return cls(np.full(len(labels), 1 / len(labels)), bool(independent))
-        if isinstance(weights, Mapping | pd.Series):
-            by_label = {str(label): weight for label, weight in weights.items()}
-            if set(by_label) != set(map(str, labels)):
+        if isinstance(weights, dict):
+            if set(weights) != set(map(str, labels)):
                 raise MMCError(f"weights must name each subtest: {listing(labels)}.")
-            weights = [by_label[str(label)] for label in labels]
-        shares = as_floats("weights", weights)
+            shares = np.array([weights[str(label)] for label in labels])
+        else:
+            shares = weights
         if shares.shape != (len(labels),):
             raise MMCError(
                 f"weights needs {len(labels)} values, one for each of {listing(labels)}; "

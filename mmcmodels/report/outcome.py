@@ -8,16 +8,17 @@ import pandas as pd
 
 from mmcmodels.core.arguments import check_level
 from mmcmodels.core.storage import Storable
+from mmcmodels.core.types import Validity
 from mmcmodels.report.summary import Block, Printable, Summary, number, probability
 
-VALIDITIES = {  # from the strongest claim to the weakest
+VALIDITIES: dict[Validity, str] = {  # from the strongest claim to the weakest
     "exact": "the level holds at this sample size",
     "exact_if_maximized": "the level holds at this sample size if the search found the maximum",
     "asymptotic": "the level is justified in large samples only",
 }
 
 
-def weakest(*validities: str) -> str:
+def weakest(*validities: Validity) -> Validity:
     return max(validities, key=list(VALIDITIES).index)
 
 
@@ -44,7 +45,7 @@ class TestResult(Printable, Storable):
     statistic_name: str
     statistic: float
     pvalue: float
-    validity: str
+    validity: Validity
     assumptions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 

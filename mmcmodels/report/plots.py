@@ -1,7 +1,7 @@
 """Plots of tests and confidence sets. Each function draws on `ax` and returns its figure."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,12 @@ import pandas as pd
 from mmcmodels.core.errors import MissingExtraError
 from mmcmodels.core.types import Array, Interval
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def axes(ax: Any) -> Any:
+
+def axes(ax: "Axes | None") -> "Axes":
     """The given axes, or those of a new figure."""
     if ax is not None:
         return ax
@@ -23,20 +27,22 @@ def axes(ax: Any) -> Any:
     return pyplot.subplots(figsize=(7, 4.3), layout="constrained")[1]
 
 
-def plain(label: Any) -> str:
+def plain(label: object) -> str:
     """Keep matplotlib from reading a label as mathematics."""
     return str(label).replace("$", r"\$")
 
 
-def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
+def finish(ax: "Axes", title: str, xlabel: str, ylabel: str) -> "Figure":
     ax.set(title=plain(title), xlabel=plain(xlabel), ylabel=plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", framealpha=0.9)
-    return ax.figure
+    return cast("Figure", ax.figure)
 
 
-def null_distribution(ax: Any, simulated: Array, observed: float, name: str, title: str) -> Any:
+def null_distribution(
+    ax: "Axes | None", simulated: Array, observed: float, name: str, title: str
+) -> "Figure":
     ax = axes(ax)
     finite = simulated[np.isfinite(simulated)]
     low, high = np.quantile(finite, [0.002, 0.998])  # one wild draw must not flatten the rest
@@ -46,13 +52,13 @@ def null_distribution(ax: Any, simulated: Array, observed: float, name: str, tit
 
 
 def pvalue_curve(
-    ax: Any,
+    ax: "Axes | None",
     curve: pd.Series,
     intervals: list[Interval],
     alpha: float,
     estimate: float,
     title: str,
-) -> Any:
+) -> "Figure":
     ax = axes(ax)
     marks = [estimate, *(end for piece in intervals for end in piece if np.isfinite(end))]
     reach = np.ptp(marks) / 2 or np.median(np.abs(curve.index - estimate))
@@ -68,7 +74,7 @@ def pvalue_curve(
     return finish(ax, title, f"value of {curve.index.name} tested", "p-value")
 
 
-def subtest_pvalues(ax: Any, pvalues: pd.Series, levels: Array, title: str) -> Any:
+def subtest_pvalues(ax: "Axes | None", pvalues: pd.Series, levels: Array, title: str) -> "Figure":
     ax = axes(ax)
     rows = np.arange(len(pvalues))
     ax.plot(pvalues, rows, "o", label="p-value")
@@ -79,8 +85,8 @@ def subtest_pvalues(ax: Any, pvalues: pd.Series, levels: Array, title: str) -> A
 
 
 def stacked_intervals(
-    ax: Any, intervals: Mapping[str, Sequence[float]], common: list[Interval], title: str
-) -> Any:
+    ax: "Axes | None", intervals: Mapping[str, Sequence[float]], common: list[Interval], title: str
+) -> "Figure":
     """Intervals given as (low, centre, high), one above the other."""
     ax = axes(ax)
     for row, (low, centre, high) in enumerate(intervals.values()):
@@ -92,14 +98,16 @@ def stacked_intervals(
     return finish(ax, title, "value", "")
 
 
-def outlines(ax: Any, shapes: Mapping[str, Array], names: Sequence[str], title: str) -> Any:
+def outlines(
+    ax: "Axes | None", shapes: Mapping[str, Array], names: Sequence[str], title: str
+) -> "Figure":
     """Closed curves in a plane, each with its shadow on the two axes."""
     ax = axes(ax)
     for i, (label, shape) in enumerate(shapes.items()):
         ax.fill(*shape.T, color=f"C{i}", alpha=0.3, label=plain(label))
         low = shape.min(axis=0)
         high = shape.max(axis=0)
-        shadow = {"color": f"C{i}", "linewidth": 3}
+        shadow: dict[str, Any] = {"color": f"C{i}", "linewidth": 3}
         edge = [0.01 + 0.012 * i] * 2
         ax.plot([low[0], high[0]], edge, transform=ax.get_xaxis_transform(), **shadow)
         ax.plot(edge, [low[1], high[1]], transform=ax.get_yaxis_transform(), **shadow)
@@ -107,7 +115,9 @@ def outlines(ax: Any, shapes: Mapping[str, Array], names: Sequence[str], title: 
     return finish(ax, title, names[0], names[1])
 
 
-def rejection_rates(ax: Any, table: pd.DataFrame, names: Sequence[str], alpha: float) -> Any:
+def rejection_rates(
+    ax: "Axes | None", table: pd.DataFrame, names: Sequence[str], alpha: float
+) -> "Figure":
     """Rates against the last of `names`, with a line for each test and each other setting."""
     ax = axes(ax)
     title = f"Rejection rates at level {alpha:g}, with 95% intervals"
@@ -130,8 +140,13 @@ def rejection_rates(ax: Any, table: pd.DataFrame, names: Sequence[str], alpha: f
 
 
 def curve_in_band(
-    ax: Any, band: pd.DataFrame, labels: tuple[str, str], title: str, xlabel: str, ylabel: str
-) -> Any:
+    ax: "Axes | None",
+    band: pd.DataFrame,
+    labels: tuple[str, str],
+    title: str,
+    xlabel: str,
+    ylabel: str,
+) -> "Figure":
     """The first column of `band` against its index, over the range from lower to upper."""
     ax = axes(ax)
     ax.fill_between(band.index, band.lower, band.upper, alpha=0.25, linewidth=0, label=labels[1])
@@ -139,7 +154,7 @@ def curve_in_band(
     return finish(ax, title, xlabel, ylabel)
 
 
-def criterion(ax: Any, curve: pd.Series, estimate: float, name: str) -> Any:
+def criterion(ax: "Axes | None", curve: pd.Series, estimate: float, name: str) -> "Figure":
     ax = axes(ax)
     ax.plot(curve.index, curve)
     ax.axvline(estimate, color="C3", linestyle="--", label=f"estimate, {estimate:.4g}")
@@ -147,7 +162,9 @@ def criterion(ax: Any, curve: pd.Series, estimate: float, name: str) -> Any:
     return finish(ax, "Criterion", name, "Qn")
 
 
-def exercise_records(ax: Any, records: pd.DataFrame, spline: pd.Series, ylabel: str) -> Any:
+def exercise_records(
+    ax: "Axes | None", records: pd.DataFrame, spline: pd.Series, ylabel: str
+) -> "Figure":
     """Records (tau, moneyness, weight) as dots sized by weight, and the spline through them."""
     ax = axes(ax)
     sizes = 4 + 50 * np.sqrt(records.weight / records.weight.max())

@@ -1,7 +1,7 @@
 """The p-value over the nuisance space, from the points that a search counted."""
 
 import contextlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,15 @@ from scipy import interpolate, spatial
 from mmcmodels.core.types import Point
 from mmcmodels.report.plots import axes, finish
 
-_MAXIMUM = {"color": "C3", "markersize": 13, "label": "maximum", "zorder": 5}
-_RULED_OUT = {"color": "0.55", "markersize": 5, "label": "ruled out by the data"}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MAXIMUM: dict[str, Any] = {"color": "C3", "markersize": 13, "label": "maximum", "zorder": 5}
+_RULED_OUT: dict[str, Any] = {"color": "0.55", "markersize": 5, "label": "ruled out by the data"}
 
 
-def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any:
+def pvalue_surface(ax: "Axes | None", trace: pd.DataFrame, best: Point, title: str) -> "Figure":
     """`trace` starts at the estimate. That of a two-stage test has a column ``ruled_out``."""
     ax = axes(ax)
     names = [name for name in best if trace[name].nunique() > 1]
@@ -30,7 +34,7 @@ def pvalue_surface(ax: Any, trace: pd.DataFrame, best: Point, title: str) -> Any
     return finish(ax, title, f"evaluation ({len(names)} nuisance parameters)", "p-value")
 
 
-def _along_line(ax: Any, trace: pd.DataFrame, best: Point, name: str, title: str) -> Any:
+def _along_line(ax: "Axes", trace: pd.DataFrame, best: Point, name: str, title: str) -> "Figure":
     line = trace.sort_values(name)
     top = trace.pvalue.max()
     ax.plot(line[name], line.pvalue, ".-", markersize=3, label="points evaluated")
@@ -45,7 +49,9 @@ def _along_line(ax: Any, trace: pd.DataFrame, best: Point, name: str, title: str
     return finish(ax, title, name, "p-value")
 
 
-def _on_plane(ax: Any, trace: pd.DataFrame, best: Point, names: list[str], title: str) -> Any:
+def _on_plane(
+    ax: "Axes", trace: pd.DataFrame, best: Point, names: list[str], title: str
+) -> "Figure":
     x, y = names
     scales = {"xscale": _scale_for(trace[x]), "yscale": _scale_for(trace[y])}
     if "ruled_out" in trace and not trace.ruled_out.all():
@@ -68,7 +74,7 @@ def _on_plane(ax: Any, trace: pd.DataFrame, best: Point, names: list[str], title
     return finish(ax, title, x, y)
 
 
-def _against_fit(ax: Any, trace: pd.DataFrame, count: int, title: str) -> Any:
+def _against_fit(ax: "Axes", trace: pd.DataFrame, count: int, title: str) -> "Figure":
     """Too many dimensions to draw, so each point is placed by its two p-values."""
     kept = trace[~trace.ruled_out]
     out = trace[trace.ruled_out]

@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mmcmodels.core.storage import Storable
-from mmcmodels.core.types import Interval
+from mmcmodels.core.types import Interval, Method, Validity
 from mmcmodels.report import plots
 from mmcmodels.report.outcome import VALIDITIES
 from mmcmodels.report.summary import Block, Printable, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def describe_intervals(intervals: list[Interval], digits: int = 6, joint: str = " or ") -> str:
@@ -52,10 +56,10 @@ class ConfidenceSet(Printable, Storable):
     param: str
     intervals: list[Interval]
     alpha: float
-    method: str
+    method: Method
     estimate: float
     curve: pd.DataFrame
-    validity: str
+    validity: Validity
     assumptions: tuple[str, ...] = ()
     seed: int | None = None
     notes: tuple[str, ...] = ()
@@ -102,7 +106,7 @@ class ConfidenceSet(Printable, Storable):
     def _heading(self) -> str:
         return f"{100 * (1 - self.alpha):g}% confidence set for {self.param}"
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the p-value against the value tested, and return the figure."""
         is_bound = self.method == "mmc" and self.validity != "exact"
         label = "p-value (a lower bound inside the set)" if is_bound else "p-value"

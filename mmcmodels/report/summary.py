@@ -8,7 +8,6 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any
 
 import pandas as pd
 from statsmodels.iolib import summary as sm_summary
@@ -31,7 +30,7 @@ _LATEX = str.maketrans(
 )
 
 
-def number(value: Any) -> str:
+def number(value: object) -> str:
     """A cell: counts in full, other numbers to four decimals or four figures."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
@@ -70,7 +69,7 @@ class Block(SimpleTable):
         super().__init__(self.lines)
 
     @classmethod
-    def of_pairs(cls, pairs: Mapping[str, Any], columns: int = 1) -> "Block":
+    def of_pairs(cls, pairs: Mapping[str, object], columns: int = 1) -> "Block":
         cells = [[f"{label}:", number(value)] for label, value in pairs.items()]
         if columns == 1:
             return cls(cells)
@@ -120,10 +119,10 @@ class Block(SimpleTable):
             lines.insert(1, "-" * width)
         return [self.caption, *lines] if self.caption else lines
 
-    def as_text(self, **_: Any) -> str:
+    def as_text(self, **_: object) -> str:
         return "\n".join(self.text_lines(max(WIDTH, self.width())))
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, **_: object) -> str:
         style = ' style="text-align: left"' if self.is_list else ""
         parts = ['<table class="simpletable">']
         if self.caption:
@@ -137,7 +136,7 @@ class Block(SimpleTable):
             parts.append(f"<tr>{cells}</tr>")
         return "\n".join([*parts, "</table>"])
 
-    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **_: object) -> str:
         count = len(self.lines[0])
         layout = "l" + "r" * (count - 1) if self.has_header else "lr" * (count // 2)
         rows = [" & ".join(c.translate(_LATEX) for c in line) + r" \\" for line in self.lines]
@@ -149,11 +148,11 @@ class Block(SimpleTable):
         parts = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", *rows, r"\hline", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *parts, r"\end{center}"] if center else parts)
 
-    def as_csv(self, **_: Any) -> str:
+    def as_csv(self, **_: object) -> str:
         return _csv([[self.caption], *self.lines] if self.caption else self.lines)
 
 
-def _cell(column: str, value: Any) -> str:
+def _cell(column: str, value: object) -> str:
     if isinstance(value, float) and (column.startswith(("pvalue", "P>")) or column.endswith(" p")):
         return probability(value)
     if isinstance(value, float) and column.startswith("df"):

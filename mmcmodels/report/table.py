@@ -34,7 +34,7 @@ class Table(Printable, Storable, pd.DataFrame):
     def _restore(cls, state: dict[str, Any]) -> Self:
         return cls._of(**state)
 
-    def __deepcopy__(self, memo: Any = None) -> Self:
+    def __deepcopy__(self, memo: object = None) -> Self:
         return self._restore(self._state())
 
     @property

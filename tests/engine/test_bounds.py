@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from mmcmodels.engine.run import Settings, run_mmc
+from mmcmodels.engine.run import run_mmc
 from mmcmodels.engine.search import certified
+from mmcmodels.engine.settings import Settings
 from tests.engine.test_search import RandomForms
 
 ALTERNATIVES = ["greater", "less", "two-sided", "absolute"]
@@ -47,8 +48,8 @@ def test_bounds_hold_at_points_in_random_boxes(dim, signed, observed, alternativ
 @pytest.mark.parametrize("dim", [3, 4, 5])
 def test_no_sampled_point_beats_the_proved_bound(dim, alternative):
     experiment = RandomForms(dim, True, 0.5)
-    settings = Settings(nsim=29, alternative=alternative, rng=dim, max_evals=4000)
-    [forms] = settings.ranker(experiment, keep=False).draws.collect("quadratic_forms")
+    settings = Settings.of(nsim=29, alternative=alternative, rng=dim, max_evals=4000)
+    [forms] = settings.ranker(experiment, keep=False).draws.collect(experiment.quadratic_forms)
     points = np.random.default_rng(0).uniform(-1.5, 2, (2000, dim))
     count = extreme(forms, points, 0.5, alternative).sum(axis=2).min(axis=0).max()
     sides = 2 if alternative == "two-sided" else 1

@@ -4,7 +4,9 @@ from scipy import optimize
 
 import mmcmodels as mmc
 from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.engine.run import Settings, run_mmc
+from mmcmodels.engine.nuisance import Given
+from mmcmodels.engine.run import run_mmc
+from mmcmodels.engine.settings import Settings
 from tests.benchmarks.problems import two_samples, welch, welch_test
 
 
@@ -195,9 +197,11 @@ class RandomForms(mmc.Experiment):
 @pytest.mark.parametrize("dim", [1, 2])
 def test_certified_supremum_matches_brute_force(dim, signed, statistic, alternative):
     experiment = RandomForms(dim, signed, statistic)
-    test = run_mmc(experiment, Settings(nsim=19, alternative=alternative, rng=dim))
+    test = run_mmc(experiment, Settings.of(nsim=19, alternative=alternative, rng=dim))
     [forms] = (
-        Settings(nsim=19, rng=dim).ranker(experiment, keep=False).draws.collect("quadratic_forms")
+        Settings.of(nsim=19, rng=dim)
+        .ranker(experiment, keep=False)
+        .draws.collect(experiment.quadratic_forms)
     )
     axis = np.linspace(-1.5, 2, 40_000 if dim == 1 else 300)
     points = np.stack(np.meshgrid([1.0], *[axis] * dim), axis=-1).reshape(-1, dim + 1)
@@ -222,15 +226,17 @@ def test_certified_supremum_matches_brute_force(dim, signed, statistic, alternat
 def test_bound_holds_at_ties_and_zero_denominators(alternative):
     experiment = RandomForms(1, True, 1.0, whole=True)
     for seed in range(10):
-        settings = Settings(nsim=39, alternative=alternative, ties="conservative", rng=seed)
-        exact_roots = run_mmc(experiment, settings, mmc.Points({"p0": np.arange(-6, 9) / 4}))
+        settings = Settings.of(nsim=39, alternative=alternative, ties="conservative", rng=seed)
+        exact_roots = run_mmc(
+            experiment, settings, Given(mmc.Points({"p0": np.arange(-6, 9) / 4}), False)
+        )
         assert run_mmc(experiment, settings).pvalue_upper >= exact_roots.pvalue
 
 
 def test_spent_budget_leaves_a_proved_bound():
     experiment = RandomForms(3, True, 1.0)
-    full = run_mmc(experiment, Settings(nsim=199, alternative="absolute", rng=0))
-    cut = run_mmc(experiment, Settings(nsim=199, alternative="absolute", rng=0, max_evals=300))
+    full = run_mmc(experiment, Settings.of(nsim=199, alternative="absolute", rng=0))
+    cut = run_mmc(experiment, Settings.of(nsim=199, alternative="absolute", rng=0, max_evals=300))
     assert full.certified and not cut.certified
     assert cut.pvalue <= full.pvalue <= cut.pvalue_upper < 1
     assert cut.validity == "exact_if_maximized"

@@ -10,7 +10,7 @@ from scipy import special
 
 import mmcmodels as mmc
 from examples.poisson import Poisson
-from mmcmodels.engine.run import Settings
+from mmcmodels.engine.settings import Settings
 from tests.engine.test_search import RandomForms
 from tests.zoo import clean
 
@@ -231,7 +231,7 @@ def test_consistent_sets_have_their_radius():
 
 
 def test_a_part_of_the_replications_has_their_own_values():
-    ranker = Settings(nsim=999, rng=0).ranker(RandomForms(2, True, 1.0), keep=True)
+    ranker = Settings.of(nsim=999, rng=0).ranker(RandomForms(2, True, 1.0), keep=True)
     rows, here, there = np.arange(3, 999, 7), {"p0": 0.0, "p1": 0.0}, {"p0": 1.0, "p1": -1.0}
     base = ranker.at(here)
     expected = base.simulated.copy()

@@ -1,18 +1,18 @@
 import numpy as np
 
-from mmcmodels.base.runner import ARGUMENTS, Runner
+from mmcmodels.base.arguments import KEYWORDS
 from mmcmodels.engine.nuisance import resolve_domain, resolve_point
 
 
 def experiment_of(results, hypothesis, **options):
-    return Runner(*results._about(hypothesis), "", ARGUMENTS["mc"], options).experiment()
+    return results._runner(hypothesis, "", KEYWORDS["mc"], options).experiment()
 
 
 def ranking_at(results, hypothesis, theta, **options):
     """The ranking behind an MMC test's p-value at one point, with both stages if it has two."""
-    runner = Runner(*results._about(hypothesis), "", ARGUMENTS["mmc"], options)
+    runner = results._runner(hypothesis, "", KEYWORDS["mmc"], options)
     experiment = runner.experiment()
-    domain = resolve_domain(experiment, options.get("nuisance"))
+    domain = resolve_domain(experiment, runner.arguments.wanted)
     two_stage = domain is not None and domain.kind == "two-stage"
     ranker = runner.settings.ranker(experiment, keep=False, two_stage=two_stage)
     return ranker.at(resolve_point(experiment, theta or None))

@@ -59,10 +59,9 @@ class Objective:
         self._trace: list[Array] = []
         self._stages: list[tuple[float, float]] = []
         unit = np.full(self.dim, 0.5) if estimate is None else space.to_unit(estimate)
-        self.estimate_is_inside = (
-            estimate is not None and space.covers(estimate) and space.satisfies(estimate)
-        )
-        if estimate is not None and self.estimate_is_inside:
+        is_inside = estimate is not None and space.covers(estimate) and space.satisfies(estimate)
+        self.estimate_is_outside = estimate is not None and not is_inside
+        if estimate is not None and is_inside:
             self._anchor = unit
             point = estimate
         else:
@@ -126,7 +125,9 @@ class Objective:
         return bool(reached < self.ranker.floor / 4)
 
     def try_hints(self) -> None:
-        for hint in self.sequel.hints if self.sequel else ():
+        if self.sequel is None:
+            return
+        for hint in self.sequel.hints:
             point = np.array([hint[name] for name in self.space.names])
             self(self.space.to_unit(point))
 

@@ -3,14 +3,15 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from mmcmodels.core.arguments import as_floats
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.search.climb import Chart, climb
 from mmcmodels.engine.search.line import search_line
 from mmcmodels.engine.search.objective import Objective, SearchOver, halton
@@ -19,6 +20,9 @@ from mmcmodels.engine.search.surrogate import polish
 from mmcmodels.engine.search.two_stage import search_two_stage
 
 Strategy = Callable[[Objective, np.random.Generator], None]
+SearchName: TypeAlias = Literal["auto", "grid", "annealing", "evolution"]
+OwnSearch: TypeAlias = Callable[[Callable[[Point | ArrayLike], float], dict[str, Interval]], object]
+Search: TypeAlias = SearchName | OwnSearch
 
 
 def default_budget(dim: int) -> int:
@@ -65,9 +69,11 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
             search_line(objective, units[first], units[second], 13, budget / 16)
     for blur in (0.25, 0.05):
         climb(objective, cube, objective.best_unit, blur, budget / 5, 0.1)
-    for axis in np.eye(dim, dtype=bool) if dim <= 4 else ():
-        ends = (np.where(axis, end, objective.best_unit) for end in (0.0, 1.0))
-        search_line(objective, next(ends), next(ends), 9, budget / 20)
+    if dim <= 4:
+        for axis in np.eye(dim, dtype=bool):
+            low = np.where(axis, 0.0, objective.best_unit)
+            high = np.where(axis, 1.0, objective.best_unit)
+            search_line(objective, low, high, 9, budget / 20)
 
 
 def grid(objective: Objective | Zoom, rng: np.random.Generator) -> None:
@@ -120,7 +126,7 @@ def _where_plausible(search: Callable[[Objective | Zoom, np.random.Generator], N
     return strategy
 
 
-STRATEGIES: dict[str, Strategy] = {
+STRATEGIES: dict[SearchName, Strategy] = {
     "auto": automatic,
     "grid": _where_plausible(grid),
     "annealing": _where_plausible(annealing),
@@ -128,13 +134,13 @@ STRATEGIES: dict[str, Strategy] = {
 }
 
 
-def from_user(search: Callable[..., Any]) -> Strategy:
+def from_user(search: OwnSearch) -> Strategy:
     """Adapt ``search(pvalue, bounds)``. Points outside the space get a p-value of zero."""
 
     def strategy(objective: Objective, rng: np.random.Generator) -> None:
         space = objective.space
 
-        def pvalue(point: Any) -> float:
+        def pvalue(point: Point | ArrayLike) -> float:
             if isinstance(point, Mapping) and set(point) == set(space.names):
                 point = [point[name] for name in space.names]
             vector = as_floats(f"A point of {space.names}", point).ravel()

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.model import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
 from mmcmodels.base.request import Request
-from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
@@ -113,7 +113,7 @@ class DynamicModel(LinearModel):
             at, assumptions, space=null.space(*null.fit()), exact_because=CLASSICAL
         )
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         scan = super().scan(results, name, method)
         if name not in self.ar_names:
             return scan

@@ -13,7 +13,7 @@ from statsmodels.tsa import adfvalues
 
 from mmcmodels.core.linalg import span
 from mmcmodels.core.memo import at_last_point
-from mmcmodels.core.types import Array, Point
+from mmcmodels.core.types import Alternative, Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.induced.combine import t_pvalue, tail_pvalue
@@ -45,11 +45,11 @@ class Persistence(BuiltInExperiment):
 
     exact_because = "given the short-run coefficients, the ratio is free of the mean and the scale"
     statistic_name = "t ratio of the persistence"
-    alternative = "two-sided"
-    default_nuisance = "two-stage"
+    alternative: Alternative = "two-sided"
     block_bytes = 2**20
 
     def __init__(self, dynamics: Dynamics, rho: float, burn_in: int) -> None:
+        self.default_nuisance = "two-stage"
         self.dynamics = dynamics
         self.nobs = len(dynamics.y)
         self.rho = 1.0 if rho > 1 - 1e-11 else rho

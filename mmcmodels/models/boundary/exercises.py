@@ -1,7 +1,7 @@
 """The exercise boundary as a smoothing spline through observed exercises (Torrès 1995, §3.4.4)."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,10 @@ from mmcmodels.core.types import Array
 from mmcmodels.models.boundary import spline
 from mmcmodels.report import plots
 from mmcmodels.report.summary import Block, Printable, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -88,7 +92,7 @@ class ExerciseBoundaryResults(Printable, Storable):
             notes.append("The spline interpolates. For a smoother one, set method= or lam= in fit.")
         return Summary("Exercise boundary by smoothing spline", blocks, notes)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the records and the spline, and return the figure."""
         grid = np.linspace(self.knots[0], self.knots[-1], 200)
         curve = pd.Series(self.predict(grid), grid)

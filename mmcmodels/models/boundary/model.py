@@ -4,12 +4,13 @@ import dataclasses
 import functools
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import interpolate, special
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import unused
@@ -36,6 +37,10 @@ from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.returns import PIVOTS, VarianceRatio
 from mmcmodels.options.american import KINDS, AmericanOption
 from mmcmodels.report import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Quantity = Callable[..., Array]  # of (mu, sigma, dividend=None), which broadcast
 _BANDS = ("delta", "simulation", "exact")
@@ -145,8 +150,8 @@ class BoundaryResults(Results):
         return np.vstack([centre, np.maximum(centre - reach, 0), centre + reach])
 
     def plot(
-        self, ax: Any = None, *, exercises: Any = None, tau: Any = None, **options: Any
-    ) -> Any:
+        self, ax: "Axes | None" = None, *, exercises: Any = None, tau: Any = None, **options: Any
+    ) -> "Figure":
         """Draw the boundary in its band, and return the figure.
 
         With ``exercises``, a fitted `ExerciseBoundary`, add the records and their spline. The other
@@ -335,7 +340,7 @@ class BoundaryModel(Model):
     def caveats(self, request: Request) -> tuple[str, ...]:
         return self.source.model.caveats(request)
 
-    def _whatever_the_fit(self, results: Results) -> Results:
+    def _whatever_the_fit(self, results: ClassicalResults) -> ClassicalResults:
         source = self.source.model._whatever_the_fit(self.source)
         same = BoundaryModel(
             source, self.rate, self.dividends, self.kind, self.strike, self.maturities
@@ -343,7 +348,7 @@ class BoundaryModel(Model):
         # At an implied rate, one estimate may give a boundary where another gives none.
         return same.fit() if same.param_names == self.param_names else results
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         if name not in self._times:
             return self.source.model.scan(self.source, name, method)
         return super().scan(self._whatever_the_fit(results), name, method)

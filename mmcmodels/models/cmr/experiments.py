@@ -203,7 +203,7 @@ class OwnStatistic(Specification):
 
     def __init__(self, null: NullFit) -> None:
         super().__init__(null)
-        self.statistic = null.request.statistic
+        self.statistic = null.request.own_statistic
         self.statistic_name = self.statistic.name
         self.alternative = self.statistic.alternative
         self.signed = True

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
-from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_callable, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
-from mmcmodels.core.types import Array, Interval
+from mmcmodels.core.types import Array, Interval, Missing
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.data.formula import FormulaData, caller_namespace
 from mmcmodels.engine.experiment import Experiment, missing_hook
@@ -82,7 +82,7 @@ class CMR(Model):
         jacobian: Callable[..., Any] | None = None,
         *,
         time: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> None:
         self.is_linear = moment is not None and not callable(moment)
         if self.is_linear:
@@ -118,7 +118,7 @@ class CMR(Model):
         bounds: Any,
         jacobian: Any,
         time: Any,
-        missing: str,
+        missing: Missing,
     ) -> UserMoment:
         if moment is None and type(self).moment is CMR.moment:
             raise missing_hook(self, "moment(params, data), or be given a moment function")
@@ -272,11 +272,12 @@ class CMR(Model):
             raise NotAvailableError("Taken alone, no conditioning variable can test this.")
         return BuiltInSubtests(parts)
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         """A nonlinear criterion can be nearly as low far from the estimate."""
         scan = super().scan(results, name, method)
         if self.is_linear:
             return scan
+        assert isinstance(results, CMRResults)
         return dataclasses.replace(
             scan, extra=[*np.linspace(*scan.limits, 21), *results.minima[name]]
         )

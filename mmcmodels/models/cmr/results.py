@@ -1,18 +1,22 @@
 """Results of a conditional moment model, and their plots."""
 
-from typing import Any
+import functools
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mmcmodels.base.results import Results
-from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_choice, check_count, check_level, strict
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.draws import Draws
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.experiments import NullFit, SpecificationPart
 from mmcmodels.report import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _PLOTTED_POINTS = 400
 _CONTINUOUS = 10  # distinct values
@@ -56,7 +60,7 @@ class CMRResults(Results):
         default = max(counts, key=lambda name: min(counts[name], _CONTINUOUS))
         name = check_choice("conditioning variable", given or default, model.given_names)
         index = check_count("moment", moment, 1, model.n_moments) - 1
-        runner = Runner(self, "specification", "process", ("nsim", "rng"), options)
+        runner = self._runner("specification", "process", ("nsim", "rng"), options)
         accumulate = Accumulator(model.conditions[:, [model.given_names.index(name)]])
         part = SpecificationPart(NullFit(model.criterion_at, runner.request), accumulate, index)
         if not part.is_informative:
@@ -67,7 +71,9 @@ class CMRResults(Results):
         shown = np.unique(np.linspace(0, len(accumulate.points) - 1, _PLOTTED_POINTS).astype(int))
         draws = Draws(part, runner.settings.nsim, runner.settings.seed, 1, keep=False)
         band = np.quantile(
-            np.vstack(draws.collect("processes", shown)), [alpha / 2, 1 - alpha / 2], 0
+            np.vstack(draws.collect(functools.partial(part.processes, shown))),
+            [alpha / 2, 1 - alpha / 2],
+            0,
         )
         curves = (
             np.vstack([part.process[shown], band]) / accumulate.weights[shown] / np.sqrt(self.nobs)
@@ -75,7 +81,7 @@ class CMRResults(Results):
         points = pd.Index(accumulate.points[shown, 0], name=name)
         return pd.DataFrame(curves.T, points, ["process", "lower", "upper"])
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Figure":
         """Draw `process`, with its options, and return the figure.
 
         The model fails where the process leaves the band: it climbs where the moment is too high.
@@ -88,7 +94,7 @@ class CMRResults(Results):
         )
 
     @strict
-    def plot_criterion(self, ax: Any = None, param: str | None = None) -> Any:
+    def plot_criterion(self, ax: "Axes | None" = None, param: str | None = None) -> "Figure":
         """Draw the criterion along one parameter, by default the last, and return the figure.
 
         The other parameters stay at their estimates. A nonlinear model's whole range is shown.

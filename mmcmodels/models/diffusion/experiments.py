@@ -9,7 +9,6 @@ from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.diffusion.euler import EulerLikelihood, inverse
 from mmcmodels.models.ols.diagnostics import Chosen, ResidualExperiment
 
@@ -20,11 +19,6 @@ def fitted_wald(request: Request, alternative: str | None) -> dict[str, tuple[fl
     restriction = request.restriction
     value = wald(estimate.params, estimate.cov, restriction)
     return {"Wald": (value, wald_pvalue(value, len(restriction), alternative))}
-
-
-def describe_like(experiment: Experiment, other: Experiment) -> None:
-    for name in ("statistic_name", "alternative", "signed", "components"):
-        setattr(experiment, name, getattr(other, name))
 
 
 def _pieces(paths: Array) -> list[Array]:
@@ -145,7 +139,7 @@ class EulerDiagnostics(_EulerFits):
         shocks = model.shocks(model.euler_params)
         self._plain = ResidualExperiment(chosen, shocks, np.empty((len(shocks), 0)), ())
         super().__init__(request, "")
-        describe_like(self, self._plain)
+        self._describe_like(self._plain)
 
     def _of_paths(self, paths: Array, restriction: Restriction) -> Array:
         likelihood = self.model.likelihood(paths, abs(self._start))

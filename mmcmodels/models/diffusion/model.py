@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
@@ -364,7 +365,7 @@ class Diffusion(Model):
     def _changed_sampling(self) -> list[str]:
         return closed_forms.changed_sampling(self, pd.Series(self.euler_params, self.param_names))
 
-    def _whatever_the_fit(self, results: Results) -> Results:
+    def _whatever_the_fit(self, results: ClassicalResults) -> ClassicalResults:
         """The results on which tests and sets rest. A subclass's own estimator is kept."""
         return results if overridden(self, "estimate") else Results(self, self._reference)
 
@@ -447,7 +448,7 @@ class Diffusion(Model):
         point.iloc[: len(offset)] = offset + basis @ point[free].to_numpy()
         return point, cov
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         return super().scan(self._whatever_the_fit(results), name, method)
 
     def scan_combination(self, request: Request, method: str) -> Scan:
@@ -455,7 +456,7 @@ class Diffusion(Model):
         return super().scan_combination(request, method)
 
     def custom_experiment(self, request: Request) -> Experiment:
-        return PathExperiment(request, request.statistic)
+        return PathExperiment(request, request.own_statistic)
 
     def _parameter_experiment(self, request: Request) -> Experiment:
         request.choose_statistic("wald")

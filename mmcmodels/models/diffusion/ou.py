@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import signal
 from statsmodels.tools import numdiff
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import parse, unrestricted
-from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import Design, residuals, sum_squares
@@ -29,7 +29,7 @@ from mmcmodels.models.ar.experiments import AtLagCoefficients
 from mmcmodels.models.ar.factors import t_ratio
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 from mmcmodels.models.diffusion import closed_forms
-from mmcmodels.models.diffusion.experiments import describe_like, fitted_wald
+from mmcmodels.models.diffusion.experiments import fitted_wald
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.returns import variance_subtest
 from mmcmodels.models.ols import diagnostics
@@ -185,7 +185,7 @@ class _Diagnostics(_Enlarged):
         dynamics = hypothesis.dynamics
         resid = self._resid(dynamics.y[None], dynamics.lags.T, dynamics.basis)[0]
         self._plain = diagnostics.ResidualExperiment(chosen, resid, dynamics.basis, ())
-        describe_like(self, self._plain)
+        self._describe_like(self._plain)
 
     @staticmethod
     def _resid(target: Array, lag: Array, basis: Array) -> Array:
@@ -328,7 +328,7 @@ class OrnsteinUhlenbeck(Diffusion):
         )
         return start + signal.lfilter([1.0], [1.0, pull - 1], np.pad(steps, ((0, 0), (1, 0))))
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         """The tests cannot tell a root from its reciprocal, so κ stops at the fastest explosion."""
         scan = super().scan(results, name, method)
         spread = self.endog.std()

@@ -26,7 +26,7 @@ class CustomMA(ParametricExperiment):
         self._is_plain = not overridden(
             model, "simulate", "predict", "param_names", "invariant_params"
         )
-        super().__init__(request, request.statistic)
+        super().__init__(request, request.own_statistic)
         has_own_bounds = bool(overridden(model, "nuisance_bounds"))
         if self._is_psi_alone and not (request.errors.is_normal or has_own_bounds):
             self.space = Directions(self._names)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import LinearModel
 from mmcmodels.base.overrides import overridden
@@ -190,13 +191,13 @@ class MARegression(LinearModel):
             exact_because="rows more than q apart are independent, so form a classical regression",
         )
 
-    def _by_ml(self, results: Results) -> Results:
+    def _by_ml(self, results: ClassicalResults) -> ClassicalResults:
         """The fit from which sets are sought: the same whatever the user's, as the tests are."""
         if results.estimate.method == estimation.METHODS["ml"] or overridden(self, "estimate"):
             return results
         return Results(self, self.estimate(self.endog))
 
-    def _other_values(self, results: Results, row: Array) -> list[float]:
+    def _other_values(self, results: ClassicalResults, row: Array) -> list[float]:
         """Values of ``row @ params`` that a test may accept, though far from the estimate."""
         count = len(self.exog_names)
         params = results.estimate.params
@@ -212,7 +213,7 @@ class MARegression(LinearModel):
         inside = np.linspace(-0.95, 0.95, 10) * abs(row).max()
         return [*values, *inside, *(abs(row).max() ** 2 / inside), -1e6, 1e6]
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         """A root and its reflection give one Gaussian law, so a set for ψ has mirror images."""
         results = self._by_ml(results)
         row = (np.array(self.param_names) == name).astype(float)

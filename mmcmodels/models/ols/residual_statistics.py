@@ -14,7 +14,7 @@ from statsmodels.stats import diagnostic
 
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import cholesky, residuals, span, sum_squares
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Alternative, Array
 from mmcmodels.induced.combine import f_tail, t_pvalue, tail_pvalue
 
 _TRIMMING = 0.15
@@ -26,7 +26,7 @@ class Diagnostic:
 
     compute: Callable[[Array], Array]
     asymptotic: Callable[[float, Array, str], float] | None
-    alternative: str = "greater"
+    alternative: Alternative = "greater"
 
 
 def _chi_square(compute: Callable[[Array], Array], df: int) -> Diagnostic:

@@ -18,7 +18,7 @@ class CustomSURE(ParametricExperiment):
     """Adds a fit statistic that needs no joint fit, so serves equations of any periods."""
 
     def __init__(self, request: Request) -> None:
-        super().__init__(request, request.statistic)
+        super().__init__(request, request.own_statistic)
         self._is_plain = not overridden(
             self.model, "simulate", "predict", "param_names", "invariant_params", "ancillary"
         )

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
@@ -321,7 +322,7 @@ class SURE(Model):
     def custom_experiment(self, request: Request) -> Experiment:
         return CustomSURE(request)
 
-    def _by_default(self, results: Results) -> Results:
+    def _by_default(self, results: ClassicalResults) -> ClassicalResults:
         """The fit from which sets are sought: the same whatever the user's, as the tests are."""
         method = "fgls" if self.allows_gls else "ols"
         if results.estimate.method == _METHODS[method] or overridden(self, "estimate"):
@@ -333,7 +334,7 @@ class SURE(Model):
         coefficients = self.system.ols_by_rows(self.endog[None])[0][:, 0]
         return float(row[: len(coefficients)] @ self.system.to_params @ coefficients)
 
-    def scan(self, results: Results, name: str, method: str) -> Scan:
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         scan = super().scan(self._by_default(results), name, method)
         return dataclasses.replace(scan, extra=[self._by_ols(np.array(self.param_names) == name)])
 

@@ -1,0 +1,302 @@
+"""The classical part of a fit, as statsmodels' users know it."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import (
+    ContrastResults,
+    MultiCompResult,
+    WaldTestResults,
+    t_test_multi,
+)
+
+from mmcmodels.base import terms
+from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.restriction import Hypothesis, expand, parse, read_rows
+from mmcmodels.base.statsmodels_bases import StatsmodelsResults
+from mmcmodels.core.arguments import (
+    check_choice,
+    check_count,
+    check_keywords,
+    check_level,
+    listing,
+    strict,
+)
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.storage import Storable
+from mmcmodels.core.types import Array, Rows
+
+Columns: TypeAlias = int | str | Sequence[int | str]  # parameters, by position or by name
+
+
+def _checked(model: BasicModel, estimate: object) -> Estimate:
+    kind = type(model).__name__
+    count = len(model.param_names)
+    if not isinstance(estimate, Estimate):
+        raise MMCError(f"{kind}.estimate must return an Estimate; got {estimate!r}.")
+    params = np.array(estimate.params, float, ndmin=1)
+    cov = np.array(estimate.cov, float, ndmin=2)
+    if params.shape != (count,) or cov.shape != (count, count):
+        raise MMCError(
+            f"{kind}.estimate gave params of shape {params.shape} and cov of shape {cov.shape}, "
+            f"but param_names lists {listing(model.param_names)}."
+        )
+    if len(set(model.param_names)) < count:
+        raise MMCError(f"Parameters share a name: {listing(model.param_names)}. Rename the column.")
+    if not np.isfinite(params).all():
+        raise MMCError(f"The estimate of {kind} is not finite: {params}.")
+    return dataclasses.replace(estimate, params=params, cov=cov)
+
+
+def _as_array(matrix: ArrayLike | None) -> Array | None:
+    return None if matrix is None else np.asarray(matrix, float)
+
+
+class ClassicalResults(Storable, StatsmodelsResults):
+    """What a model's hooks see of a fit: all of `Results` but its tests and its summary.
+
+    Examples
+    --------
+    >>> isinstance(mmc.OLS.from_formula("growth ~ year", macro).fit(), mmc.ClassicalResults)
+    True
+    """
+
+    model: Any  # each kind of results has its own kind of model, which in turn names the results
+
+    def __init__(
+        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+    ) -> None:
+        self.estimate = estimate = _checked(model, estimate)
+        self.fit_options = dict(fit_options or {})
+        params = pd.Series(estimate.params, model.param_names, copy=True)
+        super().__init__(model, params, estimate.cov / estimate.scale, estimate.scale)
+        self.use_t = estimate.df is not None
+        self.nobs = model.nobs
+        self.df_resid = self.nobs - len(params) if estimate.df is None else int(np.min(estimate.df))
+        self.df_model = len(params) - model.k_constant
+
+    def _state(self) -> dict[str, Any]:
+        return {"model": self.model, "estimate": self.estimate, "fit_options": self.fit_options}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return cls(state["model"], state["estimate"], state["fit_options"])
+
+    @property
+    def _df(self) -> Array:
+        """Each t ratio's degrees of freedom. They follow ``use_t``, which users may set."""
+        own = self.df_resid if self.estimate.df is None else self.estimate.df
+        return np.broadcast_to(own if self.use_t else np.inf, len(self.params))
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; NaN if the estimator has none."""
+        return np.nan if self.estimate.llf is None else float(self.estimate.llf)
+
+    def cov_params(
+        self, r_matrix: ArrayLike | None = None, column: Columns | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """The covariance matrix of the parameters, or of ``r_matrix @ params``."""
+        if r_matrix is None and column is None and not options:
+            return pd.DataFrame(self.estimate.cov, self.params.index, self.params.index, copy=True)
+        check_keywords("cov_params", options, ["scale", "cov_p", "other"])
+        if column is not None:
+            positions = self._positions(column, "column")
+            column = positions if np.ndim(column) else positions[0]
+        asked = [r_matrix, options.get("other")]
+        if column is not None:
+            asked = [np.eye(len(self.params))[column]]
+        rows = [
+            read_rows(matrix, self.model.param_names)[0] for matrix in asked if matrix is not None
+        ]
+        if options.get("cov_p") is not None:
+            options["cov_p"] = np.asarray(options["cov_p"])
+            rows = []
+        elif not rows:
+            return self.cov_params() * (options.get("scale") or self.scale) / self.scale
+        plain = self._classical(np.vstack(rows) if rows else None)
+        return plain.cov_params(r_matrix, column, **options)
+
+    def _positions(self, wanted: Columns, what: str) -> list[int]:
+        names = list(self.params.index)
+        positions = []
+        for key in np.atleast_1d(np.array(wanted, dtype=object)):
+            if isinstance(key, str):
+                key = names.index(check_choice("parameter", key, names))
+            positions.append(check_count(what, key, -len(names), len(names) - 1))
+        return positions
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors."""
+        return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Classical two-sided p-values."""
+        return 2 * special.stdtr(self._df, -self.tvalues.abs())
+
+    @strict
+    def conf_int(self, alpha: float = 0.05, cols: Columns | None = None) -> pd.DataFrame:
+        """Classical confidence intervals, in the columns 0 and 1.
+
+        `cols` chooses parameters, by name or position.
+        """
+        level = 1 - check_level(alpha) / 2
+        critical = np.where(self.use_t, special.stdtrit(self._df, level), special.ndtri(level))
+        reach = critical * self.bse
+        table = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        return table if cols is None else table.iloc[self._positions(cols, "cols")]
+
+    def _classical(self, matrix: Array | None = None) -> LikelihoodModelResults:
+        """The same numbers as plain arrays, which statsmodels' own tests need."""
+        names = list(self.params.index)
+        cov = np.asarray(self.cov_params())
+        used = np.zeros(len(names), bool) if matrix is None else abs(matrix).sum(axis=0) > 0
+        if (lacking := used & np.isnan(np.diag(cov))).any():
+            raise MMCError(
+                f"{listing(self.params.index[lacking])} has no standard error in this fit."
+            )
+        model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
+        plain = LikelihoodModelResults(
+            model, self.params.to_numpy(), np.nan_to_num(cov) / self.scale, self.scale
+        )
+        plain.use_t = self.use_t
+        plain.df_resid = self._least_df(used)
+        return plain
+
+    def _least_df(self, used: Array) -> float:
+        return self._df[used].min() if self.use_t and used.any() else self.df_resid
+
+    def _expanded(self, hypothesis: Hypothesis) -> Hypothesis:
+        return expand(hypothesis, self.model.param_names, self.model.named_combinations)
+
+    def t_test(
+        self, r_matrix: Hypothesis, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """The classical t test of each restriction."""
+        matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
+        plain = self._classical(matrix)
+        each_df = np.array([self._least_df(row != 0) for row in matrix])
+        if np.ptp(each_df):  # the equations of a system may differ in size
+            plain.df_resid = each_df
+        return plain.t_test((matrix, values), _as_array(cov_p), use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Hypothesis,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        **options: object,
+    ) -> ContrastResults:
+        """The classical Wald test of the restrictions together."""
+        check_keywords("wald_test", options, ["use_f", "df_constraints", "scalar"])
+        restriction = parse(self._expanded(r_matrix), self.model.param_names)
+        plain = self._classical(restriction.matrix)
+        # statsmodels takes a pseudo-inverse, which drops restrictions measured in small units.
+        units = np.sqrt(np.diag(plain.cov_params(restriction.matrix))) if invcov is None else 1.0
+        rows = (restriction.matrix.T / units).T, restriction.values / units
+        return plain.wald_test(rows, _as_array(cov_p), invcov, **{"scalar": True, **options})
+
+    @strict
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Hypothesis]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """The classical Wald test of each term, with a category's dummies tested together.
+
+        A parameter that is in no formula, such as a lag coefficient, is a term by itself.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have one parameter.
+        extra_constraints : list of (name, hypothesis), optional
+        combine_terms : list of str, optional
+            For each, test together all the terms whose name contains it.
+        scalar : bool
+            Has no effect: the table always holds plain numbers.
+        """
+        found = terms.terms_of(self.model._formulas, self.model.param_names)
+        joint = terms.joint_hypotheses(found, skip_single, combine_terms or ())
+        hypotheses = [*joint, *(extra_constraints or ())]
+        return terms.wald_table(self.wald_test, hypotheses, self.use_t)
+
+    @strict
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | list[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Classical t tests between each two levels of a category, as in statsmodels.
+
+        `method` names a correction of statsmodels' ``multipletests``, or several.
+        """
+        found = terms.terms_of(self.model._formulas, self.model.param_names)
+        term = terms.category(found, term_name)
+        contrasts, labels = terms.pairs(term, factor_labels)
+        table = t_test_multi(self, contrasts, method, check_level(alpha), contrast_names=labels)
+        return MultiCompResult(
+            result_frame=table,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=labels,
+            term_encoding_matrix=term.coding,
+        )
+
+    def remove_data(self) -> None:
+        raise NotAvailableError(
+            "remove_data is not available: tests and saved fits need the data. To keep the "
+            "numbers alone, keep params and cov_params()."
+        )
+
+    def _labelled(self, values: Array) -> pd.Series | pd.DataFrame:
+        index = self.model.sample.index[-len(values) :]
+        if values.ndim == 1:
+            return pd.Series(values, index)
+        is_shaped_like_endog = values.shape[1:] == self.model.endog.shape[1:]
+        return pd.DataFrame(values, index, self.model.endog_names if is_shaped_like_endog else None)
+
+    @functools.cached_property
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
+        """The model's mean on the rows in use."""
+        return self._labelled(np.asarray(self.model.predict(self.params)))
+
+    @functools.cached_property
+    def resid(self) -> pd.Series | pd.DataFrame:
+        """The data less the fitted values."""
+        return self._labelled(np.asarray(self.model.residuals(self.params)))
+
+    @property
+    def innovations(self) -> Array:
+        """Estimates of the independent errors, up to a common scale."""
+        return np.asarray(self.resid)
+
+    @strict
+    def predict(self, exog: Rows | None = None, transform: bool = True) -> pd.Series | Array:
+        """The model's mean for new data, which pass through the formula if there is one."""
+        if exog is None:
+            return self.fittedvalues
+        regressors = self.model.new_regressors(exog, transform)
+        values = np.asarray(self.model.predict(self.params, regressors.to_numpy()))
+        is_plain = not (isinstance(exog, pd.DataFrame | pd.Series | Mapping))
+        return values if is_plain else pd.Series(values, regressors.index)

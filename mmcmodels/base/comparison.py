@@ -1,0 +1,55 @@
+"""All the tests of one hypothesis, side by side."""
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.runner import Runner
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.engine.results import MMCResult
+from mmcmodels.report.summary import WIDTH, probability
+from mmcmodels.report.table import Table
+
+
+def _status(test: MMCResult) -> str:
+    if not test.nuisance:
+        return "No nuisance parameter."
+    status = "certified" if test.certified else "the largest found, not certified"
+    if not test.certified and test.pvalue_upper < 1:
+        status += f", and at most {probability(test.pvalue_upper)}"
+    sentence = f"The MMC p-value is {status}."
+    if test.space_kind == "two-stage":
+        sentence += " It has two stages: nuisance points that the data rule out count for little."
+    return sentence
+
+
+def compare(runner: Runner) -> Table:
+    experiment = runner.experiment()
+    usual = experiment.asymptotic(runner.settings.alternative_for(experiment))
+    rows: dict[str, tuple[float, float, str]] = {}
+    if not experiment.components:
+        rows = {name: (*numbers, "asymptotic") for name, numbers in usual.items()}
+    local = runner.mc(at_estimate=True)
+    maximized = runner.mmc()
+    rows["Local MC" if local.nuisance else "MC"] = (local.statistic, local.pvalue, local.validity)
+    rows["MMC"] = (maximized.statistic, maximized.pvalue, maximized.validity)
+    notes = [
+        f"MC and MMC: {local.statistic_name}, {local.nsim} replications (seed {local.seed}). "
+        + _status(maximized),
+        f"MMC assumes: {'; '.join(maximized.assumptions)}.",
+        *experiment.notes,
+    ]
+    if maximized.space_kind == "two-stage":
+        notes += filter(None, [maximized._floor_remark(), maximized._level_remark(0.05)])
+    try:
+        induced = runner.induced()
+    except NotAvailableError as error:
+        notes.append(f"No induced test. {error}")
+    else:
+        rows["Induced"] = (np.nan, induced.pvalue, induced.validity)
+        notes.append(f"Induced assumes: {'; '.join(induced.assumptions)}.")
+    frame = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "pvalue", "validity"])
+    title = f"Tests of {runner.request.name or runner.settings.hypothesis}"
+    if len(title) > WIDTH:
+        notes.insert(0, f"Null hypothesis: {runner.settings.hypothesis}.")
+        title = f"Tests of {len(runner.request.restriction)} restrictions"
+    return Table._of(frame.rename_axis("test"), title, notes, runner.settings.seed)

@@ -1,0 +1,96 @@
+"""Choosing the search that suits a space and a statistic, and running it."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmcmodels.core.types import Array
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.forms import QuadraticForms
+from mmcmodels.engine.search.certified import DEFAULT_BOXES, CertifiedSearch
+from mmcmodels.engine.search.objective import Objective, SearchOver
+from mmcmodels.engine.search.strategies import STRATEGIES, Search, default_budget, from_user
+from mmcmodels.engine.seeds import Stream, generator
+from mmcmodels.engine.spaces import Points
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best point stays in the objective. `upper` is a proved bound on the p-value, or 1."""
+
+    upper: float
+    method: str
+
+
+def _every_point(objective: Objective, space: Points, max_evals: int | None) -> Outcome:
+    objective.budget = max_evals or np.inf
+    with contextlib.suppress(SearchOver):
+        for point in filter(space.satisfies, space.points):
+            if space.named(point) != objective.local.theta:
+                objective.at_point(point)
+        return Outcome(objective.best.pvalue, "every point")
+    return Outcome(1.0, f"{objective.evaluations} of the points")
+
+
+def _forms(objective: Objective) -> QuadraticForms | None:
+    experiment = objective.ranker.experiment
+    if type(experiment).quadratic_forms is Experiment.quadratic_forms:
+        return None
+    parts = [part for part in objective.ranker.draws.collect(experiment.quadratic_forms) if part]
+    if not parts:
+        return None
+    return QuadraticForms(
+        np.concatenate([part.numerator for part in parts]),
+        np.concatenate([part.denominator for part in parts]),
+    )
+
+
+def _certified(
+    objective: Objective,
+    forms: QuadraticForms,
+    patches: list[tuple[Array, Array]],
+    max_evals: int | None,
+) -> Outcome:
+    whole = objective.ranker.experiment.space
+    assert whole is not None
+    columns = [whole.names.index(name) for name in objective.space.names]
+    search = CertifiedSearch(objective, forms, columns)
+    search.run(patches, max_evals or DEFAULT_BOXES)
+    if objective.dim == 1:
+        return Outcome(search.upper, "exact sweep")
+    return Outcome(search.upper, f"branch and bound, {search.boxes} boxes")
+
+
+def _pivotal_bound(objective: Objective) -> float:
+    """From values that no nuisance point exceeds, if the experiment has them."""
+    ranker = objective.ranker
+    if ranker.alternative != "greater" or type(ranker.experiment).bound is Experiment.bound:
+        return 1.0
+    parts = [part for part in ranker.draws.collect(ranker.experiment.bound) if part is not None]
+    if not parts:
+        return 1.0
+    bound = ranker.rank({}, objective.best.observed, np.concatenate(parts)).pvalue
+    return max(bound, objective.best.pvalue)
+
+
+def _general(objective: Objective, search: Search, max_evals: int | None) -> Outcome:
+    objective.budget = max_evals or default_budget(objective.dim)
+    strategy = from_user(search) if callable(search) else STRATEGIES[search]
+    with contextlib.suppress(SearchOver):
+        objective.try_hints()
+        strategy(objective, generator(objective.ranker.draws.seed, Stream.SEARCH))
+    name = "your own" if callable(search) else search
+    return Outcome(_pivotal_bound(objective), f"{name}, {objective.evaluations} evaluations")
+
+
+def maximize(objective: Objective, search: Search, max_evals: int | None) -> Outcome:
+    space = objective.space
+    if space.dim == 0:
+        return Outcome(objective.best.pvalue, "the only point")
+    if isinstance(space, Points) and not callable(search):
+        return _every_point(objective, space, max_evals)
+    may_certify = search == "auto" and not objective.ranker.two_stage
+    if may_certify and (patches := space.patches()) and (forms := _forms(objective)):
+        return _certified(objective, forms, patches, max_evals)
+    return _general(objective, search, max_evals)
