@@ -63,14 +63,16 @@ def probes(found):
 def test_set_agrees_with_its_test_after_any_fit(name, data, method):
     build, methods = MODELS[name]
     first, *others = (fit(build(data), how) for how in methods)
-    options, checked = {"nsim": 39, "rng": 0, "progress": False}, 0
+    options, checked = {"nsim": 119, "rng": 0, "progress": False}, 0
     for param in [*first.params.index, *first.model.named_combinations]:
         if method == "induced" and param in ("ma.L1", "sigma2"):
             continue
         found = first.conf_set(param, method=method, **options)
         for value in probes(found):
             test = getattr(first, f"{method}_test")(f"{param} = {float(value)!r}", **options)
-            assert (value in found) == (test.pvalue > 0.05), (param, value)
+            # A p-value that wavers about the level may dip by one replication inside the set.
+            least = 0.05 - (0 if method == "induced" else 1e-9)
+            assert test.pvalue > least if value in found else test.pvalue <= 0.05, (param, value)
             checked += 1
         for other in others:
             again = other.conf_set(param, method=method, **options)

@@ -243,3 +243,27 @@ def test_a_set_in_another_thread_silences_no_warning():
     finally:
         finish.set()
         thread.join()
+
+
+def test_an_induced_test_claims_no_more_than_its_weakest_part():
+    class Bootstrap(mmc.Experiment):
+        noise_shape = ()
+
+        def __init__(self, exact):
+            self.exact = exact
+
+        def observed(self, theta):
+            return 1.0
+
+        def simulated(self, theta, noise):
+            return noise
+
+    def validity(*claims):
+        class Own(mmc.OLS):
+            def subtests(self, request):
+                return mmc.Subtests({i: Bootstrap(claim) for i, claim in enumerate(claims)})
+
+        return fitted(Own).induced_test("z = 0", **QUICK).validity
+
+    assert validity(True, True) == "exact"
+    assert validity(True, False) == validity(False, True) == "asymptotic"

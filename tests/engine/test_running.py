@@ -164,3 +164,11 @@ def test_inversion_finds_every_shape_of_set(accepts, expected):
     scan, progress = Scan(0.0, 1.0, extra=[300.5]), workers.Progress(False, "")
     found = Inversion(lambda v: float(accepts(v)), scan, 0.05, progress).intervals(1e-8)
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("tolerance", [0.1, 1e-3])
+def test_a_coarse_inversion_errs_on_the_wide_side(tolerance):
+    progress = workers.Progress(False, "")
+    inversion = Inversion(lambda v: float(-1.37 < v < 2.21), Scan(0.0, 1.0), 0.05, progress)
+    [(low, high)] = inversion.intervals(tolerance)
+    assert -1.37 - tolerance <= low <= -1.37 and 2.21 <= high <= 2.21 + tolerance

@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 import mmcmodels as mmc
 from tests.models.helpers import experiment_of
-from tests.validation.scenarios import gbm, ornstein_uhlenbeck, square_root
+from tests.validation.designs import gbm, ornstein_uhlenbeck, square_root
 
 NO_MATCH = "ignore:No parameter values match"
 
@@ -268,3 +268,10 @@ def test_confounded_parameters_are_named(method):
 
     with pytest.warns(mmc.MMCWarning, match="Not identified: 'a', 'b'"):
         Twice(MODELS["gbm"]().endog, 0.25, substeps=1).fit(method, rng=0)
+
+
+def test_subsample_variances_of_an_ornstein_uhlenbeck_process_have_their_law():
+    rng = np.random.default_rng(0)
+    fits = (ornstein_uhlenbeck(rng, 0.2, nobs=60).fit("euler") for _ in range(60))
+    pvalues = np.array([fit.induced_test("kappa = 0.2, sigma = 1").subtests.pvalue for fit in fits])
+    assert all(stats.kstest(column, "uniform").pvalue > 0.005 for column in pvalues.T)

@@ -386,3 +386,10 @@ def test_impossible_covariance_is_refused():
             "eq1_x1 = 0",
             nuisance={"corr(eq1, eq2)": 0.9, "corr(eq1, eq3)": 0.9, "corr(eq2, eq3)": -0.9},
         )
+
+
+@pytest.mark.parametrize("ratio", [1e-5, 1e5])
+def test_whole_space_holds_very_unequal_variances(ratio):
+    res = mmc.SURE(list(np.random.default_rng(0).standard_normal((2, 12))), np.ones(12)).fit()
+    space = experiment_of(res, "eq1_const = eq2_const").space
+    assert space.covers(np.array([0.5, ratio]))
