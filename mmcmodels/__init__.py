@@ -26,13 +26,14 @@ from mmcmodels.induced.intersection import ConfidenceRegion, IntersectionResult,
 from mmcmodels.models.ar.regression import ARRegression
 from mmcmodels.models.ar.results import ARTrendResults, DynamicResults
 from mmcmodels.models.ar.trend import ARTrend
-from mmcmodels.models.boundary.exercises import ExerciseBoundary, ExerciseBoundaryResults
-from mmcmodels.models.boundary.model import BoundaryResults
+from mmcmodels.models.boundary.exercises import ExerciseBoundary
+from mmcmodels.models.boundary.results import BoundaryResults, ExerciseBoundaryResults
 from mmcmodels.models.cmr.model import CMR
 from mmcmodels.models.cmr.results import CMRResults
-from mmcmodels.models.diffusion.gbm import GBM, GBMResults
-from mmcmodels.models.diffusion.model import Diffusion, DiffusionResults
+from mmcmodels.models.diffusion.gbm import GBM
+from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
+from mmcmodels.models.diffusion.results import DiffusionResults, GBMResults
 from mmcmodels.models.ma.model import MARegression, MAResults
 from mmcmodels.models.ols.model import OLS, OLSResults
 from mmcmodels.models.sure.model import SURE

@@ -1,1 +1,1 @@
-"""American option prices and boundaries, and the smoothing spline. Arrays only."""
+"""American option prices and boundaries. Arrays only."""

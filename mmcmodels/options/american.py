@@ -1,10 +1,11 @@
 """American calls and puts in the Black-Scholes economy."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import (
@@ -21,13 +22,16 @@ from mmcmodels.core.types import Array
 from mmcmodels.options import capped, integral
 from mmcmodels.options.integral import Puts
 
-KINDS = ("call", "put")
-BOUNDARY_METHODS = ("exact", "broadie-detemple")
+Kind: TypeAlias = Literal["call", "put"]
+BoundaryMethod: TypeAlias = Literal["exact", "broadie-detemple"]
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+BOUNDARY_METHODS: tuple[BoundaryMethod, ...] = get_args(BoundaryMethod)
 _CHUNK = 64  # contracts at once, to stay in the cache
 _TERMS = ("strike", "maturity", "rate", "dividend", "sigma", "kind")
 
 
-def _as_time(name: str, value: Any) -> Array:
+def _as_time(name: str, value: object) -> Array:
     times = as_floats(name, value)
     require(name, times, times >= 0, "not be negative")
     return times
@@ -47,6 +51,10 @@ def _depths(puts: Puts) -> Array:
 
 def _exact_boundary(puts: Puts) -> Array:
     return puts.at_expiry * np.exp(-_depths(puts)[:, -1])
+
+
+def _capped_boundary(puts: Puts) -> Array:
+    return np.exp(capped.log_boundary(puts))
 
 
 def _exact_price(puts: Puts, spot: Array) -> Array:
@@ -81,7 +89,13 @@ class AmericanOption(Storable):
 
     @strict
     def __init__(
-        self, strike: Any, maturity: Any, rate: Any, dividend: Any, sigma: Any, kind: Any = "call"
+        self,
+        strike: ArrayLike,
+        maturity: ArrayLike,
+        rate: ArrayLike,
+        dividend: ArrayLike,
+        sigma: ArrayLike,
+        kind: Kind | Sequence[Kind] | Array = "call",
     ) -> None:
         self.strike = as_positive("strike", strike)
         self.maturity = _as_time("maturity", maturity)
@@ -141,7 +155,9 @@ class AmericanOption(Storable):
             shape,
         )
 
-    def _value(self, spot: Any, with_exercise: Callable[[Puts, Array], Array]) -> Any:
+    def _value(
+        self, spot: ArrayLike, with_exercise: Callable[[Puts, Array], Array]
+    ) -> Array | float:
         puts, moneyness, unit, _, shape = self._as_puts(self.maturity, as_positive("spot", spot))
         values = np.maximum(1 - moneyness, 0)
         live = puts.tau > 0
@@ -156,7 +172,7 @@ class AmericanOption(Storable):
         return _plain(np.where(exercised, payoff, prices))
 
     @strict
-    def price(self, spot: Any) -> Any:
+    def price(self, spot: ArrayLike) -> Array | float:
         """The price, from the integral equation.
 
         Its error is usually under 1e-9 of the strike. It was at most 1.1e-8 over 1,200 random
@@ -166,13 +182,15 @@ class AmericanOption(Storable):
         return self._value(spot, _exact_price)
 
     @strict
-    def price_bounds(self, spot: Any) -> tuple[Any, Any]:
+    def price_bounds(self, spot: ArrayLike) -> tuple[Array | float, Array | float]:
         """The lower and upper bounds of Broadie and Detemple."""
         lower = self._value(spot, capped.lower_bound)
         return lower, _plain(np.maximum(lower, self._value(spot, capped.upper_bound)))
 
     @strict
-    def boundary(self, tau: Any = None, method: str = "exact") -> Any:
+    def boundary(
+        self, tau: ArrayLike | None = None, method: BoundaryMethod = "exact"
+    ) -> Array | float:
         """The spot at which exercise is best with `tau` years left (by default, the maturity).
 
         It is infinite for a call, and zero for a put, that is never exercised early.
@@ -183,11 +201,13 @@ class AmericanOption(Storable):
         puts, _, strike, call, shape = self._as_puts(times, self.strike)
         levels = np.where(puts.may_be_exercised, puts.at_expiry, 0.0)
         moving = puts.may_be_exercised & (puts.tau > 0)
-        solver = _exact_boundary if is_exact else lambda part: np.exp(capped.log_boundary(part))
-        levels[moving] = _in_chunks(solver, puts, moving)
+        if is_exact:
+            levels[moving] = _in_chunks(_exact_boundary, puts, moving)
+        else:
+            levels[moving] = _in_chunks(_capped_boundary, puts, moving)
         with np.errstate(divide="ignore"):
             return _plain(np.where(call, strike / levels, strike * levels).reshape(shape))
 
 
-def _plain(values: Array) -> Any:
+def _plain(values: Array) -> Array | float:
     return values if np.ndim(values) else float(values)

@@ -48,7 +48,7 @@ def value(puts: Puts, spot: Array, log_level: Array) -> Array:
     log_spot = np.log(spot)
     spread = puts.sigma * np.sqrt(puts.tau)
     gap = log_spot - log_level
-    (fast, slow, speed) = _rates(puts)
+    fast, slow, speed = _rates(puts)
     touch = np.exp(-gap * fast + log_ndtr((speed * puts.tau - gap) / spread))
     touch += np.exp(-gap * slow + log_ndtr((-speed * puts.tau - gap) / spread))
     direct = np.subtract(*_corridor(puts, log_spot, log_level, 0.0))
@@ -59,7 +59,7 @@ def value(puts: Puts, spot: Array, log_level: Array) -> Array:
 def _gain_from_waiting(puts: Puts, log_level: Array) -> Array:
     """The slope of `value` in the log spot at the level, less that of the payoff."""
     spread = puts.sigma * np.sqrt(puts.tau)
-    (fast, slow, speed) = _rates(puts)
+    fast, slow, speed = _rates(puts)
     reach = speed * puts.tau / spread
     payoff = -np.expm1(log_level)
     touch = -fast * ndtr(reach) - slow * ndtr(-reach) - 2 * _density(reach) / spread

@@ -128,7 +128,8 @@ class _Collocation:
         squared = (depth**2 @ self.interpolation).reshape(*depth.shape, -1)
         earlier = np.sqrt(np.maximum(squared, 0))
         d = np.empty_like(self.spread)
-        d[..., :-1], d[..., -1] = earlier, self.start
+        d[..., :-1] = earlier
+        d[..., -1] = self.start
         d -= depth[..., None]
         d /= self.spread
         d += self.shift
@@ -204,9 +205,9 @@ def solve(puts: Puts, count: int = NODES, points: int = POINTS) -> Array:
 def european(puts: Puts, spot: Array) -> Array:
     spread = puts.sigma * np.sqrt(puts.tau)
     d = (np.log(spot) + puts.drift * puts.tau) / spread
-    return np.exp(-puts.rate * puts.tau) * ndtr(-d) - spot * np.exp(
-        -puts.dividend * puts.tau
-    ) * ndtr(-d - spread)
+    cash = np.exp(-puts.rate * puts.tau) * ndtr(-d)
+    stock = spot * np.exp(-puts.dividend * puts.tau) * ndtr(-d - spread)
+    return cash - stock
 
 
 def premium(puts: Puts, spot: Array, depth: Array) -> Array:

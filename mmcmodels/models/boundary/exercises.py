@@ -1,7 +1,6 @@
 """The exercise boundary as a smoothing spline through observed exercises (Torrès 1995, §3.4.4)."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,94 +8,16 @@ import pandas as pd
 from mmcmodels.base.data_model import DataModel
 from mmcmodels.core.arguments import as_number, as_positive, check_choice, listing, strict
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.storage import Storable
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Missing, Rows
 from mmcmodels.models.boundary import spline
-from mmcmodels.report import plots
-from mmcmodels.report.summary import Block, Printable, Summary
+from mmcmodels.models.boundary.results import ExerciseBoundaryResults
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+_LONGEST_MATURITY = 30.0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class ExerciseBoundaryResults(Printable, Storable):
-    """The fitted spline.
-
-    Attributes
-    ----------
-    lam : float
-        The penalty, for maturities rescaled to [0, 1] and weights with a mean of one.
-    gcv, cv : float
-        The generalized and ordinary cross-validation scores, over the distinct maturities.
-    df : float
-        The equivalent number of parameters.
-    knots, values : ndarray
-        The distinct maturities, and the curve there.
-    """
-
-    model: "ExerciseBoundary"
-    method: str
-    knots: Array
-    values: Array
-    lam: float
-    df: float
-    gcv: float
-    cv: float
-
-    @property
-    def nobs(self) -> int:
-        """The number of records."""
-        return self.model.nobs
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The curve at each record."""
-        return pd.Series(self.predict(self.model.tau), self.model.sample.index)
-
-    @property
-    def resid(self) -> pd.Series:
-        """Each record's distance from the curve."""
-        return self.model.endog - self.fittedvalues
-
-    @strict
-    def predict(self, exog: Any = None) -> Any:
-        """The curve at maturities, given as numbers or as data for the formula."""
-        if exog is None:
-            return self.fittedvalues
-        if hasattr(exog, "keys") and not isinstance(exog, pd.Series):
-            return self.predict(self.model.new_regressors(exog)[self.model.tau_name])
-        values = spline.evaluate(self.knots, self.values, np.asarray(exog, dtype=float))
-        return pd.Series(values, exog.index) if isinstance(exog, pd.Series) else values
-
-    def summary(self) -> Summary:
-        """The smoothing, and the curve at some of the maturities."""
-        head = {
-            "Dep. Variable": self.model.endog_names,
-            "No. Observations": self.nobs,
-            "Maturities": len(self.knots),
-            "Penalty chosen by": self.method,
-            "Penalty (lam)": self.lam,
-            "Equivalent df": self.df,
-            "GCV": self.gcv,
-            "CV": self.cv,
-        }
-        shown = np.unique(np.linspace(0, len(self.knots) - 1, 7).astype(int))
-        curve = pd.DataFrame(
-            {"boundary": self.values[shown]}, pd.Index(self.knots[shown], name=self.model.tau_name)
-        )
-        blocks = [Block.of_pairs(head, columns=2), Block.of_frame(curve)]
-        notes = list(self.model.notes)
-        if self.df > len(self.knots) - 0.5:
-            notes.append("The spline interpolates. For a smoother one, set method= or lam= in fit.")
-        return Summary("Exercise boundary by smoothing spline", blocks, notes)
-
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the records and the spline, and return the figure."""
-        grid = np.linspace(self.knots[0], self.knots[-1], 200)
-        curve = pd.Series(self.predict(grid), grid)
-        return plots.exercise_records(ax, self.model.records, curve, self.model.endog_names)
+class _Options(TypedDict, total=False):
+    time: Rows | None
+    missing: Missing
 
 
 class ExerciseBoundary(DataModel):
@@ -126,7 +47,9 @@ class ExerciseBoundary(DataModel):
     row_arguments: ClassVar[tuple[str, ...]] = ("weights",)
     exogenous_regressors = False
 
-    def __init__(self, endog: Any, exog: Any, weights: Any = None, **kwargs: Any) -> None:
+    def __init__(
+        self, endog: Rows, exog: Rows, weights: Rows | None = None, **kwargs: Unpack[_Options]
+    ) -> None:
         super().__init__(endog, exog, extra={"weights": weights}, **kwargs)
 
     def rows_needed(self) -> int:
@@ -147,7 +70,8 @@ class ExerciseBoundary(DataModel):
         self.tau = self.exog[:, self.exog_names.index(self.tau_name)]
         self.weights = self.extra.get("weights", np.ones((self.nobs, 1)))[:, 0]
         for name, values in {self.tau_name: self.tau, "weights": self.weights}.items():
-            for row in np.flatnonzero(values < 0)[:1]:
+            if (values < 0).any():
+                row = np.argmax(values < 0)
                 raise MMCError(
                     f"{name} must not be negative; got {values[row]:g} in row "
                     f"{self.sample.index[row]}."
@@ -160,17 +84,32 @@ class ExerciseBoundary(DataModel):
         return pd.DataFrame(columns)[self.weights > 0]
 
     @strict
-    def fit(self, method: str = "gcv", lam: float | None = None) -> ExerciseBoundaryResults:
+    def fit(
+        self, method: spline.Score = "gcv", lam: float | None = None
+    ) -> ExerciseBoundaryResults:
         """Smooth with the penalty `lam`, or the best by ``"gcv"`` or leave-one-out ``"cv"``."""
-        method = check_choice("method", method, ("gcv", "cv"))
+        method = check_choice("method", method, spline.SCORES)
         if self.records.empty:
             raise MMCError("All weights are zero.")
         knots, means, weights = spline.pool(*self.records.to_numpy().T)
         smoother = spline.Smoother(knots, means, weights)
-        smooth = (
-            smoother.best(method)
-            if lam is None
-            else smoother.at(as_number("lam", as_positive("lam", lam)))
-        )
-        chosen_by = method.upper() if lam is None else "the user"
+        if lam is None:
+            smooth = smoother.best(method)
+            chosen_by = method.upper()
+        else:
+            smooth = smoother.at(as_number("lam", as_positive("lam", lam)))
+            chosen_by = "the user"
         return ExerciseBoundaryResults(model=self, method=chosen_by, knots=knots, **vars(smooth))
+
+
+def read_records(exercises: object) -> pd.DataFrame:
+    source = getattr(exercises, "model", exercises)
+    if not isinstance(source, ExerciseBoundary):
+        raise MMCError(
+            f"Pass the records as exercises=ExerciseBoundary(...).fit(); got {exercises!r}."
+        )
+    if source.tau.max() > _LONGEST_MATURITY:
+        raise MMCError(
+            f"The exercises' maturities must be in years; they reach {source.tau.max():g}."
+        )
+    return source.records

@@ -1,28 +1,32 @@
 """Tests on an estimated exercise boundary: of its value, and of whether exercises lie on it."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import interpolate, optimize, special
 
-from mmcmodels.base.request import Request
-from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import span, sum_squares
+from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Box, Mapped, Space, around, wald_set
 from mmcmodels.induced.combine import Subtest
-from mmcmodels.models.boundary.exercises import ExerciseBoundary
-from mmcmodels.models.diffusion.returns import JointRatio, ReturnsExperiment
-
-if TYPE_CHECKING:
-    from mmcmodels.models.boundary.model import BoundaryModel
+from mmcmodels.models.boundary.bands import Uncertainty
+from mmcmodels.models.boundary.terms import Terms
+from mmcmodels.models.diffusion.experiments import Tested
+from mmcmodels.models.diffusion.gbm_experiments import JointRatio, ReturnsExperiment
+from mmcmodels.models.diffusion.returns import Returns
 
 _REACH = 12.0  # standard errors of the prices' estimates
-_LONGEST_MATURITY = 30.0
+
+# The shocks' means and variances, and whether each record's sign is flipped.
+Drawn: TypeAlias = tuple[Array, Array, Array]
+Prepared: TypeAlias = tuple[Array, Array]  # the two moments together, and the signs
 
 
-def _bisect(rises: Any, low: Array, high: Array, steps: int) -> Array:
+def _bisect(rises: Callable[[Array], Array], low: Array, high: Array, steps: int) -> Array:
     """Where an increasing function crosses zero, for many brackets at once."""
     for _ in range(steps):
         middle = (low + high) / 2
@@ -32,15 +36,17 @@ def _bisect(rises: Any, low: Array, high: Array, steps: int) -> Array:
     return (low + high) / 2
 
 
-def sigma_for(model: "BoundaryModel", tau: float, value: float) -> float:
+def sigma_for(terms: Terms, returns: Returns, tau: float, value: float) -> float:
     """With given rates the boundary moves away from the strike as σ rises."""
 
     def excess(log_sigma: float) -> float:
-        return model.side * (float(model.boundary(0.0, np.exp(log_sigma), tau)) - value)
+        return terms.side * (float(terms.boundary(0.0, np.exp(log_sigma), tau)) - value)
 
-    low, high = np.log(model.returns.sigma) + np.array([-12.0, 4.0])
-    if excess(low) >= 0 or excess(high) <= 0:
-        return float(np.exp(low if excess(low) >= 0 else high))
+    low, high = np.log(returns.sigma) + np.array([-12.0, 4.0])
+    if excess(low) >= 0:
+        return float(np.exp(low))
+    if excess(high) <= 0:
+        return float(np.exp(high))
     return float(np.exp(optimize.brentq(excess, low, high, xtol=1e-10)))
 
 
@@ -51,14 +57,14 @@ class LevelCurve:
     The lines are numbered by their distance across that gradient.
     """
 
-    def __init__(self, model: "BoundaryModel", tau: float, value: float) -> None:
-        self.data = model.returns
-        self.side = model.side
+    def __init__(self, terms: Terms, returns: Returns, tau: float, value: float) -> None:
+        self.data = returns
+        self.side = terms.side
         self.errors = np.sqrt(np.diag(self.data.cov)) / [1, self.data.sigma]
 
         def excess(along: Array) -> Array:
             mu, sigma = self._params(nodes, along)
-            return model.boundary(mu, sigma, tau) - value
+            return terms.boundary(mu, sigma, tau) - value
 
         nodes = np.linspace(-_REACH, _REACH, 33)
         reach = np.full(len(nodes), 4 * _REACH)
@@ -99,8 +105,8 @@ class LevelCurve:
 class OnLevelCurve(JointRatio):
     """The statistic already measures the fit of the point, so it serves for both stages."""
 
-    def __init__(self, request: Request, curve: LevelCurve) -> None:
-        super().__init__(curve.data, request, {})
+    def __init__(self, tested: Tested, curve: LevelCurve) -> None:
+        super().__init__(curve.data, tested, {})
         self.curve = curve
         self.space = curve.space
 
@@ -118,19 +124,6 @@ class OnLevelCurve(JointRatio):
         return self.curve.within(radius)
 
 
-def read_records(exercises: Any) -> pd.DataFrame:
-    source = getattr(exercises, "model", exercises)
-    if not isinstance(source, ExerciseBoundary):
-        raise MMCError(
-            f"Pass the records as exercises=ExerciseBoundary(...).fit(); got {exercises!r}."
-        )
-    if source.tau.max() > _LONGEST_MATURITY:
-        raise MMCError(
-            f"The exercises' maturities must be in years; they reach {source.tau.max():g}."
-        )
-    return source.records
-
-
 class Gaps(ReturnsExperiment):
     """The returns' likelihood ratio plus a score statistic of the weighted gaps from the boundary.
 
@@ -142,22 +135,21 @@ class Gaps(ReturnsExperiment):
     signed = False
     same_null_law = False
 
-    def __init__(self, model: "BoundaryModel", request: Request) -> None:
-        super().__init__(model.returns, request)
-        self.model = model
+    def __init__(
+        self, terms: Terms, returns: Returns, records: pd.DataFrame, tested: Tested
+    ) -> None:
+        super().__init__(returns, tested)
+        self.terms = terms
         self.assumptions += ("the records' errors are independent and symmetric about zero",)
-        tau, self.moneyness, self.weights = (
-            read_records(request.options.get("exercises")).to_numpy().T
-        )
+        tau, self.moneyness, self.weights = records.to_numpy().T
         self.maturities, self.group = np.unique(tau, return_inverse=True)
         self.shapes = self.weights[:, None] * np.vander(np.sqrt(tau), 2)  # a level and a slope
         self.noise_shape = None  # signs are drawn too, so the law of the shocks is fixed
-        self._last: tuple[Point, Array] | None = None
-        self.names = ["mu", "sigma"] if model.is_implied else ["sigma"]
+        self.names = ["mu", "sigma"] if terms.is_implied else ["sigma"]
         self._fit()
 
     def _gaps(self, mu: float, sigma: float) -> Array:
-        curve = self.model.boundary_along(mu, sigma, self.maturities) / self.model.strike
+        curve = self.terms.boundary_along(mu, sigma, self.maturities) / self.terms.strike
         return self.moneyness - np.minimum(curve, 1e6)[self.group]
 
     def _params(self, theta: Point) -> tuple[float, float]:
@@ -203,41 +195,39 @@ class Gaps(ReturnsExperiment):
         self._cov = cov * np.outer(errors, errors)
         self.space = around(self._start, self._cov, reach).where(is_near, label)
 
-    def draw(self, rng: np.random.Generator, size: int) -> Any:
+    def draw(self, rng: np.random.Generator, size: int) -> Drawn:
         nobs = self.returns.nobs
         mean = rng.standard_normal(size) / np.sqrt(nobs)
         variance = rng.chisquare(nobs - 1, size) / nobs
         return mean, variance, rng.random((size, len(self.group))) < 0.5
 
-    def prepare(self, noise: Any) -> Any:
-        return np.array(noise[:2]), 1 - 2.0 * noise[2]
+    def prepare(self, noise: Drawn) -> Prepared:  # type: ignore[override]
+        return np.array(noise[:2]), np.where(noise[2], -1.0, 1.0)
 
     def _of_prices(self, moments: Array) -> Array:
-        if self.model.is_implied:
+        if self.terms.is_implied:
             return self.returns.likelihood_ratio(moments)
         return self.returns.sigma_ratio(moments[1])
 
+    @at_last_point
+    def _scores(self, theta: Point) -> Array:
+        return span(self.shapes * self._gaps(*self._params(theta))[:, None])
+
     def _statistic(self, theta: Point, moments: Array, signs: Array) -> Array:
-        last = self._last
-        if last is None or last[0] != theta:
-            last = self._last = (
-                dict(theta),
-                span(self.shapes * self._gaps(*self._params(theta))[:, None]),
-            )
-        return self._of_prices(moments) + sum_squares(signs @ last[1])
+        return self._of_prices(moments) + sum_squares(signs @ self._scores(theta))
 
     def observed(self, theta: Point) -> Array:
         return self._statistic(
             theta, self.returns.standardized(*self._params(theta)), np.ones(len(self.group))
         )
 
-    def simulated(self, theta: Point, noise: Any) -> Array:
+    def simulated(self, theta: Point, noise: Prepared) -> Array:
         return self._statistic(theta, *noise)
 
     def observed_fit(self, theta: Point) -> float:
         return float(self._of_prices(self.returns.standardized(*self._params(theta))))
 
-    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+    def simulated_with_fit(self, theta: Point, noise: Prepared) -> tuple[Array, Array]:
         return self.simulated(theta, noise), self._of_prices(noise[0])
 
     def estimate(self) -> Point:
@@ -255,19 +245,21 @@ class Gaps(ReturnsExperiment):
         return {"Chi-square": (value, float(special.chdtrc(min(len(self.maturities), 2), value)))}
 
 
-def by_maturity(model: "BoundaryModel", request: Request) -> dict[str, Subtest]:
+def by_maturity(uncertainty: Uncertainty, records: pd.DataFrame) -> dict[str, Subtest]:
     """At each maturity, the level at which the interval for mean S/K parts from the exact band."""
-    groups = read_records(request.options.get("exercises")).groupby("tau").moneyness
+    terms = uncertainty.terms
+    groups = records.groupby("tau").moneyness
     table = groups.agg(["mean", "sem", "size"]).query("sem > 0")
     if table.empty:
         raise NotAvailableError("It needs a maturity with two or more different records.")
     tau = table.index.to_numpy()
-    (mean, error, count) = table.to_numpy().T
+    mean, error, count = table.to_numpy().T
 
     def distance(log_level: Array) -> Array:
         level = np.exp(log_level) / 2  # half for the band, half for the interval
         low, high = (
-            model.extremes(lambda mu, sigma: model.boundary(mu, sigma, tau), level) / model.strike
+            uncertainty.extremes(lambda mu, sigma: terms.boundary(mu, sigma, tau), level)
+            / terms.strike
         )
         return np.maximum(low - mean, mean - high) + special.stdtrit(count - 1, level / 2) * error
 

@@ -5,6 +5,7 @@ That is R's convention, and makes the curve the same in every unit of x.
 """
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import interpolate, linalg, optimize
@@ -14,6 +15,9 @@ from mmcmodels.core.arguments import check_count
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 
+Score: TypeAlias = Literal["gcv", "cv"]
+
+SCORES: tuple[Score, ...] = get_args(Score)
 _TIED = 1e-7  # of the range of x
 
 
@@ -68,12 +72,13 @@ class Smoother:
             self._y - resid / self._roots, lam, float(np.sum(1 - slack)), float(gcv), float(cv)
         )
 
-    def best(self, criterion: str) -> Smooth:
+    def best(self, criterion: Score) -> Smooth:
         """The lowest local minimum over ln λ. Interpolation, where the score can dip by chance,
         is chosen only if there is none."""
 
         def score(log_lam: float) -> float:
-            return getattr(self.at(np.exp(log_lam)), criterion)
+            smooth = self.at(np.exp(log_lam))
+            return smooth.gcv if criterion == "gcv" else smooth.cv
 
         grid = np.linspace(
             np.log(1e-3 / self._roughness.max()), np.log(1e6 / self._roughness.min()), 150

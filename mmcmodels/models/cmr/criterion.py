@@ -1,7 +1,6 @@
 """The criterion n·Qₙ(θ): its global minimum, and the sandwich covariance of the minimiser."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import optimize, spatial
@@ -11,6 +10,7 @@ from mmcmodels.core.linalg import Design, span, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.objective import halton
 from mmcmodels.models.cmr.accumulator import Accumulator
+from mmcmodels.models.cmr.moments import LinearMoment, UserMoment
 
 _LOCAL_SEARCHES = 8
 
@@ -25,13 +25,18 @@ class Minimum:
 
 
 class Criterion:
-    def __init__(self, moment: Any, accumulate: Accumulator) -> None:
+    def __init__(self, moment: LinearMoment | UserMoment, accumulate: Accumulator) -> None:
         self.moment = moment
         self.accumulate = accumulate
         # A linear moment's accumulated slopes never change, and may be costly.
         self._linear = None
-        if moment.bounds is None:
+        if isinstance(moment, LinearMoment):
             self._linear = accumulate(np.vstack([moment.y, -moment.regressors.T]))
+
+    @property
+    def _bounds(self) -> Array:
+        assert self.moment.bounds is not None  # only a linear moment has none
+        return self.moment.bounds
 
     def process(self, theta: Array) -> Array:
         """The marked process of all moments, as one vector whose sum of squares is n·Qₙ."""
@@ -45,7 +50,7 @@ class Criterion:
             return self._linear[1:].T
         slopes = self.accumulate(self.moment.slopes(theta)).reshape(len(theta), -1).T
         # A parameter that moves the process by next to nothing over its whole range has no slope.
-        effects = np.linalg.norm(slopes, axis=0) * np.ptp(self.moment.bounds, axis=0)
+        effects = np.linalg.norm(slopes, axis=0) * np.ptp(self._bounds, axis=0)
         return slopes * (effects > 1e-6 * np.linalg.norm(self.process(theta)))
 
     def directions(self, slopes: Array) -> Array:
@@ -63,13 +68,13 @@ class Criterion:
                 self.process(offset)
             )
             return Minimum(theta, self(theta))
-        low, high = self.moment.bounds[:, [restriction.names.index(name) for name in free]]
+        low, high = self._bounds[:, [restriction.names.index(name) for name in free]]
         return self._search(offset + basis @ low, basis * (high - low))
 
     def _search(self, origin: Array, axes: Array) -> Minimum:
         """Over ``origin + axes @ u`` for u in the unit cube: a design, then its basins in turn."""
         dim = axes.shape[1]
-        bounds = self.moment.bounds
+        bounds = self._bounds
 
         def theta_at(unit: Array) -> Array:
             return np.clip(origin + axes @ unit, *bounds)

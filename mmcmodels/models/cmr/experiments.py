@@ -1,22 +1,23 @@
 """The wild bootstrap of the marked process (Domínguez and Lobato, §5). Nothing is re-estimated."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from mmcmodels.base.parametric import wald, wald_pvalue
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Statistic
 from mmcmodels.core.arguments import check_choice
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals, span, sum_squares
+from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.spaces import Box, Space, consistent_radius, wald_set
+from mmcmodels.engine.spaces import Space, consistent_radius
 from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
-from mmcmodels.models.cmr.criterion import Criterion, Minimum
+from mmcmodels.models.cmr.criterion import Criterion
+from mmcmodels.models.cmr.null_fit import Misfit, NullFit
 
 _ROOT5 = np.sqrt(5)
 WEIGHTS = {  # the two values, and the chance of the second
@@ -25,70 +26,20 @@ WEIGHTS = {  # the two values, and the chance of the second
 }
 
 
-class NullFit:
-    """The estimate under the null, which several experiments may share."""
-
-    def __init__(self, criterion: Criterion, request: Request) -> None:
-        self.criterion = criterion
-        self.request = request
-        self.names, self.offset, self.basis = request.restriction.solved
-        self.columns = [request.restriction.names.index(name) for name in self.names]
-        results = request.results
-        self.minimum = Minimum(results.estimate.params, results.estimate.extra["statistic"])
-        if len(request.restriction):
-            self.minimum = criterion.minimize(request.restriction)
-        self.point = dict(zip(self.names, self.minimum.theta[self.columns].tolist(), strict=True))
-
-    def theta(self, point: Point) -> Array:
-        theta = self.offset + self.basis @ np.array([point[name] for name in self.names], float)
-        bounds = self.criterion.moment.bounds
-        return theta if bounds is None else np.clip(theta, *bounds)
-
-    @functools.cached_property
-    def cov(self) -> Array:
-        return self.criterion.cov(self.minimum.theta, self.basis)
-
-    def near(self, radius: float) -> Space:
-        limits = {name: self.request.results.model.param_limits(name) for name in self.names}
-        if np.isnan(self.cov).any():  # not identified, so nothing shrinks
-            return Box(limits)
-        return wald_set(self.point, self.cov, radius, limits)
-
-
-class _Misfit:
-    """How badly θ fits under the null, for a two-stage test: the criterion's score, studentised."""
-
-    def __init__(self, null: NullFit, theta: Array) -> None:
-        criterion = null.criterion
-        accumulate = null.criterion.accumulate
-        self.values = criterion.moment.values(theta)
-        process = criterion.process(theta)
-        variances = accumulate.adjoint(accumulate.weights) * self.values**2
-        self.mean_criterion = max(float(variances.sum()), 1e-300)  # over the bootstrap
-        directions = criterion.directions(criterion.slopes(theta) @ null.basis)
-        self.scores: Array | None = None
-        if directions.shape[1] < len(null.names):  # without a slope, the whole criterion stands in
-            self.observed = float(sum_squares(process)) / self.mean_criterion
-            return
-        loadings = accumulate.adjoint(directions.T.reshape(len(null.names), len(self.values), -1))
-        self.scores = span((loadings * self.values).sum(axis=1).T)
-        # A score also vanishes on a hump or in a higher basin. The rise that it leaves unexplained
-        # rules those out, and is zero in a linear model.
-        unexplained = float(sum_squares(residuals(process, directions))) - null.minimum.value
-        self.observed = float(
-            sum_squares(self.scores.sum(axis=0)) + max(unexplained, 0) / self.mean_criterion
-        )
+def bootstrap_in(options: Mapping[str, object]) -> object:
+    """The weights that a test's options ask for. The experiment checks the choice."""
+    return options.get("bootstrap", "mammen")
 
 
 class _Bootstrap(BuiltInExperiment):
     signed = False
     space_is_consistent = True
 
-    def __init__(self, null: NullFit, *, at_estimate_only: bool = False) -> None:
+    def __init__(self, null: NullFit, bootstrap: object, *, at_estimate_only: bool = False) -> None:
         self.null = null
         self.criterion = null.criterion
         self.moment = null.criterion.moment
-        law = check_choice("bootstrap", null.request.options.get("bootstrap", "mammen"), WEIGHTS)
+        law = check_choice("bootstrap", bootstrap, WEIGHTS)
         self._low, self._high, self._chance = WEIGHTS[law]
         self.assumptions = (
             "the rows are stationary, and the moments are independent or martingale differences",
@@ -99,8 +50,6 @@ class _Bootstrap(BuiltInExperiment):
         self.nobs = self.criterion.accumulate.nobs
         if null.names and not at_estimate_only:
             self.space = null.near(consistent_radius(self.nobs, len(null.names)))
-        self._last: tuple[Point, Any] | None = None
-        self._last_misfit: tuple[Point, _Misfit] | None = None
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return rng.random((size, self.criterion.accumulate.nobs)) < self._chance
@@ -123,14 +72,9 @@ class _Bootstrap(BuiltInExperiment):
         """The observed statistic at θ, and the bootstrap statistic as a function of the noise."""
         raise NotImplementedError
 
+    @at_last_point
     def _at(self, point: Point) -> tuple[float, Callable[[Array], Array]]:
-        last = self._last
-        if last is None or last[0] != point:
-            last = self._last = (
-                dict(point),
-                self._setup(self.null.theta(point or self.null.point)),
-            )
-        return last[1]
+        return self._setup(self.null.theta(point or self.null.point))
 
     def observed(self, theta: Point) -> float:
         return self._at(theta)[0]
@@ -138,11 +82,9 @@ class _Bootstrap(BuiltInExperiment):
     def simulated(self, theta: Point, noise: Array) -> Array:
         return self._at(theta)[1](noise)
 
-    def _misfit(self, point: Point) -> _Misfit:
-        last = self._last_misfit
-        if last is None or last[0] != point:
-            last = self._last_misfit = (dict(point), _Misfit(self.null, self.null.theta(point)))
-        return last[1]
+    @at_last_point
+    def _misfit(self, point: Point) -> Misfit:
+        return Misfit(self.null, self.null.theta(point))
 
     def observed_fit(self, theta: Point) -> float:
         return self._misfit(theta).observed
@@ -159,8 +101,8 @@ class _Bootstrap(BuiltInExperiment):
         return self.null.point
 
     def admits(self, theta: Point) -> bool:
-        limits = self.null.request.results.model.param_limits
-        return all(limits(name)[0] <= value <= limits(name)[1] for name, value in theta.items())
+        limits = self.null.limits
+        return all(limits[name][0] <= value <= limits[name][1] for name, value in theta.items())
 
     def near_estimate(self, radius: float) -> Space:
         return self.null.near(radius)
@@ -201,9 +143,9 @@ class Specification(_Bootstrap):
 class OwnStatistic(Specification):
     """A user's function of the projected process Rₙ at the rows, sorted by their conditions."""
 
-    def __init__(self, null: NullFit) -> None:
-        super().__init__(null)
-        self.statistic = null.request.own_statistic
+    def __init__(self, null: NullFit, bootstrap: object, statistic: Statistic) -> None:
+        super().__init__(null, bootstrap)
+        self.statistic = statistic
         self.statistic_name = self.statistic.name
         self.alternative = self.statistic.alternative
         self.signed = True
@@ -219,7 +161,7 @@ class OwnStatistic(Specification):
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         projected, directions, processes = self._projection(theta)
         function = self.statistic.function
-        restriction = self.null.request.restriction
+        restriction = self.null.restriction
 
         def bootstrap(noise: Array) -> Array:
             samples = self._samples(residuals(processes(noise), directions))
@@ -228,9 +170,9 @@ class OwnStatistic(Specification):
             return one_at_a_time(lambda row: function(samples[row], restriction), len(samples))
 
         sample = self._samples(projected[None])
-        return one_number(
-            function(sample if self.statistic.vectorized else sample[0], restriction)
-        ), bootstrap
+        if not self.statistic.vectorized:
+            sample = sample[0]
+        return one_number(function(sample, restriction)), bootstrap
 
 
 def _tested_directions(slopes: Array, basis: Array, criterion: Criterion) -> Array:
@@ -251,18 +193,16 @@ class CriterionRise(_Bootstrap):
         criterion = self.criterion
         values = self.moment.values(theta)
         tested = _tested_directions(criterion.slopes(theta), self.null.basis, criterion)
-        rise = max(
-            self.null.minimum.value - self.null.request.results.estimate.extra["statistic"], 0
-        )
-        if tested.shape[1] < len(self.null.request.restriction):
+        rise = max(self.null.minimum.value - self.null.unrestricted.extra["statistic"], 0)
+        if tested.shape[1] < len(self.null.restriction):
             # Without a slope the rise is no projection, but the whole criterion still bounds it.
             return rise, functools.partial(self._whole_criterion, values)
         loadings = criterion.accumulate.adjoint(tested.T.reshape(tested.shape[1], len(values), -1))
         return rise, self._linear_bootstrap(loadings, values)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        estimate = self.null.request.results.estimate
-        restriction = self.null.request.restriction
+        estimate = self.null.unrestricted
+        restriction = self.null.restriction
         if np.isnan(estimate.cov).any():
             return {}
         value = wald(estimate.params, estimate.cov, restriction)
@@ -272,8 +212,10 @@ class CriterionRise(_Bootstrap):
 class RestrictionPart(CriterionRise):
     """The first-order rise for one moment, accumulated along one conditioning variable."""
 
-    def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
-        super().__init__(null, at_estimate_only=True)
+    def __init__(
+        self, null: NullFit, bootstrap: object, accumulate: Accumulator, moment: int
+    ) -> None:
+        super().__init__(null, bootstrap, at_estimate_only=True)
         self.accumulate = accumulate
         self.index = moment
         slopes = accumulate(self.moment.slopes(null.minimum.theta)[:, moment]).T
@@ -283,9 +225,8 @@ class RestrictionPart(CriterionRise):
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         values = self.moment.values(theta)[self.index]
         loadings = self.accumulate.adjoint(self.tested.T)
-        return float(sum_squares(loadings @ values)), self._linear_bootstrap(
-            loadings[:, None], values
-        )
+        observed = float(sum_squares(loadings @ values))
+        return observed, self._linear_bootstrap(loadings[:, None], values)
 
 
 class SpecificationPart(_Bootstrap):
@@ -296,8 +237,10 @@ class SpecificationPart(_Bootstrap):
 
     statistic_name = "n times the criterion"
 
-    def __init__(self, null: NullFit, accumulate: Accumulator, moment: int) -> None:
-        super().__init__(null, at_estimate_only=True)
+    def __init__(
+        self, null: NullFit, bootstrap: object, accumulate: Accumulator, moment: int
+    ) -> None:
+        super().__init__(null, bootstrap, at_estimate_only=True)
         self.accumulate = accumulate
         self.block_bytes = 2**17
         theta = null.minimum.theta

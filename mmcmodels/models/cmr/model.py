@@ -2,11 +2,12 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
@@ -16,7 +17,7 @@ from mmcmodels.base.restriction import unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_callable, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
-from mmcmodels.core.types import Array, Interval, Missing
+from mmcmodels.core.types import Array, Frame, Interval, Missing, Rows
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.data.formula import FormulaData, caller_namespace
 from mmcmodels.engine.experiment import Experiment, missing_hook
@@ -25,9 +26,14 @@ from mmcmodels.engine.spaces import Box
 from mmcmodels.models.cmr import experiments
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.criterion import Criterion, Minimum
-from mmcmodels.models.cmr.moments import LinearMoment, UserMoment
+from mmcmodels.models.cmr.moments import LinearMoment, MomentFunction, UserMoment
+from mmcmodels.models.cmr.null_fit import NullFit
 from mmcmodels.models.cmr.results import CMRResults
 from mmcmodels.report.summary import describe_point
+
+
+def _needed(name: str) -> MMCError:
+    return MMCError(f"A model from a moment function needs {name}=.")
 
 
 class CMR(Model):
@@ -75,17 +81,17 @@ class CMR(Model):
 
     def __init__(
         self,
-        moment: Any = None,
-        data: Any = None,
-        given: Any = None,
+        moment: MomentFunction | Rows | None = None,
+        data: Frame | Rows | None = None,
+        given: Rows | None = None,
         bounds: Mapping[str, Interval] | None = None,
-        jacobian: Callable[..., Any] | None = None,
+        jacobian: MomentFunction | None = None,
         *,
-        time: Any = None,
+        time: Rows | None = None,
         missing: Missing = "drop",
     ) -> None:
-        self.is_linear = moment is not None and not callable(moment)
-        if self.is_linear:
+        if moment is not None and not callable(moment):
+            self.is_linear = True
             if bounds is not None or jacobian is not None or type(self).moment is not CMR.moment:
                 raise MMCError(
                     "A model with bounds, a jacobian or its own moment is made as "
@@ -94,6 +100,7 @@ class CMR(Model):
             extra = None if given is None else {"given": given}
             super().__init__(moment, data, time=time, missing=missing, extra=extra)
         else:
+            self.is_linear = False
             function = self._from_function(moment, data, given, bounds, jacobian, time, missing)
         table = self.sample.tables.get("given", self.sample.tables["exog"])
         table = table.loc[:, (table.nunique() > 1).to_numpy()]
@@ -104,7 +111,9 @@ class CMR(Model):
         self._order = np.lexsort([*np.atleast_2d(self.endog.T), *table.to_numpy().T[::-1]])
         self.conditions = table.to_numpy()[self._order]
         if self.is_linear:
-            self._moment: Any = LinearMoment(self.endog[self._order], self.exog[self._order])
+            self._moment: LinearMoment | UserMoment = LinearMoment(
+                self.endog[self._order], self.exog[self._order]
+            )
         else:
             self._moment = function
             function.rows = self.sample.positions[self._order]
@@ -112,26 +121,32 @@ class CMR(Model):
 
     def _from_function(
         self,
-        moment: Any,
-        data: Any,
-        given: Any,
-        bounds: Any,
-        jacobian: Any,
-        time: Any,
+        moment: MomentFunction | None,
+        data: Frame | Rows | None,
+        given: Rows | None,
+        bounds: Mapping[str, Interval] | None,
+        jacobian: MomentFunction | None,
+        time: Rows | None,
         missing: Missing,
     ) -> UserMoment:
         if moment is None and type(self).moment is CMR.moment:
             raise missing_hook(self, "moment(params, data), or be given a moment function")
-        for name, value in {"data": data, "given": given, "bounds": bounds}.items():
-            if value is None:
-                raise MMCError(f"A model from a moment function needs {name}=.")
+        if data is None:
+            raise _needed("data")
+        if given is None:
+            raise _needed("given")
+        if bounds is None:
+            raise _needed("bounds")
         if jacobian is not None:
             check_callable("jacobian", jacobian)
         elif type(self).jacobian is not CMR.jacobian:
             jacobian = self.jacobian
         self._bounds = Box(bounds).bounds
-        for name in (name for name, (low, high) in self._bounds.items() if low == high):
-            raise MMCError(f"The bounds of {name!r} are equal. Put a known value in the moment.")
+        for name, (low, high) in self._bounds.items():
+            if low == high:
+                raise MMCError(
+                    f"The bounds of {name!r} are equal. Put a known value in the moment."
+                )
         source = FormulaData(data, None, time, caller_namespace(), time_series=False)
         conditions = numeric_table(source.variables(given, "given"), "given", "given")
         function = UserMoment(moment or self.moment, jacobian, source.frame, self._bounds)
@@ -151,11 +166,11 @@ class CMR(Model):
         super().__init__(endog, time=source.time, missing=missing, extra={"given": conditions})
         return function
 
-    def moment(self, params: dict[str, float], data: pd.DataFrame) -> Any:
+    def moment(self, params: dict[str, float], data: pd.DataFrame) -> ArrayLike:
         """The moment function, for a subclass to define."""
         raise missing_hook(self, "moment(params, data)")
 
-    def jacobian(self, params: dict[str, float], data: pd.DataFrame) -> Any:
+    def jacobian(self, params: dict[str, float], data: pd.DataFrame) -> ArrayLike:
         """The derivative of `moment`, for a subclass to define if it likes."""
         raise missing_hook(self, "jacobian(params, data)")
 
@@ -245,29 +260,39 @@ class CMR(Model):
         values = self._moment.values(np.asarray(params)).T[np.argsort(self._order)]
         return values[:, 0] if self.n_moments == 1 else values
 
+    def _null_fit(self, request: Request) -> NullFit:
+        limits = {name: self.param_limits(name) for name in self.param_names}
+        return NullFit(self.criterion_at, request.restriction, request.results.estimate, limits)
+
     def experiment(self, request: Request) -> Experiment:
         request.choose_statistic(*CMR.statistics)
-        null = experiments.NullFit(self.criterion_at, request)
-        return (
-            experiments.CriterionRise if len(request.restriction) else experiments.Specification
-        )(null)
+        null = self._null_fit(request)
+        bootstrap = experiments.bootstrap_in(request.options)
+        if len(request.restriction):
+            return experiments.CriterionRise(null, bootstrap)
+        return experiments.Specification(null, bootstrap)
 
     def custom_experiment(self, request: Request) -> Experiment:
-        return experiments.OwnStatistic(experiments.NullFit(self.criterion_at, request))
+        bootstrap = experiments.bootstrap_in(request.options)
+        return experiments.OwnStatistic(self._null_fit(request), bootstrap, request.own_statistic)
 
     def subtests(self, request: Request) -> Subtests:
         """One bootstrap test for each conditioning variable and moment function."""
         request.require_two_sided()
-        null = experiments.NullFit(self.criterion_at, request)
-        build: Any = experiments.RestrictionPart
-        if not len(request.restriction):
-            build = experiments.SpecificationPart
+        null = self._null_fit(request)
+        bootstrap = experiments.bootstrap_in(request.options)
+        part: experiments.RestrictionPart | experiments.SpecificationPart
         parts = {}
         for name, column in zip(self.given_names, self.conditions.T, strict=True):
             accumulate = Accumulator(column[:, None])
             for j in range(self.n_moments):
-                if (part := build(null, accumulate, j)).is_informative:
-                    parts[name + f", moment {j + 1}" * (self.n_moments > 1)] = part
+                if len(request.restriction):
+                    part = experiments.RestrictionPart(null, bootstrap, accumulate, j)
+                else:
+                    part = experiments.SpecificationPart(null, bootstrap, accumulate, j)
+                if part.is_informative:
+                    label = name if self.n_moments == 1 else f"{name}, moment {j + 1}"
+                    parts[label] = part
         if not parts:
             raise NotAvailableError("Taken alone, no conditioning variable can test this.")
         return BuiltInSubtests(parts)

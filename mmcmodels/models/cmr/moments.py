@@ -1,15 +1,18 @@
 """Moment functions as arrays: values (moments, rows) and slopes (parameters, moments, rows)."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.data.columns import numbers_or_labels
 from mmcmodels.report.summary import describe_point
+
+MomentFunction: TypeAlias = Callable[[dict[str, float], pd.DataFrame], ArrayLike]
 
 
 class LinearMoment:
@@ -36,8 +39,8 @@ class UserMoment:
 
     def __init__(
         self,
-        moment: Callable[..., Any],
-        jacobian: Callable[..., Any] | None,
+        moment: MomentFunction,
+        jacobian: MomentFunction | None,
         frame: pd.DataFrame,
         bounds: Mapping[str, Interval],
     ) -> None:
@@ -62,7 +65,7 @@ class UserMoment:
             self._faults.append(error)
             return column
 
-    def _call(self, function: Callable[..., Any], what: str, theta: Array) -> Array:
+    def _call(self, function: MomentFunction, what: str, theta: Array) -> Array:
         params = dict(zip(self.names, theta.tolist(), strict=True))
         try:
             with np.errstate(all="ignore"):

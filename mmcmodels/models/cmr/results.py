@@ -11,7 +11,7 @@ from mmcmodels.core.arguments import check_choice, check_count, check_level, str
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.draws import Draws
 from mmcmodels.models.cmr.accumulator import Accumulator
-from mmcmodels.models.cmr.experiments import NullFit, SpecificationPart
+from mmcmodels.models.cmr.experiments import SpecificationPart, bootstrap_in
 from mmcmodels.report import plots
 
 if TYPE_CHECKING:
@@ -62,7 +62,8 @@ class CMRResults(Results):
         index = check_count("moment", moment, 1, model.n_moments) - 1
         runner = self._runner("specification", "process", ("nsim", "rng"), options)
         accumulate = Accumulator(model.conditions[:, [model.given_names.index(name)]])
-        part = SpecificationPart(NullFit(model.criterion_at, runner.request), accumulate, index)
+        null = model._null_fit(runner.request)
+        part = SpecificationPart(null, bootstrap_in(runner.request.options), accumulate, index)
         if not part.is_informative:
             raise NotAvailableError(
                 f"{name!r} takes {counts[name]} values, which the parameters fit exactly: its "

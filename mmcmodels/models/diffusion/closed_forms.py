@@ -4,7 +4,8 @@ An override is judged by what it returns, so one that changes nothing is no obst
 """
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,16 @@ import pandas as pd
 from mmcmodels.base.overrides import overridden, own_law, without_overrides
 from mmcmodels.core.arguments import keywords_of
 from mmcmodels.core.errors import MMCError
-
-if TYPE_CHECKING:
-    from mmcmodels.base.model import Model
+from mmcmodels.core.types import Array
+from mmcmodels.models.diffusion.process import Process
 
 _PROBES = (-3.0, 0.03, 0.7, 40.0)
 
 
-def _is_same_function(model: "Model", hook: str) -> bool:
+def _is_same_function(
+    model: Process, own: Callable[..., Array | float], usual: Callable[..., Array | float]
+) -> bool:
     """On the data's levels and far beyond them, at small and large parameters."""
-    own = getattr(model, hook)
-    usual = getattr(without_overrides(model), hook)
     names = keywords_of(usual)[1:]
     if set(keywords_of(own)[1:]) != set(names):
         return False
@@ -35,20 +35,27 @@ def _is_same_function(model: "Model", hook: str) -> bool:
     return True
 
 
-def check_coefficients(model: "Model") -> None:
+def check_coefficients(model: Process) -> None:
     """Refuse a drift or a diffusion that the exact transition law would ignore."""
     hooks = overridden(model, "drift", "diffusion")
-    changed = [hook for hook in hooks if not _is_same_function(model, hook)]
+    if not hooks:
+        return
+    plain = cast(Process, without_overrides(model))
+    changed = []
+    if "drift" in hooks and not _is_same_function(model, model.drift, plain.drift):
+        changed.append("drift")
+    if "diffusion" in hooks and not _is_same_function(model, model.diffusion, plain.diffusion):
+        changed.append("diffusion")
     if changed:
         kind = type(model).__name__
         raise MMCError(
             f"{kind} overrides {' and '.join(changed)}, which the exact formulas of "
-            f"{type(without_overrides(model)).__name__} would ignore. Derive {kind} from "
+            f"{type(plain).__name__} would ignore. Derive {kind} from "
             "mmc.Diffusion instead, and give it both drift and diffusion."
         )
 
 
-def changed_sampling(model: "Model", params: pd.Series) -> list[str]:
+def changed_sampling(model: Process, params: pd.Series) -> list[str]:
     """The overrides by which the subclass's paths have another law."""
     changed = ["draw"] if own_law(model) else []
     hooks = overridden(model, "simulate", "noise_shape")

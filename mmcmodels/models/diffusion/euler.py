@@ -30,7 +30,7 @@ class EulerLikelihood:
     def keep_only(self, kept: Array) -> None:
         """Leave the other steps out. They borrow the first level, at which all is finite."""
         self.levels = np.where(kept, self.levels, self.levels[:, :1])
-        self.weights = 1.0 * kept
+        self.weights = kept.astype(float)
 
     def standardized(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
         mean, spread = self.step(params, self.levels[rows])
@@ -60,9 +60,8 @@ class EulerLikelihood:
             h = 1e-5 * np.maximum(abs(params[:, j : j + 1]), 1e-3 * self.units[j])
             above = self.step(params + h * axis, levels)
             below = self.step(params - h * axis, levels)
-            of_mean[:, j], of_spread[:, j] = (
-                (a - b) * scale / h for a, b in zip(above, below, strict=True)
-            )
+            of_mean[:, j] = (above[0] - below[0]) * scale / h
+            of_spread[:, j] = (above[1] - below[1]) * scale / h
         scores = of_mean * errors[:, None] + of_spread * (errors**2 - 1)[:, None]
         return scores, of_mean @ of_mean.swapaxes(1, 2) + 2 * of_spread @ of_spread.swapaxes(1, 2)
 

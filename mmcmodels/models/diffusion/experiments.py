@@ -1,9 +1,11 @@
 """Experiments for any diffusion: simulate paths, and compute a statistic on each."""
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 
+from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.parametric import ParametricExperiment, wald, wald_pvalue
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
@@ -13,10 +15,19 @@ from mmcmodels.models.diffusion.euler import EulerLikelihood, inverse
 from mmcmodels.models.ols.diagnostics import Chosen, ResidualExperiment
 
 
-def fitted_wald(request: Request, alternative: str | None) -> dict[str, tuple[float, float]]:
+@dataclass(frozen=True)
+class Tested:
+    """What an experiment that does not simulate through its model needs to know of the test."""
+
+    restriction: Restriction
+    estimate: Estimate
+    assumptions: tuple[str, ...]
+
+
+def fitted_wald(
+    estimate: Estimate, restriction: Restriction, alternative: str | None
+) -> dict[str, tuple[float, float]]:
     """The usual test from the fit's own estimates."""
-    estimate = request.results.estimate
-    restriction = request.restriction
     value = wald(estimate.params, estimate.cov, restriction)
     return {"Wald": (value, wald_pvalue(value, len(restriction), alternative))}
 
@@ -130,7 +141,7 @@ class EulerWald(_EulerFits):
         return np.einsum("ni,nij,nj->n", gaps, inverse(cov), gaps)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        return fitted_wald(self.request, alternative)
+        return fitted_wald(self.request.results.estimate, self.request.restriction, alternative)
 
 
 class EulerDiagnostics(_EulerFits):

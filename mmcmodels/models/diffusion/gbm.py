@@ -9,52 +9,15 @@ import pandas as pd
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
-from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 from mmcmodels.data import dates
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.boundary.model import BoundaryModel, BoundaryResults
 from mmcmodels.models.diffusion import closed_forms, returns
-from mmcmodels.models.diffusion.model import Diffusion, DiffusionResults
+from mmcmodels.models.diffusion.gbm_experiments import DriftRatio, JointRatio, VarianceRatio
+from mmcmodels.models.diffusion.model import Diffusion
+from mmcmodels.models.diffusion.results import GBMResults
 from mmcmodels.models.ols import diagnostics
-
-
-class GBMResults(DiffusionResults):
-    """Results of `GBM`."""
-
-    @strict
-    def american_option(
-        self,
-        rate: Any = None,
-        dividend: Any = 0.0,
-        kind: str = "call",
-        strike: float = 1.0,
-        maturities: Any = (0.1, 0.25, 0.5, 1.0),
-    ) -> BoundaryResults:
-        """The exercise boundary and the price that this fit implies.
-
-        Parameters
-        ----------
-        rate : float or "implied"
-            The interest rate a year. ``"implied"`` sets it to the drift plus the dividend rate, as
-            Torrès (1995) does, which takes the historical drift for the risk-neutral one.
-        dividend : float or array_like
-            The dividend rate a year, or a series of it, whose mean is used.
-        kind : {"call", "put"}
-        strike : float
-            With the default, boundaries are moneyness, S/K.
-        maturities : sequence of float
-            Those that the summary shows, in years.
-
-        Examples
-        --------
-        >>> res = mmc.GBM(macro.cpi, dt=0.25).fit(method="ml")
-        >>> put = res.american_option(rate=0.03, dividend=0.03, kind="put")
-        >>> list(put.boundary_band(0.5).columns)
-        ['boundary', 'lower', 'upper']
-        """
-        return BoundaryModel(self, rate, dividend, kind, strike, maturities).fit()
 
 
 class GBM(Diffusion):
@@ -77,10 +40,10 @@ class GBM(Diffusion):
     has_closed_forms = True
     statistics = ("t", "variance", "lr", *Diffusion.statistics)
 
-    def drift(self, x: Array, mu: Any) -> Array:
+    def drift(self, x: Array, mu: Array | float) -> Array:
         return mu * x
 
-    def diffusion(self, x: Array, sigma: Any) -> Array:
+    def diffusion(self, x: Array, sigma: Array | float) -> Array:
         return sigma * x
 
     @functools.cached_property
@@ -88,7 +51,8 @@ class GBM(Diffusion):
         return returns.Returns(self.endog, self.dt)
 
     def check_sample(self) -> None:
-        for row in np.flatnonzero(self.endog <= 0)[:1]:
+        if (self.endog <= 0).any():
+            row = np.argmax(self.endog <= 0)
             when = "" if self.sample.time is None else f" ({dates.label(self.sample.time[row])})"
             raise MMCError(
                 f"Prices must be positive, but {self.endog_names!r} is {self.endog[row]:g} in row "
@@ -141,19 +105,22 @@ class GBM(Diffusion):
         )
 
     def _parameter_experiment(self, request: Request) -> Experiment:
-        fixed = request.restriction.fixed
         restriction = request.restriction
+        fixed = restriction.fixed
         if len(fixed) == 2:
             request.choose_statistic("lr")
-            return returns.JointRatio(self.returns, request, fixed)
+            return JointRatio(self.returns, self._tested(request), fixed)
         if "sigma" in fixed:
             request.choose_statistic("variance")
-            return returns.VarianceRatio(
-                self.returns, request, fixed["sigma"], int(np.sign(restriction.matrix[0, 1]))
+            return VarianceRatio(
+                self.returns,
+                self._tested(request),
+                fixed["sigma"],
+                int(np.sign(restriction.matrix[0, 1])),
             )
         if "mu" in fixed:
             request.choose_statistic("t")
-            return returns.DriftRatio(self.returns, request, fixed["mu"])
+            return DriftRatio(self.returns, self._tested(request), fixed["mu"])
         return super()._parameter_experiment(request)
 
     def _parameter_subtests(self, request: Request) -> Subtests:

@@ -1,8 +1,8 @@
 """Indirect inference (Torrès 1995, §3.3.1): match the Euler estimates of data and simulations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import optimize
@@ -11,6 +11,8 @@ from mmcmodels.core.arguments import check_choice, check_covariance
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import cholesky_scaled
 from mmcmodels.core.types import Array
+
+Weighting: TypeAlias = Literal["optimal", "identity"] | Array | Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ def match(
     target: Array,
     target_cov: Array,
     limits: Array,
-    weighting: Any,
+    weighting: Weighting,
     n_paths: int,
 ) -> Match:
     """Minimize the weighted distance from ``binding(params)``, on fixed noise, to `target`."""
@@ -44,9 +46,9 @@ def match(
         with np.errstate(all="ignore"):
             return binding(target + errors * shift) - target
 
-    def solve(weights: Array, start: Array) -> Any:
+    def solve(weights: Array, start: Array) -> tuple[optimize.OptimizeResult, Array]:
         weights = weights / np.linalg.norm(weights * errors)
-        return optimize.least_squares(
+        fit = optimize.least_squares(
             lambda shift: weights @ gaps(shift - 1),  # from one, since SciPy's steps are relative
             start,
             bounds=1 + (limits - target) / errors * (1 - 1e-6),
@@ -54,7 +56,8 @@ def match(
             xtol=1e-10,
             gtol=1e-12,
             max_nfev=100,
-        ), weights
+        )
+        return fit, weights
 
     start = np.ones(len(target))
     if not np.isfinite(gaps(start - 1)).all():

@@ -5,7 +5,6 @@ At regular steps it is a constant plus AR(1) errors with λ = exp(-κ·dt), and 
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,198 +14,25 @@ from statsmodels.tools import numdiff
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import parse, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.linalg import Design, residuals, sum_squares
+from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
+from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.spaces import Space, focused, wald_set
 from mmcmodels.induced.combine import Subtest
-from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
-from mmcmodels.models.ar.experiments import AtLagCoefficients
-from mmcmodels.models.ar.factors import t_ratio
+from mmcmodels.models.ar.dynamics import ErrorDynamics
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 from mmcmodels.models.diffusion import closed_forms
-from mmcmodels.models.diffusion.experiments import fitted_wald
 from mmcmodels.models.diffusion.model import Diffusion
+from mmcmodels.models.diffusion.ou_experiments import (
+    EnlargedDiagnostics,
+    EnlargedRatio,
+    FixedValues,
+    step_variance,
+)
 from mmcmodels.models.diffusion.returns import variance_subtest
 from mmcmodels.models.ols import diagnostics
-
-_SMALLEST_LAG = 1e-4  # of λ: beyond it the steps are independent for all purposes
-
-
-def _step_variance(kappa: float, dt: float) -> float:
-    """Of one step's shock, at σ = 1."""
-    rate = np.clip(2 * kappa * dt, -200, np.inf)
-    return float(dt * (-np.expm1(-rate) / rate if rate else 1.0))
-
-
-class _Hypothesis:
-    """Values for some of the parameters, with κ as a nuisance parameter unless it is among them."""
-
-    def __init__(self, model: "OrnsteinUhlenbeck", fixed: dict[str, float]) -> None:
-        self.dynamics = model.dynamics
-        self.dt = model.dt
-        self.fixed = fixed
-        names = ["mu", "lag"]
-        self.null = Null(
-            model.dynamics,
-            parse({"mu": fixed["mu"]}, names) if "mu" in fixed else unrestricted(names),
-        )
-        self.least_kappa = model.least_kappa
-        self.space = None if "kappa" in fixed else self._kappa_space()
-
-    def _kappa_space(self) -> Space:
-        estimate, cov = self.null.fit()
-        lag = max(estimate["lag"], 10 * _SMALLEST_LAG)
-        self.kappa = -np.log(lag) / self.dt
-        self.error = min(np.sqrt(cov[0, 0]) / lag, 1.0) / self.dt
-        most = -np.log(_SMALLEST_LAG) / self.dt
-        if "sigma" in self.fixed:
-            # Nearly independent steps reveal only σ²/2κ, so a large σ calls for a large κ.
-            spread = self.null.resid({"lag": 0.0})
-            fast = self.fixed["sigma"] ** 2 / (2 * float(np.mean(spread**2)))
-            most = max(most, 30 * fast)
-            if fast * self.dt > 2 and self._loss(fast) < self._loss(self.kappa):
-                self.kappa = fast
-                self.error = fast * np.sqrt(2 / len(spread))
-        return focused("kappa", self.kappa, self.error, (self.least_kappa, most))
-
-    def _loss(self, kappa: float) -> float:
-        """Twice the negative log-likelihood, less a constant, when σ is given."""
-        point, variance = self.at({"kappa": kappa})
-        assert variance is not None
-        resid = self.null.resid(point)
-        return float(sum_squares(resid) / variance + len(resid) * np.log(variance))
-
-    def at(self, theta: Point) -> tuple[Point, float | None]:
-        """The lag coefficient and, if σ is given, the variance of a step's shock."""
-        kappa = {**self.fixed, **theta}["kappa"]
-        variance = (
-            self.fixed["sigma"] ** 2 * _step_variance(kappa, self.dt)
-            if "sigma" in self.fixed
-            else None
-        )
-        return {"lag": float(np.exp(min(-kappa * self.dt, 100)))}, variance
-
-
-class _Enlarged(BuiltInExperiment):
-    """The fit statistic is the squared t ratio of κ in the enlarged regression."""
-
-    exact_because = "given κ, the enlarged regression leaves only the shocks"
-
-    def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
-        self.hypothesis = hypothesis
-        self.request = request
-        self.space = hypothesis.space
-        self.noise_shape = hypothesis.dynamics.y.shape
-        self.nobs = len(hypothesis.dynamics.y)
-        self.assumptions = request.results.model.assumptions(request)
-        self._last: tuple[Point, AtLagCoefficients] | None = None
-        if self.space is not None:
-            self.assumptions += (hypothesis.dynamics.root_assumption,)
-        elif hypothesis.fixed["kappa"] < hypothesis.least_kappa:
-            self.notes = (
-                "This test can hardly tell an explosive kappa from its opposite. The series is "
-                f"too small for any kappa below {hypothesis.least_kappa:.4g}, whatever the "
-                "p-value, and confidence sets stop there.",
-            )
-
-    def _at(self, theta: Point) -> AtLagCoefficients:
-        last = self._last
-        if last is None or last[0] != theta:
-            at = AtLagCoefficients(self.hypothesis.null, self.hypothesis.at(theta)[0])
-            last = self._last = (dict(theta), at)
-        return last[1]
-
-    def observed_fit(self, theta: Point) -> float:
-        at = self._at(theta)
-        return float(t_ratio(at.of_data(), at.df)[0] ** 2)
-
-    def estimate(self) -> Point:
-        return {"kappa": self.hypothesis.kappa}
-
-    def near_estimate(self, radius: float) -> Space:
-        assert self.space is not None
-        cov = np.array([[self.hypothesis.error**2]])
-        return wald_set(self.estimate(), cov, radius, self.space.bounds)
-
-
-class _Parameters(_Enlarged):
-    """For κ alone the t ratio of the enlarged regression, and otherwise its likelihood ratio."""
-
-    def __init__(self, hypothesis: _Hypothesis, request: Request) -> None:
-        super().__init__(hypothesis, request)
-        self.signed = list(hypothesis.fixed) == ["kappa"]
-        request.choose_statistic("t" if self.signed else "lr")
-        self.alternative = "two-sided" if self.signed else "greater"
-        self.statistic_name = (
-            f"{'t' if self.signed else 'likelihood'} ratio of the enlarged regression"
-        )
-
-    def _ratio(
-        self, at: AtLagCoefficients, factor: Array, target: Array, variance: float | None
-    ) -> Array:
-        if self.signed:  # the lag coefficient falls as κ rises
-            return -np.sign(self.request.restriction.matrix.sum()) * t_ratio(factor, at.df)
-        nobs = target.shape[1]
-        ssr = factor[-1, -1] ** 2
-        explained = at.explained(factor, target)
-        if variance is None:
-            return nobs * np.log1p(explained / ssr)
-        return (explained + ssr) / variance - nobs * (1 + np.log(ssr / variance / nobs))
-
-    def observed(self, theta: Point) -> Array:
-        at = self._at(theta)
-        return self._ratio(at, at.of_data(), at.target[None], self.hypothesis.at(theta)[1])
-
-    def simulated(self, theta: Point, noise: Array) -> Array:
-        return self.simulated_with_fit(theta, noise)[0]
-
-    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        at = self._at(theta)
-        factor = at.of_noise(noise)
-        variance = 1.0 if "sigma" in self.hypothesis.fixed else None
-        return self._ratio(at, factor, noise, variance), t_ratio(factor, at.df) ** 2
-
-    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        return fitted_wald(self.request, alternative if self.signed else None)
-
-
-class _Diagnostics(_Enlarged):
-    """The residuals of the enlarged regression depend on κ alone, and on it only a little."""
-
-    def __init__(
-        self, hypothesis: _Hypothesis, request: Request, chosen: diagnostics.Chosen
-    ) -> None:
-        super().__init__(hypothesis, request)
-        dynamics = hypothesis.dynamics
-        resid = self._resid(dynamics.y[None], dynamics.lags.T, dynamics.basis)[0]
-        self._plain = diagnostics.ResidualExperiment(chosen, resid, dynamics.basis, ())
-        self._describe_like(self._plain)
-
-    @staticmethod
-    def _resid(target: Array, lag: Array, basis: Array) -> Array:
-        target = residuals(target, basis)
-        lag = residuals(lag, basis)
-        return target - lag * (np.einsum("nt,nt->n", target, lag) / sum_squares(lag))[:, None]
-
-    def observed(self, theta: Point) -> Array:
-        at = self._at(theta)
-        return self._plain.statistics(self._resid(at.target[None], at.dynamics.lags.T, at.basis))[0]
-
-    def simulated(self, theta: Point, noise: Array) -> Array:
-        at = self._at(theta)
-        return self._plain.statistics(self._resid(noise, at.lags_of(noise)[0], at.basis))
-
-    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        at = self._at(theta)
-        return self.simulated(theta, noise), t_ratio(at.of_noise(noise), at.df) ** 2
-
-    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        return self._plain.asymptotic(alternative)
 
 
 class OrnsteinUhlenbeck(Diffusion):
@@ -225,10 +51,10 @@ class OrnsteinUhlenbeck(Diffusion):
     statistics = ("t", "lr", *Diffusion.statistics)
     has_closed_forms = True
 
-    def drift(self, x: Array, mu: Any, kappa: Any) -> Array:
+    def drift(self, x: Array, mu: Array | float, kappa: Array | float) -> Array:
         return kappa * (mu - x)
 
-    def diffusion(self, x: Array, sigma: Any) -> Array:
+    def diffusion(self, x: Array, sigma: Array | float) -> Array | float:
         return sigma
 
     @functools.cached_property
@@ -252,7 +78,8 @@ class OrnsteinUhlenbeck(Diffusion):
     def _binding(self, paths: Array, near: Array) -> Array:
         levels = paths[:, :-1] - self.endog.mean()
         changes = np.diff(paths)
-        x, y = (values - values.mean(axis=1, keepdims=True) for values in (levels, changes))
+        x = levels - levels.mean(axis=1, keepdims=True)
+        y = changes - changes.mean(axis=1, keepdims=True)
         slope = np.einsum("nt,nt->n", x, y) / sum_squares(x)
         intercept = changes.mean(axis=1) - slope * levels.mean(axis=1)
         spread = (y - slope[:, None] * x).std(axis=1)
@@ -263,7 +90,7 @@ class OrnsteinUhlenbeck(Diffusion):
 
     def _exact_ml(self, endog: Array) -> tuple[Array, Array, float]:
         design = Design(np.vander(endog[:-1] - endog.mean(), 2))
-        (lag, intercept) = design.params(endog[1:] - endog.mean())
+        lag, intercept = design.params(endog[1:] - endog.mean())
         nobs = len(endog) - 1
         if lag <= 0:
             raise MMCError(
@@ -278,7 +105,7 @@ class OrnsteinUhlenbeck(Diffusion):
             return np.array(
                 [
                     unit * v[1] / (1 - v[0]),
-                    unit * v[2] / np.sqrt(_step_variance(kappa, self.dt)),
+                    unit * v[2] / np.sqrt(step_variance(kappa, self.dt)),
                     kappa,
                 ]
             )
@@ -298,7 +125,7 @@ class OrnsteinUhlenbeck(Diffusion):
         levels = paths[:, :-1]
         nobs = paths.shape[1] - 1
         shocks = np.diff(paths) - np.expm1(-kappa * self.dt) * (levels - mu)
-        shocks /= sigma * np.sqrt(_step_variance(kappa, self.dt))
+        shocks /= sigma * np.sqrt(step_variance(kappa, self.dt))
         levels = levels - levels.mean(axis=1, keepdims=True)
         slopes = np.einsum("nt,nt->n", levels, shocks) / sum_squares(levels)
         variance = (shocks - slopes[:, None] * levels).var(axis=1)
@@ -324,7 +151,7 @@ class OrnsteinUhlenbeck(Diffusion):
         pull = -np.expm1(-kappa * self.dt)
         steps = (
             pull * (params["mu"] - start)
-            + params["sigma"] * np.sqrt(_step_variance(kappa, self.dt)) * noise
+            + params["sigma"] * np.sqrt(step_variance(kappa, self.dt)) * noise
         )
         return start + signal.lfilter([1.0], [1.0, pull - 1], np.pad(steps, ((0, 0), (1, 0))))
 
@@ -349,14 +176,19 @@ class OrnsteinUhlenbeck(Diffusion):
             "is the usual cause.",
         )
 
+    def _fixing(self, values: dict[str, float]) -> FixedValues:
+        return FixedValues(self.dynamics, self.dt, self.least_kappa, values)
+
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
-        return _Diagnostics(_Hypothesis(self, {}), request, chosen)
+        return EnlargedDiagnostics(self._fixing({}), self._tested(request), chosen)
 
     def _parameter_experiment(self, request: Request) -> Experiment:
         fixed = request.restriction.fixed
         if len(fixed) < len(request.restriction):
             return super()._parameter_experiment(request)
-        return _Parameters(_Hypothesis(self, fixed), request)
+        hypothesis = self._fixing(fixed)
+        request.choose_statistic("t" if hypothesis.is_of_kappa_alone else "lr")
+        return EnlargedRatio(hypothesis, self._tested(request))
 
     def _parameter_subtests(self, request: Request) -> Subtests:
         """The two-sided regressions' F tests and, if σ is given, χ² tests of their variance."""
@@ -365,7 +197,7 @@ class OrnsteinUhlenbeck(Diffusion):
             return super()._parameter_subtests(request)
         request.require_normal_errors()
         request.require_two_sided()
-        hypothesis = _Hypothesis(self, fixed)
+        hypothesis = self._fixing(fixed)
         two_sided = TwoSided(self.dynamics)
 
         def parts(theta: Point) -> dict[str, Subtest]:
