@@ -34,8 +34,10 @@ from mmcmodels.models.diffusion.gbm import GBM
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
 from mmcmodels.models.diffusion.results import DiffusionResults, GBMResults
-from mmcmodels.models.ma.model import MARegression, MAResults
-from mmcmodels.models.ols.model import OLS, OLSResults
+from mmcmodels.models.ma.model import MARegression
+from mmcmodels.models.ma.results import MAResults
+from mmcmodels.models.ols.model import OLS
+from mmcmodels.models.ols.results import OLSResults
 from mmcmodels.models.sure.model import SURE
 from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.options.american import AmericanOption

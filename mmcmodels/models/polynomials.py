@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import comb
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +23,8 @@ def to_partials(coefficients: Array, limit: float) -> Array:
     """The inverse of `from_partials`, clipped to ±limit."""
     partials = np.array(coefficients, dtype=float)
     for k in reversed(range(len(partials))):
-        last = partials[k] = np.clip(partials[k], -limit, limit)
+        last = np.clip(partials[k], -limit, limit)
+        partials[k] = last
         partials[:k] = (partials[:k] + last * partials[:k][::-1]) / (1 - last**2)
     return partials
 
@@ -31,17 +33,22 @@ def name_range(names: Sequence[str]) -> str:
     return ", ".join(names) if len(names) <= 3 else f"{names[0]}, ..., {names[-1]}"
 
 
-def stable_region(names: Sequence[str], limit: float, sign: int = 1) -> Mapped:
+def stable_region(names: Sequence[str], limit: float, sign: Literal[1, -1] = 1) -> Mapped:
     """Coefficients whose partial autocorrelations lie within ±limit; `sign` is -1 for an MA."""
     edge = float(np.arctanh(limit))
-    reach = [limit if len(names) == 1 else comb(len(names), j + 1) for j in range(len(names))]
+    order = len(names)
+    if order == 1:
+        reach = [limit]
+        label = ""
+    else:
+        reach = [comb(order, j + 1) for j in range(order)]
+        label = f"{name_range(names)} with partial autocorrelations in [-{limit}, {limit}]"
     return Mapped(
         Box(dict.fromkeys(names, (-edge, edge))),  # finer near the edge, where laws change fastest
         lambda z: sign * from_partials(np.where(abs(z) < edge, np.tanh(z), np.sign(z) * limit)),
         lambda point: np.arctanh(to_partials(sign * point, limit)),
         {name: (-r, r) for name, r in zip(names, reach, strict=True)},
-        f"{name_range(names)} with partial autocorrelations in [-{limit}, {limit}]"
-        * (len(names) > 1),
+        label,
     )
 
 

@@ -21,9 +21,8 @@ def classical_test(
     [row] = restriction.matrix
     [value] = restriction.values
     error = float(np.linalg.norm(row @ design.to_params) * np.sqrt(design.scale(y)))
-    return float(gaps[0]), t_subtest(
-        value + gaps[0] * error, error, value, design.df, len(y), alternative
-    )
+    test = t_subtest(value + gaps[0] * error, error, value, design.df, len(y), alternative)
+    return float(gaps[0]), test
 
 
 def unexplained(y: Array, basis: Array, label: str) -> float:

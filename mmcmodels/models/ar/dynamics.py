@@ -51,7 +51,8 @@ class Dynamics:
         """What the mean of yₜ given its neighbours may involve, with each column's origin."""
         count = self.regressors.shape[1]
         leads = range(self.order + 1)
-        origins = [(j, f".F{lead}" * bool(lead)) for lead in leads for j in range(count)]
+        suffixes = [f".F{lead}" if lead else "" for lead in leads]
+        origins = [(j, suffix) for suffix in suffixes for j in range(count)]
         return np.hstack([self.regressors[rows + lead] for lead in leads]), origins
 
     @functools.cached_property
@@ -105,7 +106,7 @@ class ErrorDynamics(Dynamics):
 
     def two_sided_regressors(self, rows: Array) -> tuple[Array, list[tuple[int, str]]]:
         x = self.regressors
-        count = self.regressors.shape[1]
+        count = x.shape[1]
         origins = [(j, suffix) for suffix in ("", ".F1+L1") for j in range(count)]
         return np.hstack([x[rows], x[rows + 1] + x[rows - 1]]), origins
 
@@ -120,11 +121,10 @@ class Null:
         # The regressors come first, so they are solved for first, and λ never depends on them.
         is_lag = np.array([restriction.names.index(name) >= count for name in free], bool)
         self.names = [name for name, lag in zip(free, is_lag, strict=True) if lag]
-        self._lam = offset[count:], basis[count:, is_lag]
-        self._mean = (
-            dynamics.regressors @ offset[:count],
-            dynamics.regressors @ basis[:count, is_lag],
-        )
+        self._lam_offset = offset[count:]
+        self._lam_basis = basis[count:, is_lag]
+        self._mean_offset = dynamics.regressors @ offset[:count]
+        self._mean_basis = dynamics.regressors @ basis[:count, is_lag]
         self.free = span(dynamics.regressors @ basis[:count, ~is_lag])
         self.restricts_regressors = (~is_lag).sum() < count
 
@@ -132,17 +132,17 @@ class Null:
         return np.array([theta[name] for name in self.names], float)
 
     def lam(self, theta: Point) -> Array:
-        return self._lam[0] + self._lam[1] @ self._vector(theta)
+        return self._lam_offset + self._lam_basis @ self._vector(theta)
 
     def nearest(self, lam: Array) -> dict[str, float]:
-        solution = np.linalg.lstsq(self._lam[1], lam - self._lam[0], rcond=None)[0]
+        solution = np.linalg.lstsq(self._lam_basis, lam - self._lam_offset, rcond=None)[0]
         return dict(zip(self.names, solution.tolist(), strict=True))
 
     def regression(self, theta: Point) -> tuple[Array, Array]:
         """Under the null the first is white noise plus a mean in the span of the second."""
         dynamics = self.dynamics
         lam = self.lam(theta)
-        known = dynamics.design(self._mean[0] + self._mean[1] @ self._vector(theta), lam)
+        known = dynamics.design(self._mean_offset + self._mean_basis @ self._vector(theta), lam)
         return dynamics.y - dynamics.lags @ lam - known, dynamics.design(self.free, lam)
 
     def resid(self, theta: Point) -> Array:
@@ -155,14 +155,13 @@ class Null:
         if isinstance(dynamics, ErrorDynamics):
             return self._search()
         target, design = self.regression(dict.fromkeys(self.names, 0.0))
-        slopes = dynamics.lags @ self._lam[1] + self._mean[1][dynamics.order :]
+        slopes = dynamics.lags @ self._lam_basis + self._mean_basis[dynamics.order :]
         basis = span(design)
         partial = Design(residuals(slopes.T, basis).T)
         target = residuals(target, basis)
         scale = sum_squares(partial.resid(target)) / (partial.df - basis.shape[1])
-        return dict(zip(self.names, partial.params(target).tolist(), strict=True)), partial.cov(
-            scale
-        )
+        estimate = dict(zip(self.names, partial.params(target).tolist(), strict=True))
+        return estimate, partial.cov(scale)
 
     def _search(self) -> tuple[dict[str, float], Array]:
         """With AR(1) errors the sum of squares may have several minima, some very narrow."""
@@ -173,7 +172,7 @@ class Null:
             return float(sum_squares(self.resid({name: rho})))
 
         # Durbin's regression, which ignores the common factor, locates a narrow minimum.
-        errors = dynamics.series - self._mean[0]
+        errors = dynamics.series - self._mean_offset
         basis = span(np.hstack([self.free[1:], self.free[:-1]]), rescale=False)
         now, before = residuals(np.array([errors[1:], errors[:-1]]), basis)
         slope = now @ before / (before @ before)
@@ -222,7 +221,7 @@ class Null:
         # Paths on which all roots shrink together, from each extreme to zero, cross most nulls.
         shrinking = np.linspace(0, 1, 400)[:, None, None] ** np.arange(1, self.dynamics.order + 1)
         paths = shrinking * self.dynamics.extreme_lags
-        misses = residuals(paths - self._lam[0], span(self._lam[1]))
+        misses = residuals(paths - self._lam_offset, span(self._lam_basis))
         nearest = np.argmin(sum_squares(misses), axis=0)
         candidates = [self.nearest(paths[i, j]) for j, i in enumerate(nearest)]
         inside = min(candidates, key=self._modulus)

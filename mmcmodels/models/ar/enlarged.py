@@ -60,10 +60,9 @@ def enlarged_basis(dynamics: Dynamics, solver: Filter, accumulated: Array) -> Ar
         rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300), dynamics.basis
     )
     new = span(rows.T, rescale=False, tolerance=1e-9)
-    # Faint directions carry rounding error from the first projection.
-    basis = np.hstack(
-        [dynamics.basis, span(residuals(new.T, dynamics.basis).T) if new.size else new]
-    )
+    if new.size:  # faint directions carry rounding error from the first projection
+        new = span(residuals(new.T, dynamics.basis).T)
+    basis = np.hstack([dynamics.basis, new])
     if nobs - basis.shape[1] - dynamics.order < 1:
         needed = dynamics.basis.shape[1] + len(rows) + 2 * dynamics.order + 1
         check_rows(len(dynamics.series), needed, "the enlarged regression of this test")

@@ -5,8 +5,9 @@ import functools
 import numpy as np
 from scipy import linalg
 
+from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.parametric import wald
-from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
@@ -22,7 +23,8 @@ class AtLagCoefficients:
     """A null with all lag coefficients given, against the enlarged regression."""
 
     def __init__(self, null: Null, theta: Point) -> None:
-        self.dynamics = dynamics = null.dynamics
+        dynamics = null.dynamics
+        self.dynamics = dynamics
         self.filter = Filter(null.lam(theta), len(dynamics.y))
         self.basis = enlarged_basis(dynamics, self.filter, dynamics.accumulated())
         self.target, design = null.regression(theta)
@@ -61,24 +63,25 @@ class EnlargedRatio(BuiltInExperiment):
     exact_because = "given the lag coefficients, the enlarged regression leaves only the noise"
     block_bytes = 2**20
 
-    def __init__(self, dynamics: Dynamics, request: Request) -> None:
-        self.null = Null(dynamics, request.restriction)
-        self.request = request
+    def __init__(self, dynamics: Dynamics, restriction: Restriction, fit: Estimate) -> None:
+        self.null = Null(dynamics, restriction)
+        self.restriction = restriction
+        self.fit = fit
         self.nobs = len(dynamics.y)
         self.noise_shape = dynamics.y.shape
-        self.count = len(request.restriction)
-        self.signed = self.count == 1 and not self.null.restricts_regressors
+        self.count = len(restriction)
+        is_on_lags = not self.null.restricts_regressors
+        self.signed = self.count == 1 and is_on_lags
         self.alternative = "two-sided" if self.signed else "greater"
         self.statistic_name = f"{'t' if self.signed else 'F'} ratio of the enlarged regression"
         self._mix = None
-        if not self.null.restricts_regressors:  # the last coefficients become those tested
-            rows = request.restriction.matrix[:, -dynamics.order :]
+        if is_on_lags:  # the last coefficients become those tested
+            rows = restriction.matrix[:, -dynamics.order :]
             self._mix = np.hstack([linalg.null_space(rows), np.linalg.pinv(rows)])
         if self.null.names:
             self._estimate, self._cov = self.null.fit()
             self.space = self.null.space(self._estimate, self._cov)
-        is_on_lags = not self.null.restricts_regressors
-        is_persistence = request.restriction.combination == "persistence"
+        is_persistence = restriction.combination == "persistence"
         if is_persistence or (is_on_lags and len(self.null.names) > 1):
             self.default_nuisance = "two-stage"
 
@@ -129,12 +132,9 @@ class EnlargedRatio(BuiltInExperiment):
         return wald_set(self._estimate, self._cov, radius, anywhere)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        estimate = self.request.results.estimate
-        value = wald(estimate.params, estimate.cov, self.request.restriction)
+        value = wald(self.fit.params, self.fit.cov, self.restriction)
         if self.count == 1:
-            return {
-                "t": (value, t_pvalue(value, estimate.df, alternative if self.signed else None))
-            }
-        return {
-            "F": (value / self.count, float(f_tail(value / self.count, self.count, estimate.df)))
-        }
+            side = alternative if self.signed else None
+            return {"t": (value, t_pvalue(value, self.fit.df, side))}
+        ratio = value / self.count
+        return {"F": (ratio, float(f_tail(ratio, self.count, self.fit.df)))}

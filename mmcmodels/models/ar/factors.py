@@ -52,7 +52,8 @@ class LagRegression:
         products = np.zeros((len(columns), len(columns), len(series)))
         for i, column in enumerate(columns):
             for j in range(1 if i < count else i + 1):
-                products[i, j] = products[j, i] = _dots(column, columns[j])
+                products[i, j] = _dots(column, columns[j])
+                products[j, i] = products[i, j]
         # Moving two lags back together adds one product at the start, and drops one at the end.
         entering = series[:, : max(count - 1, 0)].T[::-1]
         leaving = series[:, nobs : nobs + count - 1].T[::-1]

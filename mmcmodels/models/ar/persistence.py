@@ -21,6 +21,7 @@ from mmcmodels.models.ar import stationary
 from mmcmodels.models.ar.dynamics import Dynamics, lagged
 from mmcmodels.models.ar.enlarged import Filter, enlarged_basis
 from mmcmodels.models.ar.factors import LagRegression, by_qr, leading_f, t_ratio
+from mmcmodels.models.ar.terms import Trend
 from mmcmodels.models.polynomials import to_partials
 
 # A start with the stationary covariance has the stationary law only if the errors are normal.
@@ -175,7 +176,7 @@ class DickeyFuller(Persistence):
     alternative = "less"
 
     def __init__(
-        self, dynamics: Dynamics, table: str | None, drivers: Array | None, burn_in: int = 0
+        self, dynamics: Dynamics, table: Trend | None, drivers: Array | None, burn_in: int = 0
     ) -> None:
         super().__init__(dynamics, 1.0, burn_in)
         self.table = table

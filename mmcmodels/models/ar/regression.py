@@ -2,22 +2,24 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import unrestricted
+from mmcmodels.base.restriction import Hypothesis, unrestricted
 from mmcmodels.core.linalg import Design, residuals, sum_squares
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.sample import check_imperfect_fit
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.ar.base import DynamicModel
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
+from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import DickeyFuller
+from mmcmodels.models.ar.terms import TRENDS
 
 
 class ARRegression(DynamicModel):
@@ -44,12 +46,17 @@ class ARRegression(DynamicModel):
     hypotheses: ClassVar[Mapping[str, str]] = {"unit_root": "the errors are a random walk"}
     order = 1
 
-    def __init__(self, endog: Any, exog: Any = None, time: Any = None, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        endog: Rows,
+        exog: Rows | None = None,
+        time: Rows | None = None,
+        **kwargs: Unpack[SampleOptions],
+    ) -> None:
         super().__init__(endog, exog, time=time, **kwargs)
-        self.dynamics = dynamics = ErrorDynamics(self.endog, self.exog, 1)
-        check_imperfect_fit(
-            dynamics.y, np.hstack([dynamics.basis, dynamics.lags]), self.endog_names
-        )
+        self.dynamics = ErrorDynamics(self.endog, self.exog, 1)
+        columns = np.hstack([self.dynamics.basis, self.dynamics.lags])
+        check_imperfect_fit(self.dynamics.y, columns, self.endog_names)
 
     @functools.cached_property
     def param_names(self) -> list[str]:
@@ -79,7 +86,7 @@ class ARRegression(DynamicModel):
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
         return super().predict(params, self.exog[1:] if exog is None else exog)
 
-    def named_restriction(self, name: str, options: Mapping[str, Any]) -> Any:
+    def named_restriction(self, name: str, options: Mapping[str, object]) -> Hypothesis | None:
         return "ar.L1 = 1" if name == "unit_root" else super().named_restriction(name, options)
 
     def _unit_root(self, request: Request) -> Experiment:
@@ -88,7 +95,10 @@ class ARRegression(DynamicModel):
         count = dynamics.basis.shape[1]
         powers = np.vander(np.linspace(-1, 1, self.nobs), min(count, 3))
         is_trend = 0 < count <= 3 and abs(residuals(powers.T, dynamics.basis)).max() < 1e-8
-        trend = ("c", "ct", "ctt")[count - 1] if is_trend else None
-        experiment = DickeyFuller(dynamics, trend, None if is_trend else dynamics.accumulated())
+        if is_trend:
+            trend = next(name for name, columns in TRENDS.items() if columns == count)
+            experiment = DickeyFuller(dynamics, trend, None)
+        else:
+            experiment = DickeyFuller(dynamics, None, dynamics.accumulated())
         experiment.assumptions = self.assumptions(request)
         return experiment

@@ -1,17 +1,21 @@
 """Results of the dynamic regressions."""
 
-from typing import Any
+import datetime
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from statsmodels.regression.linear_model import RegressionResultsWrapper
 from statsmodels.tsa.ar_model import AutoReg
 
 from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import check_count, listing, strict
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Rows
 from mmcmodels.data import dates
 from mmcmodels.models.polynomials import inverse_roots
+
+RowOrTime: TypeAlias = int | np.integer | str | datetime.date | np.datetime64 | pd.Period
 
 _LONGEST_FORECAST = 10**6
 
@@ -32,7 +36,7 @@ class DynamicResults(Results):
         b, lam = np.split(params, [-dynamics.order])
         return dynamics.y - dynamics.lags @ lam - dynamics.design(dynamics.regressors @ b, lam)
 
-    def two_sided_regressions(self) -> dict[str, Any]:
+    def two_sided_regressions(self) -> dict[str, RegressionResultsWrapper]:
         """The regressions behind ``induced_test``: statsmodels results for each subsample.
 
         ``y.F1+L1`` is the first lead of y plus its first lag, and ``x.F1`` is a lead of x.
@@ -68,15 +72,16 @@ class ARTrendResults(DynamicResults):
         ahead = dates.extend(known, length - len(known))
         return pd.RangeIndex(length) if ahead is None else known.append(ahead)
 
-    def _position(self, key: Any, what: str) -> int:
+    def _position(self, key: RowOrTime, what: Literal["start", "end", "dynamic"]) -> int:
         known = len(self._labels)
-        if np.ndim(key):
+        if np.ndim(key):  # type: ignore[arg-type]
             raise MMCError(f"{what} must be one row or time. Pass data as exog= or exog_oos=.")
         first = self._labels[0]
-        is_whole = isinstance(key, int | np.integer)
-        is_year = is_whole and isinstance(first, int | np.integer) and key >= first > known
-        if is_whole and not is_year:
-            return check_count(what, key + known * (key < 0), 0, known + _LONGEST_FORECAST)
+        if isinstance(key, int | np.integer):
+            is_year = isinstance(first, int | np.integer) and key >= first > known
+            if not is_year:
+                row = key + (known if key < 0 else 0)
+                return check_count(what, row, 0, known + _LONGEST_FORECAST)
         for length in (known, known + 400):
             try:
                 place = self._extended_labels(length).get_loc(key)
@@ -89,7 +94,7 @@ class ARTrendResults(DynamicResults):
             f"{what} must be a row number or a time in or after the sample; got {key!r}."
         )
 
-    def _regressors(self, given: Any, rows: int, what: str) -> Array | None:
+    def _regressors(self, given: Rows | None, rows: int, what: str) -> Array | None:
         names = self.model.exog_names
         if not names or not rows:
             return None
@@ -101,11 +106,11 @@ class ARTrendResults(DynamicResults):
     @strict
     def predict(  # type: ignore[override]
         self,
-        start: Any = None,
-        end: Any = None,
-        dynamic: Any = False,
-        exog: Any = None,
-        exog_oos: Any = None,
+        start: RowOrTime | None = None,
+        end: RowOrTime | None = None,
+        dynamic: bool | RowOrTime = False,
+        exog: Rows | None = None,
+        exog_oos: Rows | None = None,
     ) -> pd.Series:
         """Predictions in and after the sample, as in statsmodels' ``AutoReg``.
 
@@ -135,7 +140,7 @@ class ARTrendResults(DynamicResults):
         return pd.Series(values, self._extended_labels(last + 1)[first : last + 1])
 
     @strict
-    def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
+    def forecast(self, steps: int = 1, exog: Rows | None = None) -> pd.Series:
         """Forecasts for the next `steps` periods, given the regressors for them.
 
         Examples

@@ -1,6 +1,7 @@
 """An autoregression's deterministic terms, and its order when the data choose it."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,11 @@ from mmcmodels.data import dates
 from mmcmodels.models.ar.dynamics import lagged
 from mmcmodels.models.ar.factors import by_qr
 
-TRENDS = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
-CRITERIA = ("aic", "bic")
+Trend: TypeAlias = Literal["n", "c", "ct", "ctt"]
+Criterion: TypeAlias = Literal["aic", "bic"]
+
+TRENDS: dict[Trend, int] = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
+CRITERIA: tuple[Criterion, ...] = ("aic", "bic")
 _TREND_NAMES = ["Intercept", "trend", "trend_squared"]
 _SEASONS = {2: 2, 3: 3, 4: 4, 6: 6, 12: 12, 52: 52, 365: 7}  # by the number of rows a year
 
@@ -23,7 +27,7 @@ _SEASONS = {2: 2, 3: 3, 4: 4, 6: 6, 12: 12, 52: 52, 365: 7}  # by the number of 
 class Terms:
     """A polynomial trend and, if `period` is above one, seasonal dummies, as in ``AutoReg``."""
 
-    trend: str
+    trend: Trend
     period: int = 1
 
     @property
@@ -44,7 +48,7 @@ class Terms:
         return self.trend_names + self.seasonal_names
 
     @property
-    def case(self) -> str:
+    def case(self) -> Trend:
         """Dickey and Fuller's, for which a full set of dummies is a constant."""
         return "c" if self.trend == "n" and self.period > 1 else self.trend
 
@@ -88,7 +92,7 @@ def usual_max_order(rows: int, regressors: int) -> int:
     return max(min(int(12 * (rows / 100) ** 0.25), (rows - regressors - 2) // 3), 1)
 
 
-def choose_order(y: Array, regressors: Array, max_order: int, criterion: str) -> int:
+def choose_order(y: Array, regressors: Array, max_order: int, criterion: Criterion) -> int:
     """The best order from one up, each fitted on the rows that the largest can use."""
     columns = np.vstack([lagged(y, max_order), y[max_order:]])
     factor = by_qr(columns[None], span(regressors[max_order:]))[..., 0]

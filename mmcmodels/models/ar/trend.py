@@ -3,30 +3,32 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
 from mmcmodels.base.request import Request
-from mmcmodels.base.restriction import parse
+from mmcmodels.base.restriction import Hypothesis, parse
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, span
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar import terms
-from mmcmodels.models.ar.base import DynamicModel
 from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
+from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import BURN_IN, DickeyFuller, Persistence
 from mmcmodels.models.ar.results import ARTrendResults
 from mmcmodels.models.ar.stationary import least_persistence
+from mmcmodels.models.ar.terms import Criterion, Trend
 
 
 class ARTrend(DynamicModel):
@@ -76,18 +78,18 @@ class ARTrend(DynamicModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
-        order: int | str = 1,
-        trend: str = "ct",
-        time: Any = None,
+        endog: Rows,
+        exog: Rows | None = None,
+        order: int | Criterion = 1,
+        trend: Trend = "ct",
+        time: Rows | None = None,
         *,
         max_order: int | None = None,
         seasonal: bool = False,
         period: int | None = None,
-        **kwargs: Any,
+        **kwargs: Unpack[SampleOptions],
     ) -> None:
-        self._criterion = None
+        self._criterion: Criterion | None = None
         if isinstance(order, str):
             self._criterion = check_choice("order", order.lower(), terms.CRITERIA)
         elif max_order is None:
@@ -118,7 +120,8 @@ class ARTrend(DynamicModel):
         if self._criterion is None:
             return
         rows, count = self._regressors.shape
-        self.max_order = most = self.max_order or terms.usual_max_order(rows, count)
+        most = self.max_order or terms.usual_max_order(rows, count)
+        self.max_order = most
         check_rows(rows, count + 2 * most + 2, f"choosing among orders up to {most}")
         self.order = 1
         if self.endog.ndim == 1:  # else the checks refuse it
@@ -195,7 +198,7 @@ class ARTrend(DynamicModel):
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
         return self._design(self.endog) @ np.asarray(params)[: len(self.param_names)]
 
-    def _lower_order(self, options: Mapping[str, Any]) -> int:
+    def _lower_order(self, options: Mapping[str, object]) -> int:
         return check_count(
             "The order under the null", options.get("order", self.order - 1), 0, self.order - 1
         )
@@ -208,7 +211,7 @@ class ARTrend(DynamicModel):
     def _sum_is_one(self) -> str:
         return " + ".join(self.ar_names) + " = 1"
 
-    def named_restriction(self, name: str, options: Mapping[str, Any]) -> Any:
+    def named_restriction(self, name: str, options: Mapping[str, object]) -> Hypothesis | None:
         if name == "order":
             return [f"{lag} = 0" for lag in self.ar_names[self._lower_order(options) :]]
         if name == "unit_root":

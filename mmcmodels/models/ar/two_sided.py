@@ -7,11 +7,11 @@ error is Σⱼ aⱼεₜ₊ⱼ / Σⱼ aⱼ². That holds for unit and explosive
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression import linear_model
+from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from mmcmodels.core.linalg import span
 from mmcmodels.core.types import Array, Point
@@ -90,7 +90,9 @@ class TwoSided:
             tests[label] = nested_f(part.y, null, part.basis, part.ssr)
         return tests
 
-    def regressions(self, names: Sequence[str], outcome: str, index: pd.Index) -> dict[str, Any]:
+    def regressions(
+        self, names: Sequence[str], outcome: str, index: pd.Index
+    ) -> dict[str, RegressionResultsWrapper]:
         """Each subsample's regression as statsmodels results, less the collinear columns."""
         fits = {}
         for label, part in self.subsamples.items():

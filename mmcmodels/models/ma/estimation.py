@@ -1,5 +1,7 @@
 """Fits of a regression with MA errors: exact ML, two-step GLS and OLS."""
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 from scipy import linalg, optimize
 from statsmodels.tools import numdiff
@@ -17,7 +19,9 @@ from mmcmodels.models.ma.maximum import highest_peak
 from mmcmodels.models.ma.roots import ON_CIRCLE, invertible
 from mmcmodels.models.polynomials import inverse_roots
 
-METHODS = {"ml": "exact ML", "mm": "GLS by moments", "ols": "OLS"}
+Estimator: TypeAlias = Literal["ml", "mm", "ols"]
+
+METHODS: dict[Estimator, str] = {"ml": "exact ML", "mm": "GLS by moments", "ols": "OLS"}
 
 
 def _match_autocorrelations(resid: Array, order: int) -> Array:
@@ -60,7 +64,7 @@ def _likelihood_cov(likelihood: Likelihood, psi: Array) -> Array:
     return cov
 
 
-def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
+def estimate(y: Array, design: Design, order: int, method: Estimator) -> Estimate:
     nobs = len(y)
     resid = design.resid(y)
     if method == "ml":
@@ -77,9 +81,8 @@ def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
         white, log_det = whiten_banded(np.vstack([design.basis.T, resid])[:, None], psi[None])
         gls = Design(white[:-1, 0].T)
         white_resid = white[-1, 0]
-        sigma2 = float(sum_squares(gls.resid(white_resid))) / (
-            nobs if method == "ml" else design.df
-        )
+        divisor = nobs if method == "ml" else design.df
+        sigma2 = float(sum_squares(gls.resid(white_resid))) / divisor
         params = design.params(y) + design.to_params @ gls.params(white_resid)
         cov = design.to_params @ gls.cov(sigma2) @ design.to_params.T
     if method == "ml":
@@ -88,6 +91,7 @@ def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
     else:
         error_cov = np.full((order + 1,) * 2, np.nan) if on_circle else _moment_cov(psi, nobs)
     units = np.append(np.ones(order), sigma2)
+    error_cov = error_cov * np.outer(units, units)
     notes = []
     if on_circle:
         notes.append(
@@ -98,9 +102,7 @@ def estimate(y: Array, design: Design, order: int, method: str) -> Estimate:
         notes.append("OLS standard errors ignore the autocorrelation.")
     return Estimate(
         np.concatenate([params, psi, [sigma2]]),
-        linalg.block_diag(cov, error_cov * np.outer(units, units))
-        if cov.size
-        else error_cov * np.outer(units, units),
+        linalg.block_diag(cov, error_cov) if cov.size else error_cov,
         method=METHODS[method],
         llf=llf,
         scale=float(sigma2),

@@ -74,7 +74,8 @@ class Likelihood:
         size = self.basis.shape[1]
         if self.order > 1:
             columns = np.empty((size + 1, *rows.shape))
-            columns[:-1], columns[-1] = self.basis.T[:, None, :], rows
+            columns[:-1] = self.basis.T[:, None, :]
+            columns[-1] = rows
             white, log_det = whiten_banded(columns, psi)
             return np.einsum("int,jnt->ijn", white, white), log_det
         eigenvalues = 1 + psi**2 + psi * self._cosines
@@ -221,7 +222,8 @@ def _stencil(dim: int) -> tuple[Array, Array, Array]:
         gradient[[i, dim + i], i] = 0.5, -0.5
         hessian[[i, dim + i], i, i] = 1
     for row, (i, j) in enumerate(pairs, 2 * dim):
-        hessian[[row, i, j], i, j] = hessian[[row, i, j], j, i] = 1, -1, -1
+        hessian[[row, i, j], i, j] = 1, -1, -1
+        hessian[[row, i, j], j, i] = 1, -1, -1
     return moves, gradient, hessian.reshape(len(moves), -1)
 
 

@@ -3,14 +3,15 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import LinearModel
+from mmcmodels.base.model import Fitted, LinearModel, NamesItsResults
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
@@ -18,40 +19,21 @@ from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
 from mmcmodels.core.errors import NotAvailableError
-from mmcmodels.core.linalg import Design, residuals, span
-from mmcmodels.core.types import Array, Interval
+from mmcmodels.core.linalg import Design
+from mmcmodels.core.types import Array, Interval, Rows
 from mmcmodels.data.sample import check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.induced.combine import t_subtest
-from mmcmodels.models.ma import estimation, experiments
+from mmcmodels.models.ma import estimation
 from mmcmodels.models.ma.custom import CustomMA
-from mmcmodels.models.ma.likelihood import whiten_banded
+from mmcmodels.models.ma.estimation import Estimator
+from mmcmodels.models.ma.experiments import Null, moving_average
+from mmcmodels.models.ma.least_squares_tests import HACWald, OLSRatio, hac_lags
+from mmcmodels.models.ma.likelihood_tests import GLSWald, LikelihoodRatio, VarianceRatio
+from mmcmodels.models.ma.results import MAResults
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import invertible_box
-from mmcmodels.models.polynomials import inverse_roots
-from mmcmodels.models.regression import nested_f, subsample_label, unexplained
-
-
-class MAResults(Results):
-    """Results of `MARegression`. ``resid`` holds the regression's errors, still autocorrelated."""
-
-    @property
-    def maparams(self) -> pd.Series:
-        """The MA coefficients."""
-        return self.params[self.model.ma_names]
-
-    @property
-    def maroots(self) -> Array:
-        """The roots of the MA polynomial. None lies inside the unit circle."""
-        with np.errstate(divide="ignore"):
-            return 1 / inverse_roots(self.maparams.to_numpy())
-
-    @property
-    def innovations(self) -> Array:
-        resid = self.resid.to_numpy()
-        psi = self.maparams.to_numpy()
-        return whiten_banded(resid[None, None], psi[None])[0].ravel()
+from mmcmodels.models.ma.subsamples import subsample_tests
 
 
 class MARegression(LinearModel):
@@ -84,7 +66,12 @@ class MARegression(LinearModel):
     test_options = ("maxlags",)
 
     def __init__(
-        self, endog: Any, exog: Any = None, order: int = 1, time: Any = None, **kwargs: Any
+        self,
+        endog: Rows,
+        exog: Rows | None = None,
+        order: int = 1,
+        time: Rows | None = None,
+        **kwargs: Unpack[SampleOptions],
     ) -> None:
         self.order = check_count("order", order, 1, limits.MA_ORDER)
         self.ma_names = [f"ma.L{j}" for j in range(1, self.order + 1)]
@@ -98,20 +85,21 @@ class MARegression(LinearModel):
     def rows_needed(self) -> int:
         return self.exog.shape[1] + self.order + 2
 
-    def estimate(self, endog: Array, method: str = "ml") -> Estimate:
+    def estimate(self, endog: Array, method: Estimator = "ml") -> Estimate:
         method = check_choice("method", method, estimation.METHODS)
         return estimation.estimate(endog, self.design, self.order, method)
 
-    def fit(self, method: str = "ml", **options: Any) -> Any:
+    def fit(self: NamesItsResults[Fitted], method: Estimator = "ml", **options: object) -> Fitted:
         """Estimate by exact Gaussian ML, by GLS at moment estimates (``"mm"``) or by OLS."""
-        return super().fit(method=method, **options)
+        model = cast(MARegression, self)
+        return cast(Fitted, super(MARegression, model).fit(method=method, **options))
 
     @property
     def noise_shape(self) -> tuple[int, ...]:
         return (self.nobs + self.order,)
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
-        errors = experiments.moving_average(noise, params[self.ma_names].to_numpy())
+        errors = moving_average(noise, params[self.ma_names].to_numpy())
         return self.predict(params) + np.sqrt(params["sigma2"]) * errors
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
@@ -122,24 +110,43 @@ class MARegression(LinearModel):
     def nuisance_bounds(self) -> Mapping[str, Interval]:
         return invertible_box(self.ma_names)
 
+    def _null(self, request: Request) -> Null:
+        return Null(
+            endog=self.endog,
+            design=self.design,
+            nobs=self.nobs,
+            noise_shape=self.noise_shape,
+            exog_names=self.exog_names,
+            ma_names=self.ma_names,
+            restriction=request.restriction,
+            has_normal_errors=request.errors.is_normal,
+            assumptions=self.assumptions(request),
+        )
+
     def experiment(self, request: Request) -> Experiment:
         involved = request.restriction.involved
         if not involved:
             return super().experiment(request)
         if involved == ["sigma2"]:
             request.choose_statistic("variance")
-            return experiments.VarianceRatio(self, request)
-        is_on_mean = set(involved) <= set(self.exog_names)
-        statistic = request.choose_statistic(*(MARegression.statistics if is_on_mean else ["lr"]))
+            return VarianceRatio(self._null(request))
+        if set(involved) <= set(self.exog_names):
+            statistic = request.choose_statistic(*MARegression.statistics)
+        else:
+            statistic = request.choose_statistic("lr")
         if statistic not in ("hac", "hac-wald"):
             request.forbid_options("maxlags", because="it is for 'hac' and 'hac-wald'")
+        null = self._null(request)
         if statistic == "gls":
-            return experiments.GLSWald(self, request)
+            return GLSWald(null)
         if statistic == "lr":
-            return experiments.LikelihoodRatio(self, request)
+            return LikelihoodRatio(null)
+        if statistic == "ols":
+            return OLSRatio(null, maxlags=None)
+        maxlags = hac_lags(request.options, self.order, self.nobs)
         if statistic == "hac-wald" and len(request.restriction) > 1:
-            return experiments.HACWald(self, request)
-        return experiments.OLSRatio(self, request, is_hac=statistic != "ols")
+            return HACWald(null, maxlags)
+        return OLSRatio(null, maxlags)
 
     def custom_experiment(self, request: Request) -> Experiment:
         return CustomMA(request)
@@ -153,33 +160,10 @@ class MARegression(LinearModel):
         if len(restriction) > 1:
             request.require_two_sided()
         step = self.order + 1
-        split = self.design.split(restriction.matrix, restriction.values)
         check_rows(
             self.nobs, step * (self.exog.shape[1] + 1), f"an induced test on {step} subsamples"
         )
-        parts = {}
-        for first in range(step):
-            rows = slice(first, None, step)
-            label = subsample_label(first, step)
-            y = (self.endog - split.offset)[rows]
-            null, full = (span(b[rows], rescale=False) for b in (split.free, self.design.basis))
-            if full.shape[1] == null.shape[1]:
-                continue
-            ssr = unexplained(y, full, label)
-            if len(restriction) > 1:
-                parts[label] = nested_f(y, null, full, ssr)
-                continue
-            [row] = restriction.matrix
-            [value] = restriction.values
-            df = len(y) - full.shape[1]
-            tested = residuals(split.tested[rows, 0], null) / np.linalg.norm(
-                row @ self.design.to_params
-            )
-            precision = tested @ tested
-            error = np.sqrt(ssr / df / precision)
-            parts[label] = t_subtest(
-                value + tested @ y / precision, error, value, df, len(y), request.alternative
-            )
+        parts = subsample_tests(self.design, self.endog, restriction, step, request.alternative)
         if not parts:
             raise NotAvailableError(
                 f"No subsample identifies {listing(restriction.involved)}: taken every {step} "

@@ -18,6 +18,15 @@ from mmcmodels.models.ols.residual_statistics import DIAGNOSTICS, Diagnostic
 from mmcmodels.models.ols.stated_law import StatedLaw
 
 Chosen = Mapping[str, Diagnostic]
+BY_HYPOTHESIS = {
+    "normality": ("jarque-bera", "kolmogorov-smirnov", "anderson-darling"),
+    "homoskedasticity": ("breusch-pagan", "white", "goldfeld-quandt"),
+    "no_arch": ("arch",),
+    "no_autocorrelation": ("breusch-godfrey", "durbin-watson", "ljung-box"),
+    "stability": ("sup-f",),
+    "no_outliers": ("studentized",),
+}
+TESTED_BY = {name: hypothesis for hypothesis, names in BY_HYPOTHESIS.items() for name in names}
 # However large the sample, the usual p-values of these hold for normal errors alone.
 _NORMAL_THEORY = ("goldfeld-quandt", "studentized")
 
@@ -52,7 +61,10 @@ def available(request: Request, names: Sequence[str], basis: Array) -> Chosen:
 
 def choose(request: Request, names: Sequence[str], basis: Array, *, combined: bool) -> Chosen:
     """The diagnostic that the user named; by default the first or, if `combined`, all."""
-    choice = request.choose_statistic(*(("combined", *names) if combined else (*names, "combined")))
+    if combined:
+        choice = request.choose_statistic("combined", *names)
+    else:
+        choice = request.choose_statistic(*names, "combined")
     return available(request, names if choice == "combined" else [choice], basis)
 
 

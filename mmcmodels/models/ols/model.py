@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,102 +12,20 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import LinearModel, gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
-from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.errors import MMCError, quietly
 from mmcmodels.core.linalg import Design, sum_squares
-from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
+from mmcmodels.core.types import Array
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ols import diagnostics
+from mmcmodels.models.ols.experiments import Coefficients
+from mmcmodels.models.ols.results import OLSResults
 from mmcmodels.models.regression import classical_test
-from mmcmodels.report.table import Table
-
-_DIAGNOSTICS = {
-    "normality": ("jarque-bera", "kolmogorov-smirnov", "anderson-darling"),
-    "homoskedasticity": ("breusch-pagan", "white", "goldfeld-quandt"),
-    "no_arch": ("arch",),
-    "no_autocorrelation": ("breusch-godfrey", "durbin-watson", "ljung-box"),
-    "stability": ("sup-f",),
-    "no_outliers": ("studentized",),
-}
-_TESTED_BY = {name: hypothesis for hypothesis, names in _DIAGNOSTICS.items() for name in names}
 
 
 def _statistics_for(request: Request) -> tuple[str, ...]:
-    return _DIAGNOSTICS.get(str(request.name), tuple(_TESTED_BY))
-
-
-class _Coefficients(BuiltInExperiment):
-    """The t or F ratio, whose law is free of the coefficients and of the scale."""
-
-    exact_because = "under the null the ratio is a function of the standardised errors alone"
-    same_null_law = True
-
-    def __init__(self, model: "OLS", request: Request, restriction: Restriction) -> None:
-        self.design = model.design
-        self.y = model.endog
-        self.restriction = restriction
-        self.tested = self.design.split(restriction.matrix, restriction.values).tested
-        choices = ("t", "f") if len(restriction) == 1 else ("f",)
-        self.signed = request.choose_statistic(*choices) == "t"
-        self.statistic_name = "t ratio" if self.signed else "F ratio"
-        self.alternative = "absolute" if self.signed else "greater"
-        self.noise_shape = model.endog.shape
-        self.assumptions = model.assumptions(request)
-
-    def observed(self, theta: Point) -> float:
-        ratio, test = classical_test(self.design, self.y, self.restriction, None)
-        return ratio if self.signed else test.statistic
-
-    def simulated(self, theta: Point, noise: Array) -> Array:
-        scale = np.sqrt(sum_squares(self.design.resid(noise)) / self.design.df)
-        ratios = np.dot(noise, self.tested) / scale[:, None]
-        return ratios[:, 0] if self.signed else (ratios**2).mean(axis=1)
-
-    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        side = alternative if self.signed else None
-        return {
-            "OLS": (
-                self.observed({}),
-                classical_test(self.design, self.y, self.restriction, side)[1].pvalue,
-            )
-        }
-
-
-class OLSResults(Results):
-    """Results of `OLS`."""
-
-    @property
-    def rsquared(self) -> float:
-        """R², centred if the model has a constant."""
-        return float(self.estimate.details["R-squared"])
-
-    def diagnostics(self, **options: Any) -> Table:
-        """Every diagnostic with its asymptotic and exact p-values, and one for all together.
-
-        Takes ``lags`` and the arguments of `mc_test`.
-
-        Examples
-        --------
-        >>> table = mmc.OLS.from_formula("growth ~ year", macro).fit().diagnostics(rng=0)
-        >>> bool(table.loc["all together", "pvalue"] < 0.05)
-        True
-        """
-        if "statistic" in options:
-            raise MMCError("diagnostics runs every statistic. For one, use mc_test.")
-        test = self.mmc_test("specification", **options)
-        assert test.components is not None
-        table = test.components.copy()
-        table.insert(0, "hypothesis", table.index.map(_TESTED_BY))
-        table.loc["all together"] = ["specification", np.nan, np.nan, test.pvalue]
-        notes = [
-            f"pvalue is from {test.nsim} replications (seed {test.seed}). Validity: "
-            f"{test.validity}, assuming that {'; '.join(test.assumptions)}.",
-            "The last row ranks the smallest of the p-values, so it allows for their number.",
-        ]
-        if left_out := [name for name in _TESTED_BY if name not in table.index]:
-            notes.append(f"Not available for this design: {', '.join(left_out)}.")
-        return Table._of(table.rename_axis("test"), "Diagnostics", notes, test.seed)
+    return diagnostics.BY_HYPOTHESIS.get(str(request.name), tuple(diagnostics.TESTED_BY))
 
 
 class OLS(LinearModel):
@@ -134,11 +52,11 @@ class OLS(LinearModel):
         "no_outliers": "no row is an outlier",
         "specification": "all the assumptions on the errors hold",
     }
-    statistics = ("t", "f", *_TESTED_BY, "combined")
+    statistics = ("t", "f", *diagnostics.TESTED_BY, "combined")
     test_options = ("lags",)
 
     @classmethod
-    def from_results(cls, results: Any) -> Self:
+    def from_results(cls, results: linear_model.RegressionResultsWrapper) -> Self:
         """The model of a fitted ``statsmodels`` OLS regression. Call ``fit`` on it.
 
         Examples
@@ -147,7 +65,7 @@ class OLS(LinearModel):
         >>> mmc.OLS.from_results(smf.ols("growth ~ year", macro).fit()).fit().nobs
         202
         """
-        source: Any = getattr(results, "model", results)
+        source = getattr(results, "model", results)
         if type(source) is not linear_model.OLS:
             raise MMCError(f"from_results takes a statsmodels OLS; got {type(source).__name__}.")
         if not hasattr(results, "cov_type"):
@@ -168,7 +86,7 @@ class OLS(LinearModel):
             )
         return model._with_formula_of(source)
 
-    def _with_formula_of(self, source: Any) -> Self:
+    def _with_formula_of(self, source: linear_model.OLS) -> Self:
         """Keep the formula, for ``predict`` and the check for lags, if it gives the same data."""
         try:
             with quietly():
@@ -189,8 +107,8 @@ class OLS(LinearModel):
 
     def estimate(self, endog: Array) -> Estimate:
         design = self.design
-        scale = self.design.scale(endog)
-        total = sum_squares(endog - self.k_constant * endog.mean())
+        scale = design.scale(endog)
+        total = sum_squares(endog - endog.mean() if self.k_constant else endog)
         return Estimate(
             design.params(endog),
             design.cov(scale),
@@ -212,10 +130,17 @@ class OLS(LinearModel):
         basis = self.design.basis
         return diagnostics.ResidualExperiment(chosen, resid, basis, self.assumptions(request))
 
+    def _coefficients(self, request: Request, restriction: Restriction) -> Experiment:
+        choices = ("t", "f") if len(restriction) == 1 else ("f",)
+        signed = request.choose_statistic(*choices) == "t"
+        experiment = Coefficients(self.design, self.endog, restriction, signed=signed)
+        experiment.assumptions = self.assumptions(request)
+        return experiment
+
     def experiment(self, request: Request) -> Experiment:
         if len(request.restriction):
             request.forbid_options("lags", because="it is for diagnostics")
-            return _Coefficients(self, request, request.restriction)
+            return self._coefficients(request, request.restriction)
         if request.name not in OLS.hypotheses:
             return super().experiment(request)
         names = _statistics_for(request)
@@ -232,12 +157,13 @@ class OLS(LinearModel):
             return diagnostics.each_alone(request, names, self.design.basis, build)
         if not len(restriction):
             return super().subtests(request)
-        parts = {
-            str(row): classical_test(self.design, self.endog, row, request.alternative)[1]
-            if request.errors.is_normal
-            else _Coefficients(self, request, row)
-            for row in map(restriction.row, range(len(restriction)))
-        }
+        parts: dict[str, Subtest | Experiment] = {}
+        for row in map(restriction.row, range(len(restriction))):
+            if request.errors.is_normal:
+                _, test = classical_test(self.design, self.endog, row, request.alternative)
+                parts[str(row)] = test
+            else:
+                parts[str(row)] = self._coefficients(request, row)
         return BuiltInSubtests(
             parts, self.assumptions(request), exact_because="each t ratio is pivotal"
         )

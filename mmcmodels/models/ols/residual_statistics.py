@@ -123,19 +123,20 @@ def white(basis: Array, lags: int) -> Diagnostic:
 
 def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
     """The residual variance of the second half of the rows over that of the first."""
-    halves = (slice(len(basis) // 2, None), slice(len(basis) // 2))
-    bases = [span(basis[half], rescale=False) for half in halves]
-    df = [b.shape[0] - b.shape[1] for b in bases]
-    _needs(min(df) > 0, f"at least {2 * basis.shape[1] + 2} rows")
+    middle = len(basis) // 2
+    early_basis = span(basis[:middle], rescale=False)
+    late_basis = span(basis[middle:], rescale=False)
+    early_df = len(early_basis) - early_basis.shape[1]
+    late_df = len(late_basis) - late_basis.shape[1]
+    _needs(min(early_df, late_df) > 0, f"at least {2 * basis.shape[1] + 2} rows")
 
     def compute(resid: Array) -> Array:
-        late, early = (
-            sum_squares(residuals(resid[:, h], b)) for h, b in zip(halves, bases, strict=True)
-        )
-        return late / df[0] / (early / df[1])
+        early = sum_squares(residuals(resid[:, :middle], early_basis))
+        late = sum_squares(residuals(resid[:, middle:], late_basis))
+        return late / late_df / (early / early_df)
 
     def asymptotic(value: float, resid: Array, alternative: str) -> float:
-        above = float(f_tail(value, *df))
+        above = float(f_tail(value, late_df, early_df))
         return tail_pvalue(1 - above, above, alternative)
 
     return Diagnostic(compute, asymptotic, "two-sided")
@@ -267,20 +268,17 @@ def studentized(basis: Array, lags: int) -> Diagnostic:
 
 
 DIAGNOSTICS: dict[str, Callable[[Array, int], Diagnostic]] = {
-    build.__name__.replace("_", "-"): build
-    for build in (
-        jarque_bera,
-        kolmogorov_smirnov,
-        anderson_darling,
-        breusch_pagan,
-        white,
-        goldfeld_quandt,
-        arch,
-        breusch_godfrey,
-        durbin_watson,
-        ljung_box,
-        mcleod_li,
-        sup_f,
-        studentized,
-    )
+    "jarque-bera": jarque_bera,
+    "kolmogorov-smirnov": kolmogorov_smirnov,
+    "anderson-darling": anderson_darling,
+    "breusch-pagan": breusch_pagan,
+    "white": white,
+    "goldfeld-quandt": goldfeld_quandt,
+    "arch": arch,
+    "breusch-godfrey": breusch_godfrey,
+    "durbin-watson": durbin_watson,
+    "ljung-box": ljung_box,
+    "mcleod-li": mcleod_li,
+    "sup-f": sup_f,
+    "studentized": studentized,
 }

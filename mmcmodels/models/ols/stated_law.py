@@ -49,7 +49,8 @@ class _Yardstick:
         reach = -special.ndtri(0.5 / len(pooled))
         ranks = special.ndtr(np.linspace(-reach, reach, _KNOTS)) * len(pooled)
         self.knots = np.unique(pooled[ranks.astype(int)])
-        before, through = (np.searchsorted(pooled, self.knots, side) for side in ("left", "right"))
+        before = np.searchsorted(pooled, self.knots, "left")
+        through = np.searchsorted(pooled, self.knots, "right")
         self.scores = special.ndtri((before + through) / 2 / len(pooled))
 
     def _standardized(self, ordered: Array) -> Array:

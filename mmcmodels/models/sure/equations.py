@@ -1,8 +1,8 @@
 """Reading a system's equations, and putting them on common rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count, listing
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Frame, Rows, Subset
 from mmcmodels.data import dates
 from mmcmodels.data.columns import as_frame, as_objects, get_column
 from mmcmodels.data.formula import Formula, FormulaData
@@ -22,6 +23,10 @@ from mmcmodels.data.sample import (
     read_time,
 )
 
+# One value for all equations, or one for each, by its label or in their order.
+RowsByEquation: TypeAlias = Rows | Mapping[Any, Rows] | Sequence[Rows]
+FrameByEquation: TypeAlias = Frame | Mapping[Any, pd.DataFrame]
+
 
 @dataclass
 class Equation:
@@ -32,7 +37,7 @@ class Equation:
     keys: pd.Index
 
 
-def _by_equation(values: Any, labels: list[str], what: str) -> list[Any]:
+def _by_equation(values: object, labels: list[str], what: str) -> list[Any]:
     """One entry an equation, from a dict, a list, or one value that they share."""
     if isinstance(values, Mapping):
         named = {str(label): value for label, value in values.items()}
@@ -44,10 +49,10 @@ def _by_equation(values: Any, labels: list[str], what: str) -> list[Any]:
     return [values] * len(labels)
 
 
-def _outcomes(endog: Any) -> dict[str, Any]:
+def _outcomes(endog: RowsByEquation) -> dict[str, Rows]:
     if isinstance(endog, Mapping | pd.DataFrame):
         outcomes = {str(label): values for label, values in endog.items()}
-    elif isinstance(endog, list | tuple) or np.ndim(endog) == 2:
+    elif isinstance(endog, list | tuple) or np.ndim(endog) == 2:  # type: ignore[arg-type]
         columns = endog if isinstance(endog, list | tuple) else np.asarray(endog).T
         outcomes = {f"eq{i + 1}": values for i, values in enumerate(columns)}
     else:
@@ -58,7 +63,9 @@ def _outcomes(endog: Any) -> dict[str, Any]:
     return outcomes
 
 
-def read_equations(endog: Any, exog: Any, time: Any, may_drop: bool) -> dict[str, Equation]:
+def read_equations(
+    endog: RowsByEquation, exog: RowsByEquation | None, time: RowsByEquation | None, may_drop: bool
+) -> dict[str, Equation]:
     outcomes = _outcomes(endog)
     labels = list(outcomes)
     sources = zip(
@@ -110,20 +117,17 @@ def stack(equations: Mapping[str, Equation], common: bool) -> Sample:
     first, *others = equations.values()
     rows = first.keys
     for other in others:
-        rows = (
-            rows.intersection(other.keys, sort=False)
-            if common
-            else rows.union(other.keys, sort=False)
-        )
+        if common:
+            rows = rows.intersection(other.keys, sort=False)
+        else:
+            rows = rows.union(other.keys, sort=False)
     if first.sample.time is not None:
         rows = rows.sort_values()
     endog = {}
     exog = []
     for label, equation in equations.items():
-        y, x = (
-            equation.sample.tables[k].set_axis(equation.keys).reindex(rows)
-            for k in ("endog", "exog")
-        )
+        y = equation.sample.tables["endog"].set_axis(equation.keys).reindex(rows)
+        x = equation.sample.tables["exog"].set_axis(equation.keys).reindex(rows)
         endog[label] = y.iloc[:, 0]
         exog.append(x.fillna(0.0).add_prefix(f"{label}_"))
     dropped = len(first.periods) - len(rows) if cover_same_periods(equations) else 0
@@ -148,21 +152,26 @@ def group_labels(column: pd.Series) -> pd.Series:
 
 
 def evaluate_formulas(
-    formula: Any, data: Any, subset: Any, groups: Any, time: Any, namespace: Mapping[str, Any]
+    formula: str | Mapping[Any, str],
+    data: FrameByEquation,
+    subset: Subset | None,
+    groups: Rows | None,
+    time: Rows | None,
+    namespace: Mapping[str, object],
 ) -> tuple[dict[str, Formula], dict[str, Any]]:
     """The formula of each equation, and the constructor's arguments."""
 
-    def source(frame: Any, rows: Any) -> FormulaData:
-        return FormulaData(frame, rows, time, namespace, time_series=False)
+    def source(frame: Frame) -> FormulaData:
+        return FormulaData(frame, subset, time, namespace, time_series=False)
 
     if isinstance(formula, Mapping) and groups is None:
         texts = {str(label): text for label, text in formula.items()}
         if isinstance(data, Mapping) and all(isinstance(v, pd.DataFrame) for v in data.values()):
-            sources = [source(frame, subset) for frame in _by_equation(data, list(texts), "data")]
+            sources = [source(frame) for frame in _by_equation(data, list(texts), "data")]
         else:
-            sources = [source(data, subset)] * len(texts)
+            sources = [source(data)] * len(texts)
     elif isinstance(formula, str) and groups is not None:
-        whole = FormulaData(data, subset, time, namespace, time_series=False)
+        whole = source(data)
         if whole.time is None:
             raise MMCError("Long data need time=, by which the groups' rows are matched.")
         frame = as_frame(data)

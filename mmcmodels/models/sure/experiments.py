@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -16,11 +16,16 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space
 from mmcmodels.models.sure.covariance import Covariance, definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
-from mmcmodels.models.sure.system import Moments, System, cross_products
+from mmcmodels.models.sure.system import Moments, System, cross_products, residual_covariance
 
+RestrictionStatistic: TypeAlias = Literal["wald", "t", "ols", "lr"]
 
-def residual_covariance(system: System, y: Array) -> Array:
-    return system.unbiased(cross_products(system.ols_by_rows(y[None])[1]))[..., 0]
+_NAMES: dict[RestrictionStatistic, str] = {
+    "wald": "FGLS Wald",
+    "t": "FGLS t ratio",
+    "ols": "OLS Wald",
+    "lr": "likelihood ratio",
+}
 
 
 class LinearRestrictions(BuiltInExperiment):
@@ -36,7 +41,7 @@ class LinearRestrictions(BuiltInExperiment):
         y: Array,
         labels: Sequence[str],
         restriction: Restriction,
-        statistic: str,
+        statistic: RestrictionStatistic,
     ) -> None:
         self.system = system
         self.kind = statistic
@@ -47,13 +52,7 @@ class LinearRestrictions(BuiltInExperiment):
         self.nobs = system.nobs
         self.signed = statistic == "t"
         self.alternative = "absolute" if self.signed else "greater"
-        names = {
-            "wald": "FGLS Wald",
-            "t": "FGLS t ratio",
-            "ols": "OLS Wald",
-            "lr": "likelihood ratio",
-        }
-        self.statistic_name = names[statistic]
+        self.statistic_name = _NAMES[statistic]
         self.rows = restriction.matrix @ system.to_params
         self.sigma = residual_covariance(system, y)
         self.covariance = Covariance(
@@ -61,12 +60,10 @@ class LinearRestrictions(BuiltInExperiment):
         )
         if self.covariance.names:
             self.space = self.covariance.whole(definite(self.sigma))
-        blocks = system.membership[:, None, :] * self.rows
-        self._sandwich = (
-            np.einsum("iak,jbk->abij", blocks @ system.cross, blocks)
-            if statistic == "ols"
-            else None
-        )
+        self._sandwich = None
+        if statistic == "ols":
+            blocks = system.membership[:, None, :] * self.rows
+            self._sandwich = np.einsum("iak,jbk->abij", blocks @ system.cross, blocks)
         with np.errstate(all="ignore"):
             ratios, _ = self._statistics(self.prepare(y[None]), restriction.values[:, None])
         self._observed = float(ratios[0])
@@ -76,10 +73,10 @@ class LinearRestrictions(BuiltInExperiment):
                 f"{system.nobs} periods. Use induced_test."
             )
 
-    def prepare(self, noise: Array) -> Any:
+    def prepare(self, noise: Array) -> Moments | Array:
         return self.system.moments(noise) if self.system.is_balanced else noise
 
-    def _statistics(self, errors: Any, values: Array | float) -> tuple[Array, Array]:
+    def _statistics(self, errors: Moments | Array, values: Array | float) -> tuple[Array, Array]:
         """Each sample's statistic, and the cross-products of its OLS residuals."""
         system = self.system
         if isinstance(errors, Moments):
@@ -105,11 +102,11 @@ class LinearRestrictions(BuiltInExperiment):
     def observed(self, theta: Point) -> float:
         return self._observed
 
-    def _under(self, root: Array, noise: Any) -> tuple[Array, Array]:
+    def _under(self, root: Array, noise: Moments | Array) -> tuple[Array, Array]:
         errors = noise.mixed(root) if isinstance(noise, Moments) else noise @ root.T
         return self._statistics(errors, 0.0)
 
-    def simulated(self, theta: Point, noise: Any) -> Array:
+    def simulated(self, theta: Point, noise: Moments | Array) -> Array:
         return self._under(self.covariance.root(theta), noise)[0]
 
     @functools.cached_property
@@ -120,7 +117,7 @@ class LinearRestrictions(BuiltInExperiment):
         root = self.covariance.root(theta)
         return float(self._misfit(self._products, root, self.covariance.groups)[0])
 
-    def simulated_with_fit(self, theta: Point, noise: Any) -> tuple[Array, Array]:
+    def simulated_with_fit(self, theta: Point, noise: Moments | Array) -> tuple[Array, Array]:
         root = self.covariance.root(theta)
         statistics, products = self._under(root, noise)
         return statistics, self._misfit(products, root, self.covariance.groups)
@@ -135,7 +132,7 @@ class LinearRestrictions(BuiltInExperiment):
     def near_estimate(self, radius: float) -> Space:
         return self.covariance.near(definite(self.sigma), self.nobs, radius)
 
-    def bound(self, noise: Any) -> Array | None:
+    def bound(self, noise: Moments) -> Array | None:
         """The ratio that tests the true coefficients against the regression on all regressors."""
         if self.kind != "lr":
             return None
@@ -143,12 +140,10 @@ class LinearRestrictions(BuiltInExperiment):
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         if self.signed:
-            return {
-                self.statistic_name: (self._observed, wald_pvalue(self._observed, 1, alternative))
-            }
-        return {
-            self.statistic_name: (self._observed, float(special.chdtrc(self.count, self._observed)))
-        }
+            pvalue = wald_pvalue(self._observed, 1, alternative)
+        else:
+            pvalue = float(special.chdtrc(self.count, self._observed))
+        return {self.statistic_name: (self._observed, pvalue)}
 
 
 class Independence(BuiltInExperiment):
@@ -157,7 +152,7 @@ class Independence(BuiltInExperiment):
     exact_because = "the statistic is free of the coefficients and of each equation's scale"
     signed = False
 
-    def __init__(self, system: System, y: Array, statistic: str) -> None:
+    def __init__(self, system: System, y: Array, statistic: Literal["lm", "lr"]) -> None:
         self.system = system
         self.kind = statistic
         self.noise_shape = y.shape
@@ -174,7 +169,7 @@ class Independence(BuiltInExperiment):
 
     def simulated(self, theta: Point, noise: Array) -> Array:
         system = self.system
-        (i, j) = self._pairs
+        i, j = self._pairs
         if self.kind == "lr":
             coefficients, resid = system.ols(system.moments(noise))
             joint = system.iterate(resid, np.empty((0, len(coefficients))), coefficients[:0])[1]

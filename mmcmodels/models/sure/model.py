@@ -3,14 +3,14 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import Model
+from mmcmodels.base.model import Fitted, Model, NamesItsResults
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
@@ -18,29 +18,26 @@ from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import (
     EACH_IS_SIMULATED,
     BuiltInSubtests,
-    IntersectedSubtests,
-    SampleEstimate,
     Subtests,
 )
-from mmcmodels.core.arguments import check_choice, check_keywords, listing
+from mmcmodels.core.arguments import check_choice, check_keywords
 from mmcmodels.core.errors import NotAvailableError
-from mmcmodels.core.linalg import Design, back_substitute, log_det
-from mmcmodels.core.types import Array
+from mmcmodels.core.linalg import Design
+from mmcmodels.core.types import Array, Missing, Rows, Subset
 from mmcmodels.data.exogeneity import find_lag
-from mmcmodels.data.formula import caller_namespace
+from mmcmodels.data.formula import EvalEnv, caller_namespace
 from mmcmodels.data.sample import check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.models.regression import classical_test
-from mmcmodels.models.sure import equations
-from mmcmodels.models.sure.covariance import as_correlation, definite, root_cov
+from mmcmodels.models.sure import equations, estimation
+from mmcmodels.models.sure.by_equation import Regression, combinations_in_play, equation_tests
+from mmcmodels.models.sure.covariance import definite, root_cov
 from mmcmodels.models.sure.custom import CustomSURE
-from mmcmodels.models.sure.experiments import Independence, LinearRestrictions, residual_covariance
+from mmcmodels.models.sure.equations import FrameByEquation, RowsByEquation
+from mmcmodels.models.sure.estimation import Estimator
+from mmcmodels.models.sure.experiments import Independence, LinearRestrictions, RestrictionStatistic
 from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.models.sure.system import System
-
-_METHODS = {"fgls": "two-step FGLS", "ml": "iterated ML", "ols": "OLS by equation"}
-_CLASSICAL = "each equation alone is a classical regression"
 
 
 class SURE(Model):
@@ -77,7 +74,12 @@ class SURE(Model):
     groups: str | None = None
 
     def __init__(
-        self, endog: Any, exog: Any = None, *, time: Any = None, missing: str = "drop"
+        self,
+        endog: RowsByEquation,
+        exog: RowsByEquation | None = None,
+        *,
+        time: RowsByEquation | None = None,
+        missing: Missing = "drop",
     ) -> None:
         may_drop = check_choice("missing", missing, ("drop", "raise", "none")) == "drop"
         self._equations = equations.read_equations(endog, exog, time, may_drop)
@@ -97,8 +99,7 @@ class SURE(Model):
         self.check_sample()
         self.system = self._subsystem(range(len(self.labels)))[0]
         outcomes = self.sample.tables["endog"]
-        regressors = self.sample.tables["exog"]
-        regressors = regressors.where(self._present[:, self.system.owner])
+        regressors = self.sample.tables["exog"].where(self._present[:, self.system.owner])
         self._flag_endogenous(find_lag(outcomes, regressors))
         why = "an explained variable of the system"
         self._flag_endogenous(find_lag(outcomes, regressors, [0]), why)
@@ -122,13 +123,13 @@ class SURE(Model):
     @classmethod
     def from_formula(
         cls,
-        formula: Any,
-        data: Any,
-        subset: Any = None,
+        formula: str | Mapping[Any, str],
+        data: FrameByEquation,
+        subset: Subset | None = None,
         *,
-        groups: Any = None,
-        time: Any = None,
-        eval_env: Any = None,
+        groups: Rows | None = None,
+        time: Rows | None = None,
+        eval_env: EvalEnv = None,
         **kwargs: Any,
     ) -> Self:
         """Make the system from formulas.
@@ -168,98 +169,46 @@ class SURE(Model):
             self._use_rows(common=True)
         super()._resume(state)
 
-    def _obstacle_to_gls(self, y: Array) -> str:
-        system = self.system
-        if not system.is_balanced:
-            return "the equations cover different periods"
-        if np.linalg.eigvalsh(as_correlation(residual_covariance(system, y)))[0] > 1e-11:
-            return ""
-        if system.size >= system.nobs:
-            sizes = f"{system.size} equations and only {system.nobs} periods"
-            return f"the residual covariance is singular, with {sizes}"
-        return "the residual covariance is singular, as it is when shares add up to one"
-
     @property
     def allows_gls(self) -> bool:
         """Whether the residual covariance can be inverted."""
-        return not self._obstacle_to_gls(np.nan_to_num(self.endog))
+        return not estimation.obstacle_to_gls(self.system, np.nan_to_num(self.endog))
 
     def _require(self, y: Array, what: str, otherwise: str, *, likelihood: bool) -> None:
-        obstacle = self._obstacle_to_gls(y)
-        needed = self.system.rows_for_ml
-        if not obstacle and likelihood and self.nobs < needed:
-            obstacle = (
-                f"the likelihood can be unbounded with {self.nobs} periods, and it needs {needed}"
-            )
-        if not obstacle and likelihood and (members := self.system.collinear_equations(y)):
-            obstacle = (
-                "the likelihood is unbounded, since the regressors explain a combination of the "
-                f"outcomes of {listing([self.labels[i] for i in members])} exactly, as when two "
-                "equations share an outcome"
-            )
+        obstacle = estimation.obstacle_to_gls(self.system, y)
+        if likelihood and not obstacle:
+            obstacle = estimation.obstacle_to_ml(self.system, y, self.labels)
         if obstacle:
             raise NotAvailableError(f"{what} is not possible: {obstacle}. Use {otherwise}.")
 
-    def fit(self, method: str = "fgls", **options: Any) -> Any:
+    def fit(self: NamesItsResults[Fitted], method: Estimator = "fgls", **options: object) -> Fitted:
         """Estimate by two-step FGLS, iterated ML, or OLS, which keeps each equation's own rows."""
-        is_joint = check_choice("method", method, _METHODS) != "ols"
-        if (
-            is_joint
-            and not self.system.is_balanced
-            and equations.cover_same_periods(self._equations)
-        ):
-            return self._restore(self._state() | {"common": True}).fit(method, **options)
-        return super().fit(method=method, **options)
+        model = cast(SURE, self)
+        is_joint = check_choice("method", method, estimation.METHODS) != "ols"
+        is_ragged = not model.system.is_balanced
+        if is_joint and is_ragged and equations.cover_same_periods(model._equations):
+            on_common_rows = model._restore(model._state() | {"common": True})
+            return cast(Fitted, on_common_rows.fit(method, **options))
+        return cast(Fitted, super(SURE, model).fit(method=method, **options))
 
-    def estimate(self, endog: Array, method: str = "fgls") -> Estimate:
-        system = self.system
+    def estimate(self, endog: Array, method: Estimator = "fgls") -> Estimate:
         y = np.nan_to_num(endog)
-        coefficients = system.ols_by_rows(y[None])[0][:, 0]
-        llf = None
-        df = None
-        if method == "ols":
-            sigma = residual_covariance(system, y)
-            df = system.df[system.owner]
-            cov = sigma[np.ix_(system.owner, system.owner)] * system.cross
-        else:
+        if method != "ols":
             self._require(y, f"method={method!r}", "fit(method='ols')", likelihood=method == "ml")
-            resid = system.ols(system.moments(y[None]))[1]
-            no_rows = np.empty((0, len(coefficients)))
-            products = resid.products()
-            if method == "ml":
-                step, _ = system.iterate(resid, no_rows, np.empty((0, 1)), 1e-15, 20_000)
-                errors = y - self._means(system.to_params @ (coefficients + step[:, 0]))
-                products = (errors.T @ errors)[..., None]
-                spread = log_det(products / self.nobs)[0] + system.size * np.log(2 * np.pi * np.e)
-                llf = float(-self.nobs / 2 * spread)
-            panel = system.gls_panel(resid, products / self.nobs, no_rows)
-            coefficients = coefficients + back_substitute(panel, panel[-1])[:, 0]
-            half = np.linalg.inv(np.tril(panel[:-1, :, 0]))
-            sigma = products[..., 0] / self.nobs
-            cov = half.T @ half
-        return Estimate(
-            system.to_params @ coefficients,
-            system.to_params @ cov @ system.to_params.T,
-            method=_METHODS[method],
-            llf=llf,
-            df=df,
-            extra={"sigma": sigma},
-        )
-
-    def _means(self, coefficients: Array) -> Array:
-        return np.where(self._present, self.exog * coefficients @ self.system.membership.T, np.nan)
+        return estimation.estimate(self.system, self.exog, y, method)
 
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
-        return self._means(np.asarray(params)[: self.exog.shape[1]])
+        return self.system.means(self.exog, np.asarray(params)[: self.exog.shape[1]])
 
     def ancillary(self, request: Request) -> tuple[dict[str, float], Array]:
         """The lower triangle of the Cholesky factor of the covariance matrix."""
         sigma = definite(request.results.estimate.extra["sigma"])
         rows, columns = np.tril_indices(len(sigma))
-        kept = rows == columns if request.name == "independence" else np.ones(len(rows), bool)
-        root = np.linalg.cholesky(
-            np.diag(np.diag(sigma)) if request.name == "independence" else sigma
-        )
+        kept = np.ones(len(rows), bool)
+        if request.name == "independence":
+            kept = rows == columns
+            sigma = np.diag(np.diag(sigma))
+        root = np.linalg.cholesky(sigma)
         entries = {
             self._root_name(i, j): root[i, j]
             for i, j in zip(rows[kept], columns[kept], strict=True)
@@ -285,37 +234,41 @@ class SURE(Model):
             "the regressors are strictly exogenous",
         )
 
-    def experiment(self, request: Request) -> Experiment:
-        restriction = request.restriction
+    def _independence(self, request: Request) -> Experiment:
         y = np.nan_to_num(self.endog)
+        if request.choose_statistic("lm", "lr") == "lm":
+            return Independence(self.system, y, "lm")
+        self._require(y, "statistic='lr'", "statistic='lm'", likelihood=True)
+        return Independence(self.system, y, "lr")
+
+    def _restrictions(self, request: Request) -> Experiment:
+        restriction = request.restriction
+        choices = ["wald", "lr", "ols"]
+        if len(restriction) == 1:
+            choices.append("t")
+        if not self.allows_gls:
+            choices.insert(0, "ols")
+        statistic = cast(RestrictionStatistic, request.choose_statistic(*choices))
+        if statistic != "ols":
+            y = np.nan_to_num(self.endog)
+            what = f"statistic={statistic!r}"
+            self._require(y, what, "statistic='ols'", likelihood=statistic == "lr")
+            return LinearRestrictions(self.system, y, self.labels, restriction, statistic)
+        members = self._members(restriction)  # equations outside the hypothesis play no part in it
+        if not request.errors.is_normal:  # but its errors mix the earlier equations' draws
+            members = list(range(members[-1] + 1))
+        system, y = self._subsystem(members)
+        labels = [self.labels[i] for i in members]
+        names = np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
+        return LinearRestrictions(system, y, labels, restriction.on(names), statistic)
+
+    def experiment(self, request: Request) -> Experiment:
         if request.name == "independence":
-            statistic = request.choose_statistic("lm", "lr")
-            if statistic == "lr":
-                self._require(y, "statistic='lr'", "statistic='lm'", likelihood=True)
-            experiment: Experiment = Independence(self.system, y, statistic)
-        elif not len(restriction):
-            return super().experiment(request)
+            experiment = self._independence(request)
+        elif len(request.restriction):
+            experiment = self._restrictions(request)
         else:
-            choices = ["wald", "lr", "ols", *["t"] * (len(restriction) == 1)]
-            statistic = request.choose_statistic(
-                *(choices if self.allows_gls else ["ols", *choices])
-            )
-            system = self.system
-            labels = self.labels
-            if statistic == "ols":  # equations outside the hypothesis play no part in it
-                members = self._members(restriction)
-                if not request.errors.is_normal:  # but its errors mix the earlier equations' draws
-                    members = list(range(members[-1] + 1))
-                (system, y) = self._subsystem(members)
-                labels = [labels[i] for i in members]
-                restriction = restriction.on(
-                    np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
-                )
-            else:
-                self._require(
-                    y, f"statistic={statistic!r}", "statistic='ols'", likelihood=statistic == "lr"
-                )
-            experiment = LinearRestrictions(system, y, labels, restriction, statistic)
+            return super().experiment(request)
         experiment.assumptions = self.assumptions(request)
         return experiment
 
@@ -324,8 +277,8 @@ class SURE(Model):
 
     def _by_default(self, results: ClassicalResults) -> ClassicalResults:
         """The fit from which sets are sought: the same whatever the user's, as the tests are."""
-        method = "fgls" if self.allows_gls else "ols"
-        if results.estimate.method == _METHODS[method] or overridden(self, "estimate"):
+        method: Estimator = "fgls" if self.allows_gls else "ols"
+        if results.estimate.method == estimation.METHODS[method] or overridden(self, "estimate"):
             return results
         return Results(self, self.estimate(self.endog, method))
 
@@ -373,62 +326,15 @@ class SURE(Model):
             "the regressors are strictly exogenous",
         )
         restriction = request.restriction
-        members = self._members(request.restriction)
+        members = self._members(restriction)
         if len(members) > 1 or len(restriction) > 1:
             request.require_two_sided()
-        parts = {self.labels[i]: self._projection(restriction, i) for i in members}
-        if len(members) == 1:
-            [(design, y, own)] = parts.values()
-            test = classical_test(design, y, restriction.on(own.names), request.alternative)[1]
-            return BuiltInSubtests(
-                {self.labels[members[0]]: test},
-                assumptions,
-                may_be_independent=True,
-                exact_because=_CLASSICAL,
-            )
-        return self._intersection(restriction, parts, assumptions)
+        parts = {self.labels[i]: self._alone(restriction, i) for i in members}
+        return equation_tests(parts, restriction, request.alternative, assumptions)
 
-    def _projection(self, restriction: Restriction, i: int) -> tuple[Design, Array, Restriction]:
-        """An equation's regression, and a basis of the combinations of its coefficients in play."""
+    def _alone(self, restriction: Restriction, i: int) -> Regression:
         rows = self._present[:, i]
         columns = self.system.owner == i
-        matrix = restriction.matrix[:, columns]
-        own = Restriction(
-            matrix, np.zeros(len(matrix)), np.array(self.exog_names)[columns].tolist()
-        )
-        basis = own.reduced()
-        own = dataclasses.replace(own, matrix=basis, values=np.zeros(len(basis)))
-        return Design(self._regressors[i][rows]), self.endog[rows, i], own
-
-    def _intersection(
-        self,
-        restriction: Restriction,
-        parts: Mapping[str, tuple[Design, Array, Restriction]],
-        assumptions: tuple[str, ...],
-    ) -> Subtests:
-        # In reduced form each combination has a leading coefficient that no other involves.
-        sides = {label: own.sides() for label, (_, _, own) in parts.items()}
-        leading = [
-            restriction.names.index(own.names[np.argmax(row != 0)])
-            for _, _, own in parts.values()
-            for row in own.matrix
-        ]
-        names = [side for own_sides in sides.values() for side in own_sides]
-        free, offset, link = Restriction(
-            restriction.matrix[:, leading], restriction.values, names
-        ).solved
-        estimates = {}
-        for label, (design, y, own) in parts.items():
-            rows = [names.index(side) for side in sides[label]]
-            cov = own.matrix @ design.cov(design.scale(y)) @ own.matrix.T
-            estimates[label] = SampleEstimate(
-                own.matrix @ design.params(y), cov, design.df, len(y), offset[rows], link[rows]
-            )
-        common = [name.replace(f"{list(parts)[-1]}_", "") for name in free]
-        return IntersectedSubtests(
-            estimates,
-            assumptions,
-            may_be_independent=True,
-            exact_because=_CLASSICAL,
-            common_names=common,
-        )
+        names = np.array(self.exog_names)[columns].tolist()
+        own = combinations_in_play(restriction.matrix[:, columns], names)
+        return Regression(Design(self._regressors[i][rows]), self.endog[rows, i], own)

@@ -1,7 +1,6 @@
 """Results of a system of regressions."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,9 @@ from mmcmodels.base.data_model import regressors_from
 from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import check_keywords, strict, unknown
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Rows
 from mmcmodels.models.sure.covariance import as_correlation, definite
+from mmcmodels.models.sure.equations import RowsByEquation
 from mmcmodels.report.summary import Block
 
 
@@ -46,7 +47,8 @@ class SUREResults(Results):
             sigma = np.diag(np.diag(sigma))
         scale = np.sqrt(np.diag(sigma))
         precision = np.linalg.inv(as_correlation(sigma))
-        resid, total = (f.fillna(0.0).to_numpy() / scale for f in (self.resid, self._variation()))
+        resid = self.resid.fillna(0.0).to_numpy() / scale
+        total = self._variation().fillna(0.0).to_numpy() / scale
         return float(1 - np.sum(resid @ precision * resid) / np.sum(total @ precision * total))
 
     def _variation(self) -> pd.DataFrame:
@@ -60,7 +62,7 @@ class SUREResults(Results):
             return np.linalg.solve(root, self.resid.to_numpy().T)
         return (self.resid / np.linalg.norm(root, axis=1)).to_numpy()[self.model.system.present]
 
-    def equal_across(self, *regressors: str, equations: Iterable[Any] | None = None) -> str:
+    def equal_across(self, *regressors: str, equations: Iterable[object] | None = None) -> str:
         """The hypothesis that these regressors have one coefficient in every equation.
 
         Parameters
@@ -92,7 +94,9 @@ class SUREResults(Results):
         return ", ".join(chains)
 
     @strict
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+    def predict(
+        self, exog: RowsByEquation | None = None, transform: bool = True
+    ) -> pd.DataFrame | pd.Series:
         """The equations' means, one column each, for one frame or a dict with data for each.
 
         Long data that have the column of the groups give one Series, with each row from its own
@@ -109,19 +113,19 @@ class SUREResults(Results):
             for label, part in parts.items():
                 values[labels == label] = self._predict_one(label, part, transform)
             return pd.Series(values, exog.index)
-        is_split = isinstance(exog, Mapping) and set(map(str, exog)) <= set(model.labels)
-        parts = (
-            {str(k): v for k, v in exog.items()} if is_split else dict.fromkeys(model.labels, exog)
-        )
+        if isinstance(exog, Mapping) and set(map(str, exog)) <= set(model.labels):
+            parts = {str(label): data for label, data in exog.items()}
+        else:
+            parts = dict.fromkeys(model.labels, exog)
         return pd.DataFrame({e: self._predict_one(e, data, transform) for e, data in parts.items()})
 
-    def _predict_one(self, label: str, exog: Any, transform: bool) -> pd.Series:
+    def _predict_one(self, label: str, exog: Rows, transform: bool) -> pd.Series:
         names = self.model.regressor_names[label]
         formulas = self.model._formulas
         table = regressors_from(exog, formulas[label] if formulas and transform else None, names)
         return table @ self.params[[f"{label}_{name}" for name in names]].to_numpy()
 
-    def _head(self) -> dict[str, Any]:
+    def _head(self) -> dict[str, object]:
         head = {k.replace("Observations", "Periods"): v for k, v in super()._head().items()}
         return head | {
             "Equations": len(self.model.labels),

@@ -98,6 +98,10 @@ class System:
         outside = rest.transpose(0, 2, 1) @ rest
         return Moments(*(np.ascontiguousarray(m.transpose(1, 2, 0)) for m in (inside, outside)))
 
+    def means(self, exog: Array, params: Array) -> Array:
+        """A column an equation, from all regressors side by side; NaN in the periods it lacks."""
+        return np.where(self.present, exog * params @ self.membership.T, np.nan)
+
     def _less(self, moments: Moments, coefficients: Array) -> Moments:
         spread = (self.loadings[:, None, :] * self.membership).reshape(-1, len(self.owner))
         fitted = (spread @ coefficients).reshape(moments.inside.shape)
@@ -192,3 +196,7 @@ class System:
             sigma = sigma[..., going]
             gaps = gaps[:, going]
         return steps, criterion
+
+
+def residual_covariance(system: System, y: Array) -> Array:
+    return system.unbiased(cross_products(system.ols_by_rows(y[None])[1]))[..., 0]

@@ -1,4 +1,4 @@
-"""What the two dynamic models share: their tests."""
+"""The base of `ARTrend` and `ARRegression`, which holds the tests that they share."""
 
 import dataclasses
 import functools
@@ -76,7 +76,7 @@ class DynamicModel(LinearModel):
             return self._unit_root(request)
         if request.choose_statistic("enlarged", "wald") == "wald":
             return WaldExperiment(request)
-        experiment = EnlargedRatio(self.dynamics, request)
+        experiment = EnlargedRatio(self.dynamics, request.restriction, request.results.estimate)
         experiment.assumptions = self.assumptions(request)
         return experiment
 
@@ -87,8 +87,11 @@ class DynamicModel(LinearModel):
     def _on_side(self, request: Request, parts: dict[str, Subtest]) -> dict[str, Subtest]:
         """F tests have no sign, so a one-sided test also needs the estimate on its side."""
         excess = request.results.params[self.ar_names].sum() - 1
-        wrong_side = {"less": excess >= 0, "greater": excess <= 0}
-        if not wrong_side.get(str(request.alternative)):
+        if request.alternative == "less":
+            is_wrong_side = excess >= 0
+        else:
+            is_wrong_side = request.alternative == "greater" and excess <= 0
+        if not is_wrong_side:
             return parts
         return {label: dataclasses.replace(part, pvalue=1.0) for label, part in parts.items()}
 

@@ -1,0 +1,94 @@
+"""Tests that fit the MA model to every replication by maximum likelihood."""
+
+import numpy as np
+from scipy import special
+
+from mmcmodels.base.parametric import wald_pvalue
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import sum_squares
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.spaces import Box
+from mmcmodels.models.ma.experiments import FromErrors, Null
+from mmcmodels.models.ma.likelihood import Likelihood
+from mmcmodels.models.ma.roots import mirror_images, variance_factors
+from mmcmodels.models.ma.spaces import by_magnitude
+from mmcmodels.models.polynomials import inverse_roots, stable_region
+
+
+class GLSWald(FromErrors):
+    statistic_name = "GLS Wald, at the ML fit"
+
+    def _statistics(self, errors: Array, unit: float) -> Array:
+        likelihood, psi, _ = self._full_fit(errors)
+        factor = likelihood.factor(np.arange(len(psi)), psi)[0]
+        tested = slice(self.split.free.shape[1], -1)
+        triangle = factor[tested, tested] * np.tri(len(self.on_mean))[..., None]
+        by_ols = (errors @ self.split.tested).T / likelihood.norms
+        gaps = np.einsum("ijn,in->jn", triangle, by_ols) + factor[-1, tested]
+        ratios = gaps * np.sqrt(likelihood.nobs) / factor[-1, -1]
+        return ratios[0] if self.signed else sum_squares(ratios.T)
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        return {
+            "GLS": (self._observed, wald_pvalue(self._observed, len(self.on_mean), alternative))
+        }
+
+
+class LikelihoodRatio(FromErrors):
+    statistic_name = "likelihood ratio"
+
+    def __init__(self, null: Null) -> None:
+        super().__init__(null)
+        self._set_sign(False)
+        self.count = len(null.restriction)
+        if len(self.on_mean) + len(self.on_errors) < self.count:
+            raise NotAvailableError(
+                "Each restriction must be on the coefficients or on the MA terms, not on both, "
+                "and sigma2 can only be tested alone."
+            )
+
+    def _statistics(self, errors: Array, unit: float) -> Array:
+        restricted = Likelihood(errors, self.split.free, self.order)
+        rise = self._null_maximum(restricted)[1] - self._full_fit(errors)[2]
+        return np.where(rise < 1e-7, 0.0, rise)  # ties, rather than the optimiser's last digits
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        return {"LR": (self._observed, float(special.chdtrc(self.count, self._observed)))}
+
+
+class VarianceRatio(FromErrors):
+    """Under normal errors, the innovation variance is that of the invertible representation."""
+
+    statistic_name = "ML variance over its null value"
+
+    def __init__(self, null: Null) -> None:
+        super().__init__(null)
+        self.null_variance = null.restriction.fixed["sigma2"]
+        self.alternative = "two-sided"
+        # Each mirror image has a variance of its own, so that a set's pieces share no few laws.
+        self.same_null_law = not self.tells_mirrors
+        if self.tells_mirrors:
+            self.space = by_magnitude(self.free)
+            self.notes = (
+                "With errors that are not normal, roots inside the unit circle are searched too, "
+                "and they explain any small sigma2. To exclude them, give nuisance as ranges.",
+            )
+        elif self.order == 1:
+            self.space = Box({"ma.L1": (-1, 1)})
+        else:
+            self.space = stable_region(self.free, 0.999, -1)
+
+    def estimate(self) -> Point:
+        """Where mirror images differ, the one whose variance is nearest the null's."""
+        point = super().estimate()
+        if not self.tells_mirrors:
+            return point
+        images = mirror_images(self.psi(point))
+        nearest = abs(np.log(self._observed * variance_factors(images))).argmin()
+        return dict(zip(self.free, images[nearest].tolist(), strict=True))
+
+    def _statistics(self, errors: Array, unit: float) -> Array:
+        likelihood, psi, _ = self._full_fit(errors)
+        root_ssr = likelihood.factor(np.arange(len(psi)), psi)[0][-1, -1] * likelihood.norms
+        reflection = np.maximum(abs(inverse_roots(psi)), 1).prod(axis=1)
+        return (root_ssr * reflection) ** 2 / likelihood.nobs / unit
