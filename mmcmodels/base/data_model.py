@@ -13,8 +13,9 @@ from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Frame, Missing, Rows, Subset
 from mmcmodels.data.columns import missing_column, numeric_table
+from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import Finding, find_lag
-from mmcmodels.data.formula import EvalEnv, Formula, FormulaData, caller_namespace
+from mmcmodels.data.formula import Formula, FormulaData
 from mmcmodels.data.sample import (
     Sample,
     check_imperfect_fit,

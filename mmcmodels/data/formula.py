@@ -4,19 +4,15 @@ import ast
 import builtins
 import contextlib
 import copy
-import numbers
-import sys
 from collections.abc import Iterator, Mapping, Sequence
-from types import FrameType
-from typing import Any, Self, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
 
-from mmcmodels.core.errors import MMCError, is_library_frame
-from mmcmodels.core.storage import Storable
+from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Frame, Rows, Subset
 from mmcmodels.data import dates
 from mmcmodels.data.columns import (
@@ -29,10 +25,9 @@ from mmcmodels.data.columns import (
     missing_column,
     numbers_or_labels,
 )
+from mmcmodels.data.environment import RememberedFormula
 from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order
 
-EvalEnv: TypeAlias = int | patsy.EvalEnvironment | None
-_ALWAYS_KNOWN = {"np": np, "pd": pd}
 _READ_OTHER_ROWS = [
     "shift",
     "diff",
@@ -45,29 +40,6 @@ _READ_OTHER_ROWS = [
     "cumsum",
     "cummax",
 ]
-
-
-def caller_namespace(eval_env: EvalEnv = None) -> dict[str, Any]:
-    """The names that the user's line sees, past any number of ``from_formula`` overrides."""
-    if isinstance(eval_env, patsy.EvalEnvironment):
-        return {
-            **_ALWAYS_KNOWN,
-            **{k: v for ns in eval_env._namespaces[::-1] for k, v in ns.items()},
-        }
-    if eval_env == -1:
-        return dict(_ALWAYS_KNOWN)
-    found: dict[str, Any] = {}
-    frame: FrameType | None = sys._getframe(1)
-    outward = eval_env or 0
-    while frame is not None:
-        if not is_library_frame(frame):
-            found = {**found, **frame.f_globals, **frame.f_locals}
-            if frame.f_code.co_name != "from_formula":
-                if outward <= 0:
-                    break
-                outward -= 1
-        frame = frame.f_back
-    return {**_ALWAYS_KNOWN, **found}
 
 
 @contextlib.contextmanager
@@ -138,32 +110,11 @@ def _build(info: patsy.DesignInfo, frame: pd.DataFrame) -> pd.DataFrame:
     return matrix.reindex(plain.index).set_axis(frame.index)
 
 
-class Formula(Storable):
+class Formula(RememberedFormula):
     """A formula with the columns that it was fitted on, which fix its dummies and transforms."""
 
-    def __init__(self, text: str, frame: pd.DataFrame, constants: dict[str, Any]) -> None:
-        self.text = text
-        self._frame = frame
-        self._constants = constants
-        self._info: patsy.DesignInfo | None = None
-        self._totals = np.empty(0)
-
-    def _state(self) -> dict[str, Any]:
-        return {
-            "text": self.text,
-            "frame": self._frame,
-            "constants": self._constants,
-            "totals": self._totals,
-        }
-
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> Self:
-        formula = cls(state["text"], state["frame"], state["constants"])
-        formula._totals = state["totals"]
-        return formula
-
     def _matrix(self, terms: Sequence[patsy.Term], namespace: Mapping[str, Any]) -> tuple[Any, Any]:
-        environment = patsy.EvalEnvironment([self._constants, namespace])
+        environment = self._environment(namespace)
         with _explained(self.text):
             # A stateful transform, center(x) say, is all NaN if it learns from a missing value.
             for seen in (self._frame, self._frame.dropna()):
@@ -179,19 +130,9 @@ class Formula(Storable):
         """The two sides, with a row for each row of the data."""
         description = _describe(self.text)
         _, left = self._matrix(description.lhs_termlist, namespace)
-        self._info, right = self._matrix(description.rhs_termlist, namespace)
-        self._totals = np.nan_to_num(right.to_numpy(), posinf=0, neginf=0).sum(axis=0)
+        info, right = self._matrix(description.rhs_termlist, namespace)
+        self._remember(namespace, info, right)
         return left, right
-
-    def design_info(self) -> patsy.DesignInfo:
-        """The right-hand side's terms, columns and codings."""
-        if self._info is None:  # loaded from a file: functions come from the caller's names
-            again = Formula(self.text, self._frame, self._constants)
-            again.matrices(caller_namespace())
-            if not np.allclose(again._totals, self._totals):
-                raise MMCError(f"A function in {self.text!r} is not the one that was fitted.")
-            self._info = again._info
-        return self._info
 
     def regressors(self, data: Rows) -> pd.DataFrame:
         """The right-hand side for new data."""
@@ -281,7 +222,6 @@ class FormulaData:
         description = _describe(text)
         outcomes = _uses(description.lhs_termlist, text)
         columns = {}
-        constants = {}
         for name, roles in _uses(description.lhs_termlist + description.rhs_termlist, text).items():
             value = self.namespace.get(name)
             if roles == {"called"}:
@@ -292,9 +232,6 @@ class FormulaData:
                 len(self.whole),
             ):
                 column = self.rows_of(value, repr(name)).rename(name)
-            elif isinstance(value, numbers.Number | str | list | tuple) and "bare" not in roles:
-                constants[name] = value
-                continue
             elif self._is_defined(name, roles):
                 continue
             else:
@@ -306,7 +243,7 @@ class FormulaData:
             {name: c.reset_index(drop=True) for name, c in columns.items()},
             index=range(len(self.frame)),
         )
-        return Formula(text, frame.set_axis(self.frame.index), constants)
+        return Formula(text, frame.set_axis(self.frame.index))
 
     def _is_defined(self, name: str, roles: set[str]) -> bool:
         if name in self.namespace:

@@ -19,7 +19,8 @@ from mmcmodels.core.arguments import check_callable, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.types import Array, Frame, Interval, Missing, Rows
 from mmcmodels.data.columns import numeric_table
-from mmcmodels.data.formula import FormulaData, caller_namespace
+from mmcmodels.data.environment import caller_namespace
+from mmcmodels.data.formula import FormulaData
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.spaces import Box

@@ -24,8 +24,8 @@ from mmcmodels.core.arguments import check_choice, check_keywords
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array, Missing, Rows, Subset
+from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import find_lag
-from mmcmodels.data.formula import EvalEnv, caller_namespace
 from mmcmodels.data.sample import check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
