@@ -32,6 +32,7 @@ from mmcmodels.core.arguments import (
     strict,
 )
 from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array, Rows
 
@@ -85,11 +86,25 @@ class ClassicalResults(Storable, StatsmodelsResults):
         self.df_model = len(params) - model.k_constant
 
     def _state(self) -> dict[str, Any]:
-        return {"model": self.model, "estimate": self.estimate, "fit_options": self.fit_options}
+        return {
+            "model": self.model,
+            "estimate": self.estimate,
+            "fit_options": self.fit_options,
+            "use_t": self.use_t,
+        }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        return cls(state["model"], state["estimate"], state["fit_options"])
+        results = cls(state["model"], state["estimate"], state["fit_options"])
+        results.use_t = state.get("use_t", results.use_t)
+        return results
+
+    def _probes(self, *, thorough: bool) -> dict[str, Probe]:
+        model = self.model
+        probes = model._hook_probes(pd.Series(self.estimate.params, model.param_names, copy=True))
+        if thorough:
+            probes["estimate"] = model._estimate_probe(self.fit_options)
+        return {f"method {hook}": probe for hook, probe in probes.items() if model._is_users(hook)}
 
     @property
     def _df(self) -> Array:

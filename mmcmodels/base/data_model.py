@@ -10,6 +10,7 @@ import pandas as pd
 from mmcmodels.base.statsmodels_bases import StatsmodelsModel
 from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
 from mmcmodels.core.errors import MMCError, quietly, warn
+from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Frame, Missing, Rows, Subset
 from mmcmodels.data.columns import missing_column, numeric_table
@@ -223,6 +224,12 @@ class DataModel(Storable, StatsmodelsModel):
             model = cls(*state["args"], **state["kwargs"])
             model._resume(state)
         return model
+
+    def _probes(self, *, thorough: bool) -> dict[str, Probe]:
+        return {
+            "sample": Probe(lambda: np.column_stack([self.endog, *self.extra.values()])),
+            "design": Probe(lambda: self.exog),
+        }
 
     def _resume(self, state: dict[str, Any]) -> None:
         self._attach(state["formulas"])

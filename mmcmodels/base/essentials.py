@@ -1,5 +1,6 @@
 """The few hooks that every model has: its parameters, how to estimate and how to simulate."""
 
+import copy
 import functools
 from collections.abc import Mapping
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from mmcmodels.base.data_model import DataModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.core.fingerprints import OPTIMIZED, Probe, pattern
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.experiment import missing_hook
 
@@ -56,3 +58,37 @@ class BasicModel(DataModel):
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Noise for `size` samples. Define it only if the noise is not standardised errors."""
         return rng.standard_normal((size, *(self.noise_shape or ())))
+
+    # How a loaded fit knows that the user's class is the one that was saved.
+
+    def _is_users(self, hook: str) -> bool:
+        owner = next(kind for kind in type(self).__mro__ if hook in vars(kind))
+        return not owner.__module__.startswith("mmcmodels.")
+
+    def _hook_probes(self, params: pd.Series) -> dict[str, Probe]:
+        """The quick hooks at these parameters, by name."""
+
+        def draw() -> Array:
+            return self.draw(np.random.Generator(np.random.PCG64(0)), 1)
+
+        def simulate() -> Array:
+            shape = self.noise_shape
+            noise = 2 * pattern(int(np.prod(shape)), 3).reshape(1, *shape) if shape else draw()
+            try:
+                return self.simulate(params.copy(), noise)
+            except (KeyError, AttributeError):  # a linear model's variance is not in its params
+                return self.simulate(pd.Series({**params, "sigma2": 2.0}), noise)
+
+        return {
+            "predict": Probe(lambda: self.predict(params.copy())),
+            "residuals": Probe(lambda: self.residuals(params.copy())),
+            "draw": Probe(lambda: np.ravel(draw())),
+            "simulate": Probe(lambda: np.ravel(simulate())),
+        }
+
+    def _estimate_probe(self, options: dict[str, object]) -> Probe:
+        def estimate() -> Array:
+            found = self.estimate(self.endog.copy(), **copy.deepcopy(options))
+            return np.column_stack([found.params, np.sqrt(np.diag(np.atleast_2d(found.cov)))])
+
+        return Probe(estimate, OPTIMIZED)

@@ -1,6 +1,7 @@
 """Fitted results: their small-sample tests, confidence sets and summary."""
 
 import dataclasses
+import functools
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from mmcmodels.base.restriction import Hypothesis, expand, parse
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_choice, check_keywords, check_level
 from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.fingerprints import OPTIMIZED, Probe
 from mmcmodels.core.types import METHODS, Alternative, Labelled, Method, Point, Seed
 from mmcmodels.engine.laws import Errors
 from mmcmodels.engine.nuisance import Nuisance
@@ -71,6 +73,23 @@ class Results(Printable, ClassicalResults):
         model = results.model
         arguments = Arguments.parse(caller, given, keywords, model.test_options, model.nobs)
         return Runner.of(results, hypothesis, arguments)
+
+    def _probes(self, *, thorough: bool) -> dict[str, Probe]:
+        probes = super()._probes(thorough=thorough)
+        if not (thorough and self.model._is_users("experiment")):
+            return probes
+
+        def observed(hypothesis: Hypothesis, statistic: str) -> float:
+            return self.mc_test(hypothesis, statistic=statistic, nsim=1, rng=0).statistic
+
+        hypotheses: dict[str, Hypothesis] = {name: name for name in self.model.hypotheses}
+        for first in self.params.index[:1]:
+            hypotheses[first] = {first: self.params[first] + np.nan_to_num(self.bse[first])}
+        for name, hypothesis in hypotheses.items():
+            for statistic in self.model.statistics:
+                compute = functools.partial(observed, hypothesis, statistic)
+                probes[f"statistic {statistic!r} of {name!r}"] = Probe(compute, OPTIMIZED)
+        return probes
 
     def mc_test(
         self,

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,8 @@ class PowerStudy(Printable, Storable):
     seed : int
         Pass this as ``rng`` to repeat the study.
     """
+
+    _holds_labels: ClassVar[bool] = True
 
     designs: pd.DataFrame
     tests: list[str]

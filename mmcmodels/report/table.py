@@ -32,10 +32,9 @@ class Table(Printable, Storable, pd.DataFrame):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        return cls._of(**state)
-
-    def __deepcopy__(self, memo: object = None) -> Self:
-        return self._restore(self._state())
+        table = cls(state["frame"])
+        table.attrs.update({name: value for name, value in state.items() if name != "frame"})
+        return table
 
     @property
     def seed(self) -> int:

@@ -1,16 +1,36 @@
 """One object of every class that can be saved.
 
-The files in ``format1`` were written by ``python -m tests.core.saved``. They are never rewritten:
-a new format gets a new folder, and these must go on loading.
+``python -m tests.core.saved`` writes the folder of the current format. No folder is ever rewritten:
+a new format gets a new one, and the old files must go on loading.
 """
 
+import copy
+import io
+import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 import mmcmodels as mmc
 from mmcmodels.core.storage import FORMAT
-from tests.zoo import EVERY, clean
+from tests.core.values import VALUES
+from tests.zoo import EVERY, TESTABLE, clean
+
+
+def round_trip(value, **objects):
+    file = io.BytesIO()
+    value.save(file)
+    file.seek(0)
+    return mmc.load(file, **objects)
+
+
+def every_way(value):
+    yield round_trip(value)
+    yield pickle.loads(pickle.dumps(value))
+    yield copy.copy(value)
+    yield copy.deepcopy(value)
 
 
 def line(params, data):
@@ -21,7 +41,19 @@ def objects():
     data = clean()
     found = {repr(case): case.fit(data, time="date") for case in EVERY}
     ma, vectors = found["MARegression"], mmc.intersection_test([[1, 2], [2, 1]], [[1, 1], [1, 1]])
+    knots = np.array([15.0, 25.0])  # noqa: F841, the formula reads it
+    binned = data.assign(bin=pd.cut(data.w, 3))
     return found | {
+        "two_stage": ma.mmc_test("x = 1", nuisance="two-stage", nsim=39, rng=0),
+        "spline": mmc.OLS.from_formula("y ~ bs(x, knots=knots) + bin", binned).fit(),
+        "masked": mmc.OLS(np.ma.masked_greater(data.y.to_numpy(), 80), data[["x"]]).fit(),
+        "laws": mmc.power_study(
+            lambda rng, law, order: law.rvs(random_state=rng),
+            {"t": lambda draw, rng: stats.norm.cdf(draw)},
+            grid={"law": [stats.t(3), stats.norm(scale=2)], "order": [(1, 0), (1, 1)]},
+            nrep=9,
+            rng=0,
+        ),
         "nonlinear": mmc.CMR(line, data, ["x"], {"a": (0, 99), "b": (-5, 5)}).fit(),
         "common_sample": EVERY[4].fit(data.assign(z=data.z.shift())),
         "boundary": found["GBM"].american_option(0.03, [0.06, 0.08], "put"),
@@ -41,6 +73,8 @@ def objects():
 
 def fingerprint(value):
     """Its numbers, as they should be after loading in any release."""
+    if getattr(value, "pvalue_fit", None) is not None:
+        return [value.pvalue, value.pvalue_test, value.pvalue_fit, *value.visited_stages[0]]
     if isinstance(value, mmc.Results):
         return [*value.params, *value.bse, *np.ravel(value.resid)[:3]]
     for name in ("pvalue", "intervals", "values", "pvalues", "sigma"):
@@ -62,3 +96,6 @@ if __name__ == "__main__":
     (folder / "expected.json").write_text(
         json.dumps({n: fingerprint(v) for n, v in everything.items()}) + "\n"
     )
+    mmc.Estimate(np.zeros(1), np.eye(1), extra=VALUES).save(folder / "values.npz")
+    pvalues = {repr(case): case.numbers(everything[repr(case)])[-1] for case in TESTABLE}
+    (folder / "pvalues.json").write_text(json.dumps(pvalues) + "\n")

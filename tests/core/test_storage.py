@@ -1,7 +1,10 @@
-import copy
 import io
+import itertools
 import json
+import os
 import pickle
+import re
+import stat
 import subprocess
 import sys
 from pathlib import Path
@@ -13,23 +16,22 @@ import pytest
 import mmcmodels as mmc
 from mmcmodels.core import storage
 from tests.core import saved
+from tests.core.saved import round_trip
+from tests.core.values import VALUES, assert_same
 from tests.data.test_inputs import SAME
 from tests.zoo import TESTABLE, clean
 
 HERE = Path(__file__).parent
 
 
-def round_trip(value, **objects):
-    file = io.BytesIO()
-    value.save(file)
-    file.seek(0)
-    return mmc.load(file, **objects)
+def text_of(value):
+    return re.sub("0x[0-9a-fA-F]+", "", str(value))  # a frozen law prints its address
 
 
 def test_everything_saves_pickles_and_copies():
     for name, value in saved.objects().items():
-        for again in (round_trip(value), pickle.loads(pickle.dumps(value)), copy.deepcopy(value)):
-            assert type(again) is type(value) and str(again) == str(value), name
+        for again in saved.every_way(value):
+            assert type(again) is type(value) and text_of(again) == text_of(value), name
             assert saved.fingerprint(again) == saved.fingerprint(value), name
 
 
@@ -58,6 +60,20 @@ def test_files_of_every_format_still_load(folder):
         np.testing.assert_allclose(saved.fingerprint(value), numbers, rtol=1e-9, err_msg=name)
         assert str(value)
     assert mmc.load(folder / "MARegression.npz").mmc_test("x = 0", rng=0).certified
+
+
+def test_every_kind_of_value_still_loads():
+    loaded = mmc.load(HERE / "format2" / "values.npz").extra
+    assert len(loaded) >= 50
+    for name, value in loaded.items():
+        assert_same(value, VALUES[name])
+
+
+def test_saved_fits_give_the_saved_tests():
+    expected = json.loads((HERE / "format2" / "pvalues.json").read_text())
+    for case in TESTABLE:
+        res = mmc.load(HERE / "format2" / f"{case}.npz")
+        assert case.numbers(res)[-1] == expected[repr(case)], case
 
 
 def test_the_current_format_has_saved_files():
@@ -123,11 +139,10 @@ def test_failed_save_leaves_the_good_file(tmp_path, monkeypatch):
     res.save(path)
     good = path.read_bytes()
 
-    def fill_the_disk(file, **members):
-        file.write(b"half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(np, "savez_compressed", fill_the_disk)
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         res.save(path)
     assert path.read_bytes() == good and list(tmp_path.iterdir()) == [path]
@@ -147,3 +162,49 @@ def test_newer_and_damaged_files(tmp_path, monkeypatch):
         path.write_bytes(content)
         with pytest.raises(mmc.MMCError, match="damaged"):
             mmc.load(path)
+
+
+def test_a_changed_byte_is_noticed_or_harmless():
+    file = io.BytesIO()
+    mmc.Estimate(np.arange(40.0), np.eye(2), "ML").save(file)
+    whole = file.getvalue()
+    noticed = 0
+    for position, flip in itertools.product(range(len(whole)), (0x01, 0xFF)):
+        content = bytearray(whole)
+        content[position] ^= flip
+        try:
+            loaded = mmc.load(io.BytesIO(content))
+        except mmc.MMCError as error:
+            assert "damaged" in str(error)
+            noticed += 1
+        else:  # a date or the like, in the archive's own records
+            assert loaded.params.tolist() == list(range(40)) and loaded.method == "ML"
+            assert np.array_equal(loaded.cov, np.eye(2))
+    assert noticed > len(whole)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="modes, links and pipes")
+def test_saving_respects_what_is_there(tmp_path):
+    value, path, link = mmc.Estimate(np.ones(1), np.eye(1)), tmp_path / "fit", tmp_path / "link"
+    link.symlink_to(path)
+    for mode in (0o600, 0o664):
+        path.write_bytes(b"old")
+        path.chmod(mode)
+        value.save(link)
+        assert stat.S_IMODE(path.stat().st_mode) == mode and link.is_symlink() and mmc.load(path)
+    path.write_bytes(b"old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        value.save(path)
+    assert path.read_bytes() == b"old" and len(list(tmp_path.iterdir())) == 2
+
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        value.save(pipe)
+        assert pipe.is_fifo() and mmc.load(reader).params == 1
+
+
+def test_text_files_are_refused():
+    for call in (mmc.load, mmc.Estimate(np.ones(1), np.eye(1)).save):
+        with pytest.raises(mmc.MMCError, match="binary"):
+            call(io.StringIO())

@@ -17,6 +17,7 @@ from mmcmodels.base.restriction import unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_callable, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
+from mmcmodels.core.fingerprints import Probe, pattern
 from mmcmodels.core.types import Array, Frame, Interval, Missing, Rows
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.data.environment import caller_namespace
@@ -150,6 +151,7 @@ class CMR(Model):
                 )
         source = FormulaData(data, None, time, caller_namespace(), time_series=False)
         conditions = numeric_table(source.variables(given, "given"), "given", "given")
+        self._keep_conditions(source, conditions)
         function = UserMoment(moment or self.moment, jacobian, source.frame, self._bounds)
         # A row is missing if its moment is, and the data show why. Other faults are the function's.
         has_blank = function.frame.isna().any(axis=1).to_numpy()
@@ -166,6 +168,32 @@ class CMR(Model):
         endog = pd.DataFrame(values, source.frame.index, names)
         super().__init__(endog, time=source.time, missing=missing, extra={"given": conditions})
         return function
+
+    def _keep_conditions(self, source: FormulaData, conditions: pd.DataFrame) -> None:
+        """Save the values of expressions in `given`: their names may mean other things later."""
+        arguments = self._arguments[1]
+        is_derived = not set(conditions.columns) <= set(source.whole.columns)
+        if is_derived and type(self).__init__ is CMR.__init__:
+            every_row = np.arange(len(source.whole))
+            positions = np.ravel(source.rows_of(every_row, "given"))
+            in_given_order = conditions.set_axis(positions).reindex(every_row)
+            arguments["given"] = in_given_order.set_axis(source.whole.index)
+
+    def _probes(self, *, thorough: bool) -> dict[str, Probe]:
+        probes = super()._probes(thorough=thorough)
+        function = self._moment
+        if not isinstance(function, UserMoment):
+            return probes
+        # Away from the centre too, where a parameter that is zero hides its term.
+        low, high = function.bounds
+        own = {"moment function": Probe(lambda: self.endog)}
+        for which in (1, 2):
+            theta = low + (high - low) * (0.5 + 0.3 * pattern(len(low), which))
+            at = f"(tried at point {which})"
+            own[f"moment function {at}"] = Probe(functools.partial(function.in_rows, theta))
+            if function.has_jacobian:
+                own[f"jacobian {at}"] = Probe(functools.partial(function.slopes_in_rows, theta))
+        return own | probes
 
     def moment(self, params: dict[str, float], data: pd.DataFrame) -> ArrayLike:
         """The moment function, for a subclass to define."""

@@ -136,6 +136,18 @@ class UserMoment:
             )
         return self._finite("jacobian", slopes.reshape(shape), theta)
 
+    # For fingerprints, which must not depend on the order in which the model keeps its rows.
+
+    @property
+    def has_jacobian(self) -> bool:
+        return self._jacobian is not None
+
+    def in_rows(self, theta: Array) -> Array:
+        return self._evaluate(theta)[np.sort(self.rows)]
+
+    def slopes_in_rows(self, theta: Array) -> Array:
+        return self.slopes(theta).T[np.argsort(self.rows)]
+
     def _difference(self, theta: Array, j: int) -> Array:
         """A central difference that stays inside the bounds."""
         low, high = self.bounds[:, j]

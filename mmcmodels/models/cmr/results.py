@@ -30,6 +30,14 @@ class CMRResults(Results):
         """Qₙ at the estimate. The specification statistic is ``nobs`` times this."""
         return float(self.estimate.extra["statistic"]) / self.nobs
 
+    def _change_since_format1(self) -> str | None:
+        saved = self.estimate.extra.get("statistic")
+        if self.model.is_linear or saved is None or self.model._is_users("estimate"):
+            return None
+        found = self.model.criterion_at(self.estimate.params)
+        rounding = 1e-12 * np.mean(self.model.endog**2)
+        return None if np.isclose(found, saved, rtol=1e-6, atol=rounding) else "moment function"
+
     @property
     def minima(self) -> pd.DataFrame:
         """The estimate, and any other point where the criterion is as low."""

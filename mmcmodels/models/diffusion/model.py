@@ -22,6 +22,7 @@ from mmcmodels.core.arguments import (
     listing,
 )
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.types import Array, Rows, Seed
 from mmcmodels.data import dates
 from mmcmodels.data.sample import check_imperfect_fit
@@ -188,6 +189,17 @@ class Diffusion(EstimatedProcess):
                         x = abs(x)
                 paths.append(x)
         return np.column_stack(paths)
+
+    def _probes(self, *, thorough: bool) -> dict[str, Probe]:
+        return super()._probes(thorough=thorough) | {"step dt": Probe(lambda: self.dt)}
+
+    def _hook_probes(self, params: pd.Series) -> dict[str, Probe]:
+        return super()._hook_probes(params) | {
+            "drift": Probe(lambda: self.drift(self.endog.copy(), **params[self._drift_names])),
+            "diffusion": Probe(
+                lambda: self.diffusion(self.endog.copy(), **params[self._diffusion_names])
+            ),
+        }
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         return (f"the data follow the diffusion, with shocks i.i.d. and {request.errors}",)
