@@ -6,8 +6,11 @@ from scipy import signal, stats
 from statsmodels.stats import diagnostic, stattools
 
 import mmcmodels as mmc
-from mmcmodels.models.ols.residual_statistics import sup_wald_tail
+from mmcmodels.models.ols import products
+from mmcmodels.models.ols.residual_statistics import sup_f, sup_wald_tail, white
 from tests import datasets
+from tests.benchmarks import sizes_systems
+from tests.benchmarks.measure import megabytes
 from tests.models.helpers import assert_pivotal
 
 FORMULA = "growth ~ year + unemp"
@@ -250,3 +253,48 @@ def test_unknown_degrees_of_freedom():
 def test_from_results_refuses_other_models(fit, message):
     with pytest.raises(mmc.MMCError, match=message):
         mmc.OLS.from_results(fit(datasets.macro()))
+
+
+def awkward_design(kind):
+    rng = np.random.default_rng(0)
+    time = np.arange(300)
+    columns = {
+        "plain": rng.standard_normal((300, 3)),
+        "dummies": np.column_stack([time > 140, time == 77, time < 200, rng.random(300)]),
+        "cubic": np.vander(time / 300, 4)[:, :-1],
+        "leverage": rng.standard_normal((300, 2)) * np.where(time % 97 == 60, 1e3, 1)[:, None],
+    }
+    design = np.column_stack([np.ones(300), columns[kind]])
+    return design, sm.OLS(rng.standard_normal(300), design).fit().resid
+
+
+@pytest.mark.parametrize("kind", ["plain", "dummies", "cubic", "leverage"])
+def test_sup_f_matches_two_fits_at_every_break(kind):
+    design, resid = awkward_design(kind)
+    ratios = []
+    for t in range(45, 256):
+        ssr, rank = 0, 0
+        for rows in (slice(t), slice(t, None)):
+            params, _, own_rank, _ = np.linalg.lstsq(design[rows], resid[rows], rcond=1e-10)
+            ssr += np.sum((resid[rows] - design[rows] @ params) ** 2)
+            rank += own_rank
+        ratios.append((resid @ resid - ssr) / (rank - design.shape[1]) / (ssr / (300 - rank)))
+    [found] = sup_f(np.linalg.qr(design)[0], 1).compute(resid[None])
+    assert found == pytest.approx(max(ratios), rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*rank-deficient")
+@pytest.mark.parametrize("kind", ["plain", "dummies"])
+def test_white_in_blocks_of_rows_matches_one_regression(kind, monkeypatch):
+    monkeypatch.setattr(products, "_BLOCK_CELLS", 200)
+    monkeypatch.setattr(products, "_KEPT_CELLS", 0)
+    design, resid = awkward_design(kind)
+    whole = sm.OLS(resid**2, (design[:, :, None] * design[:, None]).reshape(300, -1)).fit()
+    found = white(np.linalg.qr(design)[0], 1)
+    assert found.compute(resid[None])[0] == pytest.approx(300 * whole.rsquared)
+    assert found.asymptotic(5.0, resid, "") == pytest.approx(stats.chi2.sf(5, whole.df_model))
+
+
+@pytest.mark.slow
+def test_diagnostics_of_a_wide_design_take_little_memory():
+    assert megabytes(sizes_systems.diagnostics(10_000, 150, nsim=19)) < 250

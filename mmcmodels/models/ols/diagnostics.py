@@ -89,6 +89,8 @@ class ResidualExperiment(BuiltInExperiment):
         self.assumptions = assumptions
         self.resid = resid / np.linalg.norm(resid)
         self.noise_shape = resid.shape
+        # Each block reads the whole design, so a large design gets large blocks.
+        self.block_bytes = int(np.clip(2 * basis.nbytes, 2**19, 2**24))
         if len(chosen) > 1:
             self.statistic_name = f"smallest p-value of {len(chosen)} diagnostics"
             self.components = {name: d.alternative for name, d in chosen.items()}

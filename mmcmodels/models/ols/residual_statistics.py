@@ -16,8 +16,12 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import cholesky, residuals, span, sum_squares
 from mmcmodels.core.types import Alternative, Array
 from mmcmodels.induced.combine import f_tail, t_pvalue, tail_pvalue
+from mmcmodels.models.ols.growing_fit import GrowingFit
+from mmcmodels.models.ols.products import Products
 
 _TRIMMING = 0.15
+_LAGGED_CELLS = 2**17
+_WHITE_COLUMNS = 44
 
 
 @dataclass(frozen=True)
@@ -96,29 +100,29 @@ def anderson_darling(basis: Array, lags: int) -> Diagnostic:
     )
 
 
-def _variance_regression(regressors: Array) -> Diagnostic:
+def _variance_regression(explained: Callable[[Array], Array], nobs: int, rank: int) -> Diagnostic:
     """n·R² of the squared residuals."""
-    basis = _with_constant(regressors)
-    nobs, rank = basis.shape
     _needs(rank > 1, "a regressor that varies")
     _needs(rank < nobs, f"more than {rank} rows")
 
     def compute(resid: Array) -> Array:
         squares = _centred(resid**2)
-        return nobs * sum_squares(squares @ basis) / sum_squares(squares)
+        return nobs * explained(squares) / sum_squares(squares)
 
     return _chi_square(compute, rank - 1)
 
 
 def breusch_pagan(basis: Array, lags: int) -> Diagnostic:
-    return _variance_regression(basis)
+    columns = _with_constant(basis)
+    return _variance_regression(lambda squares: sum_squares(squares @ columns), *columns.shape)
 
 
 def white(basis: Array, lags: int) -> Diagnostic:
-    columns = _with_constant(basis)
-    first, second = np.triu_indices(columns.shape[1])
-    _needs(len(first) <= 1000, "at most 43 regressors")
-    return _variance_regression(columns[:, first] * columns[:, second])
+    # A constant can only add to the columns, so a wide design is refused before any work.
+    columns = basis if basis.shape[1] > _WHITE_COLUMNS else _with_constant(basis)
+    _needs(columns.shape[1] <= _WHITE_COLUMNS, f"at most {_WHITE_COLUMNS - 1} regressors")
+    products = Products(columns)
+    return _variance_regression(products.explained, len(basis), products.rank)
 
 
 def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
@@ -143,22 +147,32 @@ def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
 
 
 def _explained_share(windows: Array, basis: Array) -> Array:
-    """The centred R² of the last series of `windows` on the others and on `basis`."""
-    partialled = residuals(np.ascontiguousarray(windows), basis)
-    gram = np.ascontiguousarray((partialled @ partialled.transpose(0, 2, 1)).transpose(1, 2, 0))
-    return 1 - cholesky(gram)[-1, -1] ** 2 / sum_squares(_centred(windows[:, -1]))
+    """The centred R² of the last series of `windows` on the others and on `basis`.
+
+    The span of `basis` holds the constant.
+    """
+    count, size, _ = windows.shape
+    gram = np.empty((count, size, size))
+    step = max(_LAGGED_CELLS // windows[0].size, 1)
+    for start in range(0, count, step):
+        series = windows[start : start + step].copy()
+        series[:, -1] = _centred(series[:, -1])
+        fits = np.dot(series.reshape(-1, len(basis)), basis).reshape(len(series), size, -1)
+        gram[start : start + step] = series @ series.swapaxes(1, 2) - fits @ fits.swapaxes(1, 2)
+    left = cholesky(np.ascontiguousarray(gram.transpose(1, 2, 0)))[-1, -1] ** 2
+    return 1 - left / sum_squares(_centred(windows[:, -1]))
 
 
 def arch(basis: Array, lags: int) -> Diagnostic:
     rows = len(basis) - lags
     _needs(rows > lags + 1, f"at least {2 * lags + 2} rows for {lags} lags")
     constant = np.full((rows, 1), rows**-0.5)
-    return _chi_square(
-        lambda resid: (
-            rows * _explained_share(sliding_window_view(resid**2, rows, axis=1), constant)
-        ),
-        lags,
-    )
+
+    def compute(resid: Array) -> Array:
+        windows = sliding_window_view(_centred(resid**2), rows, axis=1)
+        return rows * _explained_share(windows, constant)
+
+    return _chi_square(compute, lags)
 
 
 def breusch_godfrey(basis: Array, lags: int) -> Diagnostic:
@@ -207,20 +221,15 @@ def sup_f(basis: Array, lags: int) -> Diagnostic:
     first = max(int(_TRIMMING * nobs), count + 1)
     _needs(count > 0, "a regressor")
     _needs(2 * first <= nobs, f"at least {2 * count + 2} rows")
-    breaks = slice(first - 1, nobs - first)
-    before = np.cumsum(basis[:, :, None] * basis[:, None, :], axis=0)[breaks]
-    # A break explains S′(A(I - A))⁺S, where S and A accumulate the scores and the design.
-    shares, axes = np.linalg.eigh(before)
-    spread = shares * (1 - shares)
-    can_shift = spread > 1e-12
-    whitener = axes * (can_shift / np.sqrt(np.maximum(spread, 1e-12)))[:, None, :]
-    df_num = np.maximum(can_shift.sum(axis=1), 1)[:, None]
+    before = GrowingFit(basis, first, nobs - first)
+    after = GrowingFit(basis[::-1], first, nobs - first)
+    df_num = np.maximum(before.ranks + after.ranks[::-1] - count, 1)
 
     def compute(resid: Array) -> Array:
-        scores = np.cumsum(resid.T[:, :, None] * basis[:, None, :], axis=0)[breaks]
-        explained = sum_squares(scores @ whitener)
-        ratios = explained / df_num / ((sum_squares(resid) - explained) / (nobs - count - df_num))
-        return ratios.max(axis=0)
+        explained = before.explained(resid) + after.explained(resid[:, ::-1])[:, ::-1]
+        left = sum_squares(resid)[:, None] - explained
+        ratios = explained / left * ((nobs - count - df_num) / df_num)
+        return ratios.max(axis=1)
 
     return Diagnostic(compute, lambda value, *_: sup_wald_tail(count * value, count, first / nobs))
 
