@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import mmcmodels as mmc
 from examples import three_state_chain
-from mmcmodels.models.cmr import accumulator
+from mmcmodels.models.cmr import accumulator, experiments, forms, orthants
 from tests import datasets
 from tests.benchmarks.problems import cmr_test
 from tests.models.helpers import experiment_of
@@ -36,11 +36,16 @@ def two_moments(params, data):
     return np.column_stack([errors, errors**2 - params["variance"]])
 
 
-@pytest.mark.parametrize("kept_cells", [0, 2**24])
+@pytest.mark.parametrize(
+    "storage",
+    [{}, {"_KEPT_BYTES": 0}, {"_KEPT_BYTES": 4000}, {"_SPARSE_FROM": 0, "_SPARSE_COST": 3}],
+    ids=["floats", "afresh", "booleans", "partly sparse"],
+)
 @pytest.mark.parametrize("given_names", [["x"], ["tied"], ["tied", "z"], ["x", "tied", "z"]])
-def test_everything_matches_the_paper_written_out(given_names, kept_cells, monkeypatch):
-    monkeypatch.setattr(accumulator, "_KEPT_CELLS", kept_cells)
-    monkeypatch.setattr(accumulator, "_BLOCK_CELLS", 1)
+def test_everything_matches_the_paper_written_out(given_names, storage, monkeypatch):
+    for name, value in storage.items():
+        monkeypatch.setattr(orthants, name, value)
+    monkeypatch.setattr(orthants, "_BLOCK_CELLS", 1)
     res = mmc.CMR(two_moments, frame(), given_names, {"theta": (-3, 3), "variance": (0, 9)}).fit()
     data, n = frame().iloc[res.model._order], 60
     points, columns = data[given_names].to_numpy(), data.to_records()
@@ -384,3 +389,35 @@ def test_large_samples_need_no_square_matrix(nobs, conditions):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 150e6
+
+
+@pytest.mark.parametrize("room", [2**28, 5000])
+@pytest.mark.parametrize("hypothesis", ["specification", "x = 4", "x = 4, z = tied"])
+def test_forms_of_a_linear_model_match_the_direct_bootstrap(hypothesis, room, monkeypatch):
+    monkeypatch.setattr(forms, "_KEPT_BYTES", room)
+    res = mmc.CMR.from_formula("y ~ x + z + tied", frame()).fit()
+    fast = experiment_of(res, hypothesis)
+    kind = experiments.Specification if hypothesis == "specification" else experiments.CriterionRise
+    direct = kind(fast.null, "mammen")
+    rng = np.random.default_rng(0)
+    noise = fast.draw(rng, 20)
+    for rows in (slice(5), slice(None), slice(None, None, -3)):
+        theta = {name: value + rng.normal() for name, value in fast.estimate().items()}
+        expected = direct.simulated(theta, noise[rows])
+        np.testing.assert_allclose(fast.simulated(theta, noise[rows]), expected, rtol=1e-9)
+        assert fast.observed(theta) == pytest.approx(direct.observed(theta))
+    assert len(fast._forms._known) == (20 if room > 5000 else 10)
+
+
+@pytest.mark.parametrize("room", [2**27, 24_000])
+def test_many_conditions_are_summed_partly_as_a_sparse_matrix(room, monkeypatch):
+    monkeypatch.setattr(orthants, "_BLOCK_CELLS", 0)
+    monkeypatch.setattr(orthants, "_KEPT_BYTES", room)
+    rng = np.random.default_rng(0)
+    conditions = (rng.standard_normal((700, 6)) + rng.standard_normal((700, 1))).round(1)
+    accumulate = accumulator.Accumulator(conditions)
+    assert accumulate._orthants._sparse.nnz > 500 and max(accumulate._orthants._widths) > 500
+    matrix = (conditions <= accumulate.points[:, None]).all(axis=2) * accumulate.weights[:, None]
+    marks = rng.standard_normal((40, 2, 700))
+    np.testing.assert_allclose(accumulate(marks), marks @ matrix.T, atol=1e-13)
+    np.testing.assert_allclose(accumulate.adjoint(marks), marks @ matrix, atol=1e-13)

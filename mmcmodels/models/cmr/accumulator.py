@@ -1,13 +1,9 @@
 """Sums of marks over the rows with Xₜ ≤ x, at each sample point x. "≤" includes ties."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mmcmodels.core.types import Array
-
-_BLOCK_CELLS = 2**21
-_KEPT_CELLS = 2**24
+from mmcmodels.models.cmr.orthants import Orthants
 
 
 class Accumulator:
@@ -28,32 +24,15 @@ class Accumulator:
         self.points = self._sorted[self._last]
         self.counts = np.diff(self._last, prepend=-1)
         self.weights = np.sqrt(self.counts) / self.nobs
-        self._kept: list[tuple[slice, Array]] = []
-        if self.dim > 1 and len(self.points) * self.nobs <= _KEPT_CELLS:
-            self._kept = list(self._indicators())
-
-    def _indicators(self) -> Iterator[tuple[slice, Array]]:
-        """Blocks of 1(Xₜ ≤ x). Rows after a point in sorted order cannot lie below it."""
-        step = max(_BLOCK_CELLS // self.nobs, 32)
-        for start in range(0, len(self.points), step):
-            block = slice(start, start + step)
-            points = self.points[block]
-            earlier = self._sorted[: self._last[block][-1] + 1]
-            below = np.ones((len(points), len(earlier)), bool)
-            for column, ends in zip(np.ascontiguousarray(earlier.T), points.T, strict=True):
-                below &= column <= ends[:, None]
-            yield block, below.astype(float)
+        self._orthants = None if self.dim == 1 else Orthants(self._sorted, self._last)
 
     def __call__(self, marks: Array) -> Array:
         marks = marks if self._order is None else marks[..., self._order]
-        if self.dim == 1:
+        if self._orthants is None:
             sums = np.cumsum(marks, axis=-1)
             sums = sums if len(self._last) == self.nobs else sums[..., self._last]
         else:
-            flat = marks.reshape(-1, self.nobs)
-            sums = np.empty((len(flat), len(self.points)))
-            for block, below in self._kept or self._indicators():
-                sums[:, block] = flat[:, : below.shape[1]] @ below.T
+            sums = self._orthants.sums(marks.reshape(-1, self.nobs))
             sums = sums.reshape(*marks.shape[:-1], len(self.points))
         sums *= self.weights
         return sums
@@ -61,10 +40,9 @@ class Accumulator:
     def adjoint(self, values: Array) -> Array:
         """The transposed map, from (..., points) to (..., rows)."""
         values = values * self.weights
-        if self.dim == 1:
+        if self._orthants is None:
             sums = np.repeat(np.cumsum(values[..., ::-1], axis=-1)[..., ::-1], self.counts, axis=-1)
         else:
-            sums = np.zeros((*values.shape[:-1], self.nobs))
-            for block, below in self._kept or self._indicators():
-                sums[..., : below.shape[1]] += values[..., block] @ below
+            sums = self._orthants.adjoint(values.reshape(-1, len(self.points)))
+            sums = sums.reshape(*values.shape[:-1], self.nobs)
         return sums if self._order is None else sums[..., np.argsort(self._order)]

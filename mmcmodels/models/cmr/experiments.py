@@ -17,6 +17,7 @@ from mmcmodels.engine.spaces import Space, consistent_radius
 from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.criterion import Criterion
+from mmcmodels.models.cmr.forms import Forms
 from mmcmodels.models.cmr.null_fit import Misfit, NullFit
 
 _ROOT5 = np.sqrt(5)
@@ -227,6 +228,54 @@ class RestrictionPart(CriterionRise):
         loadings = self.accumulate.adjoint(self.tested.T)
         observed = float(sum_squares(loadings @ values))
         return observed, self._linear_bootstrap(loadings[:, None], values)
+
+
+class _InLinearModel(_Bootstrap):
+    """The data's statistic is the same at every θ, and a search runs on quadratic forms."""
+
+    def _gram(self, columns: Array, noise: Array) -> Array:
+        """Each replication's statistic as a bilinear form, at every pair of `columns`."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _forms(self) -> Forms:
+        return Forms(self.null, self._gram)
+
+    @functools.cached_property
+    def _observed(self) -> float:
+        return super().observed(self.null.point)
+
+    def observed(self, theta: Point) -> float:
+        return self._observed
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        # The forms cost an evaluation a parameter, which a test at the estimate need not pay.
+        is_elsewhere = theta and theta != self.null.point
+        statistics = self._forms.at(theta, noise) if is_elsewhere else None
+        return super().simulated(theta, noise) if statistics is None else statistics
+
+
+class LinearSpecification(_InLinearModel, Specification):
+    @functools.cached_property
+    def _directions(self) -> Array:
+        return self._projection(self.null.minimum.theta)[1]
+
+    def _gram(self, columns: Array, noise: Array) -> Array:
+        processes = self.criterion.accumulate(self.marks(columns, noise))
+        fits = processes @ self._directions
+        return processes @ processes.swapaxes(1, 2) - fits @ fits.swapaxes(1, 2)
+
+
+class LinearRise(_InLinearModel, CriterionRise):
+    @functools.cached_property
+    def _loadings(self) -> Array:
+        slopes = self.criterion.slopes(self.null.minimum.theta)
+        tested = _tested_directions(slopes, self.null.basis, self.criterion)
+        return self.criterion.accumulate.adjoint(tested.T)
+
+    def _gram(self, columns: Array, noise: Array) -> Array:
+        sums = self.marks(columns, noise) @ self._loadings.T
+        return sums @ sums.swapaxes(1, 2)
 
 
 class SpecificationPart(_Bootstrap):

@@ -298,7 +298,10 @@ class CMR(Model):
         null = self._null_fit(request)
         bootstrap = experiments.bootstrap_in(request.options)
         if len(request.restriction):
-            return experiments.CriterionRise(null, bootstrap)
+            rise = experiments.LinearRise if self.is_linear else experiments.CriterionRise
+            return rise(null, bootstrap)
+        if self.is_linear:
+            return experiments.LinearSpecification(null, bootstrap)
         return experiments.Specification(null, bootstrap)
 
     def custom_experiment(self, request: Request) -> Experiment:
