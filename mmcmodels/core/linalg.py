@@ -119,6 +119,20 @@ def whiten(matrices: Array, right: Array) -> Array:
     return cholesky(np.concatenate([matrices, right]))[len(matrices) :]
 
 
+def inverses(matrices: Array) -> Array:
+    """Of positive definite matrices (k, k, n); NaN where one is not."""
+    factor = cholesky(matrices.copy())
+    inverse = np.empty_like(factor)
+    # From the last row up, by L′ A⁻¹ = L⁻¹, whose upper triangle is zero.
+    for j in reversed(range(len(factor))):
+        below = factor[j + 1 :, j] / -factor[j, j]
+        row = np.einsum("ikn,kn->in", inverse[j + 1 :, j + 1 :], below)
+        inverse[j, j + 1 :] = row
+        inverse[j + 1 :, j] = row
+        inverse[j, j] = factor[j, j] ** -2 + np.einsum("kn,kn->n", row, below)
+    return inverse
+
+
 def log_det(matrices: Array) -> Array:
     return 2 * np.log(np.diagonal(cholesky(matrices.copy()))).sum(axis=-1)
 

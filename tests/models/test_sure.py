@@ -6,6 +6,8 @@ import statsmodels.formula.api as smf
 from scipy import linalg, optimize, stats
 
 import mmcmodels as mmc
+from mmcmodels.core.linalg import inverses
+from mmcmodels.models.sure import experiments
 from tests import datasets
 from tests.models.helpers import assert_pivotal, experiment_of
 from tests.validation.scenarios import SCENARIOS
@@ -110,7 +112,7 @@ def test_singular_covariance(case):
         [fit.params[1] for fit in fits], [fit.bse[1] for fit in fits], df=len(y) - 2
     )
     assert res.induced_test(res.equal_across("x1")).pvalue == pytest.approx(expected.pvalue)
-    experiment = experiment_of(res, "eq1_x1 = eq2_x1 = eq3_x1")
+    experiment = experiment_of(res, "eq1_x1 = eq2_x1, eq3_const = 0")
     assert np.isfinite(experiment.observed_fit(experiment.estimate()))
     assert "System R-squared" in str(res.summary())
 
@@ -390,6 +392,68 @@ def test_impossible_covariance_is_refused():
 
 @pytest.mark.parametrize("ratio", [1e-5, 1e5])
 def test_whole_space_holds_very_unequal_variances(ratio):
-    res = mmc.SURE(list(np.random.default_rng(0).standard_normal((2, 12))), np.ones(12)).fit()
+    y, x = np.random.default_rng(0).standard_normal((2, 2, 12))
+    res = mmc.SURE(list(y), [sm.add_constant(column) for column in x]).fit()
     space = experiment_of(res, "eq1_const = eq2_const").space
     assert space.covers(np.array([0.5, ratio]))
+
+
+def test_inverses_match_lapack():
+    roots = np.random.default_rng(0).standard_normal((4, 6, 9))
+    matrices = roots @ roots.swapaxes(1, 2)
+    found = inverses(matrices.transpose(1, 2, 0)).transpose(2, 0, 1)
+    np.testing.assert_allclose(found, np.linalg.inv(matrices), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "statistic"),
+    [
+        ("a_x = b_x = c_x", "wald"),
+        ("a_Intercept = 0, b_x = c_z", "wald"),
+        ("a_Intercept = a_x = a_w = 0", "wald"),
+        ("a_w = b_x", "t"),
+        ("b_x = a_w", "t"),
+    ],
+)
+@pytest.mark.parametrize("formula_of_c", ["c ~ z + x", "c ~ 0 + z + x"])
+def test_wald_of_replications_matches_gls_written_out(hypothesis, statistic, formula_of_c):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_normal((14, 6)) + 3, columns=list("abcxzw"))
+    res = mmc.SURE.from_formula({"a": "a ~ x + w", "b": "b ~ x", "c": formula_of_c}, data).fit()
+    experiment = experiment_of(res, hypothesis, statistic=statistic)
+    theta = {n: 0.8 if n.startswith("corr") else 1e4 for n in experiment.space.names}
+    noise = rng.standard_normal((3, 14, 3))
+    rows = experiment.rows @ np.linalg.inv(res.model.system.to_params)
+    design = linalg.block_diag(*res.model._regressors)
+    expected = []
+    for errors in noise @ experiment.covariance.root(theta).T:
+        y = errors.T.ravel()
+        resid = sm.OLS(y, design).fit().resid.reshape(3, 14)
+        gls = sm.GLS(y, design, np.kron(resid @ resid.T / 14, np.eye(14))).fit()
+        gaps, cov = rows @ gls.params, rows @ gls.normalized_cov_params @ rows.T
+        wald = gaps @ np.linalg.solve(cov, gaps)
+        expected.append(np.sign(gaps[0]) * np.sqrt(wald) if statistic == "t" else wald)
+    found = experiment.simulated(theta, experiment.prepare(noise))
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
+def test_ols_wald_is_the_same_without_its_stored_sandwich(monkeypatch):
+    res = system(np.random.default_rng(1).standard_normal((15, 3)))
+    stored = res.mc_test(EQUAL, statistic="ols", nsim=19, rng=0)
+    monkeypatch.setattr(experiments, "_SANDWICH_CELLS", 0)
+    direct = res.mc_test(EQUAL, statistic="ols", nsim=19, rng=0)
+    np.testing.assert_allclose(direct.null_distribution, stored.null_distribution)
+
+
+@pytest.mark.filterwarnings("ignore::mmcmodels.MMCWarning")
+def test_local_test_takes_a_covariance_too_large_to_search():
+    rng = np.random.default_rng(0)
+    designs = [sm.add_constant(x) for x in rng.standard_normal((25, 60))]
+    res = mmc.SURE(list(rng.standard_normal((25, 60))), designs).fit()
+    test = res.mc_test(res.zero_across("const"), nsim=19, rng=0)
+    assert (len(test.nuisance), test.validity) == (300, "asymptotic")
+    own = res.mc_test(res.zero_across("const"), statistic=np.mean, nsim=19, rng=0)
+    assert len(own.nuisance) == 350
+    for nuisance in (None, "two-stage", "consistent"):
+        with pytest.raises(mmc.MMCError, match=r"at most 250 .* has 300\. Use mc_test"):
+            res.mmc_test(res.zero_across("const"), nsim=19, nuisance=nuisance)

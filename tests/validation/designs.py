@@ -50,6 +50,18 @@ def system_covariance(nuisance):
     }
 
 
+_FACTORS = np.random.default_rng(8).normal(0.2, 1, (20, 3))
+
+
+def factor_model(rng, effect, nuisance):
+    """Five portfolios, of which the first two may be mispriced."""
+    correlation, largest = nuisance
+    root = np.linalg.cholesky(correlation + (1 - correlation) * np.eye(5))
+    errors = rng.standard_normal((20, 5)) @ root.T * np.geomspace(1, largest, 5)
+    returns = effect * (np.arange(5) < 2) + _FACTORS.sum(axis=1, keepdims=True) + errors
+    return mmc.SURE(returns, np.column_stack([np.ones(20), _FACTORS])).fit("ols")
+
+
 def autoregression(rng, lag, slope=1.0, top=0.1, nobs=30):
     """With a far-off start, a trend and a random-walk regressor."""
     x = np.cumsum(rng.standard_normal(nobs))

@@ -11,6 +11,7 @@ from tests.validation.designs import (
     conditional_mean,
     counts,
     exercises,
+    factor_model,
     from_roots,
     gbm,
     integrated,
@@ -149,6 +150,14 @@ SCENARIOS = [
         options={"nsim": 99},
         samples=500,
         truth=system_covariance,
+    ),
+    Scenario(
+        "SURE: zero intercepts, 5 portfolios, T = 20",
+        factor_model,
+        ", ".join(f"eq{i}_const = 0" for i in range(1, 6)),
+        [(0.3, 2), (0.98, 100), (0, 1)],
+        1.0,
+        samples=1000,
     ),
     Scenario(
         "SURE: independence",

@@ -1,15 +1,15 @@
 """The covariance matrix of a system's errors as a nuisance parameter."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import csgraph
 from statsmodels.tools import numdiff
 
 from mmcmodels.core import limits
-from mmcmodels.core.arguments import check_count
-from mmcmodels.core.types import Array, Point
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space
 
 LARGEST_PARTIAL = 0.99
@@ -36,6 +36,23 @@ def definite(sigma: Array) -> Array:
     return (1 - share) * sigma + share * np.diag(np.diag(sigma))
 
 
+class TooLarge(Space):
+    """A space that names its parameters, as a local test needs, but refuses to be searched."""
+
+    def __init__(self, bounds: Mapping[str, Interval]) -> None:
+        self.bounds = dict(bounds)
+        self.dim = len(bounds)
+
+    def from_unit(self, unit: Array) -> Array:
+        raise MMCError(
+            f"A search takes at most {limits.NUISANCE_PARAMETERS} nuisance parameters, but this "
+            f"test has {self.dim:,}. Use mc_test or induced_test."
+        )
+
+    def to_unit(self, point: Array) -> Array:
+        return self.from_unit(point)
+
+
 class Covariance:
     """Names the correlations, and those variance ratios on which the statistic's law depends.
 
@@ -46,12 +63,6 @@ class Covariance:
     def __init__(self, labels: Sequence[str], rows: Array, membership: Array) -> None:
         """`rows` are the restrictions, in reduced form, on orthonormal coordinates."""
         self.size = len(labels)
-        check_count(
-            "The number of correlations",
-            self.size * (self.size - 1) // 2,
-            0,
-            limits.NUISANCE_PARAMETERS,
-        )
         weights = (rows / np.linalg.norm(rows, axis=1, keepdims=True)) ** 2 @ membership.T
         _, self.groups = csgraph.connected_components(weights.T @ weights > 0)
         leaders = np.array([np.argmax(self.groups == g) for g in self.groups])
@@ -111,14 +122,19 @@ class Covariance:
         partials = root.T[self._pairs] / left.T[self._pairs]
         return np.append(np.arctanh(partials), np.log(point[self._count :] / self._natural))
 
-    def _mapped(self, base: Space, label: str) -> Space:
+    def _bounds(self) -> dict[str, Interval]:
         ranges = [(-LARGEST_PARTIAL, LARGEST_PARTIAL)] * self._count
         ranges += [(ratio / LARGEST_RATIO, ratio * LARGEST_RATIO) for ratio in self._natural]
-        bounds = dict(zip(self.names, ranges, strict=True))
+        return dict(zip(self.names, ranges, strict=True))
+
+    def _mapped(self, base: Space, label: str) -> Space:
+        bounds = self._bounds()
         return Mapped(base, self._from_search, self._to_search, bounds, label, self.ratio_names)
 
     def whole(self, sigma: Array) -> Space:
         """Out to wide limits, and further if the estimate `sigma` lies beyond them."""
+        if len(self.names) > limits.NUISANCE_PARAMETERS:
+            return TooLarge(self._bounds())
         edges = np.maximum(self._edges, abs(self._to_search(self.point(sigma))) + 1e-6)
         label = f"partial correlations within ±{LARGEST_PARTIAL}"
         if self.ratio_names:
@@ -130,6 +146,8 @@ class Covariance:
         )
 
     def near(self, sigma: Array, nobs: int, radius: float) -> Space:
+        if len(self.names) > limits.NUISANCE_PARAMETERS:
+            return TooLarge(self._bounds())
         scale = np.sqrt(np.diag(sigma))
         root = np.linalg.cholesky(as_correlation(sigma))
         lower = np.tril_indices(self.size)

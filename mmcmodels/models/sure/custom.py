@@ -7,9 +7,11 @@ import numpy as np
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.parametric import ParametricExperiment
 from mmcmodels.base.request import Request
+from mmcmodels.core import limits
 from mmcmodels.core.linalg import cholesky_scaled, span, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.models.sure.covariance import definite
+from mmcmodels.engine.spaces import Space
+from mmcmodels.models.sure.covariance import TooLarge, definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
 from mmcmodels.models.sure.system import cross_products
 
@@ -23,6 +25,11 @@ class CustomSURE(ParametricExperiment):
             self.model, "simulate", "predict", "param_names", "invariant_params", "ancillary"
         )
         self._covariance_misfit = CovarianceMisfit(self.model.system)
+
+    def near_estimate(self, radius: float) -> Space:
+        if len(self._names) > limits.NUISANCE_PARAMETERS:
+            return TooLarge(dict.fromkeys(self._names, (-np.inf, np.inf)))
+        return super().near_estimate(radius)
 
     @functools.cached_property
     def _searched_means(self) -> Array:

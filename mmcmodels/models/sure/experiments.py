@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from mmcmodels.base.parametric import wald_pvalue
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import NotAvailableError
-from mmcmodels.core.linalg import log_det, whiten
+from mmcmodels.core.linalg import log_det, residuals, upper_factor, whiten
+from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space
 from mmcmodels.models.sure.covariance import Covariance, definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
+from mmcmodels.models.sure.null_wald import Frame, NullWald
 from mmcmodels.models.sure.system import Moments, System, cross_products, residual_covariance
+from mmcmodels.models.sure.uniform import Uniform
 
 RestrictionStatistic: TypeAlias = Literal["wald", "t", "ols", "lr"]
 
@@ -28,12 +31,95 @@ _NAMES: dict[RestrictionStatistic, str] = {
 }
 
 
-class LinearRestrictions(BuiltInExperiment):
+_SANDWICH_CELLS = 2**22
+
+
+class _Restrictions(BuiltInExperiment):
+    """What the tests of linear restrictions share."""
+
+    same_null_law = True
+    _observed: float
+
+    def __init__(self, system: System, count: int, statistic: RestrictionStatistic) -> None:
+        self.system = system
+        self.kind = statistic
+        self.count = count
+        self.nobs = system.nobs
+        self.signed = statistic == "t"
+        self.alternative = "absolute" if self.signed else "greater"
+        self.statistic_name = _NAMES[statistic]
+
+    def _singular(self) -> NotAvailableError:
+        return NotAvailableError(
+            f"The covariance of these {self.count} restrictions is singular, with "
+            f"{self.nobs} periods. Use induced_test."
+        )
+
+    def _from_ratios(self, ratios: Array) -> Array:
+        return ratios[0] if self.signed else (ratios**2).sum(axis=0)
+
+    def observed(self, theta: Point) -> float:
+        return self._observed
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        if self.signed:
+            pvalue = wald_pvalue(self._observed, 1, alternative)
+        else:
+            pvalue = float(special.chdtrc(self.count, self._observed))
+        return {self.statistic_name: (self._observed, pvalue)}
+
+
+class UniformRestrictions(_Restrictions):
+    """The statistics of `LinearRestrictions`, where they have no nuisance parameter."""
+
+    exact_because = (
+        "with common regressors and a uniform hypothesis, the statistic is free of the "
+        "coefficients and of the covariance"
+    )
+    notes = (
+        "The equations share their regressors and the hypothesis is uniform across them, so the "
+        "statistic's law is free of the errors' covariance.",
+    )
+
+    def __init__(
+        self, system: System, y: Array, uniform: Uniform, statistic: RestrictionStatistic
+    ) -> None:
+        super().__init__(system, uniform.target.size, statistic)
+        self._tested = uniform.tested
+        self.noise_shape = (system.nobs, uniform.mixtures.shape[1])
+        if self.noise_shape[1] > system.df[0]:
+            raise self._singular()
+        # The data's errors may be nearly collinear, so their cross-products are never formed.
+        resid = residuals(y.T, system.common).T
+        triangle = upper_factor(resid @ uniform.mixtures)
+        sizes = np.linalg.norm(resid, axis=0) @ abs(uniform.mixtures)
+        if (abs(np.diag(triangle)) < 1e-10 * sizes).any():
+            raise self._singular()
+        gaps = uniform.tested.T @ y @ uniform.mixtures - uniform.target
+        white = linalg.solve_triangular(triangle, gaps.T, trans="T").T * np.sign(np.diag(triangle))
+        self._observed = float(self._statistics(white[..., None])[0])
+
+    def _statistics(self, white: Array) -> Array:
+        """From the gaps (tested, mixtures, n), whitened by the residuals' cross-products."""
+        if self.kind == "lr":
+            roots = np.linalg.svd(white.transpose(2, 0, 1), compute_uv=False) ** 2
+            return self.nobs * np.log1p(roots).sum(axis=1)
+        divisor = self.system.df[0] if self.kind == "ols" else self.nobs
+        return self._from_ratios(np.sqrt(divisor) * white.reshape(self.count, -1))
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        common = self.system.common
+        products = cross_products(noise - common @ (common.T @ noise))
+        gaps = (self._tested.T @ noise).transpose(1, 2, 0)
+        white = whiten(np.ascontiguousarray(products), gaps)
+        failed = ~np.isfinite(white).all(axis=(0, 1))
+        return np.where(failed, np.nan, self._statistics(np.where(failed, 0.0, white)))
+
+
+class LinearRestrictions(_Restrictions):
     """Wald statistics by FGLS or OLS, and the likelihood ratio."""
 
     exact_because = "given the covariance up to scale, the statistic is free of the coefficients"
-    same_null_law = True
-    block_bytes = 2**19
 
     def __init__(
         self,
@@ -43,16 +129,10 @@ class LinearRestrictions(BuiltInExperiment):
         restriction: Restriction,
         statistic: RestrictionStatistic,
     ) -> None:
-        self.system = system
-        self.kind = statistic
-        self.count = len(restriction)
+        super().__init__(system, len(restriction), statistic)
         self._y = y
         self.noise_shape = y.shape
         self._misfit = CovarianceMisfit(system)
-        self.nobs = system.nobs
-        self.signed = statistic == "t"
-        self.alternative = "absolute" if self.signed else "greater"
-        self.statistic_name = _NAMES[statistic]
         self.rows = restriction.matrix @ system.to_params
         self.sigma = residual_covariance(system, y)
         self.covariance = Covariance(
@@ -61,17 +141,15 @@ class LinearRestrictions(BuiltInExperiment):
         if self.covariance.names:
             self.space = self.covariance.whole(definite(self.sigma))
         self._sandwich = None
-        if statistic == "ols":
+        if statistic == "ols" and (self.count * system.size) ** 2 <= _SANDWICH_CELLS:
             blocks = system.membership[:, None, :] * self.rows
             self._sandwich = np.einsum("iak,jbk->abij", blocks @ system.cross, blocks)
         with np.errstate(all="ignore"):
             ratios, _ = self._statistics(self.prepare(y[None]), restriction.values[:, None])
         self._observed = float(ratios[0])
         if not np.isfinite(self._observed):
-            raise NotAvailableError(
-                f"The covariance of these {self.count} restrictions is singular, with "
-                f"{system.nobs} periods. Use induced_test."
-            )
+            raise self._singular()
+        self._null_wald = NullWald(system, self.rows) if statistic in ("wald", "t") else None
 
     def prepare(self, noise: Array) -> Moments | Array:
         return self.system.moments(noise) if self.system.is_balanced else noise
@@ -90,37 +168,59 @@ class LinearRestrictions(BuiltInExperiment):
             free = system.iterate(resid, self.rows[:0], gaps[:0])[1]
             rise = system.iterate(resid, self.rows, gaps)[1] - free
             return system.nobs * np.maximum(rise, 0), products
-        if self._sandwich is not None:
-            cov = np.tensordot(self._sandwich, system.unbiased(products), 2)
+        if self.kind == "ols":
+            cov = self._ols_cov(system.unbiased(products))
         else:
             cov, gaps = system.gls_gaps(
                 system.gls_panel(resid, products / system.nobs, self.rows), gaps
             )
         [ratios] = whiten(cov, gaps[None])
-        return (ratios[0] if self.signed else (ratios**2).sum(axis=0)), products
+        return self._from_ratios(ratios), products
 
-    def observed(self, theta: Point) -> float:
-        return self._observed
+    def _ols_cov(self, sigmas: Array) -> Array:
+        """The covariance of the gaps at OLS, for covariances (equations, equations, n)."""
+        if self._sandwich is not None:
+            return np.tensordot(self._sandwich, sigmas, 2)
+        owners = np.ix_(self.system.owner, self.system.owner)
+        each = [
+            self.rows @ (sigma[owners] * self.system.cross) @ self.rows.T
+            for sigma in sigmas.transpose(2, 0, 1)
+        ]
+        return np.stack(each, axis=-1)
 
-    def _under(self, root: Array, noise: Moments | Array) -> tuple[Array, Array]:
-        errors = noise.mixed(root) if isinstance(noise, Moments) else noise @ root.T
-        return self._statistics(errors, 0.0)
+    @at_last_point
+    def _root(self, theta: Point) -> Array:
+        return self.covariance.root(theta)
+
+    @at_last_point
+    def _frame(self, theta: Point) -> Frame:
+        assert self._null_wald is not None
+        return self._null_wald.frame(np.linalg.norm(self._root(theta), axis=1))
+
+    def _under(self, theta: Point, noise: Moments | Array) -> tuple[Array, Array]:
+        root = self._root(theta)
+        if not isinstance(noise, Moments):
+            return self._statistics(noise @ root.T, 0.0)
+        errors = noise.mixed(root)
+        if self._null_wald is None:
+            return self._statistics(errors, 0.0)
+        products = self.system.ols(errors)[1].products()
+        ratios = self._null_wald.ratios(self._frame(theta), errors, products)
+        return self._from_ratios(ratios), products
 
     def simulated(self, theta: Point, noise: Moments | Array) -> Array:
-        return self._under(self.covariance.root(theta), noise)[0]
+        return self._under(theta, noise)[0]
 
     @functools.cached_property
     def _products(self) -> Array:
         return cross_products(self.system.ols_by_rows(self._y[None])[1])
 
     def observed_fit(self, theta: Point) -> float:
-        root = self.covariance.root(theta)
-        return float(self._misfit(self._products, root, self.covariance.groups)[0])
+        return float(self._misfit(self._products, self._root(theta), self.covariance.groups)[0])
 
     def simulated_with_fit(self, theta: Point, noise: Moments | Array) -> tuple[Array, Array]:
-        root = self.covariance.root(theta)
-        statistics, products = self._under(root, noise)
-        return statistics, self._misfit(products, root, self.covariance.groups)
+        statistics, products = self._under(theta, noise)
+        return statistics, self._misfit(products, self._root(theta), self.covariance.groups)
 
     def estimate(self) -> Point:
         point = self.covariance.point(definite(self.sigma)).tolist()
@@ -137,13 +237,6 @@ class LinearRestrictions(BuiltInExperiment):
         if self.kind != "lr":
             return None
         return self.system.nobs * (log_det(noise.products()) - log_det(noise.outside))
-
-    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        if self.signed:
-            pvalue = wald_pvalue(self._observed, 1, alternative)
-        else:
-            pvalue = float(special.chdtrc(self.count, self._observed))
-        return {self.statistic_name: (self._observed, pvalue)}
 
 
 class Independence(BuiltInExperiment):

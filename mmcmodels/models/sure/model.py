@@ -35,9 +35,37 @@ from mmcmodels.models.sure.covariance import definite, root_cov
 from mmcmodels.models.sure.custom import CustomSURE
 from mmcmodels.models.sure.equations import FrameByEquation, RowsByEquation
 from mmcmodels.models.sure.estimation import Estimator
-from mmcmodels.models.sure.experiments import Independence, LinearRestrictions, RestrictionStatistic
+from mmcmodels.models.sure.experiments import (
+    Independence,
+    LinearRestrictions,
+    RestrictionStatistic,
+    UniformRestrictions,
+)
 from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.models.sure.system import System
+from mmcmodels.models.sure.uniform import CovarianceRequest, as_uniform
+
+
+def _restricted(
+    request: Request,
+    system: System,
+    y: Array,
+    labels: Sequence[str],
+    restriction: Restriction,
+    statistic: RestrictionStatistic,
+) -> Experiment:
+    """The test without nuisance parameters, wherever its law has none."""
+    uniform = as_uniform(system, restriction) if system.size > 1 else None
+    if uniform is None or not (request.errors.is_normal or uniform.takes_first_equations):
+        return LinearRestrictions(system, y, labels, restriction, statistic)
+    if not isinstance(request, CovarianceRequest):
+        return UniformRestrictions(system, y, uniform, statistic)
+    experiment = LinearRestrictions(system, y, labels, restriction, statistic)
+    experiment.notes = (
+        "This statistic's law is free of the errors' covariance: leave that out of nuisance, "
+        "and no search is needed.",
+    )
+    return experiment
 
 
 class SURE(Model):
@@ -45,7 +73,8 @@ class SURE(Model):
 
     ``fit(method=...)`` takes ``"fgls"`` (the default), ``"ml"`` or ``"ols"``. The statistics for
     linear restrictions are ``"wald"`` (the default), ``"lr"``, ``"ols"`` and, for one restriction,
-    the signed ``"t"``. For ``"independence"`` they are ``"lm"`` and ``"lr"``.
+    the signed ``"t"``. For ``"independence"`` they are ``"lm"`` and ``"lr"``. With the same
+    regressors in every equation, `mc_test` is exact for hypotheses that treat the equations alike.
 
     Parameters
     ----------
@@ -253,14 +282,14 @@ class SURE(Model):
             y = np.nan_to_num(self.endog)
             what = f"statistic={statistic!r}"
             self._require(y, what, "statistic='ols'", likelihood=statistic == "lr")
-            return LinearRestrictions(self.system, y, self.labels, restriction, statistic)
+            return _restricted(request, self.system, y, self.labels, restriction, statistic)
         members = self._members(restriction)  # equations outside the hypothesis play no part in it
         if not request.errors.is_normal:  # but its errors mix the earlier equations' draws
             members = list(range(members[-1] + 1))
         system, y = self._subsystem(members)
         labels = [self.labels[i] for i in members]
         names = np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
-        return LinearRestrictions(system, y, labels, restriction.on(names), statistic)
+        return _restricted(request, system, y, labels, restriction.on(names), statistic)
 
     def experiment(self, request: Request) -> Experiment:
         if request.name == "independence":

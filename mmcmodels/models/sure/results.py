@@ -1,18 +1,35 @@
 """Results of a system of regressions."""
 
-from collections.abc import Iterable, Mapping
+import dataclasses
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from mmcmodels.base.data_model import regressors_from
+from mmcmodels.base.restriction import Hypothesis
 from mmcmodels.base.results import Results
+from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_keywords, strict, unknown
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Rows
+from mmcmodels.engine.nuisance import Given
 from mmcmodels.models.sure.covariance import as_correlation, definite
 from mmcmodels.models.sure.equations import RowsByEquation
+from mmcmodels.models.sure.uniform import CovarianceRequest
 from mmcmodels.report.summary import Block
+
+
+def _among(regressors: Sequence[str], shared: list[str]) -> list[str]:
+    """The model's names for the user's, whatever their spaces and quotes."""
+    spelling = {"".join(name.split()): name for name in shared}
+    spelling |= {key[3:-2]: name for key, name in spelling.items() if key.startswith("Q(")}
+    names = []
+    for name in np.ravel(regressors).tolist():
+        if (key := "".join(str(name).split())) not in spelling:
+            raise unknown("regressor common to these equations:", name, shared)
+        names.append(spelling[key])
+    return names
 
 
 class SUREResults(Results):
@@ -78,20 +95,61 @@ class SUREResults(Results):
         >>> res.equal_across("value", equations=["Chrysler", "US Steel"])
         'Chrysler_value = US Steel_value'
         """
+        labels, shared = self._shared(equations)
+        if len(labels) < 2 or not shared:
+            raise MMCError("equal_across needs two or more equations that share a regressor.")
+        names = _among(regressors, shared) or shared
+        return ", ".join(" = ".join(f"{label}_{name}" for label in labels) for name in names)
+
+    def zero_across(self, *regressors: str, equations: Iterable[object] | None = None) -> str:
+        """The hypothesis that these regressors have a coefficient of zero in every equation.
+
+        If the equations have the same regressors, `mc_test` of it is exact. For the intercepts of
+        a factor model that is the test of Gibbons, Ross and Shanken (1989).
+
+        Parameters
+        ----------
+        *regressors : str
+            By default, all that the equations share.
+        equations : sequence, optional
+            By default, all.
+
+        Examples
+        --------
+        >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
+        >>> res.zero_across("Intercept", equations=["Chrysler", "US Steel"])
+        'Chrysler_Intercept = 0, US Steel_Intercept = 0'
+        """
+        labels, shared = self._shared(equations)
+        if not shared:
+            raise MMCError("zero_across needs equations that share a regressor.")
+        names = _among(regressors, shared) or shared
+        return ", ".join(f"{label}_{name} = 0" for name in names for label in labels)
+
+    def _shared(self, equations: Iterable[object] | None) -> tuple[list[str], list[str]]:
+        """The labels of these equations, and the regressors that all of them have."""
         own = self.model.regressor_names
+        if isinstance(equations, str):
+            equations = [equations]
         labels = list(own) if equations is None else list(dict.fromkeys(map(str, equations)))
         check_keywords("equations", labels, own)
         shared = [n for n in own[labels[0]] if all(n in own[e] for e in labels)] if labels else []
-        if len(labels) < 2 or not shared:
-            raise MMCError("equal_across needs two or more equations that share a regressor.")
-        spelling = {"".join(name.split()): name for name in shared}
-        spelling |= {key[3:-2]: name for key, name in spelling.items() if key.startswith("Q(")}
-        chains = []
-        for name in np.ravel(regressors).tolist() or shared:
-            if (key := "".join(str(name).split())) not in spelling:
-                raise unknown("regressor common to these equations:", name, shared)
-            chains.append(" = ".join(f"{label}_{spelling[key]}" for label in labels))
-        return ", ".join(chains)
+        return labels, shared
+
+    def _runner(
+        self,
+        hypothesis: Hypothesis | None,
+        caller: str,
+        keywords: Collection[str],
+        given: Mapping[str, object],
+    ) -> Runner:
+        """A user may name the covariance in ``nuisance`` even where the test is free of it."""
+        runner = super()._runner(hypothesis, caller, keywords, given)
+        wanted = runner.arguments.wanted
+        names = wanted.space.names if isinstance(wanted, Given) else runner.arguments.point or ()
+        if not any(name.startswith(("corr(", "var(")) for name in names):
+            return runner
+        return dataclasses.replace(runner, request=CovarianceRequest(**vars(runner.request)))
 
     @strict
     def predict(

@@ -5,6 +5,7 @@ basis of all regressors, every estimator needs only Z′U and U′U, so its cost
 of periods. Replications lie on the last axis.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,10 +16,10 @@ from mmcmodels.core.linalg import (
     Design,
     back_substitute,
     cholesky,
+    inverses,
     log_det,
     residuals,
     span,
-    whiten,
 )
 from mmcmodels.core.types import Array
 
@@ -37,8 +38,8 @@ class Moments:
 
     def mixed(self, root: Array) -> "Moments":
         """The moments of U @ root.T."""
-        half = np.tensordot(root, self.outside, 1)
-        return Moments(root @ self.inside, root @ half)
+        half = root @ self.outside.reshape(len(root), -1)
+        return Moments(root @ self.inside, root @ half.reshape(self.outside.shape))
 
     def take(self, samples: Array) -> "Moments":
         return Moments(self.inside[..., samples], self.outside[..., samples])
@@ -57,6 +58,8 @@ class System:
         self.nobs, self.size = present.shape
         counts = np.array([matrix.shape[1] for matrix in regressors])
         self.owner = np.repeat(np.arange(self.size), counts)
+        ends = counts.cumsum().tolist()
+        self.columns = [slice(*pair) for pair in itertools.pairwise([0, *ends])]
         self.membership = (self.owner == np.arange(self.size)[:, None]).astype(float)
         self.overlap = present.T @ present.astype(float)
         self.df = np.diag(self.overlap) - counts
@@ -103,9 +106,10 @@ class System:
         return np.where(self.present, exog * params @ self.membership.T, np.nan)
 
     def _less(self, moments: Moments, coefficients: Array) -> Moments:
-        spread = (self.loadings[:, None, :] * self.membership).reshape(-1, len(self.owner))
-        fitted = (spread @ coefficients).reshape(moments.inside.shape)
-        return Moments(moments.inside - fitted, moments.outside)
+        inside = np.empty_like(moments.inside)
+        for i, columns in enumerate(self.columns):
+            np.matmul(self.loadings[:, columns], coefficients[columns], out=inside[:, i])
+        return Moments(np.subtract(moments.inside, inside, out=inside), moments.outside)
 
     def _scores(self, moments: Moments) -> Array:
         """Each basis vector times each equation's errors: (coefficients, equations, n)."""
@@ -113,7 +117,9 @@ class System:
 
     def ols(self, moments: Moments) -> tuple[Array, Moments]:
         """The coefficients, and the moments of the residuals."""
-        coefficients = self._scores(moments)[self._diagonal]
+        coefficients = np.vstack(
+            [self.loadings[:, own].T @ moments.inside[:, i] for i, own in enumerate(self.columns)]
+        )
         return coefficients, self._less(moments, coefficients)
 
     def ols_by_rows(self, errors: Array) -> tuple[Array, Array]:
@@ -134,8 +140,7 @@ class System:
         """Factor the GLS information H = L L′, with `rows` and then the score solved through L."""
         count = len(self.owner)
         n = sigma.shape[-1]
-        halves = whiten(sigma, np.repeat(np.eye(self.size)[:, :, None], n, axis=2))
-        precision = np.einsum("ikn,jkn->ijn", halves, halves)[self.owner]
+        precision = inverses(sigma)[self.owner]
         panel = np.empty((count + len(rows) + 1, count, n))
         np.multiply(precision[:, self.owner], self.cross[..., None], out=panel[:count])
         panel[count:-1] = rows[..., None]
