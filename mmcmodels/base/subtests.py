@@ -93,10 +93,12 @@ EACH_IS_SIMULATED = "each part is an experiment, which gives its own reason"
 class MaximizedSubtests(BuiltInSubtests):
     """`parts` is a function of a nuisance point, over which the combined p-value is maximized.
 
-    With `unimodal`, the maximum found is the maximum.
+    With `unimodal`, the maximum found is the maximum. `ridges` are searched too: thin sets, which
+    a search of the whole space would step over.
     """
 
     space: Space
+    ridges: Sequence[Space] = ()
     unimodal: bool = False
 
     def _evaluate(self, levels_for: LevelsFor) -> _Evaluated:
@@ -111,7 +113,7 @@ class MaximizedSubtests(BuiltInSubtests):
             largest = max(abs(part.statistic) for part in parts)
             return -np.log(min(score, 1e3)) if score > 1e-300 else 700 + np.log1p(largest)
 
-        best = _minimize(loss, space)
+        best = min((_minimize(loss, part) for part in (space, *self.ridges)), key=loss)
         return _Evaluated(self.parts(best), nuisance=best, is_maximum=self.unimodal)
 
 

@@ -208,6 +208,9 @@ class Null:
             f"faster explosion than {limit:.4g} a period",
         )
 
+    def is_within_limit(self, theta: Point) -> bool:
+        return self._modulus(theta) <= self.dynamics.largest_root
+
     def _modulus(self, theta: Point) -> float:
         return float(abs(inverse_roots(-self.lam(theta))).max())
 

@@ -112,8 +112,13 @@ class DynamicModel(LinearModel):
             )
         at = functools.partial(self.two_sided.at, null)
         assumptions += (self.dynamics.root_assumption,)
+        lags = request.results.params[self.ar_names].to_numpy()
         return MaximizedSubtests(
-            at, assumptions, space=null.space(*null.fit()), exact_because=CLASSICAL
+            at,
+            assumptions,
+            space=null.space(*null.fit()),
+            ridges=self.two_sided.ridges(null, lags) if null.restricts_regressors else (),
+            exact_because=CLASSICAL,
         )
 
     def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:

@@ -10,17 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 from statsmodels.regression import linear_model
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 
-from mmcmodels.core.linalg import span
+from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array, Point
 from mmcmodels.data.sample import check_rows
+from mmcmodels.engine.spaces import Box, Mapped, Space
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.regression import nested_f, subsample_label, unexplained
 
 CLASSICAL = "given the rows between them, each subsample's rows form a classical regression"
+_RIDGE_REACH = 6.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,43 @@ class TwoSided:
             )
             for label, part in self.subsamples.items()
         }
+
+    def ridges(self, null: Null, lags: Array) -> list[Space]:
+        """Where the null fits the two-sided regressions best, starting from a unit root.
+
+        There the intercept drops out, so any value of it may fit, but only on a very thin set.
+        """
+
+        def named(values: Array) -> dict[str, float]:
+            return dict(zip(null.names, values.tolist(), strict=True))
+
+        def misfit(values: Array) -> Array:
+            theta = named(values)
+            target, design = null.regression(theta)
+            return np.concatenate(
+                [
+                    residuals(*self.under(null.lam(theta), part.rows, target, design))
+                    / np.sqrt(part.ssr / len(part.rows))
+                    for part in self.subsamples.values()
+                ]
+            )
+
+        start = null.nearest(lags + (1 - lags.sum()) / len(lags))
+        best = optimize.least_squares(
+            misfit, list(start.values()), x_scale="jac", xtol=None, ftol=1e-6, max_nfev=50
+        )
+        if not null.is_within_limit(named(best.x)):
+            return []
+        _, steepness, directions = np.linalg.svd(best.jac, full_matrices=False)
+        axes = directions.T / np.maximum(steepness, _RIDGE_REACH)
+        spread = _RIDGE_REACH * abs(axes).sum(axis=1)
+        ridge = Mapped(
+            Box(dict.fromkeys(null.names, (-_RIDGE_REACH, _RIDGE_REACH))),
+            lambda steps: best.x + axes @ steps,
+            lambda point: np.linalg.solve(axes, point - best.x),
+            dict(zip(null.names, zip(best.x - spread, best.x + spread, strict=True), strict=True)),
+        )
+        return [ridge.where(null.is_within_limit)]
 
     def under(self, lam: Array, rows: Array, target: Array, design: Array) -> tuple[Array, Array]:
         """A subsample's regression under the null, from the one-sided one."""
