@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 from numpy.typing import ArrayLike
 
-from mmcmodels.core.arguments import as_floats, listing, suggestion
+from mmcmodels.core.arguments import as_floats, listing, suggestion, unknown
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 
@@ -210,13 +210,37 @@ def _from_text(text: str, names: list[str], named: Sequence[str]) -> tuple[Array
     return constraint.coefs, constraint.constants.ravel()
 
 
+def _by_name(matrix: object, names: list[str]) -> object:
+    """R with its columns in the order of the parameters, if it names any. Others count as zero."""
+    if isinstance(matrix, list) and matrix and all(isinstance(r, pd.Series) for r in matrix):
+        matrix = pd.DataFrame(matrix).fillna(0.0)
+    table = matrix.to_frame().T if isinstance(matrix, pd.Series) else matrix
+    if not isinstance(table, pd.DataFrame):
+        return matrix
+    labels = [str(label) for label in table.columns]
+    if not set(labels) & set(names):
+        return matrix
+    for label in labels:
+        if label not in names:
+            raise unknown("parameter in the hypothesis's R:", label, names)
+        if labels.count(label) > 1:
+            raise MMCError(f"The hypothesis's R names {label!r} more than once.")
+    return table.set_axis(labels, axis=1).reindex(columns=names, fill_value=0.0)
+
+
 def _from_numbers(hypothesis: object, names: list[str]) -> tuple[Array, Array]:
     matrix: object = hypothesis
     values: object = 0.0
     if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
         matrix, values = hypothesis
-    if isinstance(matrix, pd.DataFrame) and sorted(map(str, matrix.columns)) == sorted(names):
-        matrix = matrix[names]
+    if isinstance(values, pd.Series):
+        is_square = np.shape(matrix) == (len(names), len(names))  # type: ignore[call-overload]
+        rows = matrix.index if isinstance(matrix, pd.DataFrame) else pd.Index([])
+        if values.index.is_unique and set(values.index) == set(rows):
+            values = values[rows]
+        elif is_square and sorted(map(str, values.index)) == sorted(names):
+            values = values[names]
+    matrix = _by_name(matrix, names)
     return as_floats("The hypothesis's R", matrix), as_floats("The hypothesis's r", values)
 
 

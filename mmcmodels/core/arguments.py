@@ -63,7 +63,12 @@ def check_level(value: object, name: str = "alpha") -> float:
 def as_floats(name: str, value: object, *, finite: bool = True) -> Array:
     """A new float array, without NaN."""
     try:
-        array = np.array(value, dtype=float)
+        is_masked = isinstance(value, np.ma.MaskedArray)
+        array = (
+            np.ma.array(value, dtype=float, copy=True).filled(np.nan)
+            if is_masked
+            else np.array(value, float)
+        )
     except (TypeError, ValueError) as error:
         raise MMCError(f"{name} must be numeric; got {value!r}.") from error
     require(name, array, np.isfinite(array) if finite else ~np.isnan(array), "be finite numbers")
