@@ -35,6 +35,7 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.foreign import as_pandas
 
 Columns: TypeAlias = int | str | Sequence[int | str]  # parameters, by position or by name
 
@@ -311,6 +312,7 @@ class ClassicalResults(Storable, StatsmodelsResults):
         """The model's mean for new data, which pass through the formula if there is one."""
         if exog is None:
             return self.fittedvalues
+        exog = as_pandas(exog)
         regressors = self.model.new_regressors(exog, transform)
         values = np.asarray(self.model.predict(self.params, regressors.to_numpy()))
         is_plain = not (isinstance(exog, pd.DataFrame | pd.Series | Mapping))

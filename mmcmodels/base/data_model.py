@@ -11,12 +11,16 @@ from mmcmodels.base.statsmodels_bases import StatsmodelsModel
 from mmcmodels.core.arguments import check_choice, check_keywords, keywords_of, listing
 from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.fingerprints import Probe
+from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Frame, Missing, Rows, Subset
 from mmcmodels.data.columns import missing_column, numeric_table
 from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import Finding, find_lag
-from mmcmodels.data.formula import Formula, FormulaData
+from mmcmodels.data.foreign import as_pandas, without_foreign
+from mmcmodels.data.formula import Formula
+from mmcmodels.data.formula_data import FormulaData
+from mmcmodels.data.new_rows import as_rows
 from mmcmodels.data.sample import (
     Sample,
     check_imperfect_fit,
@@ -25,6 +29,7 @@ from mmcmodels.data.sample import (
     prepare_sample,
     read_tables,
 )
+from mmcmodels.data.time import format1
 
 Formulas: TypeAlias = Formula | dict[str, Formula] | None
 
@@ -48,6 +53,15 @@ def _constructor_keywords(model_class: type) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _spans_a_constant(exog: np.ndarray) -> bool:
+    """As a column does that never changes, or a full set of dummies."""
+    if (exog == exog[:1]).all(axis=0).any():
+        return True
+    if not 1 < exog.shape[1] < len(exog):
+        return False
+    return bool(abs(residuals(np.ones(len(exog)), span(exog))).max() < 1e-9)
+
+
 class DataModel(Storable, StatsmodelsModel):
     """The part of a model that holds its sample. A saved model is its constructor's arguments."""
 
@@ -68,8 +82,9 @@ class DataModel(Storable, StatsmodelsModel):
         names = [p.name for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD]
         # Arguments are kept by name where they have one, so that load can ask for a function.
         if len(args) <= len(names):
-            args, kwargs = (), {**dict(zip(names, args, strict=False)), **kwargs}
-        model._arguments = snapshot((list(args), kwargs))
+            kwargs = {**dict(zip(names, args, strict=False)), **kwargs}
+            args = ()
+        model._arguments = snapshot((list(args), without_foreign(kwargs)))
         return model
 
     def __init__(
@@ -109,7 +124,7 @@ class DataModel(Storable, StatsmodelsModel):
         self.endog = endog.to_numpy(copy=True)
         self.endog = self.endog[:, 0] if endog.shape[1] == 1 else self.endog
         self.exog = exog.to_numpy(copy=True)
-        self.k_constant = int((self.exog == self.exog[:1]).all(axis=0).any())
+        self.k_constant = int(_spans_a_constant(self.exog))
         self.extra = {
             k: t.to_numpy() for k, t in sample.tables.items() if k not in ("endog", "exog")
         }
@@ -170,13 +185,14 @@ class DataModel(Storable, StatsmodelsModel):
         ----------
         formula : str
         data : DataFrame or dict of columns
-            It is not changed.
+            A polars or Arrow table will do. It is not changed.
         subset : mask or labels, optional
             The rows to use.
-        eval_env : int or patsy.EvalEnvironment, optional
+        eval_env : int, dict or patsy.EvalEnvironment, optional
             Where other names are looked up. By default, where this is called.
         **kwargs
-            The model's own arguments. ``time`` may name a column, by which the rows are sorted.
+            The model's own arguments. ``time`` may name a column, or several such as a year and a
+            month, by which the rows are sorted.
         """
         check_keywords(cls.__name__, kwargs, dict.fromkeys([*_constructor_keywords(cls), "time"]))
         namespace = caller_namespace(eval_env)
@@ -205,9 +221,12 @@ class DataModel(Storable, StatsmodelsModel):
 
     def _attach(self, formulas: Formulas) -> None:
         self._formulas = formulas
-        every = formulas.values() if isinstance(formulas, dict) else filter(None, [formulas])
-        for formula in every if self.exogenous_regressors else ():
+        if formulas is None or not self.exogenous_regressors:
+            return
+        for formula in formulas.values() if isinstance(formulas, dict) else [formulas]:
             self._flag_endogenous(formula.lagged_term())
+            if term := formula.term_of_the_outcome():
+                self._flag_endogenous(Finding(term, "made from the explained variable", "Drop it."))
 
     def new_regressors(self, exog: Rows, transform: bool = True) -> pd.DataFrame:
         """New data as rows of the design."""
@@ -216,11 +235,12 @@ class DataModel(Storable, StatsmodelsModel):
 
     def _state(self) -> dict[str, Any]:
         args, kwargs = self._arguments
-        return {"args": args, "kwargs": kwargs, "formulas": self._formulas}
+        return {"args": args, "kwargs": kwargs, "formulas": self._formulas, "time_rules": 2}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        with quietly():  # the warnings were given the first time
+        # The warnings were given the first time.
+        with quietly(), format1.loading("time_rules" not in state):
             model = cls(*state["args"], **state["kwargs"])
             model._resume(state)
         return model
@@ -236,10 +256,15 @@ class DataModel(Storable, StatsmodelsModel):
 
 
 def regressors_from(exog: Rows, formula: Formula | None, names: list[str]) -> pd.DataFrame:
+    exog = as_pandas(exog)
+    if isinstance(exog, pd.Series) and exog.index.isin(names).any():
+        exog = as_rows(exog, names)
     if formula is not None and hasattr(exog, "keys"):
         return formula.regressors(exog)[names]
     if not hasattr(exog, "keys") and np.ndim(exog) < 2:
         exog = np.reshape(exog, (-1, 1) if len(names) == 1 else (1, -1))
+    if isinstance(exog, pd.DataFrame) and set(names) <= set(exog.columns):
+        exog = exog[names]  # the others may hold dates or labels
     table = numeric_table(exog, "exog", "x")
     if isinstance(exog, pd.DataFrame | Mapping) and set(names) & set(table.columns):
         absent = [name for name in names if name not in table.columns]

@@ -310,6 +310,7 @@ class Results(Printable, ClassicalResults):
             "Model": type(model).__name__,
             "Method": self.estimate.method or None,
             "Sample": model.sample.span,
+            "Calendar": model.sample.calendar,
             "No. Observations": self.nobs,
             "Log-Likelihood": self.estimate.llf,
             **self.estimate.details,

@@ -11,14 +11,25 @@ from pandas.api import types
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import listing, suggestion
 from mmcmodels.core.errors import MMCError
+from mmcmodels.data.foreign import as_pandas
 
 _NUMBER_LIKE = re.compile(r"[\s(+\-−$€£¥]*[.,]?\d[\d\s.,'’]*([eE][+-]?\d+)?[\s%)$€£¥]*")
 _PLACEHOLDER = re.compile(r"[.\-–?*]+|#.*|n\.?/?[ad]\.?|nan|null|none|missing", re.IGNORECASE)
 
 
+def _without_idle_levels(frame: pd.DataFrame) -> pd.DataFrame:
+    """Prices of one ticker often come with the ticker as a second level of the columns."""
+    columns = frame.columns
+    if columns.nlevels == 1:
+        return frame
+    idle = [i for i in range(columns.nlevels) if len(set(columns.unique(i)) - {""}) == 1]
+    return frame.droplevel(idle[-(columns.nlevels - 1) :], axis=1) if idle else frame
+
+
 def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
-        return data
+        return _without_idle_levels(data)
     try:
         if isinstance(data, pd.Series) or hasattr(data, "keys") or data.dtype.names:
             return pd.DataFrame(data)
@@ -30,7 +41,10 @@ def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
 
 
 def dimensions(values: Any) -> int:
-    return int(np.ndim(values))
+    try:
+        return int(np.ndim(as_pandas(values)))
+    except ValueError as error:
+        raise MMCError(f"The data are not a rectangular array: {error}") from error
 
 
 def missing_column(name: Hashable, frame: pd.DataFrame) -> MMCError:
@@ -55,6 +69,11 @@ def get_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
             return pd.Series(frame.index.get_level_values(name), frame.index, name=name)
         raise missing_column(name, frame)
     column = frame[name]
+    if isinstance(column, pd.DataFrame) and frame.columns.nlevels > 1:
+        raise MMCError(
+            f"The columns have two levels, and {name!r} has {listing(column.columns)} below it. "
+            f"Choose one, as in data.xs({column.columns[0]!r}, axis=1, level=1)."
+        )
     if isinstance(column, pd.DataFrame):
         raise MMCError(f"The data have {column.shape[1]} columns named {name!r}: rename them.")
     return column
@@ -141,6 +160,7 @@ def as_labels(column: pd.Series) -> pd.Series:
 
 def numeric_table(values: Any, what: str, stem: str) -> pd.DataFrame:
     """Floats in a frame. Unlabelled columns are named as statsmodels names them."""
+    values = as_pandas(values)
     if isinstance(values, pd.Series):
         values = values.to_frame(stem if values.name is None else values.name)
     elif hasattr(values, "keys"):

@@ -20,7 +20,7 @@ from mmcmodels.core.fingerprints import fingerprint, is_same
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array
 
-EvalEnv: TypeAlias = int | patsy.EvalEnvironment | None
+EvalEnv: TypeAlias = int | Mapping[str, object] | patsy.EvalEnvironment | None
 _ALWAYS_KNOWN = {"np": np, "pd": pd}
 
 
@@ -31,6 +31,8 @@ def caller_namespace(eval_env: EvalEnv = None) -> dict[str, Any]:
             **_ALWAYS_KNOWN,
             **{k: v for ns in eval_env._namespaces[::-1] for k, v in ns.items()},
         }
+    if isinstance(eval_env, Mapping):
+        return {**_ALWAYS_KNOWN, **eval_env}
     if eval_env == -1:
         return dict(_ALWAYS_KNOWN)
     found: dict[str, Any] = {}

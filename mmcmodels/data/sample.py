@@ -11,8 +11,12 @@ from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.data import dates
+from mmcmodels.data.codes import warn_of_missing_code
 from mmcmodels.data.columns import dimensions, numeric_table
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.time import format1, reader
+from mmcmodels.data.time.calendar import Calendar, check_regular, label
+from mmcmodels.data.time.finding import time_of_index
 
 _COLLINEAR = 1e-11
 _PERFECT = 1e-13
@@ -43,7 +47,12 @@ class Sample:
     @property
     def span(self) -> str:
         labels = self.index if self.time is None else self.time
-        return f"{dates.label(labels[0])} to {dates.label(labels[-1])}"
+        return f"{label(labels[0])} to {label(labels[-1])}"
+
+    @property
+    def calendar(self) -> str | None:
+        """The spacing of the times, in words."""
+        return None if self.time is None else str(Calendar(self.time))
 
 
 def aligned(
@@ -66,16 +75,36 @@ def is_labelled(values: object) -> bool:
     return isinstance(values, pd.Series | pd.DataFrame)
 
 
-def read_time(time: Rows | None, index: pd.Index, *, time_series: bool) -> pd.Index | None:
-    """The time of each row, from the `time` argument or else from the index."""
-    if time is None:
-        return dates.time_of_index(index, required=time_series)
-    if isinstance(time, str) or dimensions(time) != 1:
+def time_table(time: Rows, index: pd.Index) -> pd.DataFrame:
+    """The `time` argument, of one column or more, on `index`."""
+    values = as_pandas(time)
+    if isinstance(values, pd.MultiIndex):
+        values = values.to_frame(index=False)
+    if isinstance(values, list | tuple) and values and is_labelled(values[0]):
+        time = values = pd.concat(values, axis=1)
+    is_table = isinstance(values, pd.DataFrame | Mapping) or dimensions(values) == 2
+    if isinstance(values, str) or not (is_table or dimensions(values) == 1):
         raise MMCError(
             f"time must hold one value a row (a column's name needs from_formula); got {time!r}."
         )
-    column = aligned(pd.Series(time), index, "time", by_label=is_labelled(time))
-    return dates.parse_time(column).rename(column.name)
+    if is_table:
+        table = pd.DataFrame(values)
+    else:
+        column = pd.Series(values)
+        table = column.to_frame("time" if column.name is None else column.name)
+    return aligned(table, index, "time", by_label=is_labelled(time))
+
+
+def read_time(
+    time: Rows | None, index: pd.Index, *, time_series: bool, has_data: Array | None = None
+) -> pd.Index | None:
+    """The time of each row, from the `time` argument or else from the index."""
+    optional = None if has_data is None else ~has_data
+    if time is not None:
+        return reader.read(time_table(time, index), optional)
+    if format1.is_loading():
+        return format1.time_of_index(index)
+    return time_of_index(index, time_series=time_series, optional=optional)
 
 
 def time_order(time: pd.Index | None, has_data: Array, labels: pd.Index, required: bool) -> Array:
@@ -104,18 +133,18 @@ def prepare_sample(
     tables: Mapping[str, pd.DataFrame], time: Rows | None, *, time_series: bool, may_drop: bool
 ) -> Sample:
     index = tables["endog"].index
-    when = read_time(time, index, time_series=time_series)
+    has_data = tables["endog"].notna().any(axis=1).to_numpy()
+    when = read_time(time, index, time_series=time_series, has_data=has_data)
     values = np.hstack([table.to_numpy() for table in tables.values()])
     names = [name for table in tables.values() for name in table.columns]
-    has_data = tables["endog"].notna().any(axis=1).to_numpy()
     order = time_order(when, has_data, index, time_series)
     values = values[order]
 
     def fault(cells: Array, what: str, advice: str) -> MMCError:
         row = int(np.argmax(cells.any(axis=1)))
-        place = dates.label(index[order[row]])
-        if when is not None and dates.label(when[order[row]]) != place:
-            place += f" ({dates.label(when[order[row]])})"
+        place = label(index[order[row]])
+        if when is not None and label(when[order[row]]) != place:
+            place += f" ({label(when[order[row]])})"
         return MMCError(f"{names[np.argmax(cells[row])]!r} {what} in row {place}. {advice}")
 
     blank = np.isnan(values)
@@ -132,17 +161,20 @@ def prepare_sample(
         raise fault(blank, "is missing", "Pass missing='drop' to leave such rows out.")
     inside = np.maximum.accumulate(complete) & np.maximum.accumulate(complete[::-1])[::-1]
     if time_series and (holes := blank & inside[:, None]).any():
-        raise fault(
-            holes,
-            "is missing",
+        advice = (
             "Closing a gap inside a time series would break its lag structure: fill it, or use "
-            "the rows on one side.",
+            "the rows on one side."
         )
+        if when is not None and Calendar(when[order[complete]]).is_business_days:
+            advice = "If the market was closed on such days, leave them out with .dropna()."
+        raise fault(holes, "is missing", advice)
     kept = order[complete]
     if when is not None:
         when = when[kept]
-        if time_series:
-            dates.check_regular(when)
+        if time_series and not format1.is_loading():
+            check_regular(when)
+    for name, column in zip(names, values[complete].T, strict=True):
+        warn_of_missing_code(column, name)
     used = {key: table.iloc[kept] for key, table in tables.items()}
     return Sample(used, when, kept, len(index) - len(kept))
 

@@ -12,7 +12,9 @@ from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import check_count, listing, strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.data import dates
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.new_rows import Placed, after_shared_rows, as_rows
+from mmcmodels.data.time.calendar import Calendar
 from mmcmodels.models.polynomials import inverse_roots
 
 RowOrTime: TypeAlias = int | np.integer | str | datetime.date | np.datetime64 | pd.Period
@@ -69,7 +71,10 @@ class ARTrendResults(DynamicResults):
         known = self._labels
         if length <= len(known):
             return known
-        ahead = dates.extend(known, length - len(known))
+        is_ordered = known.dtype.kind != "O" or isinstance(known, pd.PeriodIndex)
+        ahead = None
+        if is_ordered and known.is_monotonic_increasing:
+            ahead = Calendar(known).following(length - len(known))
         return pd.RangeIndex(length) if ahead is None else known.append(ahead)
 
     def _position(self, key: RowOrTime, what: Literal["start", "end", "dynamic"]) -> int:
@@ -94,11 +99,38 @@ class ARTrendResults(DynamicResults):
             f"{what} must be a row number or a time in or after the sample; got {key!r}."
         )
 
-    def _regressors(self, given: Rows | None, rows: int, what: str) -> Array | None:
+    def _in_time_order(self, given: Rows, rows: int, what: str, ahead: bool) -> pd.DataFrame:
+        """The regressors for the sample's periods or, if `ahead`, for those after it."""
+        model = self.model
+        sample = model.sample
+        formula = model._formulas
+        table = model.new_regressors(given)
+        if not hasattr(given, "keys"):
+            return table
+        frame = table if formula is None else as_rows(given, formula.variables)
+        if isinstance(given, pd.DataFrame):
+            frame = given
+        names = [] if sample.time is None else [sample.time.name]
+        placed = Placed.of(frame, sample.time, formula.time_names if formula else names)
+        if placed is not None:
+            return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
+        if not ahead:
+            return table
+        later = after_shared_rows(table, sample.tables["exog"])
+        if later is not None and len(later) >= rows:
+            return later
+        if formula is None:
+            return table
+        return formula.regressors(given, continues=True)[model.exog_names]
+
+    def _regressors(self, given: Rows | None, rows: int, *, ahead: bool) -> Array | None:
         names = self.model.exog_names
         if not names or not rows:
             return None
-        values = np.empty((0, 0)) if given is None else self.model.new_regressors(given).to_numpy()
+        what = "exog_oos (in forecast, exog)" if ahead else "exog"
+        values = np.empty((0, 0))
+        if given is not None:
+            values = self._in_time_order(as_pandas(given), rows, what, ahead).to_numpy()
         if len(values) < rows or not np.isfinite(values[:rows]).all():
             raise MMCError(f"{what} must give {listing(names)} for {rows} periods, none missing.")
         return values[:rows]
@@ -121,7 +153,8 @@ class ARTrendResults(DynamicResults):
         dynamic : bool, int or date
             Where, counted from `start`, predictions take the place of the data as lags.
         exog, exog_oos : DataFrame or array_like, optional
-            Other regressors for the sample, and regressors for the periods after it.
+            Other regressors for the sample, and regressors for the periods after it. Rows that
+            have times are matched by them, so a whole frame will do, in any order.
         """
         model = self.model
         known = len(self._labels)
@@ -131,8 +164,8 @@ class ARTrendResults(DynamicResults):
             raise MMCError(f"end={end!r} lies before start={start!r}.")
         if not isinstance(dynamic, bool | int | np.integer):
             dynamic = self._position(dynamic, "dynamic") - first
-        within = self._regressors(model.exog if exog is None else exog, known, "exog")
-        after = self._regressors(exog_oos, max(last + 1 - known, 0), "exog_oos (in forecast, exog)")
+        within = self._regressors(model.exog if exog is None else exog, known, ahead=False)
+        after = self._regressors(exog_oos, max(last + 1 - known, 0), ahead=True)
         terms = model.terms.process(known)
         theirs = AutoReg(model.endog, model.order, "n", exog=within, deterministic=terms)
         ordered = self.params[[*model.terms.names, *model.ar_names, *model.exog_names]].to_numpy()

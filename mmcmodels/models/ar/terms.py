@@ -10,7 +10,7 @@ from statsmodels.tsa.deterministic import DeterministicProcess
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import span
 from mmcmodels.core.types import Array
-from mmcmodels.data import dates
+from mmcmodels.data.time.calendar import years_a_step
 from mmcmodels.models.ar.dynamics import lagged
 from mmcmodels.models.ar.factors import by_qr
 
@@ -78,7 +78,7 @@ class Terms:
 
 def period_of(time: pd.Index | None) -> int:
     """The number of seasons that the dates imply."""
-    step = dates.years_a_step(time)
+    step = years_a_step(time)
     if step is None or round(1 / step) not in _SEASONS:
         raise MMCError(
             "seasonal=True needs period=, the number of seasons (4 for quarters, 12 for months): "

@@ -172,7 +172,12 @@ class ARTrend(DynamicModel):
         where = f" (with trend={self.trend!r})"
         y = self.endog[self.order :]
         regressors = self._regressors[self.order :]
-        check_rank(regressors, self.param_names, where)
+        first = (
+            "the first row, which serves"
+            if self.order == 1
+            else f"the first {self.order} rows, which serve"
+        )
+        check_rank(regressors, self.param_names, f" after {first} only for lags{where}")
         for columns in (regressors, span(self._design(self.endog), tolerance=1e-14)):
             check_imperfect_fit(y, columns, self.endog_names, where)
         check_rank(self._design(self.endog), self.param_names, where)

@@ -21,6 +21,7 @@ from mmcmodels.core.arguments import (
 )
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array, Rows, Seed
+from mmcmodels.data.sample import Sample
 from mmcmodels.models.boundary import spline
 from mmcmodels.models.boundary.bands import Quantity
 from mmcmodels.options.american import AmericanOption, BoundaryMethod
@@ -32,6 +33,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BandMethod: TypeAlias = Literal["delta", "simulation", "exact"]
+
+
+def _times(sample: Sample) -> dict[str, object]:
+    return {} if sample.time is None else {"Sample": sample.span, "Calendar": sample.calendar}
+
 
 _BANDS: tuple[BandMethod, ...] = get_args(BandMethod)
 _NAME = re.compile(r"boundary\(\s*([\d.]+(?:[eE][+-]?\d+)?)\s*\)")
@@ -91,6 +97,7 @@ class ExerciseBoundaryResults(Printable, Storable):
         """The smoothing, and the curve at some of the maturities."""
         head = {
             "Dep. Variable": self.model.endog_names,
+            **_times(self.model.sample),
             "No. Observations": self.nobs,
             "Maturities": len(self.knots),
             "Penalty chosen by": self.method,

@@ -21,7 +21,7 @@ from mmcmodels.core.fingerprints import Probe, pattern
 from mmcmodels.core.types import Array, Frame, Interval, Missing, Rows
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.data.environment import caller_namespace
-from mmcmodels.data.formula import FormulaData
+from mmcmodels.data.formula_data import FormulaData
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.spaces import Box
@@ -150,6 +150,7 @@ class CMR(Model):
                     f"The bounds of {name!r} are equal. Put a known value in the moment."
                 )
         source = FormulaData(data, None, time, caller_namespace(), time_series=False)
+        source.check_order()
         conditions = numeric_table(source.variables(given, "given"), "given", "given")
         self._keep_conditions(source, conditions)
         function = UserMoment(moment or self.moment, jacobian, source.frame, self._bounds)

@@ -11,7 +11,7 @@ from mmcmodels.base.request import Request
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
-from mmcmodels.data import dates
+from mmcmodels.data.time.calendar import label
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.diffusion import closed_forms, returns
 from mmcmodels.models.diffusion.gbm_experiments import DriftRatio, JointRatio, VarianceRatio
@@ -53,10 +53,10 @@ class GBM(Diffusion):
     def check_sample(self) -> None:
         if (self.endog <= 0).any():
             row = np.argmax(self.endog <= 0)
-            when = "" if self.sample.time is None else f" ({dates.label(self.sample.time[row])})"
+            when = "" if self.sample.time is None else f" ({label(self.sample.time[row])})"
             raise MMCError(
                 f"Prices must be positive, but {self.endog_names!r} is {self.endog[row]:g} in row "
-                f"{dates.label(self.sample.index[row])}{when}."
+                f"{label(self.sample.index[row])}{when}."
             )
         super().check_sample()
 

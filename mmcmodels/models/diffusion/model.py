@@ -24,8 +24,8 @@ from mmcmodels.core.arguments import (
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.types import Array, Rows, Seed
-from mmcmodels.data import dates
 from mmcmodels.data.sample import check_imperfect_fit
+from mmcmodels.data.time.calendar import years_a_step
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import resolve_seed
@@ -110,7 +110,7 @@ class Diffusion(EstimatedProcess):
         self._diffusion_names = keywords_of(self.diffusion)[1:]
         self.substeps = check_count("substeps", substeps, 1, 10_000)
         super().__init__(prices, time=time, **kwargs)
-        step = dates.years_a_step(self.sample.time) if dt is None else dt
+        step = years_a_step(self.sample.time) if dt is None else dt
         if step is None:
             raise MMCError(
                 "Give dt, the step in years (1/252 for trading days): there are no daily or slower "

@@ -13,14 +13,14 @@ from mmcmodels.base.model import LinearModel, gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
-from mmcmodels.core.errors import MMCError, quietly
+from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ols import diagnostics
 from mmcmodels.models.ols.experiments import Coefficients
-from mmcmodels.models.ols.results import OLSResults
+from mmcmodels.models.ols.results import UNCENTRED, OLSResults
 from mmcmodels.models.regression import classical_test
 
 
@@ -81,8 +81,13 @@ class OLS(LinearModel):
         model = cls(pd.Series(source.endog, index, name=source.endog_names), exog)
         misfit = (model.endog - model.exog @ np.asarray(results.params)) @ model.design.basis
         if np.linalg.norm(misfit) > 1e-6 * np.linalg.norm(model.endog):
-            raise MMCError(
-                "These are not least squares estimates: the fit is regularized or constrained."
+            if not np.allclose(results.params, np.linalg.pinv(source.exog, 1e-15) @ source.endog):
+                raise MMCError(
+                    "These are not least squares estimates: the fit is regularized or constrained."
+                )
+            warn(
+                "The regressors are so ill-conditioned that statsmodels missed the least squares "
+                "estimates, and these will differ from them. Centring the regressors avoids it."
             )
         return model._with_formula_of(source)
 
@@ -109,6 +114,7 @@ class OLS(LinearModel):
         design = self.design
         scale = design.scale(endog)
         total = sum_squares(endog - endog.mean() if self.k_constant else endog)
+        label = "R-squared" if self.k_constant else UNCENTRED
         return Estimate(
             design.params(endog),
             design.cov(scale),
@@ -116,7 +122,7 @@ class OLS(LinearModel):
             llf=gaussian_llf(scale * design.df, len(endog)),
             scale=scale,
             df=design.df,
-            details={"Df Residuals": design.df, "R-squared": float(1 - scale * design.df / total)},
+            details={"Df Residuals": design.df, label: float(1 - scale * design.df / total)},
         )
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:

@@ -9,14 +9,17 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.models.ols.diagnostics import TESTED_BY
 from mmcmodels.report.table import Table
 
+UNCENTRED = "R-squared (uncentred)"
+
 
 class OLSResults(Results):
     """Results of `OLS`."""
 
     @property
     def rsquared(self) -> float:
-        """R², centred if the model has a constant."""
-        return float(self.estimate.details["R-squared"])
+        """R², centred if the model has a constant or a full set of dummies."""
+        details = self.estimate.details
+        return float(details[UNCENTRED if UNCENTRED in details else "R-squared"])
 
     def diagnostics(self, **options: Any) -> Table:
         """Every diagnostic with its asymptotic and exact p-values, and one for all together.

@@ -9,11 +9,12 @@ import pandas as pd
 
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count, listing
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, quietly
 from mmcmodels.core.types import Frame, Rows, Subset
-from mmcmodels.data import dates
 from mmcmodels.data.columns import as_frame, as_objects, get_column
-from mmcmodels.data.formula import Formula, FormulaData
+from mmcmodels.data.foreign import as_pandas, is_foreign
+from mmcmodels.data.formula import Formula
+from mmcmodels.data.formula_data import FormulaData
 from mmcmodels.data.sample import (
     Sample,
     aligned,
@@ -22,6 +23,8 @@ from mmcmodels.data.sample import (
     read_tables,
     read_time,
 )
+from mmcmodels.data.time import calendar
+from mmcmodels.data.time.matching import on_one_calendar
 
 # One value for all equations, or one for each, by its label or in their order.
 RowsByEquation: TypeAlias = Rows | Mapping[Any, Rows] | Sequence[Rows]
@@ -50,6 +53,8 @@ def _by_equation(values: object, labels: list[str], what: str) -> list[Any]:
 
 
 def _outcomes(endog: RowsByEquation) -> dict[str, Rows]:
+    if is_foreign(endog):
+        endog = {label: column.to_numpy() for label, column in as_pandas(endog).items()}
     if isinstance(endog, Mapping | pd.DataFrame):
         outcomes = {str(label): values for label, values in endog.items()}
     elif isinstance(endog, list | tuple) or np.ndim(endog) == 2:  # type: ignore[arg-type]
@@ -84,7 +89,9 @@ def read_equations(
                 raise MMCError("it needs one explained variable and at least one regressor.")
             sample = prepare_sample(tables, when, time_series=False, may_drop=may_drop)
             index = tables["endog"].index
-            periods = read_time(when, index, time_series=False)
+            has_data = tables["endog"].notna().any(axis=1).to_numpy()
+            with quietly():
+                periods = read_time(when, index, time_series=False, has_data=has_data)
             periods = index if periods is None else periods
             keys = periods[sample.positions]
             if sample.time is not None and keys.hasnans:
@@ -94,14 +101,61 @@ def read_equations(
         except MMCError as error:
             raise MMCError(f"Equation {label!r}: {error}") from error
         equations[label] = Equation(sample, periods, keys)
+    _match_calendars(equations)
     first = equations[labels[0]].periods
     is_positional = time is None and all(first.equals(e.periods) for e in equations.values())
     for label, equation in equations.items():
         if is_positional and first.has_duplicates:
             equation.periods = pd.RangeIndex(len(first))
             equation.keys = pd.Index(equation.sample.positions)
-        dates.check_unique(equation.keys, f" in equation {label!r}")
+        calendar.check_unique(equation.keys, f" in equation {label!r}")
     return equations
+
+
+def _match_calendars(equations: Mapping[str, Equation]) -> None:
+    timed = {label: e for label, e in equations.items() if e.sample.time is not None}
+    if not timed:
+        return
+    if len(timed) < len(equations):
+        dated = next(iter(timed))
+        for label in equations.keys() - timed.keys():
+            if not equations[label].keys.isin(timed[dated].periods).any():
+                raise MMCError(
+                    f"Equation {dated!r} has times and {label!r} has none, so their rows cannot "
+                    "be matched. Give time= for all."
+                )
+        return
+    matched = on_one_calendar({f"equation {label!r}": e.periods for label, e in timed.items()})
+    for equation, periods in zip(timed.values(), matched.values(), strict=True):
+        equation.periods = periods
+        equation.keys = periods[equation.sample.positions]
+
+
+def _check_same_dates(sources: Mapping[str, FormulaData]) -> None:
+    """Frames that have no time= are matched by their labels, so their dates must agree."""
+    dated = {
+        label: (source.frame.index, source.unnamed_time)
+        for label, source in sources.items()
+        if source.unnamed_time is not None and source.unnamed_time.time is not None
+    }
+    if len(dated) < 2:
+        return
+    times = on_one_calendar(
+        {f"equation {label!r}": found.time for label, (_, found) in dated.items()}
+    )
+    first, *others = (
+        pd.Series(time, index if index.is_unique else None).dropna()
+        for time, (index, _) in zip(times.values(), dated.values(), strict=True)
+    )
+    for other, (label, (_, found)) in zip(others, list(dated.items())[1:], strict=True):
+        ours, theirs = first.align(other, join="inner")
+        if (differs := ours != theirs).any():
+            row = differs.idxmax()
+            raise MMCError(
+                f"Row {row} is {calendar.label(ours[row])} in equation {next(iter(dated))!r}, but "
+                f"{calendar.label(theirs[row])} in {label!r}. Pass {found.argument} to match the "
+                "rows by time."
+            )
 
 
 def cover_same_periods(equations: Mapping[str, Equation]) -> bool:
@@ -147,8 +201,8 @@ def group_labels(column: pd.Series) -> pd.Series:
         order = [value for value in column.cat.categories if value in present]
     else:
         order = sorted(present, key=lambda value: (isinstance(value, str), value))
-    text = [None if pd.isna(value) else dates.label(value) for value in values]
-    return pd.Series(pd.Categorical(text, [dates.label(value) for value in order]), column.index)
+    text = [None if pd.isna(value) else calendar.label(value) for value in values]
+    return pd.Series(pd.Categorical(text, [calendar.label(value) for value in order]), column.index)
 
 
 def evaluate_formulas(
@@ -166,8 +220,11 @@ def evaluate_formulas(
 
     if isinstance(formula, Mapping) and groups is None:
         texts = {str(label): text for label, text in formula.items()}
-        if isinstance(data, Mapping) and all(isinstance(v, pd.DataFrame) for v in data.values()):
+        if isinstance(data, Mapping) and all(
+            isinstance(as_pandas(v), pd.DataFrame) for v in data.values()
+        ):
             sources = [source(frame) for frame in _by_equation(data, list(texts), "data")]
+            _check_same_dates(dict(zip(texts, sources, strict=True)))
         else:
             sources = [source(data)] * len(texts)
     elif isinstance(formula, str) and groups is not None:

@@ -1,0 +1,38 @@
+"""Numbers that stand for a missing value, such as -99.99."""
+
+import re
+
+import numpy as np
+
+from mmcmodels.core.errors import warn
+from mmcmodels.core.types import Array
+
+_CODE = re.compile(r"-9|-?99+(\.9+)?|-9+\.9+|-99+8")
+_FAR = 4.0  # standard deviations beyond the other values
+_FAR_ALONE = 10.0
+
+
+def _is_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}"))
+
+
+def warn_of_missing_code(values: Array, name: object) -> None:
+    """Warn if the least or the greatest value is a row of nines, far from all the others."""
+    present = values[np.isfinite(values)]
+    if len(present) < 5:
+        return
+    for code in filter(_is_code, (present.min(), present.max())):
+        others = present
+        for end in (np.min, np.min, np.max, np.max):  # some files have two codes
+            if len(others) and _is_code(end(others)):
+                others = others[others != end(others)]
+        count = np.count_nonzero(present == code)
+        if len(others) < 4 or not np.ptp(others):
+            return
+        if abs(others - code).min() > (_FAR if count > 1 else _FAR_ALONE) * others.std():
+            rows = "1 row" if count == 1 else f"{count} rows"
+            warn(
+                f"{name!r} is {code:.10g} in {rows}, far from its other values. If that is a code "
+                f"for missing, read the file with na_values=[{code:.10g}]."
+            )
+            return

@@ -1,0 +1,211 @@
+"""The user's frame, cut to a subset and put in time order before any formula sees it."""
+
+import builtins
+import copy
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.core.types import Array, Frame, Rows, Subset
+from mmcmodels.data import parsing
+from mmcmodels.data.codes import warn_of_missing_code
+from mmcmodels.data.columns import as_frame, as_labels, dimensions, get_column, missing_column
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.formula import Formula, cleaned
+from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order, time_table
+from mmcmodels.data.time.finding import TimeInColumns, check_lags
+
+
+def _names_of_time(time: Rows | None, frame: pd.DataFrame) -> list[Hashable]:
+    if isinstance(time, str):
+        return [time]
+    is_names = isinstance(time, list | tuple) and all(isinstance(name, str) for name in time)
+    if isinstance(time, list | tuple) and is_names and len(time) != len(frame):
+        return list(time)
+    return []
+
+
+def _select(frame: pd.DataFrame, subset: Subset | None) -> Array:
+    """The positions of the rows that a mask or labels choose."""
+    positions = pd.Series(np.arange(len(frame)), frame.index)
+    if subset is None:
+        return positions.to_numpy()
+    chosen = subset
+    if not isinstance(subset, slice | tuple) and dimensions(subset) == 1:
+        values = pd.Series(as_pandas(subset))
+        # As labels, these would choose the first two rows over and over.
+        if len(values) == len(frame) > 2 and values.dropna().isin([0, 1]).all():
+            if values.hasnans and values.dtype != "boolean":
+                raise MMCError(f"subset is missing in row {values.index[values.isna()][0]}.")
+            mask = values.astype("boolean").fillna(False).astype(bool)
+            chosen = mask if is_labelled(subset) else mask.to_numpy()
+    try:
+        return np.atleast_1d(positions.loc[chosen])
+    except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise MMCError(f"subset must be a mask or labels of the rows: {error}") from error
+
+
+class FormulaData:
+    """`time` is what the argument or the index says. Other columns of time are only checked."""
+
+    def __init__(
+        self,
+        data: Frame,
+        subset: Subset | None,
+        time: Rows | None,
+        namespace: Mapping[str, Any],
+        *,
+        time_series: bool,
+    ) -> None:
+        self.whole = as_frame(data)
+        self.namespace = namespace
+        self._rows = _select(self.whole, subset)
+        self._is_time_series = time_series
+        self._time_names = _names_of_time(time, self.whole)
+        if self._time_names:
+            time = pd.concat([get_column(self.whole, name) for name in self._time_names], axis=1)
+        if time is not None:
+            time = time_table(time, self.whole.index).iloc[self._rows]
+        frame = self.whole.iloc[self._rows]
+        others = frame.drop(columns=self._time_names, errors="ignore")
+        has_data = others.notna().any(axis=1).to_numpy()
+        self.time = read_time(time, frame.index, time_series=time_series, has_data=has_data)
+        order = time_order(self.time, has_data, frame.index, time_series)
+        self._rows = self._rows[order]
+        self.time = None if self.time is None else self.time[order]
+        self.frame = self.whole.iloc[self._rows]
+        self.unnamed_time = TimeInColumns(self.frame) if self.time is None else None
+        if self.unnamed_time is not None and time_series:
+            if self._has_holes:
+                raise MMCError(
+                    "subset leaves a gap inside a time series, which would break its lag "
+                    "structure. If the rows kept do follow one another, pass time=."
+                )
+            self.unnamed_time.check_sequence()
+
+    @property
+    def _has_holes(self) -> bool:
+        return len(set(np.diff(self._rows))) > 1
+
+    def check_order(self, lag: str | None = None) -> None:
+        """Rows of a cross-section may come in any order, unless the formula has a `lag`."""
+        if self._is_time_series:
+            return
+        if self.unnamed_time is None:
+            if lag and self.time is not None:
+                check_lags(self.time, lag)
+        elif not lag:
+            self.unnamed_time.check_direction()
+        elif self._has_holes:
+            warn(f"subset leaves a gap, which {lag} reads across. Make that column beforehand.")
+        else:
+            self.unnamed_time.check_sequence(lag)
+
+    def part(self, mask: np.ndarray) -> "FormulaData":
+        """Some of the rows in use."""
+        part = copy.copy(self)
+        part._rows = self._rows[mask]
+        part.frame = self.frame.iloc[mask]
+        part.time = None if self.time is None else self.time[mask]
+        return part
+
+    def rows_of(self, values: Rows, what: str) -> pd.Series | pd.DataFrame:
+        """Data given beside the frame, on the rows in use."""
+        plain = as_pandas(values)
+        table = pd.DataFrame(plain) if dimensions(plain) == 2 else pd.Series(plain)
+        return aligned(table, self.whole.index, what, by_label=is_labelled(values)).iloc[self._rows]
+
+    def _column(self, name: str, roles: set[parsing.Role]) -> pd.Series | None:
+        """None for a name that stands for no column, such as a function or a constant."""
+        value = self.namespace.get(name)
+        if roles == {"called"}:
+            return None
+        if name in self.frame.columns or (value is None and name in self.frame.index.names):
+            return get_column(self.frame, name)
+        is_sequence = isinstance(value, pd.Series | np.ndarray | list)
+        if is_sequence and np.shape(value) == (len(self.whole),):  # type: ignore[arg-type]
+            return self.rows_of(value, repr(name)).rename(name)
+        if self._is_defined(name, roles):
+            return None
+        raise missing_column(name, self.frame)
+
+    def formula(self, text: str) -> Formula:
+        columns = {}
+        with parsing.explained(text, self.frame.columns):
+            description = parsing.describe(text)
+            terms = description.lhs_termlist + description.rhs_termlist
+            uses = parsing.uses(terms, text)
+            found = {name: self._column(name, roles) for name, roles in uses.items()}
+        outcomes = parsing.uses(description.lhs_termlist, text)
+        for name, given in found.items():
+            if given is None:
+                continue
+            roles = uses[name]
+            column = cleaned(given, roles, is_outcome=name in outcomes)
+            if roles == {"inner"} and column.dtype == float and not _mentions_codes(text):
+                warn_of_missing_code(column.to_numpy(), name)  # the sample checks bare ones
+            becomes_dummies = roles == {"labels"} or ("bare" in roles and column.dtype.kind == "O")
+            columns[name] = as_labels(column) if becomes_dummies else column
+        frame = pd.DataFrame(
+            {name: c.reset_index(drop=True) for name, c in columns.items()},
+            index=range(len(self.frame)),
+        )
+        formula = Formula(text, frame.set_axis(self.frame.index))
+        formula.time = self.time
+        formula.time_names = self._time_names
+        return formula
+
+    def _is_defined(self, name: str, roles: set[parsing.Role]) -> bool:
+        if name in self.namespace:
+            value = self.namespace[name]
+            is_data = isinstance(value, np.ndarray | pd.DataFrame)
+            if (
+                is_data
+                and value.shape[:1] == (len(self.whole),)
+                and (np.diff(self._rows) < 0).any()
+            ):
+                raise MMCError(f"The rows were sorted by time, so {name!r} must be in the data.")
+            return is_data or "bare" not in roles
+        return "bare" not in roles and (hasattr(patsy.builtins, name) or hasattr(builtins, name))
+
+    def matrices(self, text: str) -> tuple[Formula, pd.DataFrame, pd.DataFrame]:
+        formula = self.formula(text)
+        left, right = formula.matrices(self.namespace)
+        if left.shape[1] != 1:
+            raise MMCError(
+                f"The formula needs one numeric variable left of '~'; got {text!r}. Arithmetic "
+                "goes inside I(), and a comparison needs .astype(float)."
+            )
+        parsing.warn_of_idle_terms(text)
+        description = parsing.describe(text)
+        terms = description.lhs_termlist + description.rhs_termlist
+        self.check_order(parsing.needs_one_series(terms))
+        return formula, left, right
+
+    def variables(self, wanted: Rows, what: str) -> pd.DataFrame:
+        """Columns by name or as expressions, or else data given beside the frame."""
+        names = [wanted] if isinstance(wanted, str) else wanted
+        if not (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):
+            return self.rows_of(wanted, what)
+        if not names:
+            raise MMCError(f"{what} must name at least one column.")
+        tables = []
+        for name in names:
+            if name in self.frame.columns or not any(symbol in name for symbol in "(+:"):
+                tables.append(get_column(self.frame, name).to_frame())
+                continue
+            text = f"0 + {name}"
+            tables.append(self.formula(text).matrices(self.namespace)[1])
+            if lag := parsing.needs_one_series(parsing.describe(text).rhs_termlist):
+                self.check_order(lag)
+        joined = pd.concat([table.reset_index(drop=True) for table in tables], axis=1)
+        return joined.set_axis(self.frame.index)
+
+
+def _mentions_codes(text: str) -> bool:
+    """Whether the formula may deal with them itself."""
+    return any(word in text for word in ("99", "-9", "where(", "mask(", "replace("))

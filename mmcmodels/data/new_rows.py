@@ -1,0 +1,100 @@
+"""New data for predictions, and where their rows stand in time beside the sample's."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.columns import as_frame, get_column
+from mmcmodels.data.time import reader
+from mmcmodels.data.time.calendar import Calendar, check_unique, label
+from mmcmodels.data.time.finding import TimeInColumns, looks_like_dates, time_of_index
+from mmcmodels.data.time.matching import on_one_calendar
+
+
+def as_rows(data: Rows, variables: Sequence[Hashable]) -> pd.DataFrame:
+    """A frame, from one that is already, from one variable, or from one row."""
+    if isinstance(data, pd.Series) and data.name not in variables:
+        return data.to_frame().T.infer_objects()
+    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+        return pd.DataFrame({name: [value] for name, value in data.items()})
+    return as_frame(data, "exog")
+
+
+def _time_of(frame: pd.DataFrame, known: pd.Index, names: Sequence[Hashable]) -> pd.Index | None:
+    if names and all(name in frame.columns or name in frame.index.names for name in names):
+        columns = pd.concat([get_column(frame, name) for name in names], axis=1)
+        return reader.read(columns, near=known)
+    if looks_like_dates(frame.index):
+        return reader.read(frame.index.to_series(name="the index of exog"), near=known)
+    time = time_of_index(frame.index, time_series=False)
+    return TimeInColumns(frame).time if time is None and Calendar(known).is_dated else time
+
+
+@dataclass(frozen=True)
+class Placed:
+    """The sample's times and those of the new rows, in one form."""
+
+    known: pd.Index
+    new: pd.Index
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, known: pd.Index | None, names: Sequence[Hashable]
+    ) -> "Placed | None":
+        """None unless both have a time. `names` are the columns that held the sample's."""
+        new = None if known is None else _time_of(frame, known, names)
+        if known is None or new is None:
+            return None
+        if new.hasnans:
+            raise MMCError(f"Row {frame.index[new.isna()][0]} of exog has no time.")
+        if isinstance(new, pd.DatetimeIndex) and getattr(known, "tz", None) and not new.tz:
+            known = known.tz_localize(None)  # a single new row has been read by its local clock
+        return cls(*on_one_calendar({"the sample": known, "exog": new}).values())
+
+    def _gap_before(self, times: pd.Index) -> str:
+        """The first gap from the sample's last time before `times` to their end."""
+        earlier = self.known[self.known < times.min()]
+        return Calendar(earlier.append(times)).gap_from(earlier.max()) if len(earlier) else ""
+
+    def leading_up(self) -> Array:
+        """The positions of the sample's rows that come just before the new ones."""
+        if self._gap_before(self.new.sort_values()[:1]):
+            return np.empty(0, int)
+        return np.flatnonzero(self.known < self.new.min())
+
+    def after(self, count: int, what: str) -> Array:
+        """The positions of the new rows for the first `count` periods after the sample."""
+        check_unique(self.new, f" in {what}")
+        order = self.new.argsort()
+        later = order[self.new[order] > self.known.max()][:count]
+        if not len(later):
+            raise MMCError(
+                f"{what} has no row after {label(self.known.max())}, where the sample ends. To "
+                "use its rows whatever their dates, drop those."
+            )
+        if gap := self._gap_before(self.new[later]):
+            raise MMCError(f"{what} does not continue the sample: there is {gap}.")
+        return later
+
+    def within(self, what: str) -> Array:
+        """The position of the new row for each of the sample's."""
+        check_unique(self.new, f" in {what}")
+        positions = self.new.get_indexer(self.known)
+        if (positions < 0).any():
+            raise MMCError(f"{what} has no row for {label(self.known[positions < 0][0])}.")
+        return positions
+
+
+def after_shared_rows(new: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame | None:
+    """For data without time: what follows the sample, if they repeat its end under its labels."""
+    last = known.index[-1]
+    if not (new.index.is_unique and known.index.is_unique and last in new.index):
+        return None
+    shared = new.index.intersection(known.index)
+    theirs = new.loc[shared].to_numpy()
+    is_same = np.isclose(theirs, known.loc[shared].to_numpy()) | np.isnan(theirs)
+    return new.iloc[new.index.get_loc(last) + 1 :] if is_same.all() else None

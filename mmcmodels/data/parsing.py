@@ -1,0 +1,135 @@
+"""What a formula's text says: the names that it uses, and the slips that it may hold."""
+
+import ast
+import contextlib
+import keyword
+import re
+import tokenize
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+import patsy
+from patsy.desc import Evaluator
+from patsy.infix_parser import ParseNode
+from patsy.parse_formula import parse_formula
+
+from mmcmodels.core.errors import MMCError, warn
+
+# Alone, as the column of C(), as a function, or within any other expression.
+Role = Literal["bare", "labels", "called", "inner"]
+
+_READS_OTHER_ROWS = re.compile(
+    r"(shift|diff|lag|pct_change|roll|rolling|ewm|expanding|cumsum|cummax)\("
+)
+
+
+def _advice(text: str, reason: str, columns: Iterable[object]) -> str:
+    unquoted = re.sub(r"Q\((['\"]).*?\1\)", "", text)
+    for name in sorted(map(str, columns), key=len, reverse=True):
+        is_odd = keyword.iskeyword(name) or not (name.isidentifier() or name.isdigit())
+        if is_odd and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+            return f' The name {name!r} needs quoting: write Q("{name}").'
+    if "^" in unquoted:
+        return " A power is written with **, as in I(x**2)."
+    if "numbers besides" in reason or "positive integer" in reason:
+        return " Arithmetic goes inside I(), as in I(2 * x)."
+    return ""
+
+
+@contextlib.contextmanager
+def explained(text: str, columns: Iterable[object] = ()) -> Iterator[None]:
+    """Turn whatever stops patsy into an error that names the fix, if one is known."""
+    try:
+        with np.errstate(all="ignore"):  # the sample's checks name the rows that are not finite
+            yield
+    except MMCError as error:
+        if not (advice := _advice(text, "", columns)) or advice in str(error):
+            raise
+        raise MMCError(f"The formula {text!r} cannot be evaluated.{advice}") from error
+    except (
+        patsy.PatsyError,
+        tokenize.TokenError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+        AssertionError,
+    ) as error:
+        reason = str(getattr(error, "message", error)).rstrip(".")
+        advice = _advice(text, reason, columns)
+        raise MMCError(f"The formula {text!r} cannot be evaluated: {reason}.{advice}") from error
+
+
+def describe(text: object) -> patsy.ModelDesc:
+    if not isinstance(text, str):
+        raise MMCError(f"formula must be a string such as 'y ~ x'; got {text!r}.")
+    with explained(text):
+        return patsy.ModelDesc.from_formula(text)
+
+
+def uses(terms: Sequence[patsy.Term], text: str) -> dict[str, set[Role]]:
+    """Each name in the terms, and how it appears."""
+    found: dict[str, set[Role]] = {}
+
+    def visit(node: ast.AST, role: Role) -> None:
+        if isinstance(node, ast.Name):
+            found.setdefault(node.id, set()).add(role)
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            first = next(iter(node.args), None)
+            if node.func.id == "Q" and isinstance(first, ast.Constant):
+                found.setdefault(str(first.value), set()).add(role)
+                return
+            visit(node.func, "called")
+            for child in (*node.args, *node.keywords):
+                visit(child, "labels" if node.func.id == "C" and child is first else "inner")
+        elif not isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
+            for part in ast.iter_child_nodes(node):
+                visit(part, "inner")
+
+    with explained(text):
+        for factor in (factor for term in terms for factor in term.factors):
+            visit(ast.parse(factor.code, mode="eval").body, "bare")
+    return found
+
+
+def reads_other_rows(term: patsy.Term) -> bool:
+    return bool(_READS_OTHER_ROWS.search(term.name()))
+
+
+def needs_one_series(terms: Sequence[patsy.Term]) -> str | None:
+    """The first term that takes the row before for the period before, as one in groups does not."""
+    names = [term.name() for term in terms if reads_other_rows(term)]
+    return next((name for name in names if "groupby(" not in name), None)
+
+
+def _terms(node: ParseNode) -> set[patsy.Term]:
+    return set(Evaluator().eval(node).terms)
+
+
+def _idle_part(node: ParseNode) -> str | None:
+    """What is wrong, if this operator leaves its left side as it was."""
+    if len(node.args) != 2:
+        return None
+    left, right = node.args
+    if node.type == "+" and right.type == "-" and len(right.args) == 1:
+        return "keeps the intercept. To drop it, write '- 1'"
+    if node.type in ("+", "~") or not _terms(left) or _terms(node) != _terms(left):
+        return None
+    arithmetic = f"I({node.origin.relevant_code().strip()})"
+    if node.type == "-" and _terms(right):
+        return f"changes nothing: '-' removes a term. For a difference, write {arithmetic}"
+    if node.type != "-" and len(_terms(left)) == 1:
+        return f"changes nothing: '{node.type}' crosses terms. For arithmetic, write {arithmetic}"
+    return None
+
+
+def warn_of_idle_terms(text: str) -> None:
+    """Warn where an operator that looks like arithmetic has no effect on the model."""
+    nodes = [parse_formula(text)]
+    while nodes:
+        node = nodes.pop()
+        nodes += node.args
+        if fault := _idle_part(node):
+            if node.type == "-" and len(_terms(node.args[0])) > 1:
+                fault = fault.partition("write")[0] + "write it inside I()"
+            warn(f"In the formula, {node.origin.relevant_code().strip()!r} {fault}.")
