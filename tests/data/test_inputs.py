@@ -122,7 +122,10 @@ REFUSED = {
     "all missing": (lambda d: d.assign(y=np.nan), "every value of 'y'"),
     "too few": (lambda d: d[:2], r"at least \d+"),
     "empty": (lambda d: d[:0], r"at least \d+"),
-    "ambiguous dates": (lambda d: d.assign(date=d.date.dt.strftime("01/%m/%Y")), "Day and month"),
+    "ambiguous dates": (
+        lambda d: d[:12].assign(date=d.date.dt.strftime("01/%m/%Y")),
+        "Day and month",
+    ),
     "bad date": (lambda d: put(d.astype({"date": str}), "date", 7, "soon"), "'soon' in row 7"),
 }
 

@@ -1,0 +1,99 @@
+"""Predictions and forecasts put new rows where their times say."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mmcmodels as mmc
+from tests.zoo import REGRESSIONS, clean
+
+FORMS = {  # the data, and the arguments that they need
+    "index": (lambda d: d.set_index("date"), {}),
+    "column": (lambda d: d, {"time": "date"}),
+    "open text": (lambda d: d.assign(date=d.date.dt.strftime("01/%m/%Y")), {"time": "date"}),
+    "years": (lambda d: d.assign(date=d.index + 1950), {"time": "date"}),
+    "two columns": (
+        lambda d: d.assign(year=d.date.dt.year, month=d.date.dt.month).drop(columns="date"),
+        {"time": ["year", "month"]},
+    ),
+}
+each_form = pytest.mark.parametrize("form", FORMS)
+pytestmark = pytest.mark.filterwarnings("ignore:Regressor .* is moved by past errors")
+
+
+def naive_forecast(res, y, regressors):
+    intercept, *slopes, lag = res.params
+    values = [y]
+    for row in regressors:
+        values.append(intercept + np.dot(slopes, row) + lag * values[-1])
+    return values[1:]
+
+
+@each_form
+def test_forecasts_take_the_rows_after_the_sample(form, tmp_path):
+    change, options = FORMS[form]
+    data = change(clean())
+    res = mmc.ARTrend.from_formula("y ~ x + z.shift(2)", data[:30], trend="c", **options).fit()
+    expected = naive_forecast(res, clean().y[29], np.c_[clean().x[30:32], clean().z[28:30]])
+    res.save(tmp_path / "fit")
+    for fit in (res, mmc.load(tmp_path / "fit")):
+        for exog in (data, data[::-1], data[30:32], data[29:].sample(frac=1, random_state=0)):
+            np.testing.assert_allclose(fit.forecast(2, exog), expected)
+    np.testing.assert_allclose(res.forecast(1, data[30:31]), expected[:1])
+    np.testing.assert_allclose(res.predict(exog=data[::-1]), res.predict())
+
+
+def test_forecasts_without_times_go_on_from_the_sample():
+    data = clean().drop(columns="date")
+    res = mmc.ARTrend.from_formula("y ~ x + z.shift(2)", data[:30], trend="c").fit()
+    expected = naive_forecast(res, data.y[29], np.c_[data.x[30:32], data.z[28:30]])
+    for exog in (data, data[30:], data[28:], data[30:].reset_index(drop=True)):
+        np.testing.assert_allclose(res.forecast(2, exog), expected)
+
+
+def test_a_model_of_arrays_matches_dates_in_another_form():
+    data = clean().set_index("date")
+    res = mmc.ARTrend(data.y[:30], data[["x"]][:30], trend="c").fit()
+    expected = naive_forecast(res, data.y.iloc[29], data[["x"]][30:32].to_numpy())
+    month_starts = data.set_axis(data.index - pd.offsets.MonthBegin())
+    for exog in (data[::-1], data.x, data.to_period("M"), month_starts, clean()):
+        np.testing.assert_allclose(res.forecast(2, exog), expected)
+
+
+@each_form
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (range(20, 30), "no row after"),
+        (range(31, 36), "does not continue the sample"),
+        ([30, 32, 33], "does not continue the sample"),
+        ([30, 30, 31], "repeated"),
+        ([30], "for 2 periods"),
+    ],
+)
+def test_forecasts_refuse_other_rows(form, rows, message):
+    change, options = FORMS[form]
+    data = change(clean())
+    res = mmc.ARTrend.from_formula("y ~ x", data[:30], **options).fit()
+    with pytest.raises(mmc.MMCError, match=message):
+        res.forecast(2, data.iloc[list(rows)])
+
+
+@each_form
+@pytest.mark.parametrize("case", [c for c in REGRESSIONS if c.model is not mmc.ARTrend], ids=repr)
+def test_predictions_lag_by_time_and_keep_the_order_of_rows(case, form):
+    change, options = FORMS[form]
+    data = change(clean().assign(before=lambda d: d.x.shift()))
+    res = case.fit(data[:30], right="x.shift()", **options)
+    prepared = case.fit(data[:30], right="before", **options)
+    for exog in (data[::-1], data[30:].sample(frac=1, random_state=0), data[30:31]):
+        found = res.predict(exog)
+        assert found.index.equals(exog.index)
+        np.testing.assert_allclose(found, prepared.predict(exog), rtol=1e-6)
+    assert np.isnan(np.ravel(res.predict(data[33:]))[0])  # its lag is in neither
+
+
+def test_one_labelled_row_is_read_by_name():
+    res = mmc.OLS(clean().y, clean()[["x", "z"]]).fit()
+    found = res.predict(pd.Series({"z": 1.0, "x": 2.0}))
+    assert found.iloc[0] == pytest.approx(2 * res.params.x + res.params.z)
