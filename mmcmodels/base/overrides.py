@@ -5,6 +5,7 @@ for the library's own model only, so an override is used where it can be, and ot
 """
 
 import numpy as np
+import pandas as pd
 
 from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.request import Request
@@ -14,6 +15,8 @@ from mmcmodels.engine.laws import ErrorLaw
 
 _SHAPE_THE_SAMPLE = ("simulate", "predict", "noise_shape")
 _LEAVE_THE_LEVEL = ("estimate", "null_estimate", "ancillary", "nuisance_bounds")
+_DRAWS_COMPARED = 100_000
+_NOISE_SCALES = (1e-3, 1, 1, 1, 1, 3, 3, 10, 100)
 
 
 def _is_library(kind: type) -> bool:
@@ -55,10 +58,20 @@ class OwnLaw(ErrorLaw):
 
 
 def _draws_other_noise(model: BasicModel) -> bool:
+    """An override may differ in rare draws alone, so many are compared, and what each consumes."""
     if not overridden(model, "draw"):
         return False
-    noise = model.draw(np.random.default_rng(0), 2)
-    return not np.array_equal(noise, np.random.default_rng(0).standard_normal(np.shape(noise)))
+    own_rng = np.random.default_rng(0)
+    usual_rng = np.random.default_rng(0)
+    noise = model.draw(own_rng, 2 + _DRAWS_COMPARED // len(model.endog))
+    is_same = np.array_equal(noise, usual_rng.standard_normal(np.shape(noise)))
+    return not is_same or own_rng.random() != usual_rng.random()
+
+
+def telling_noise(shape: tuple[int, ...]) -> Array:
+    """Rows of ordinary, tiny and huge noise, on which an override of the tails shows."""
+    noise = np.random.default_rng(0).standard_normal((len(_NOISE_SCALES), *shape))
+    return (noise.T * _NOISE_SCALES).T
 
 
 def own_law(model: BasicModel) -> OwnLaw | None:
@@ -68,20 +81,27 @@ def own_law(model: BasicModel) -> OwnLaw | None:
     return OwnLaw(model) if is_built_in and _draws_other_noise(model) else None
 
 
-def _simulates_other_samples(request: Request) -> bool:
-    model = request.results.model
+def _differs_at(model: BasicModel, params: pd.Series) -> bool:
     plain = without_overrides(model)
-    params = model.null_estimate(request)[0]
-    noise = np.random.default_rng(0).standard_normal((3, *(plain.noise_shape or ())))
+    noise = telling_noise(plain.noise_shape or ())
     try:
         usual = plain.simulate(params, noise.copy())
-    except MMCError:  # the library's model has no simulate, so none is bypassed
+    except ValueError:  # the library's model has no simulate, or none at these parameters
         return False
     try:
         own = model.simulate(params, noise.copy())
-        return not np.allclose(own, usual, rtol=1e-9, atol=0, equal_nan=True)
+        size = np.nanmax(abs(np.reshape(usual, (len(usual), -1))), axis=1)
+        tolerances = zip(own, usual, 1e-12 * size, strict=True)
+        return not all(np.allclose(a, b, 1e-9, atol, equal_nan=True) for a, b, atol in tolerances)
     except (ValueError, IndexError):  # it takes noise of another shape
         return True
+
+
+def _simulates_other_samples(request: Request) -> bool:
+    model = request.results.model
+    params = model.null_estimate(request)[0]
+    with np.errstate(all="ignore"):
+        return any(_differs_at(model, factor * params) for factor in (1.0, 0.1, 1.5))
 
 
 def check_shortcut(request: Request, *, takes_errors: bool) -> None:

@@ -4,6 +4,7 @@ A test is exact only if the data and the replications are treated alike. Hooks t
 through ``self`` break that, and show it by acting otherwise on a rebuilt model.
 """
 
+import contextlib
 import copy
 import functools
 from typing import Any, TypeVar
@@ -13,26 +14,45 @@ import pandas as pd
 
 from mmcmodels.base.essentials import BasicModel
 from mmcmodels.core.errors import quietly
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Rows
 
 Kind = TypeVar("Kind", bound=BasicModel)
 
 
-def _through_constructor(model: BasicModel, endog: Array) -> BasicModel:
-    state = model._state()
-    name, given = next(iter(state["kwargs"].items()))
-    if "endog" in state["kwargs"]:
-        name = "endog"
-        given = state["kwargs"]["endog"]
-    values = np.full(np.shape(given), np.nan)
-    values[model.sample.positions] = endog.reshape(len(endog), *values.shape[1:])
-    replaced: Any = values
+def _given(model: BasicModel) -> tuple[str, Any]:
+    """The constructor's argument that holds the outcome, with its name."""
+    arguments = model._state()["kwargs"]
+    name = "endog" if "endog" in arguments else next(iter(arguments))
+    return name, arguments[name]
+
+
+def _constructed(model: BasicModel, values: Array) -> BasicModel:
+    name, given = _given(model)
+    replaced: Rows = values
     if isinstance(given, pd.Series):
         replaced = pd.Series(values, given.index, name=given.name)
     elif isinstance(given, pd.DataFrame):
         replaced = pd.DataFrame(values, given.index, given.columns)
+    state = model._state()
     with quietly():
         return type(model)._restore(state | {"kwargs": state["kwargs"] | {name: replaced}})
+
+
+def _of_this_sample(model: BasicModel, endog: Array) -> BasicModel | None:
+    values = np.full(np.shape(_given(model)[1]), np.nan)
+    values[model.sample.positions] = endog.reshape(len(endog), *values.shape[1:])
+    other = _constructed(model, values)
+    return other if np.array_equal(other.endog, endog, equal_nan=True) else None
+
+
+def _of_resampled_data(model: BasicModel, endog: Array) -> BasicModel | None:
+    """For a constructor that transforms its data, or refuses a simulated sample."""
+    values = np.array(_given(model)[1], float)
+    rows = np.flatnonzero(~np.isnan(values.reshape(len(values), -1)).any(axis=1))
+    # Every row but one moves, and one is repeated, so that sums and moments change too.
+    values[rows] = values[np.append(np.random.default_rng(0).permutation(rows[:-1]), rows[0])]
+    other = _constructed(model, values)
+    return with_endog(other, endog) if other.endog.shape == endog.shape else None
 
 
 def with_endog(model: Kind, endog: Array) -> Kind:
@@ -47,9 +67,13 @@ def with_endog(model: Kind, endog: Array) -> Kind:
 
 def rebuilt(model: BasicModel, endog: Array) -> BasicModel:
     """Through the constructor if that can be done, since it may derive more from the data."""
-    try:
-        other = _through_constructor(model, endog)
-    except Exception:  # a constructor of the user's may take anything, and raise anything
-        return with_endog(model, endog)
-    is_same_sample = np.array_equal(other.endog, endog, equal_nan=True)
-    return other if is_same_sample else with_endog(model, endog)
+    other = None
+    for build in (_of_this_sample, _of_resampled_data):
+        # A constructor of the user's may take anything, and raise anything.
+        with contextlib.suppress(Exception):
+            other = other or build(model, endog)
+    other = other or with_endog(model, endog)
+    if vars(model).keys() - vars(other).keys():  # estimate may leave some of them behind
+        with contextlib.suppress(Exception), quietly():
+            other.estimate(endog.copy())
+    return other

@@ -300,7 +300,7 @@ def expand(
 ) -> Hypothesis:
     """The hypothesis in terms of the parameters, if it uses a named combination of them.
 
-    With `by_name`, one that settles such a combination becomes "name = value", however written.
+    With `by_name`, "name = value" keeps the name. A multiple does not: its sides would differ.
     """
     text = _as_text(hypothesis)
     extra = [name for name in combinations if name not in names]
@@ -309,9 +309,10 @@ def expand(
     matrix, values = read_rows(text, [*names, *extra])
     plain, weights = np.split(matrix, [len(names)], axis=1)
     definitions = read_rows([combinations[name] for name in extra], names)[0]
-    if by_name and len(matrix) == 1 and not plain.any() and np.count_nonzero(weights) == 1:
-        j = int(abs(weights).argmax())
-        return Restriction(definitions[j : j + 1], values / weights[0, j], names, extra[j])
+    is_alone = len(matrix) == 1 and not plain.any() and np.count_nonzero(weights) == 1
+    if by_name and is_alone and weights.max() == 1:
+        j = int(weights.argmax())
+        return Restriction(definitions[j : j + 1], np.array(values), names, extra[j])
     return plain + weights @ definitions, values
 
 

@@ -255,7 +255,7 @@ class Results(Printable, ClassicalResults):
         combinations = results.model.named_combinations
         row = None
         if isinstance(text, str):
-            expanded = expand(text, names, combinations, by_name=text.strip() in combinations)
+            expanded = expand(text, names, combinations, by_name=True)
             row = parse(expanded, names, list(combinations))
         if row is None or len(row) != 1 or row.values.any():
             raise MMCError(f"param must be a parameter or one linear combination; got {param!r}.")

@@ -267,3 +267,56 @@ def test_an_induced_test_claims_no_more_than_its_weakest_part():
 
     assert validity(True, True) == "exact"
     assert validity(True, False) == validity(False, True) == "asymptotic"
+
+
+class RareOutliers(mmc.OLS):
+    def draw(self, rng, size):
+        noise = rng.standard_normal((size, self.nobs))
+        return np.where(rng.random(noise.shape) < 1e-9, 10 * noise, noise)
+
+
+class StretchedTails(mmc.OLS):
+    def simulate(self, params, noise):
+        return super().simulate(params, np.where(abs(noise) > 4, 4 * noise, noise))
+
+
+def test_an_override_that_differs_only_rarely_is_noticed():
+    y = np.random.default_rng(0).standard_normal(20)
+    test = RareOutliers(y, np.ones(20)).fit().mc_test("no_outliers", nsim=19)
+    assert "RareOutliers.draw" in test.assumptions[0]
+    with pytest.raises(mmc.NotAvailableError, match="overrides simulate"):
+        StretchedTails(y, np.ones(20)).fit().mc_test("no_outliers", nsim=19)
+
+
+class Returns(mmc.Model):
+    """Takes prices. Its spread is a constant, or comes from the data by one of two ways."""
+
+    @property
+    def param_names(self):
+        return ["mean"]
+
+    @property
+    def noise_shape(self):
+        return (self.nobs,)
+
+    def __init__(self, prices, source):
+        super().__init__(np.diff(np.log(prices)))
+        self.source = source
+        if source != "estimate":
+            self.spread = self.endog.std() if source == "constructor" else 0.1
+
+    def estimate(self, endog):
+        if self.source == "estimate" and not hasattr(self, "spread"):
+            self.spread = endog.std()
+        return mmc.Estimate([endog.mean()], [[endog.var() / len(endog)]])
+
+    def simulate(self, params, noise):
+        return params["mean"] + self.spread * noise
+
+
+@pytest.mark.filterwarnings("ignore::mmcmodels.MMCWarning")
+@pytest.mark.parametrize("source", ["constructor", "estimate", "constant"])
+def test_data_kept_by_a_constructor_that_transforms_them_void_exactness(source):
+    res = Returns(np.array([1.0, 1.2, 1.1, 1.5, 1.3, 1.25]), source).fit()
+    test = res.mc_test("mean = 0", statistic=lambda y: abs(y.mean()), nsim=19)
+    assert test.validity == ("exact" if source == "constant" else "asymptotic")

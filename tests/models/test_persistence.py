@@ -211,14 +211,22 @@ def test_a_second_unit_root_is_pointed_out():
     assert not once.mmc_test(nsim=39).notes
 
 
+def test_a_multiple_of_persistence_is_tested_as_that_of_the_lags():
+    res = mmc.ARTrend(MACRO.unemp, trend="c").fit()
+    options = {"alternative": "greater", "nsim": 39, "rng": 0}
+    named = res.mc_test("1 - persistence = 0.2", **options)
+    assert named.pvalue == res.mc_test("1 - ar.L1 = 0.2", **options).pvalue > 0.9
+    found, expected = (res.conf_set(f"2 * {n}", nsim=39, rng=0) for n in ("persistence", "ar.L1"))
+    assert found.intervals == expected.intervals
+
+
 def test_persistence_in_hypotheses():
     res = mmc.ARTrend(MACRO.unemp, order=2, trend="c").fit()
     ratio = res.t_test("ar.L1 + ar.L2 = 0.9").tvalue.item()
     assert res.t_test("persistence = 0.9").tvalue.item() == ratio
     for form in (
         "persistence = 0.9",
-        "2 * persistence = 1.8",
-        "0.9 = persistence",
+        "persistence - 0.9 = 0",
         {"persistence": 0.9},
     ):
         test = res.mc_test(form, nsim=9)

@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.overrides import overridden, own_law, without_overrides
+from mmcmodels.base.overrides import overridden, own_law, telling_noise, without_overrides
 from mmcmodels.core.arguments import keywords_of
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
@@ -64,7 +64,8 @@ def changed_sampling(model: Process, params: pd.Series) -> list[str]:
     plain = without_overrides(model)
     if model.noise_shape != plain.noise_shape:
         return changed + hooks
-    noise = plain.draw(np.random.default_rng(0), 3)
-    own = model.simulate(params, noise.copy())
-    usual = plain.simulate(params, noise)
-    return changed if np.allclose(own, usual, 1e-9, 0) else changed + hooks
+    noise = telling_noise(plain.noise_shape or ())
+    with np.errstate(all="ignore"):
+        own = model.simulate(params, noise.copy())
+        usual = plain.simulate(params, noise)
+    return changed if np.allclose(own, usual, 1e-9, 0, equal_nan=True) else changed + hooks
