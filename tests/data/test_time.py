@@ -58,6 +58,7 @@ MONTHS = {
     "periods": lambda dates: dates.to_period("M"),
     "yyyymm": lambda dates: dates.year * 100 + dates.month,
     "Shiller": lambda dates: dates.year + dates.month / 100,
+    "single precision": lambda dates: (dates.year + dates.month / 100).astype("float32"),
     "decimal years": lambda dates: np.round(dates.year + (dates.month - 0.5) / 12, 2),
     "Stata": lambda dates: [f"{d.year}m{d.month}" for d in dates],
     "spreadsheet days": days_since("1899-12-30"),
@@ -142,6 +143,7 @@ INDEXES = {
     ),
     "one unit of a panel": lambda d: d.assign(firm="a").set_index(["firm", "date"]),
     "durations": lambda d: as_index(d, pd.to_timedelta(d.index, unit="h")),
+    "times of day": lambda d: as_index(d, [f"{9 + i // 6}:{i % 6}0" for i in d.index], "time"),
     "intervals": lambda d: as_index(d, pd.IntervalIndex.from_arrays(d.date, d.date)),
 }
 

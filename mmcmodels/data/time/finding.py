@@ -82,7 +82,7 @@ def time_columns(frame: pd.DataFrame) -> list[Hashable]:
         is_text = column.dtype.kind not in "biufc"
         if (is_text and looks_like_dates(column)) or (position < 2 and _spells_dates(column)):
             return [name]
-    return [name for name in named if name != "obs"][:1]
+    return [name for name in named if str(name).lower() != "obs"][:1]
 
 
 def _is_clock(column: pd.Series) -> bool:
@@ -156,11 +156,13 @@ class TimeInColumns:
             self.names = time_columns(table)
         self.time: pd.Index | None = None
         self._error: MMCError | None = None
-        if not self.names:
+        if not self.names or frame.empty:
             return
         held = table.loc[:, ~table.columns.duplicated()][self.names]
         first = held.iloc[:, 0]
         self._is_clear = looks_like_dates(first) or _spells_dates(first)
+        # A row of codes or totals stands first or last. Elsewhere, it is one date that is odd.
+        self._has_odd_end = not all(is_date_like(str(v)) for v in first.iloc[[0, -1]])
         is_empty = frame.drop(columns=self.names, errors="ignore").isna().all(axis=1)
         try:
             self.time = read(held, optional=is_empty.to_numpy())
@@ -180,7 +182,7 @@ class TimeInColumns:
         """For rows that need not follow one another."""
         if self.time is not None and disorder(self.time) == "runs backwards":
             self._warn("runs backwards")
-        elif isinstance(self._error, NoDateError) and self._is_clear:
+        elif isinstance(self._error, NoDateError) and self._is_clear and self._has_odd_end:
             warn(str(self._error))
 
     def check_sequence(self, lag: str | None = None) -> None:

@@ -10,11 +10,12 @@ from mmcmodels.data.time.calendar import YEARS, Calendar
 from mmcmodels.data.time.text import Reading, dates_of
 
 _DAY_COUNTS = {"a spreadsheet's days": "1899-12-30", "Stata's days": "1960-01-01"}
+_ROUNDING = 0.02  # of a month: Stata keeps 1947.01 in single precision
 _UNIX_RANGE = (1e8, 4e9)  # seconds, 1973 to 2096
 
 
 def _coded(years: Array, months: Array, days: Array | float = 1.0) -> pd.DatetimeIndex:
-    is_fit = (years >= YEARS[0]) & (years <= YEARS[1]) & (abs(months - months.round()) < 1e-6)
+    is_fit = (years >= YEARS[0]) & (years <= YEARS[1]) & (abs(months - months.round()) < _ROUNDING)
     days = np.broadcast_to(days, len(years))
     return dates_of(
         np.where(is_fit, years, np.nan).tolist(), months.round().tolist(), days.tolist()
@@ -28,7 +29,8 @@ def codes(values: Array) -> Iterator[Reading]:
     years, share = np.divmod(values, 1)
     if share.any():
         yield Reading("months as 2001.01", _coded(years, 100 * share).to_period("M"))
-        quarters = np.where(abs(10 * share - (10 * share).round()) < 1e-6, 30 * share - 2, np.nan)
+        is_tenths = abs(10 * share - (10 * share).round()) < _ROUNDING / 10
+        quarters = np.where(is_tenths, 3 * (10 * share).round() - 2, np.nan)
         yield Reading("quarters as 2001.1", _coded(years, quarters).to_period("Q"))
     elif np.median(values) > 1e7:
         yield Reading("days as 20010131", _coded(values // 1e4, values // 100 % 100, values % 100))

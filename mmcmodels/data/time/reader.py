@@ -15,6 +15,7 @@ from mmcmodels.data.time import numbers
 from mmcmodels.data.time.calendar import YEARS, Calendar, is_intraday, label
 from mmcmodels.data.time.matching import form_of
 from mmcmodels.data.time.text import (
+    TIME_OF_DAY,
     Reading,
     hides_order_of_day_and_month,
     is_date_like,
@@ -155,6 +156,8 @@ def _from_numbers(source: pd.Series) -> pd.Index:
 
 
 def _from_text(source: pd.Series, near: pd.Index | None) -> pd.Index:
+    if source.str.fullmatch(TIME_OF_DAY).all():
+        return pd.to_timedelta([text + ":00" if text.count(":") == 1 else text for text in source])
     # A spreadsheet that has converted some dates and not others has swapped their day and month.
     is_open = source.map(hides_order_of_day_and_month).to_numpy(bool)
     readings = list(readings_of_text(source.tolist()))

@@ -36,6 +36,7 @@ _CLOCK = re.compile(
     r"(?<=\d)(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?"
     r"\s*(?:(z|utc|gmt)?([+-])(\d\d):?(\d\d)?|(z|utc|gmt))?$"
 )
+TIME_OF_DAY = re.compile(r"\d?\d:\d\d(:\d\d(\.\d+)?)?")
 _LATEST_SHORT_YEAR = 2049
 _ANY_LEAP_YEAR = 2000
 
@@ -76,6 +77,8 @@ def _clock(match: re.Match[str]) -> tuple[float, int | None]:
 
 def tokens_of(text: str) -> Tokens | None:
     """None if the text has a word that no date has."""
+    if TIME_OF_DAY.fullmatch(text):
+        return None
     is_stata_week = re.fullmatch(r"\d{4}w\d+", text)
     text = re.sub(r"\s*\[.*\]$|[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
     seconds, offset = 0.0, None
