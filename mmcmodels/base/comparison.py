@@ -28,8 +28,8 @@ def compare(runner: Runner) -> Table:
     rows: dict[str, tuple[float, float, str]] = {}
     if not experiment.components:
         rows = {name: (*numbers, "asymptotic") for name, numbers in usual.items()}
+    maximized = runner.mmc()  # first, as it has the tighter limits
     local = runner.mc(at_estimate=True)
-    maximized = runner.mmc()
     rows["Local MC" if local.nuisance else "MC"] = (local.statistic, local.pvalue, local.validity)
     rows["MMC"] = (maximized.statistic, maximized.pvalue, maximized.validity)
     notes = [

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mmcmodels.base.batched import BatchedWaldExperiment
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.parametric import ParametricExperiment, WaldExperiment, nearest_under_null, wald
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Hypothesis
@@ -78,11 +80,29 @@ class HookedModel(BasicModel):
         values = pd.Series([*params, *more.values()], names)
         return values, pd.DataFrame(linalg.block_diag(cov, more_cov), names, names)
 
+    def estimate_batch(self, samples: Array) -> Estimate:
+        """`estimate` for many samples at once, with a leading axis on ``params`` and ``cov``.
+
+        Further keywords come from `fit`. NaN marks a sample that could not be fitted.
+        """
+        raise missing_hook(self, "estimate_batch(samples)")
+
+    def _fits_in_batches(self) -> bool:
+        """A class that overrides `estimate` alone leaves an inherited batch behind."""
+        for kind in type(self).__mro__:
+            if "estimate_batch" in vars(kind):
+                return kind is not HookedModel
+            if "estimate" in vars(kind):
+                break
+        return False
+
     # Tests of the model's own.
 
     def experiment(self, request: Request) -> Experiment:
         """Describe ``mc_test`` and ``mmc_test``. By default: refit each sample, and take Wald's."""
         request.choose_statistic("wald")
+        if self._fits_in_batches():
+            return BatchedWaldExperiment(request)
         return WaldExperiment(request)
 
     def custom_experiment(self, request: Request) -> Experiment:

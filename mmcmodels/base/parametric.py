@@ -57,7 +57,7 @@ def nearest_under_null(params: Array, cov: Array, restriction: Restriction) -> t
     return params - gain @ (matrix @ params - restriction.values), cov - gain @ matrix @ cov
 
 
-def _checking_rng() -> np.random.Generator:
+def checking_rng() -> np.random.Generator:
     """A stream of its own: the user's data may well have come from a plain seed."""
     return generator(0, Stream.CHECK)
 
@@ -73,7 +73,7 @@ def _differ(first: Array, second: Array) -> bool:
     return bool(np.mean(abs(first - second) > tolerance) > 0.02)
 
 
-def _differs_on(
+def differs_on(
     samples: Array, own: Callable[[Array], Array], other: Callable[[Array], Array]
 ) -> bool:
     """An estimator with randomness of its own differs even from itself, which proves nothing."""
@@ -99,6 +99,7 @@ class ParametricExperiment(BuiltInExperiment):
         self.noise_shape = model.noise_shape
         self.nobs = model.nobs
         self.block_bytes = self.block_bytes if statistic.vectorized else 0
+        self._is_costly = not statistic.vectorized
         self.assumptions = model.assumptions(request)
         self._point, self._cov = model.null_estimate(request)
         free, self._offset, self._basis = request.restriction.solved
@@ -177,14 +178,14 @@ class ParametricExperiment(BuiltInExperiment):
     def _changes_with_held(self, compute: Callable[[Array], Array], size: int) -> bool:
         if not self._held:
             return False
-        noise = self.draw(_checking_rng(), size)
+        noise = self.draw(checking_rng(), size)
         with np.errstate(all="ignore"):
             here = compute(self._samples({}, noise))
             return any(_differ(here, compute(self._samples(m, noise))) for m in self._moves())
 
     def _on_another_sample(self) -> tuple[Self, Array]:
         """This experiment with the model of a simulated sample, and a few more such samples."""
-        samples = self._samples({}, self.draw(_checking_rng(), 4))
+        samples = self._samples({}, self.draw(checking_rng(), 4))
         other = copy.copy(self)
         other.model = rebuilt(self.model, samples[0].copy())
         function = self.statistic.function
@@ -200,12 +201,12 @@ class ParametricExperiment(BuiltInExperiment):
             return None
         with np.errstate(all="ignore"), quietly():
             other, samples = self._on_another_sample()
-            noise = self.draw(_checking_rng(), 4)
-            if not np.array_equal(other.draw(_checking_rng(), 4), noise):
+            noise = self.draw(checking_rng(), 4)
+            if not np.array_equal(other.draw(checking_rng(), 4), noise):
                 return "draw"
             if not np.allclose(other._samples({}, noise), samples, 1e-9, 0, equal_nan=True):
                 return "simulate"
-            if _differs_on(samples, self._compute, other._compute):
+            if differs_on(samples, self._compute, other._compute):
                 return self.statistic.name if is_method else "estimate"
         return None
 
@@ -213,7 +214,7 @@ class ParametricExperiment(BuiltInExperiment):
         with np.errstate(all="ignore"), quietly():
             other, samples = self._on_another_sample()
             own, others = (functools.partial(e._misfits, {}) for e in (self, other))
-            return _differs_on(samples, own, others)
+            return differs_on(samples, own, others)
 
     def observed(self, theta: Point) -> float:
         return self._observed

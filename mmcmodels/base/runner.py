@@ -145,7 +145,8 @@ class Runner:
         return run_mc(experiment, self.settings, point)
 
     def mmc(self, sequel: Sequel | None = None) -> MMCResult:
-        return run_mmc(self.experiment(), self.settings, self.arguments.wanted, sequel)
+        settings = dataclasses.replace(self.settings, searches_on=sequel is None)
+        return run_mmc(self.experiment(), settings, self.arguments.wanted, sequel)
 
     def induced(self) -> InducedResult:
         request = dataclasses.replace(self.request, statistic=None)

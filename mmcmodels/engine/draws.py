@@ -5,7 +5,9 @@ size of one replication's noise, so neither the blocks nor the workers can chang
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+import functools
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,7 +16,8 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.seeds import Stream, generator
-from mmcmodels.engine.workers import Progress, run_tasks
+from mmcmodels.engine.team import Team
+from mmcmodels.engine.workers import Progress
 
 # These three decide which numbers a seed gives.
 _PILOT_ROWS = 8
@@ -74,41 +77,58 @@ def _taken(noise: Noise, rows: Array) -> Noise:
     return map_arrays(lambda array: array[rows], noise)
 
 
-def _noise(experiment: Experiment, seed: int, block: list[Run], pilot: Noise) -> Noise:
-    parts = [_draw(experiment, seed, run) if run[0] else pilot for run in block]
-    return parts[0] if len(parts) == 1 and parts[0] is not pilot else _joined(parts)
-
-
-def _prepare(experiment: Experiment, seed: int, block: list[Run], pilot: Noise) -> object:
-    return experiment.prepare(_noise(experiment, seed, block, pilot))
-
-
 def _call(work: Work[Output], prepared: object) -> Output:
     with np.errstate(all="ignore"):  # failures show as NaN, and are counted
         return work(prepared)
 
 
-def _in_worker(
-    work: Work[Output], experiment: Experiment, seed: int, block: list[Run], pilot: Noise
-) -> Output:
-    return _call(work, _prepare(experiment, seed, block, pilot))
+@dataclasses.dataclass(frozen=True)
+class _Block:
+    """Replications `first` to `last`, which lie in these runs. The first run begins at `origin`."""
+
+    runs: list[Run]
+    origin: int
+    first: int
+    last: int
+
+
+def _cut(sizes: list[int], block_rows: int, piece_rows: int | None) -> list[_Block]:
+    """Join runs into blocks of at most `block_rows`; then cut those into pieces, if asked to."""
+    groups: list[list[Run]] = []
+    rows = block_rows
+    for run in enumerate(sizes):
+        if rows + run[1] > block_rows:
+            groups.append([])
+            rows = 0
+        groups[-1].append(run)
+        rows += run[1]
+    blocks = []
+    origin = 0
+    for runs in groups:
+        rows = sum(size for _, size in runs)
+        count = -(-rows // (piece_rows or rows))
+        ends = [origin + rows * i // count for i in range(count + 1)]
+        blocks += [_Block(runs, origin, *pair) for pair in itertools.pairwise(ends)]
+        origin += rows
+    return blocks
 
 
 @dataclasses.dataclass(frozen=True)
 class Part:
     """Some of the replications, prepared once, for a search to evaluate many times."""
 
+    draws: "Draws"
     rows: Array
-    blocks: list[Any]
-    n_jobs: int
 
     def collect(self, work: Work[Output]) -> list[Output]:
-        tasks = [(work, block) for block in self.blocks]
-        return list(run_tasks(_call, tasks, self.n_jobs if len(tasks) > 1 else 1))
+        return self.draws.collect_rows(work, self.rows)
 
 
 class Draws:
-    """The replications of one experiment under one seed."""
+    """The replications of one experiment under one seed.
+
+    A copy in a worker draws for itself the noise that it needs, and keeps it as this one does.
+    """
 
     def __init__(
         self, experiment: Experiment, nsim: int, seed: int, n_jobs: int, *, keep: bool
@@ -116,7 +136,7 @@ class Draws:
         self.experiment = experiment
         self.nsim = nsim
         self.seed = seed
-        self.n_jobs = n_jobs
+        self._keep = keep
         first = nsim if nsim <= _PILOT_ROWS + 1 else _PILOT_ROWS
         self._pilot = _draw(experiment, seed, (0, first))
         row_bytes = max(_bytes(self._pilot) // first, 1)
@@ -124,73 +144,120 @@ class Draws:
         run_rows = int(np.clip(_RUN_BYTES // row_bytes, 2, _RUN_ROWS))
         sizes = np.diff([0, *range(first, nsim - 1, run_rows), nsim]).tolist()
         block_rows = min(experiment.block_bytes // row_bytes, BLOCK_ROWS)
-        self._blocks: list[list[Run]] = []
-        rows = block_rows
-        for run in enumerate(sizes):
-            if rows + run[1] > block_rows:
-                self._blocks.append([])
-                rows = 0
-            self._blocks[-1].append(run)
-            rows += run[1]
+        # Work done one replication at a time is slow, so even a little of it is worth sharing.
+        self._piece_rows = None if experiment.block_bytes else max(nsim // 8, _PILOT_ROWS + 2)
+        self._blocks = _cut(sizes, block_rows, self._piece_rows)
         self._row_bytes = row_bytes
         self._block_rows = max(block_rows, run_rows)
-        self._kept: list[Any] = []
-        self._kept_noise: list[Any] = []
-        self._room = KEPT_BYTES if keep else 0
+        self._begin(n_jobs)
+
+    def _begin(self, n_jobs: int) -> None:
+        self._team = Team(n_jobs)
+        self._kept: dict[int, Any] = {}
+        self._kept_noise: dict[int, Noise] = {}
+        self._last_runs: tuple[list[Run], Noise] = ([], ())
+        self._last_part: tuple[Array, list[Any]] = (np.empty(0), [])
+        self._room = KEPT_BYTES if self._keep else 0
+
+    def __getstate__(self) -> dict[str, object]:
+        bare = object.__new__(Draws)
+        vars(bare).update(vars(self))
+        bare._begin(1)
+        return vars(bare)
+
+    def share(
+        self, kind: str, tasks: Sequence[Callable[[], Output]], take: Callable[[Output], object]
+    ) -> None:
+        """Run tasks that use these draws or their experiment, as `Team.run` does."""
+        self._team.run(kind, tasks, take, residents=(self, self.experiment))
+
+    @property
+    def has_few_blocks(self) -> bool:
+        """Whether workers do better to share points than the blocks at each point."""
+        return self._piece_rows is None and len(self._blocks) < 4 * self._team.size
 
     def tie_breakers(self) -> Array:
         """A uniform for the data, then one for each replication."""
         return generator(self.seed, Stream.TIES).random(self.nsim + 1)
 
-    def _prepared(self) -> Iterator[Any]:
-        yield from self._kept[:]
-        for block in self._blocks[len(self._kept) :]:
-            prepared = _prepare(self.experiment, self.seed, block, self._pilot)
-            self._room -= _bytes(prepared)
-            if self._room > 0:
-                self._kept.append(prepared)
-            yield prepared
+    def _drawn(self, runs: list[Run]) -> Noise:
+        parts = [_draw(self.experiment, self.seed, run) if run[0] else self._pilot for run in runs]
+        return parts[0] if len(parts) == 1 and parts[0] is not self._pilot else _joined(parts)
 
-    def _unprepared(self) -> Iterator[Any]:
+    def _noise(self, index: int) -> Noise:
+        block = self._blocks[index]
+        if self._piece_rows is None:
+            return self._drawn(block.runs)
+        runs, noise = self._last_runs
+        if runs != block.runs:
+            noise = self._drawn(block.runs)
+            self._last_runs = (block.runs, noise)
+        return _taken(noise, np.arange(block.first, block.last) - block.origin)
+
+    def _remembered(self, kept: dict[int, Any], index: int, make: Callable[[int], Any]) -> Any:
+        if index in kept:
+            return kept[index]
+        value = make(index)
+        self._room -= _bytes(value)
+        if self._room > 0:
+            kept[index] = value
+        return value
+
+    def _prepared(self, index: int) -> Any:
+        prepare = self.experiment.prepare
+        return self._remembered(self._kept, index, lambda i: prepare(self._noise(i)))
+
+    def _unprepared(self, index: int) -> Noise:
         is_plain = type(self.experiment).prepare is Experiment.prepare
-        kept = self._kept if is_plain else self._kept_noise
-        yield from kept[:]
-        for block in self._blocks[len(kept) :]:
-            noise = _noise(self.experiment, self.seed, block, self._pilot)
-            self._room -= _bytes(noise)
-            if self._room > 0:
-                kept.append(noise)
-            yield noise
+        return self._remembered(self._kept if is_plain else self._kept_noise, index, self._noise)
+
+    def _on_block(self, work: Work[Output], index: int) -> Output:
+        return _call(work, self._prepared(index))
+
+    def collect(self, work: Work[Output], progress: Progress | None = None) -> list[Output]:
+        """Do some work on each prepared block."""
+        outputs: list[Output] = []
+
+        def take(output: Output) -> None:
+            block = self._blocks[len(outputs)]
+            outputs.append(output)
+            if progress:
+                progress.advance(block.last - block.first)
+
+        tasks = [functools.partial(self._on_block, work, i) for i in range(len(self._blocks))]
+        self.share("blocks", tasks, take)
+        return outputs
 
     def part(self, rows: Array) -> Part | None:
         """The replications at these sorted positions, or None if that would save little."""
         if len(rows) > 0.7 * self.nsim or len(rows) * self._row_bytes > _PART_BYTES:
             return None
-        pieces = []
-        first = 0
-        for noise, block in zip(self._unprepared(), self._blocks, strict=True):
-            last = first + sum(size for _, size in block)
-            pieces.append(_taken(noise, rows[(first <= rows) & (rows < last)] - first))
-            first = last
-        noise = _joined(pieces)
-        shares = np.array_split(np.arange(len(rows)), -(-len(rows) // self._block_rows))
-        blocks = [self.experiment.prepare(_taken(noise, share)) for share in shares]
-        return Part(rows, blocks, self.n_jobs)
+        return Part(self, rows)
 
-    def collect(self, work: Work[Output], progress: Progress | None = None) -> list[Output]:
-        """Do some work on each prepared block."""
-        outputs: Iterator[Output]
-        if self.n_jobs == 1:
-            outputs = (_call(work, block) for block in self._prepared())
-        else:
-            tasks = [
-                (work, self.experiment, self.seed, block, None if i else self._pilot)
-                for i, block in enumerate(self._blocks)
-            ]
-            outputs = run_tasks(_in_worker, tasks, self.n_jobs)
-        collected = []
-        for output, block in zip(outputs, self._blocks, strict=True):
-            collected.append(output)
-            if progress:
-                progress.advance(sum(size for _, size in block))
-        return collected
+    def _share_count(self, rows: Array) -> int:
+        count = -(-len(rows) // self._block_rows)
+        if self._piece_rows is None or len(rows) < 2 * _PILOT_ROWS:
+            return count
+        return count + count % 2
+
+    def _on_share(self, work: Work[Output], rows: Array, index: int) -> Output:
+        known, shares = self._last_part
+        if not np.array_equal(known, rows):
+            pieces = []
+            for i, block in enumerate(self._blocks):
+                inside = rows[(block.first <= rows) & (rows < block.last)]
+                if len(inside):
+                    pieces.append(_taken(self._unprepared(i), inside - block.first))
+            noise = _joined(pieces)
+            places = np.array_split(np.arange(len(rows)), self._share_count(rows))
+            shares = [self.experiment.prepare(_taken(noise, share)) for share in places]
+            self._last_part = (rows, shares)
+        return _call(work, shares[index])
+
+    def collect_rows(self, work: Work[Output], rows: Array) -> list[Output]:
+        """Do some work on the replications at these positions, in blocks."""
+        outputs: list[Output] = []
+        shares = range(self._share_count(rows))
+        tasks = [functools.partial(self._on_share, work, rows, index) for index in shares]
+        self.share("rows", tasks, outputs.append)
+        return outputs

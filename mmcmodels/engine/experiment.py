@@ -156,6 +156,7 @@ class Experiment:
 
     same_null_law: bool = False
     block_bytes: int = 2**19
+    _is_costly: bool = False  # each replication is a fit of its own, so a search must spare them
 
     def prepare(self, noise: Any) -> Any:
         """Do once, for a block of noise, whatever does not depend on the nuisance point."""
@@ -226,6 +227,7 @@ class _UnknownDegreesOfFreedom(Experiment):
         self.noise_shape = inner.noise_shape
         self.same_null_law = inner.same_null_law
         self.block_bytes = inner.block_bytes
+        self._is_costly = inner._is_costly
         self.space = self._with_df(inner.space)
         # No fit statistic speaks of df.
         self._can_rule_out = inner._can_rule_out and inner.space is not None

@@ -1,6 +1,7 @@
 """Monte Carlo tests without a model, from plain functions."""
 
 import copy
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, cast
 
@@ -158,7 +159,7 @@ def mc_test(
         For several statistics: rank the smallest of their p-values, or their product.
     rng : int, Generator or None
     n_jobs : int
-        Workers, through joblib. The result does not depend on it.
+        The most processes to use. The result does not depend on it.
     progress : bool, optional
         By default a bar appears after two seconds.
 
@@ -221,7 +222,7 @@ def mmc_test(
     stop_above : float, optional
         Stop as soon as a p-value exceeds this level: the test cannot then reject at it.
     max_evals : int, optional
-        The most points to evaluate.
+        The most points to evaluate. Without it, a search goes on longer just under a usual level.
     fit_statistic : callable, optional
         ``fit_statistic(sample, theta)`` is large when `theta` fits the sample badly, as a Wald or
         likelihood ratio is. The test then has two stages: points that the data rule out count for
@@ -259,6 +260,7 @@ def mmc_test(
         stop_above=stop_above,
         max_evals=max_evals,
     )
+    settings = dataclasses.replace(settings, searches_on=True)
     if isinstance(nuisance, str | Consistent):
         raise MMCError(
             f"nuisance={nuisance!r} needs a model. Here give the ranges to search, with "

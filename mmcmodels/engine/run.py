@@ -16,6 +16,7 @@ from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.choice import maximize
 from mmcmodels.engine.search.objective import Objective, Sequel
 from mmcmodels.engine.settings import Settings
+from mmcmodels.engine.team import interruptible
 from mmcmodels.engine.workers import Progress
 from mmcmodels.report.summary import describe_point
 
@@ -120,8 +121,9 @@ def run_mmc(
     ranker = settings.ranker(experiment, keep=True, two_stage=domain.kind == "two-stage")
     estimate = experiment.estimate()
     start = None if estimate is None else np.array([estimate[name] for name in space.names])
-    with Progress(settings.progress, "points") as progress:
+    with Progress(settings.progress, "points") as progress, interruptible():
         objective = Objective(ranker, space, start, settings.stop_above, progress, sequel)
+        objective.searches_on = settings.searches_on
         outcome = maximize(objective, settings.search, settings.max_evals)
     best = objective.best
     certified = best.pvalue == outcome.upper

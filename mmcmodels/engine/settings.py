@@ -27,6 +27,9 @@ class Settings:
     stop_above: float | None
     max_evals: int | None
     hypothesis: str = "the data follow the simulated law"
+    # Whether to search on just under a usual level. A confidence set leaves this off, since nearly
+    # all of its tests end there.
+    searches_on: bool = False
 
     @classmethod
     def of(

@@ -1,6 +1,7 @@
 """Size and power studies."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -23,7 +24,8 @@ from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Array, Seed
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.engine.workers import Progress, check_jobs, run_tasks
+from mmcmodels.engine.team import Team
+from mmcmodels.engine.workers import Progress, backend_is_default, check_jobs, through_joblib
 from mmcmodels.report import plots
 from mmcmodels.report.summary import Block, Printable, Summary
 
@@ -169,7 +171,8 @@ def _as_pvalue(outcome: Any) -> float:
 def _replicate(
     generate: Callable[..., Any],
     tests: Mapping[str, Callable[..., Any]],
-    point: dict[str, Any],
+    points: list[dict[str, Any]],
+    design: int,
     seed: int,
     replications: range,
 ) -> tuple[Array, str]:
@@ -182,7 +185,7 @@ def _replicate(
     failures = []
     for column, index in enumerate(replications):
         try:
-            sample = generate(generator(seed, Stream.SAMPLE, index), **point)
+            sample = generate(generator(seed, Stream.SAMPLE, index), **points[design])
         except Exception as error:
             failures.append(f"generate raised {error!r}")
             continue
@@ -240,7 +243,7 @@ def power_study(
     alpha : float
     rng : int, Generator or None
     n_jobs : int
-        Workers, through joblib and so on any of its backends. The table does not depend on it.
+        Workers, on any of joblib's backends. The table does not depend on it.
     progress : bool, optional
         By default a bar appears after two seconds.
 
@@ -272,16 +275,24 @@ def power_study(
     size = math.ceil(nrep * len(points) / _TASKS)
     shares = [range(start, min(start + size, nrep)) for start in range(0, nrep, size)]
     places = list(itertools.product(range(len(points)), shares))
-    tasks = [(generate, dict(tests), points[i], seed, share) for i, share in places]
+    residents = (generate, dict(tests), points)
+    tasks = [functools.partial(_replicate, *residents, i, seed, share) for i, share in places]
     pvalues = np.empty((len(points), len(tests), nrep))
-    first_failure = ""
+    failures: list[str] = []
+
+    def take(output: tuple[Array, str]) -> None:
+        i, share = places[len(failures)]
+        pvalues[i, :, share.start : share.stop] = output[0]
+        failures.append(output[1])
+        bar.advance(len(share))
+
     with Progress(progress, "samples", nrep * len(points)) as bar:
-        for (block, failure), (i, share) in zip(
-            run_tasks(_replicate, tasks, n_jobs), places, strict=True
-        ):
-            pvalues[i, :, share.start : share.stop] = block
-            first_failure = first_failure or failure
-            bar.advance(len(share))
+        if n_jobs == 1 or backend_is_default():
+            Team(n_jobs).run("samples", tasks, take, residents)
+        else:  # a cluster gets all the work, however little
+            for output in through_joblib(tasks, n_jobs):
+                take(output)
+    first_failure = next(filter(None, failures), "")
     if np.isnan(pvalues).all():
         raise MMCError(f"Every replication failed. The first: {first_failure}")
     study = PowerStudy(

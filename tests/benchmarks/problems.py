@@ -1,6 +1,8 @@
 """The work that is timed. Each builder returns a function that does it once."""
 
 import numpy as np
+import pandas as pd
+from scipy import signal
 
 import mmcmodels as mmc
 from tests import datasets
@@ -64,6 +66,12 @@ def jarque_bera_test(nobs=100, nsim=9999):
     return lambda: res.mc_test("normality", nsim=nsim, rng=0, progress=False)
 
 
+def sure_fit(firms):
+    return mmc.SURE.from_formula(
+        "invest ~ value + capital", firms, groups="firm", time="year"
+    ).fit()
+
+
 def sure_test(method, nobs=20, nsim=999):
     firms = datasets.firms()
     if nobs != 20:
@@ -71,9 +79,35 @@ def sure_test(method, nobs=20, nsim=999):
         firms = firms.loc[firms.index.repeat(nobs // 20)].reset_index(drop=True)
         firms = firms.assign(year=firms.groupby("firm").cumcount())
         firms["invest"] *= rng.lognormal(0, 0.1, len(firms))
-    res = mmc.SURE.from_formula("invest ~ value + capital", firms, groups="firm", time="year").fit()
+    res = sure_fit(firms)
     test, hypothesis = getattr(res, method), res.equal_across("value")
     return lambda: test(hypothesis, nsim=nsim, rng=0, progress=False)
+
+
+def system_covariance(equations):
+    return 0.5 + 0.5 * np.eye(equations)
+
+
+def system(seed, equations, gap=0.0, nobs=20):
+    """The slopes of x run from 1 - gap to 1 + gap."""
+    rng = np.random.default_rng(seed)
+    shape = (nobs, equations)
+    x, z = rng.standard_normal((2, *shape)) + rng.standard_normal((2, nobs, 1))
+    errors = rng.standard_normal(shape) @ np.linalg.cholesky(system_covariance(equations)).T
+    y = x * (1 + gap * np.linspace(-1, 1, equations)) + z + errors
+    year, unit = np.indices(shape)
+    columns = {"y": y, "x": x, "z": z, "year": year, "unit": unit}
+    frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    return mmc.SURE.from_formula("y ~ x + z", frame, groups="unit", time="year").fit()
+
+
+ROOTS = (0.8, 0.4)
+
+
+def dynamic_regression(seed, order, nobs, slope=0.0):
+    x, noise = np.random.default_rng(seed).standard_normal((2, nobs))
+    y = signal.lfilter([1], np.poly(ROOTS), slope * x + noise)
+    return mmc.ARTrend(y, x, order=order, trend="c").fit()
 
 
 def cmr_test(nobs, conditions=1, nsim=999):

@@ -3,8 +3,11 @@
 import time
 
 import numpy as np
+from scipy import signal
 
 import mmcmodels as mmc
+from mmcmodels.base.arguments import KEYWORDS
+from mmcmodels.engine.search.strategies import default_budget
 from tests.benchmarks import problems
 from tests.benchmarks.measure import duration, print_table
 
@@ -56,5 +59,88 @@ def rows():
             )
 
 
+def _runner(res, hypothesis, **options):
+    return res._runner(hypothesis, "mmc_test", KEYWORDS["mmc"], options)
+
+
+def at_true_point(res, hypothesis, point, test):
+    """The p-value of an MMC test at one point, on the same draws and with as many stages."""
+    runner = _runner(res, hypothesis, nsim=test.nsim, rng=test.seed)
+    two_stage = test.space_kind == "two-stage"
+    ranker = runner.settings.ranker(runner.experiment(), keep=False, two_stage=two_stage)
+    return ranker.at(point).pvalue
+
+
+# Each makes a sample under the null, and gives its fit, the hypothesis and the true point.
+
+
+def _unit_root(seed, order, nobs):
+    noise = np.random.default_rng(seed).standard_normal(nobs + 100)
+    y = np.cumsum(signal.lfilter([1], [1, -0.4], noise)[100:])
+    res = mmc.ARTrend(y, order=order, trend="c").fit()
+    names = _runner(res, "unit_root").experiment().space.names
+    return res, "unit_root", dict.fromkeys(names, 0.0) | {names[0]: 0.4}
+
+
+def _regressor(seed, order, nobs):
+    res = problems.dynamic_regression(seed, order, nobs)
+    lags = np.append(-np.poly(problems.ROOTS)[1:], np.zeros(order - 2))
+    return res, "x1 = 0", dict(zip(res.model.ar_names, lags, strict=True))
+
+
+def _system(seed, equations):
+    res = problems.system(seed, equations)
+    hypothesis = res.equal_across("x")
+    covariance = _runner(res, hypothesis).experiment().covariance
+    point = covariance.point(problems.system_covariance(equations))
+    return res, hypothesis, dict(zip(covariance.names, point, strict=True))
+
+
+LONGER = 5  # times the default budget
+NSIM = 199
+LARGER = {  # a sample, and how many of them
+    "Unit root, order 5, T = 100": (lambda seed: _unit_root(seed, 5, 100), 12),
+    "Unit root, order 13, T = 200": (lambda seed: _unit_root(seed, 13, 200), 4),
+    "A regressor, AR(4), T = 100": (lambda seed: _regressor(seed, 4, 100), 6),
+    "A regressor, AR(12), T = 200": (lambda seed: _regressor(seed, 12, 200), 4),
+    "SURE, three equations": (lambda seed: _system(seed, 3), 6),
+    "SURE, five equations": (lambda seed: _system(seed, 5), 6),
+}
+LARGER_HEADER = [
+    "Problem",
+    "Time",
+    "Samples",
+    "Below the true point",
+    "Below a much longer search",
+    "Worst shortfall",
+]
+
+
+def larger_rows():
+    """Default searches under the null, where a miss at the true point is what harms the level."""
+    for name, (make, samples) in LARGER.items():
+        pvalues = []
+        seconds = 0.0
+        for seed in range(samples):
+            res, hypothesis, point = make(seed)
+            options = {"nsim": NSIM, "rng": seed, "progress": False}
+            start = time.perf_counter()
+            test = res.mmc_test(hypothesis, **options)
+            seconds += time.perf_counter() - start
+            budget = LONGER * default_budget(len(point))
+            longer = res.mmc_test(hypothesis, max_evals=budget, **options).pvalue
+            pvalues.append([test.pvalue, at_true_point(res, hypothesis, point, test), longer])
+        found, true, longer = np.transpose(pvalues)
+        yield (
+            f"{name}: {len(point)} dimensions, {NSIM} draws",
+            duration(seconds / samples),
+            samples,
+            (found < true).sum(),
+            (found < longer).sum(),
+            f"{max((np.maximum(true, longer) - found).max(), 0):.3f}",
+        )
+
+
 def main():
     print_table(["Problem", "Search", "Time", f"Misses in {SEEDS}", "Worst shortfall"], rows())
+    print_table(LARGER_HEADER, larger_rows())

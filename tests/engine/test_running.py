@@ -1,15 +1,8 @@
-"""Seeds, blocks, workers, error laws and inversion."""
+"""Seeds, blocks, error laws and inversion."""
 
-import os
-import signal
-import subprocess
-import sys
-import time
 import tracemalloc
 
-import joblib
 import numpy as np
-import psutil
 import pytest
 from scipy import stats
 
@@ -31,18 +24,15 @@ def run(**options):
 
 def test_one_seed_gives_one_result(monkeypatch):
     first = run(vectorized=True).null_distribution
-    others = [run(), run(n_jobs=2)]
-    with joblib.parallel_config(backend="threading"):
-        others.append(run(n_jobs=2))
+    others = [run()]
     monkeypatch.setattr(draws, "BLOCK_ROWS", 1)
     others.append(run(vectorized=True))
     for other in others:
         np.testing.assert_allclose(other.null_distribution, first, rtol=1e-12)
 
 
-def test_search_is_the_same_in_workers_and_when_noise_is_not_kept(monkeypatch):
+def test_search_is_the_same_when_noise_is_not_kept(monkeypatch):
     first = welch_test().trace
-    assert welch_test(n_jobs=2).trace.equals(first)
     monkeypatch.setattr(draws, "KEPT_BYTES", 0)
     assert welch_test().trace.equals(first)
 
@@ -95,43 +85,6 @@ def test_memory_is_bounded_by_blocks():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6  # all the noise would take 160 MB
-
-
-def test_bar_appears_only_on_long_runs(capsys, monkeypatch):
-    monkeypatch.setattr(workers, "PATIENCE", 1e6)
-    run()
-    assert not capsys.readouterr().err
-    monkeypatch.setattr(workers, "PATIENCE", 0.0)
-    run(progress=False)
-    assert not capsys.readouterr().err
-    run()
-    assert "draws" in capsys.readouterr().err
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
-def test_interrupt_stops_the_run_and_its_workers(tmp_path):
-    script = f"""
-import pathlib, signal, time, mmcmodels as mmc
-signal.signal(signal.SIGINT, signal.default_int_handler)
-def slow(x):
-    if x != 7:
-        pathlib.Path({str(tmp_path / "started")!r}).touch()
-        time.sleep(1)
-    return x
-mmc.mc_test(7, slow, lambda rng, size: rng.random(size), n_jobs=2)
-"""
-    process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True)
-    try:
-        deadline = time.monotonic() + 90
-        while not (tmp_path / "started").exists() and time.monotonic() < deadline:
-            time.sleep(0.1)
-        children = psutil.Process(process.pid).children(recursive=True)
-        process.send_signal(signal.SIGINT)
-        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
-    finally:
-        process.kill()
-    alive = psutil.wait_procs(children, timeout=5)[1]
-    assert children and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
 
 
 @pytest.mark.parametrize("df", [1, 2.5, 30])

@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import mmcmodels as mmc
+from mmcmodels.engine import team
 
 
 def study(**options):
@@ -70,10 +71,13 @@ def blas_threads(n_jobs):
             max(p["num_threads"] for p in threadpoolctl.threadpool_info()) / 1000
         )
     }
-    return round(1000 * mmc.power_study(lambda rng: 0, tests, nrep=8, n_jobs=n_jobs).pvalues.max())
+    return round(
+        1000 * mmc.power_study(lambda rng: 0, tests, nrep=8, n_jobs=n_jobs).pvalues[0, 0, -1]
+    )
 
 
-def test_processes_give_the_same_table_on_one_thread_each():
+def test_processes_give_the_same_table_on_one_thread_each(monkeypatch):
+    monkeypatch.setattr(team, "LONG", 0.0)
     assert study(n_jobs=-1).table.equals(study().table)
     assert blas_threads(-1) == 1
 

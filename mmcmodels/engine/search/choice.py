@@ -10,7 +10,9 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.search.certified import DEFAULT_BOXES, CertifiedSearch
 from mmcmodels.engine.search.objective import Objective, SearchOver
+from mmcmodels.engine.search.onward import search_on
 from mmcmodels.engine.search.strategies import STRATEGIES, Search, default_budget, from_user
+from mmcmodels.engine.search.thrifty import default_allowance
 from mmcmodels.engine.seeds import Stream, generator
 from mmcmodels.engine.spaces import Points
 
@@ -24,7 +26,7 @@ class Outcome:
 
 
 def _every_point(objective: Objective, space: Points, max_evals: int | None) -> Outcome:
-    objective.budget = max_evals or np.inf
+    objective.limit(min(max_evals or np.inf, len(space.points) + 1))
     with contextlib.suppress(SearchOver):
         for point in filter(space.satisfies, space.points):
             if space.named(point) != objective.local.theta:
@@ -75,11 +77,18 @@ def _pivotal_bound(objective: Objective) -> float:
 
 
 def _general(objective: Objective, search: Search, max_evals: int | None) -> Outcome:
-    objective.budget = max_evals or default_budget(objective.dim)
+    objective.limit(max_evals or default_budget(objective.dim))
     strategy = from_user(search) if callable(search) else STRATEGIES[search]
+    is_default = search == "auto" and max_evals is None
+    if is_default and objective.ranker.experiment._is_costly:
+        objective.allowance = default_allowance(objective.dim)
+    rng = generator(objective.ranker.draws.seed, Stream.SEARCH)
     with contextlib.suppress(SearchOver):
         objective.try_hints()
-        strategy(objective, generator(objective.ranker.draws.seed, Stream.SEARCH))
+        strategy(objective, rng)
+    if is_default and objective.searches_on:
+        with contextlib.suppress(SearchOver):
+            search_on(objective, rng)
     name = "your own" if callable(search) else search
     return Outcome(_pivotal_bound(objective), f"{name}, {objective.evaluations} evaluations")
 

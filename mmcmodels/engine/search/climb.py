@@ -48,11 +48,13 @@ class _LocalModel:
         fit_row = None if here.fit is None else len(here.margins) - 1
         self.bends = [chart.curvature if w.row == fit_row else 0.0 for w in self.windows]
         self.slopes = [np.zeros((len(margins), len(unit))) for margins in self.margins]
-        for axis in np.eye(len(unit)):
-            step = min(chart.probe, radius) * axis
+        steps = min(chart.probe, radius) * np.eye(len(unit))
+        for step in steps:
             if _outside(unit + chart.axes @ step) > _outside(unit - chart.axes @ step):
-                step = -step
-            self.learn(step, contenders.margins(contenders.guess(unit + chart.axes @ step)))
+                step *= -1
+        probes = contenders.guess.each(unit + chart.axes @ step for step in steps)
+        for step, probe in zip(steps, probes, strict=True):
+            self.learn(step, contenders.margins(probe))
 
     def at(self, step: Array) -> list[Array]:
         rows = zip(self.margins, self.slopes, self.bends, strict=True)
@@ -112,8 +114,8 @@ def _outside(unit: Array) -> float:
 
 def climb(
     objective: Objective, chart: Chart, unit: Array, blur: float, most: float, radius: float
-) -> float:
-    """Climb from `unit` for at most about `most` evaluations; return the height reached."""
+) -> tuple[Array, float]:
+    """Climb from `unit` for at most about `most` evaluations; return where, and how high."""
     limit = objective.evaluations + most
     height = -np.inf
     here = objective.best if np.array_equal(unit, objective.best_unit) else objective(unit)
@@ -141,4 +143,4 @@ def climb(
         here = objective(unit)
         if height < start + 0.005:
             break
-    return height
+    return unit, height

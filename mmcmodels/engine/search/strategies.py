@@ -12,11 +12,13 @@ from scipy import optimize
 from mmcmodels.core.arguments import as_floats
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Interval, Point
+from mmcmodels.engine.pvalues import Ranking
 from mmcmodels.engine.search.climb import Chart, climb
 from mmcmodels.engine.search.line import search_line
-from mmcmodels.engine.search.objective import Objective, SearchOver, halton
+from mmcmodels.engine.search.objective import Objective, SearchOver, corners, halton, lattice
 from mmcmodels.engine.search.plausible import Zoom, plausible_regions
 from mmcmodels.engine.search.surrogate import polish
+from mmcmodels.engine.search.thrifty import search_thriftily
 from mmcmodels.engine.search.two_stage import search_two_stage
 
 Strategy = Callable[[Objective, np.random.Generator], None]
@@ -24,17 +26,34 @@ SearchName: TypeAlias = Literal["auto", "grid", "annealing", "evolution"]
 OwnSearch: TypeAlias = Callable[[Callable[[Point | ArrayLike], float], dict[str, Interval]], object]
 Search: TypeAlias = SearchName | OwnSearch
 
+_SCOUTS = 32
+
 
 def default_budget(dim: int) -> int:
     return 200 if dim <= 1 else 400 + 20 * dim
 
 
-def _lattice(dim: int, points: int) -> Array:
-    return np.array(list(itertools.product(np.linspace(0, 1, points), repeat=dim)))
+def _within_reach(objective: Objective, units: Array) -> Array:
+    """Leave out the points at which the data's statistic has run far beyond every replication.
 
+    That happens only if it depends on the point, and a few replications are enough to see it.
+    """
+    local = objective.local
+    nsim = len(local.simulated)
+    if nsim < 4 * _SCOUTS or not objective.statistic_moves(units[0]):
+        return units
+    scouts = np.linspace(0, nsim - 1, _SCOUTS).astype(int)
+    nearest = min(float(local.margins.max(axis=1).min()), 0.0)
 
-def _corners(dim: int, rng: np.random.Generator) -> Array:
-    return _lattice(dim, 2) if dim <= 4 else rng.integers(0, 2, (2 * dim, dim)).astype(float)
+    def is_far(guess: Ranking) -> bool:
+        margins = guess.margins[:, scouts]
+        return bool((margins.max(axis=1) + 1.5 * np.ptp(margins, axis=1) < nearest).any())
+
+    screen = objective.screen(scouts, local)
+    if screen.part is None:
+        return units
+    is_start = (units == objective.start).all(axis=1)
+    return units[is_start | [not is_far(guess) for guess in screen.each(units)]]
 
 
 def automatic(objective: Objective, rng: np.random.Generator) -> None:
@@ -47,9 +66,15 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
     if dim == 1:
         search_line(objective, np.zeros(1), np.ones(1), int(np.clip(budget / 10, 5, 1001)), budget)
         return
-    spread = _lattice(2, 7) if dim == 2 else halton(int(np.clip(budget / 12, 1, 500)), dim)
-    units = np.vstack([_corners(dim, rng), objective.start, spread])
-    margins = np.array([objective(unit).margins.astype(np.float32) for unit in units])
+    if np.isfinite(objective.allowance):
+        search_thriftily(objective, rng)
+        return
+    spread = lattice(2, 7) if dim == 2 else halton(int(np.clip(budget / 12, 1, 500)), dim)
+    units = np.vstack([corners(dim, rng), objective.start, spread])
+    tried = len(units)
+    if dim > 4:
+        units = _within_reach(objective, units)
+    margins = objective.margins_at(units)
     # Where few replications are extreme, the nearest misses tell the points apart.
     merit = (margins > 0).sum(axis=2).min(axis=1) + np.tanh(np.quantile(margins, 0.98, (1, 2))) / 3
     starts = units[np.argsort(-merit, kind="stable")]
@@ -60,7 +85,10 @@ def automatic(objective: Objective, rng: np.random.Generator) -> None:
         design = np.vstack([units, objective.best_unit]), np.concatenate([margins, best])
         polish(objective, *design, rng, min(budget / 3, 300))
     else:
-        for start in (starts[0], objective.start, *starts[1:]):
+        others = [start for start in starts if not np.array_equal(start, objective.start)]
+        if len(units) < tried / 2:  # the p-value is one hill, and every other start climbs it too
+            del others[1:]
+        for start in (*others[:1], objective.start, *others[1:]):
             if objective.evaluations > 0.65 * budget:
                 break
             climb(objective, cube, start, 1.0, budget / 4, 0.25)
@@ -89,7 +117,7 @@ def grid(objective: Objective | Zoom, rng: np.random.Generator) -> None:
 
 
 def _scipy_problem(objective: Objective | Zoom, rng: np.random.Generator) -> dict[str, Any]:
-    for corner in _corners(objective.dim, rng):
+    for corner in corners(objective.dim, rng):
         objective(corner)
     return {
         "func": lambda unit: -objective(unit).pvalue,
@@ -150,7 +178,7 @@ def from_user(search: OwnSearch) -> Strategy:
                 return 0.0
             return objective.at_point(vector).pvalue
 
-        for corner in _corners(objective.dim, rng):
+        for corner in corners(objective.dim, rng):
             objective(corner)
         search(pvalue, dict(space.bounds))
 

@@ -41,12 +41,12 @@ def _starts(objective: Objective, region: Region, rng: np.random.Generator) -> l
     if objective.dim == 2:  # counted in full, so that a plot has the whole picture
         lattice = np.array(list(itertools.product(np.linspace(-1.1, 1.1, 7), repeat=2)))
         units = list(np.unique([region.at(z) for z in lattice], axis=0))
-        heights = [contenders.height(objective(unit)) for unit in units]
+        heights = [contenders.height(ranking) for ranking in objective.each(units)]
     else:
         directions = rng.standard_normal((8 + objective.dim, objective.dim))
         directions *= 0.75 / np.linalg.norm(directions, axis=1, keepdims=True)
         units = [region.at(z) for z in np.vstack([directions, -directions])]
-        heights = [contenders.height(contenders.guess(unit)) for unit in units]
+        heights = [contenders.height(ranking) for ranking in contenders.guess.each(units)]
     return [units[i] for i in np.argsort(heights)[::-1]]
 
 
@@ -79,7 +79,7 @@ def _search_region(
         low, high = (_rim(objective, region, np.array([sign])) for sign in (-1.0, 1.0))
         search_line(objective, low, high, int(np.clip(most / 12, 5, 1001)), most)
         return
-    height = climb(objective, region.chart, region.centre, 0.7, most / 5, 1.0)
+    _, height = climb(objective, region.chart, region.centre, 0.7, most / 5, 1.0)
     if not objective.is_hopeless(height):
         _climb_again(objective, region, rng, most)
     elif objective.sequel:

@@ -1,0 +1,172 @@
+"""How hard a search tries: longer near a decision, and sparingly where each draw is a fit."""
+
+import numpy as np
+import pytest
+
+import mmcmodels as mmc
+from mmcmodels.engine import draws
+from mmcmodels.engine.search import choice, strategies
+from mmcmodels.engine.search.strategies import default_budget
+from tests import user_models
+from tests.benchmarks import problems
+from tests.benchmarks.searches import at_true_point
+from tests.user_models import TRUE_POINT, BatchedLogit, BatchedSpread, Logit, Spread, fitted
+
+QUIET = {"rng": 0, "progress": False}
+
+
+def evaluations(test):
+    return int(test.search.split()[1])
+
+
+def rugged(statistic, seed, **options):
+    """Every point has the same law, so the count has many peaks of about the same height."""
+
+    def simulate(theta, noise):
+        weights = np.append(1, np.sin(3 * np.array(list(theta.values()))))
+        return noise @ weights / np.linalg.norm(weights)
+
+    space = dict.fromkeys("abcdefgh", (-1, 1))
+    return mmc.mmc_test(
+        statistic,
+        lambda x: x,
+        lambda rng, size: rng.standard_normal((size, 9)),
+        simulate,
+        space,
+        vectorized=True,
+        rng=seed,
+        **options,
+    )
+
+
+@pytest.mark.slow
+def test_searching_on_lifts_close_rejections_and_only_those():
+    budget = default_budget(8)
+    lifted = 0
+    for seed in (0, 1, 4):
+        short = rugged(2.13, seed, nsim=499, max_evals=budget)
+        long = rugged(2.13, seed, nsim=499)
+        assert evaluations(short) <= budget and evaluations(long) <= 3 * budget
+        assert long.trace[: len(short.trace)].equals(short.trace)
+        assert (evaluations(long) > evaluations(short)) == (0.035 <= short.pvalue <= 0.05)
+        lifted += long.pvalue > short.pvalue
+    assert lifted
+
+
+@pytest.mark.parametrize("statistic", [0.5, 6.0])
+def test_a_clear_decision_gets_no_longer_search(statistic):
+    usual = rugged(statistic, 0, nsim=199, max_evals=default_budget(8))
+    assert rugged(statistic, 0, nsim=199).search == usual.search
+
+
+def test_confidence_sets_do_not_search_on(monkeypatch):
+    monkeypatch.setattr(choice, "search_on", lambda *_: pytest.fail("searched on"))
+    mmc.ARTrend(problems.integrated_series(40), order=3).fit().conf_set("persistence", 0.1, nsim=39)
+
+
+@pytest.mark.slow
+def test_points_far_out_are_dropped_at_no_loss(monkeypatch):
+    res = problems.dynamic_regression(0, 8, 120, slope=0.6)
+    quick = res.mmc_test("x1 = 0", nsim=199, **QUIET)
+    monkeypatch.setattr(strategies, "_within_reach", lambda objective, units: units)
+    full = res.mmc_test("x1 = 0", nsim=199, **QUIET)
+    assert len(quick.trace) < len(full.trace) / 2
+    assert quick.pvalue >= full.pvalue - 1.5 / 200 > quick.pvalue_local
+
+
+@pytest.mark.parametrize("nuisance", [None, "two-stage"])
+def test_a_search_refits_at_most_forty_times_nsim(nuisance):
+    res = fitted(Spread, 0, 0.25)
+    res.model.calls = 0
+    test = res.mmc_test("x3 = 0", nsim=99, nuisance=nuisance, **QUIET)
+    assert res.model.calls <= 40 * 99
+    assert test.pvalue > test.pvalue_local
+
+
+def test_max_evals_takes_the_place_of_that_allowance():
+    res = fitted(Spread, 0, 0.25)
+    res.model.calls = 0
+    assert evaluations(res.mmc_test("x3 = 0", nsim=39, max_evals=300, **QUIET)) <= 300
+    assert res.model.calls > 40 * 39
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [Logit, Spread])
+def test_the_sparing_search_reaches_the_true_point(kind):
+    for seed in range(8):
+        res = fitted(kind, seed)
+        test = res.mmc_test("x3 = 0", nsim=59, rng=seed, progress=False)
+        assert test.pvalue >= at_true_point(res, "x3 = 0", TRUE_POINT, test)
+
+
+@pytest.mark.parametrize("hypothesis", ["x3 = 0", "x3 = 0.1, x1 + x2 = 0.2"])
+@pytest.mark.parametrize("nuisance", ["consistent", "two-stage"])
+def test_batches_give_the_numbers_of_single_fits(hypothesis, nuisance):
+    fits = [fitted(kind, 1) for kind in (Spread, BatchedSpread)]
+    options = {"nsim": 99, "nuisance": nuisance, "max_evals": 6, **QUIET}
+    single, batched = (res.mmc_test(hypothesis, **options) for res in fits)
+    np.testing.assert_allclose(batched.null_distribution, single.null_distribution, rtol=1e-6)
+    np.testing.assert_allclose(batched.trace.astype(float), single.trace.astype(float), rtol=1e-6)
+    assert batched.statistic == pytest.approx(single.statistic, rel=1e-12)
+    assert (batched.pvalue_fit, batched.validity) == (single.pvalue_fit, single.validity)
+    assert fits[1].model.calls < 30 < 99 < fits[0].model.calls
+
+
+def test_one_awkward_sample_does_not_fail_its_batch():
+    class Fragile(BatchedSpread):
+        def _newton(self, samples):
+            if (samples[:, 0] > self.exog[0] @ [0.3, 0.6, -0.5, 0] + 1.5).any():
+                raise np.linalg.LinAlgError
+            return super()._newton(samples)
+
+    class OneByOne(Fragile):
+        estimate = Fragile.estimate
+
+    with pytest.warns(mmc.MMCWarning, match="failed"):
+        tests = [fitted(k, 0).mc_test("x3 = 0", nsim=199, **QUIET) for k in (Fragile, OneByOne)]
+    assert 0 < tests[0].n_failed == tests[1].n_failed < 100
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda params, cov: (params - params.mean(axis=0) / 2, cov), "statistics differ"),
+        (lambda params, cov: (params.T, cov), "shape"),
+    ],
+)
+def test_a_wrong_batch_is_refused(spoil, message):
+    class Wrong(Logit):
+        def estimate_batch(self, samples):
+            return mmc.Estimate(*spoil(*self._newton(samples)))
+
+    with pytest.raises(mmc.MMCError, match=message):
+        fitted(Wrong, 0).mc_test("x3 = 0", nsim=19)
+
+
+def test_a_subclass_with_another_estimate_leaves_the_batch_behind():
+    class Other(BatchedLogit):
+        def estimate(self, endog):
+            fit = super().estimate(endog)
+            return mmc.Estimate(fit.params, 4 * fit.cov)
+
+    half, whole = (fitted(k, 0).mc_test("x3 = 0", nsim=19) for k in (Other, BatchedLogit))
+    assert half.statistic == pytest.approx(whole.statistic / 2)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda res, **options: res.compare_tests("x1 = 0", **options),
+        lambda res, **options: res.mmc_test("x1 = 0", **options),
+        lambda res, **options: res.conf_set("x1", **options),
+        lambda res, **options: res.summary(inference="mmc", **options),
+    ],
+)
+@pytest.mark.parametrize("model", ["ma", "own"])
+def test_too_many_draws_for_a_search_are_refused_before_any_is_used(call, model, monkeypatch):
+    monkeypatch.setattr(draws.Draws, "collect", lambda *_: pytest.fail("simulated"))
+    res = user_models.fitted(Logit, 0)
+    if model == "ma":
+        res = mmc.MARegression(*problems.trend_with_ma_errors(2), 2).fit()
+    with pytest.raises(mmc.MMCError, match="nsim"):
+        call(res, nsim=10**6 + 1)
