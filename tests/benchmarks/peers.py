@@ -3,9 +3,10 @@
 import shutil
 import subprocess
 import time
+from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, stats
+from scipy import linalg, signal, stats
 
 from tests import datasets
 from tests.benchmarks import problems
@@ -49,7 +50,7 @@ _R_RUN = """
     seconds <- system.time(fit <- MaxMC::mmc(
         y, statistic, dgp = dgp, lower = lower, upper = upper, N = 999, type = type, method = "pso"
     ))[["elapsed"]]
-    cat(seconds, fit$opt_result$counts[1])
+    cat("\\n", seconds, fit$opt_result$counts[1], format(statistic(y), digits = 15), fit$pval)
 """
 _EVALUATIONS = {"ma": 408, "adf": 336, "welch": 336}  # MaxMC's own counts
 
@@ -60,8 +61,17 @@ def _data(problem):
     return problems.integrated_series() if problem == "adf" else problems.two_samples()
 
 
+class Run(NamedTuple):
+    """A peer's whole MMC test, on draws of its own."""
+
+    seconds: float
+    label: str
+    statistic: float
+    pvalue: float
+
+
 def maxmc(problem):
-    """Seconds and a label, or None if the R package MaxMC is not installed."""
+    """None if the R package MaxMC is not installed."""
     if not shutil.which("Rscript"):
         return None
     values = ",\n".join(map(str, _data(problem)))
@@ -70,38 +80,57 @@ def maxmc(problem):
     if "no package called" in run.stderr:
         return None
     run.check_returncode()
-    seconds, evaluations = run.stdout.split()[-2:]
-    return float(seconds), f"MaxMC, {evaluations} evaluations"
+    seconds, evaluations, statistic, pvalue = map(float, run.stdout.split()[-4:])
+    return Run(seconds, f"MaxMC, {evaluations:.0f} evaluations", statistic, pvalue)
 
 
-def _one_replication(problem, rng):
+def _in_numpy(problem):
+    """As in R: the statistic, a sample at a point, the space's corners, and what is extreme."""
     basis = np.linalg.qr(problems.trend_with_ma_errors(2)[1])[0]
 
-    def ma():
-        y = np.convolve(rng.standard_normal(102), [1, 0.5, 0.3], "valid")
+    def hac(y):
         v = basis[:, 1] * (y - basis @ (basis.T @ y))
         variance = v @ v + 2 * sum((1 - j / 5) * v[j:] @ v[:-j] for j in range(1, 5))
         return basis[:, 1] @ y / np.sqrt(variance)
 
-    def adf():
-        d = signal.lfilter([1], [1, -0.4], rng.standard_normal(99))
-        x = np.column_stack([np.ones(98), np.arange(98), d[:-1], np.cumsum(d)[:-1]])
+    def moving_average(rng, point):
+        return np.convolve(rng.standard_normal(102), [1, *point], "valid")
+
+    def adf(y):
+        d = np.diff(y)
+        x = np.column_stack([np.ones(98), np.arange(98), d[:-1], y[1:-1]])
         b, ssr, *_ = np.linalg.lstsq(x, d[1:], rcond=None)
         return b[3] / np.sqrt(ssr[0] / 94 * np.linalg.inv(x.T @ x)[3, 3])
 
-    def welch():
-        return problems.welch(rng.standard_normal(40) * np.repeat([1, 2], [15, 25]))
+    def integrated(rng, point):
+        noise = rng.standard_normal(100)
+        noise[0] /= np.sqrt(1 - point[0] ** 2)
+        return np.cumsum(signal.lfilter([1], [1, -point[0]], noise))
 
-    return {"ma": ma, "adf": adf, "welch": welch}[problem]
+    def two_samples(rng, point):
+        return rng.standard_normal(40) * np.repeat([1, np.exp(point[0])], [15, 25])
+
+    return {
+        "ma": (hac, moving_average, ([-2, -1], [2, 1]), np.abs),
+        "adf": (adf, integrated, ([-0.99], [0.99]), np.negative),
+        "welch": (problems.welch, two_samples, (np.log([0.01]), np.log([100])), np.abs),
+    }[problem]
 
 
-def one_at_a_time(problem):
-    """MaxMC's method in plain NumPy, at its number of evaluations."""
-    replicate = _one_replication(problem, np.random.default_rng(0))
+def one_at_a_time(problem, evaluations=None):
+    """MaxMC's method in plain NumPy, at as many points as it visits, spread over the space."""
+    statistic, sample, (low, high), extremity = _in_numpy(problem)
+    evaluations = evaluations or _EVALUATIONS[problem]
+    spread = stats.qmc.scale(stats.qmc.Halton(len(low), seed=0).random(evaluations - 2), low, high)
     start = time.perf_counter()
-    for _ in range(_EVALUATIONS[problem] * 999):
-        replicate()
-    return time.perf_counter() - start, f"NumPy loop, {_EVALUATIONS[problem]} evaluations"
+    observed = statistic(_data(problem))
+    most = 0
+    for point in [low, high, *spread]:
+        rng = np.random.default_rng(0)
+        simulated = [statistic(sample(rng, point)) for _ in range(999)]
+        most = max(most, (extremity(simulated) >= extremity(observed)).sum())
+    label = f"NumPy loop, {evaluations} evaluations"
+    return Run(time.perf_counter() - start, label, observed, (1 + most) / 1000)
 
 
 def scipy_jarque_bera():
@@ -120,14 +149,34 @@ def scipy_jarque_bera():
     )
 
 
-def linearmodels_fit():
-    from linearmodels.system import SUR
-
-    equations = {
+def firm_arrays():
+    return {
         name: (rows.invest.to_numpy(), np.column_stack([np.ones(20), rows.value, rows.capital]))
         for name, rows in datasets.firms().groupby("firm")
     }
+
+
+def linearmodels_fit():
+    from linearmodels.system import SUR
+
+    equations = firm_arrays()
     return lambda: SUR(equations).fit(cov_type="unadjusted")
+
+
+def linearmodels_wald(fit):
+    """For equal slopes of `value`, from that fit's estimates and their covariance."""
+    slopes = fit.params.to_numpy()[1::3]
+    contrasts = np.diff(np.eye(len(slopes)), axis=0)
+    cov = contrasts @ fit.cov.to_numpy()[1::3, 1::3] @ contrasts.T
+    return contrasts @ slopes @ np.linalg.solve(cov, contrasts @ slopes)
+
+
+def arima_t(fit):
+    """The slope's GLS t ratio, at that fit's MA coefficient and variance."""
+    _, slope, psi, variance = fit.params
+    x = fit.model.exog
+    cov = variance * linalg.toeplitz(np.append([1 + psi**2, psi], np.zeros(len(x) - 2)))
+    return slope / np.sqrt(np.linalg.inv(x.T @ np.linalg.solve(cov, x))[1, 1])
 
 
 def arima_fit():

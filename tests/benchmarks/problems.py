@@ -66,12 +66,6 @@ def jarque_bera_test(nobs=100, nsim=9999):
     return lambda: res.mc_test("normality", nsim=nsim, rng=0, progress=False)
 
 
-def sure_fit(firms):
-    return mmc.SURE.from_formula(
-        "invest ~ value + capital", firms, groups="firm", time="year"
-    ).fit()
-
-
 def sure_test(method, nobs=20, nsim=999):
     firms = datasets.firms()
     if nobs != 20:
@@ -79,7 +73,7 @@ def sure_test(method, nobs=20, nsim=999):
         firms = firms.loc[firms.index.repeat(nobs // 20)].reset_index(drop=True)
         firms = firms.assign(year=firms.groupby("firm").cumcount())
         firms["invest"] *= rng.lognormal(0, 0.1, len(firms))
-    res = sure_fit(firms)
+    res = mmc.SURE.from_formula("invest ~ value + capital", firms, groups="firm", time="year").fit()
     test, hypothesis = getattr(res, method), res.equal_across("value")
     return lambda: test(hypothesis, nsim=nsim, rng=0, progress=False)
 
