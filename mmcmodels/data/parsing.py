@@ -28,7 +28,8 @@ def _advice(text: str, reason: str, columns: Iterable[object]) -> str:
     unquoted = re.sub(r"Q\((['\"]).*?\1\)", "", text)
     for name in sorted(map(str, columns), key=len, reverse=True):
         is_odd = keyword.iskeyword(name) or not (name.isidentifier() or name.isdigit())
-        if is_odd and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+        is_padded = name != name.strip("\ufeff ")  # then the nearest name is the better hint
+        if is_odd and not is_padded and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
             return f' The name {name!r} needs quoting: write Q("{name}").'
     if "^" in unquoted:
         return " A power is written with **, as in I(x**2)."

@@ -18,8 +18,9 @@ def _density(x: Array) -> Array:
 
 def _between(low: Array, high: Array, log_scale: Array | float = 0.0) -> Array:
     """exp(log_scale) · (Φ(high) - Φ(low)), in the tail that keeps its digits."""
-    low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)
-    return -np.exp(log_scale + log_ndtr(high)) * np.expm1(log_ndtr(low) - log_ndtr(high))
+    log_lower = log_ndtr(np.where(low > 0, -high, low))
+    log_upper = log_ndtr(np.where(low > 0, -low, high))
+    return -np.exp(log_scale + log_upper) * np.expm1(log_lower - log_upper)
 
 
 def _corridor(

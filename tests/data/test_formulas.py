@@ -152,6 +152,7 @@ def test_other_libraries_columns_are_matched_by_position_and_saved(tmp_path):
         ("yield", "yield", r'Q\("yield"\)'),
         ("real wage", "real wage", r'Q\("real wage"\)'),
         ("gdp.pc", "gdp.pc", r'Q\("gdp.pc"\)'),
+        (" x", "x", "Did you mean ' x'"),
         ("x", "I(x^2)", r"\*\*"),
         ("x", "2 * x", r"inside I\(\)"),
         ("x", "np.log(x", "cannot be evaluated"),
