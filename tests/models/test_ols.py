@@ -7,7 +7,11 @@ from statsmodels.stats import diagnostic, stattools
 
 import mmcmodels as mmc
 from mmcmodels.models.ols import products
-from mmcmodels.models.ols.residual_statistics import sup_f, sup_wald_tail, white
+from mmcmodels.models.ols.residual_statistics import (
+    sup_f,
+    sup_wald_tail,
+    white,
+)
 from tests import datasets
 from tests.benchmarks import sizes_systems
 from tests.benchmarks.measure import megabytes

@@ -457,3 +457,10 @@ def test_local_test_takes_a_covariance_too_large_to_search():
     for nuisance in (None, "two-stage", "consistent"):
         with pytest.raises(mmc.MMCError, match=r"at most 250 .* has 300\. Use mc_test"):
             res.mmc_test(res.zero_across("const"), nsim=19, nuisance=nuisance)
+
+
+def test_products_of_many_equations_are_those_of_the_errors():
+    errors = np.random.default_rng(0).standard_normal((3, 20, 7))
+    many = mmc.SURE(errors[0], np.vander(np.arange(20), 2)).system
+    found = many.moments(errors).products().transpose(2, 0, 1)
+    np.testing.assert_allclose(found, errors.swapaxes(1, 2) @ errors)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, special
 from statsmodels.stats import diagnostic
 
@@ -20,7 +19,6 @@ from mmcmodels.models.ols.growing_fit import GrowingFit
 from mmcmodels.models.ols.products import Products
 
 _TRIMMING = 0.15
-_LAGGED_CELLS = 2**17
 _WHITE_COLUMNS = 44
 
 
@@ -146,33 +144,41 @@ def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
     return Diagnostic(compute, asymptotic, "two-sided")
 
 
-def _explained_share(windows: Array, basis: Array) -> Array:
-    """The centred R² of the last series of `windows` on the others and on `basis`.
+def _window_products(series: Array, lags: int) -> Array:
+    """Cross-products of each row's `lags` + 1 longest windows: (windows, windows, samples).
 
-    The span of `basis` holds the constant.
+    Pairs of windows at one distance share all their terms but a few at each end.
     """
-    count, size, _ = windows.shape
-    gram = np.empty((count, size, size))
-    step = max(_LAGGED_CELLS // windows[0].size, 1)
-    for start in range(0, count, step):
-        series = windows[start : start + step].copy()
-        series[:, -1] = _centred(series[:, -1])
-        fits = np.dot(series.reshape(-1, len(basis)), basis).reshape(len(series), size, -1)
-        gram[start : start + step] = series @ series.swapaxes(1, 2) - fits @ fits.swapaxes(1, 2)
-    left = cholesky(np.ascontiguousarray(gram.transpose(1, 2, 0)))[-1, -1] ** 2
-    return 1 - left / sum_squares(_centred(windows[:, -1]))
+    length = series.shape[1] - lags
+    gram = np.empty((lags + 1, lags + 1, len(series)))
+    head = np.ascontiguousarray(series[:, : 2 * lags].T)
+    tail = np.ascontiguousarray(series[:, length:].T)
+    for gap in range(lags + 1):
+        first = np.arange(lags + 1 - gap)
+        shared = np.einsum("nt,nt->n", series[:, lags:length], series[:, lags + gap : length + gap])
+        sums = np.tile(shared, (lags + 1, 1))
+        sums[:lags] += (head[:lags] * head[gap : lags + gap])[::-1].cumsum(axis=0)[::-1]
+        sums[1 : len(first)] += (tail[: lags - gap] * tail[gap:]).cumsum(axis=0)
+        gram[first, first + gap] = sums[first]
+        gram[first + gap, first] = sums[first]
+    return gram
+
+
+def _explained_share(series: Array, lags: int, basis: Array) -> Array:
+    """The centred R² of each series on its lags and on `basis`, whose span holds the constant."""
+    series = series - series[:, lags:].mean(axis=1, keepdims=True)
+    gram = _window_products(series, lags)
+    total = gram[-1, -1].copy()
+    fits = np.stack([series[:, j : j + len(basis)] @ basis for j in range(lags + 1)], axis=1)
+    gram -= (fits @ fits.swapaxes(1, 2)).transpose(1, 2, 0)
+    return 1 - cholesky(gram)[-1, -1] ** 2 / total
 
 
 def arch(basis: Array, lags: int) -> Diagnostic:
     rows = len(basis) - lags
     _needs(rows > lags + 1, f"at least {2 * lags + 2} rows for {lags} lags")
     constant = np.full((rows, 1), rows**-0.5)
-
-    def compute(resid: Array) -> Array:
-        windows = sliding_window_view(_centred(resid**2), rows, axis=1)
-        return rows * _explained_share(windows, constant)
-
-    return _chi_square(compute, lags)
+    return _chi_square(lambda resid: rows * _explained_share(resid**2, lags, constant), lags)
 
 
 def breusch_godfrey(basis: Array, lags: int) -> Diagnostic:
@@ -183,7 +189,7 @@ def breusch_godfrey(basis: Array, lags: int) -> Diagnostic:
 
     def compute(resid: Array) -> Array:
         padded = np.pad(resid, ((0, 0), (lags, 0)))
-        return nobs * _explained_share(sliding_window_view(padded, nobs, axis=1), regressors)
+        return nobs * _explained_share(padded, lags, regressors)
 
     return _chi_square(compute, lags)
 

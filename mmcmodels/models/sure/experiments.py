@@ -120,6 +120,7 @@ class LinearRestrictions(_Restrictions):
     """Wald statistics by FGLS or OLS, and the likelihood ratio."""
 
     exact_because = "given the covariance up to scale, the statistic is free of the coefficients"
+    block_bytes = 2**20
 
     def __init__(
         self,

@@ -23,6 +23,8 @@ from mmcmodels.core.linalg import (
 )
 from mmcmodels.core.types import Array
 
+_MANY_EQUATIONS = 6
+
 
 def cross_products(resid: Array) -> Array:
     """From (n, periods, equations) to (equations, equations, n)."""
@@ -45,7 +47,15 @@ class Moments:
         return Moments(self.inside[..., samples], self.outside[..., samples])
 
     def products(self) -> Array:
-        return np.einsum("rin,rjn->ijn", self.inside, self.inside) + self.outside
+        inside = self.inside
+        if inside.shape[1] < _MANY_EQUATIONS:
+            return np.einsum("rin,rjn->ijn", inside, inside) + self.outside
+        products = np.empty_like(self.outside)
+        for i in range(len(products)):  # symmetry halves the work
+            np.einsum("rn,rjn->jn", inside[:, i], inside[:, i:], out=products[i, i:])
+            products[i + 1 :, i] = products[i, i + 1 :]
+        products += self.outside
+        return products
 
 
 class System:
