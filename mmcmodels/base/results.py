@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from mmcmodels.base.comparison import compare
 from mmcmodels.base.confidence import confidence_set
 from mmcmodels.base.restriction import Hypothesis, expand, parse
 from mmcmodels.base.runner import Runner
-from mmcmodels.core.arguments import check_choice, check_keywords, check_level
+from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe
 from mmcmodels.core.types import METHODS, Alternative, Labelled, Method, Point, Seed
@@ -272,15 +272,29 @@ class Results(Printable, ClassicalResults):
             return self.induced_test(zero, **options)
         return self.mc_test(zero, **options) if method == "mc" else self.mmc_test(zero, **options)
 
+    def _usual_rows(self) -> list[str]:
+        """The parameters that get small-sample columns unless the user chooses."""
+        return list(self.params.index)
+
+    def _chosen_rows(self, params: str | Iterable[str] | None) -> list[str]:
+        if params is None:
+            return self._usual_rows()
+        names = (
+            list(params)
+            if isinstance(params, Iterable) and not isinstance(params, str)
+            else [params]
+        )
+        return [check_choice("parameter", name, list(self.params.index)) for name in names]
+
     def _small_sample_columns(
-        self, method: Method, alpha: float, options: Mapping[str, object]
+        self, method: Method, alpha: float, names: list[str], options: Mapping[str, object]
     ) -> tuple[pd.DataFrame, list[str]]:
         options = {**options, "rng": resolve_seed(options.get("rng"))}
         label = _METHOD_NAMES[method]
-        rows = {}
+        rows = dict.fromkeys(self.params.index, (np.nan, ""))
         found: list[ConfidenceSet | MCResult | InducedResult] = []
         reasons = []
-        for name in self.params.index:
+        for name in dict.fromkeys(names):
             pvalue = np.nan
             text = ""
             try:
@@ -321,7 +335,12 @@ class Results(Printable, ClassicalResults):
         return [Block.of_frame(table)]
 
     def summary(
-        self, alpha: float = 0.05, *, inference: Method | None = None, **options: object
+        self,
+        alpha: float = 0.05,
+        *,
+        inference: Method | None = None,
+        params: str | Iterable[str] | None = None,
+        **options: object,
     ) -> Summary:
         """The fit and its coefficients, as text, HTML, LaTeX or CSV.
 
@@ -330,7 +349,10 @@ class Results(Printable, ClassicalResults):
         alpha : float
             The level of the intervals and sets.
         inference : {"mmc", "mc", "induced"}, optional
-            Adds that test's p-value for zero, and its confidence set, for each parameter.
+            Adds that test's p-value for zero, and its confidence set, for each of `params`.
+        params : str or list of str, optional
+            By default all, except that the MA terms and the variance of an `MARegression` are left
+            out: their tests refit every replication, which is slow.
         **options
             The arguments of that test.
         """
@@ -348,11 +370,19 @@ class Results(Printable, ClassicalResults):
         )
         notes = [*self.model.notes, *self.estimate.notes]
         if inference is None:
-            check_keywords("summary", options, ["alpha", "inference"])
+            check_keywords("summary", options, ["alpha", "inference", "params"])
+            if params is not None:
+                raise MMCError(
+                    "params chooses the rows of the small-sample columns: give inference."
+                )
             notes.append("P-values are classical. For small-sample ones, use inference='mmc'.")
         else:
             method = check_choice("inference", inference, METHODS)
-            columns, remarks = self._small_sample_columns(method, alpha, options)
+            names = self._chosen_rows(params)
+            columns, remarks = self._small_sample_columns(method, alpha, names, options)
+            left_out = [name for name in self.params.index if name not in names]
+            if left_out and params is None and method != "induced":
+                remarks.append(f"For small-sample columns of {listing(left_out)}, use params.")
             table = table.join(columns)
             notes = notes + remarks
         blocks = [Block.of_pairs(self._head(), columns=2), *self._coefficient_blocks(table)]

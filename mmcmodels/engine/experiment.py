@@ -157,6 +157,7 @@ class Experiment:
     same_null_law: bool = False
     block_bytes: int = 2**19
     _is_costly: bool = False  # each replication is a fit of its own, so a search must spare them
+    _refits: bool = False  # a likelihood ratio whose replications are fitted by iteration
 
     def prepare(self, noise: Any) -> Any:
         """Do once, for a block of noise, whatever does not depend on the nuisance point."""

@@ -9,11 +9,13 @@ import pandas as pd
 from scipy import optimize
 
 from mmcmodels.core.errors import AllFailedError, MMCError
-from mmcmodels.core.types import Array, Interval
+from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.engine.nuisance import Wanted
+from mmcmodels.engine.nuisance import Wanted, resolve_domain
 from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.run import run_mmc
+from mmcmodels.engine.search.objective import Sequel
+from mmcmodels.engine.search.quadratic import is_climbed
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.workers import Progress
 
@@ -265,6 +267,13 @@ class OneLawInversion:
         self._first = run_mmc(
             experiment, dataclasses.replace(settings, stop_above=1e-300), nuisance
         )
+        domain = resolve_domain(experiment, nuisance)
+        self._is_climbed = (
+            settings.search == "auto"
+            and domain is not None
+            and is_climbed(experiment, domain.space)
+        )
+        self._maximisers: dict[int, Point] = {}
         self._laws = {0: self._first.null_distribution}  # and the widest for each side, -1 and 1
         self.n_failed = self._first.n_failed
         self._statistics: dict[float, float] = {}
@@ -291,9 +300,18 @@ class OneLawInversion:
         self._scan = dataclasses.replace(self._scan, scale=inversion.scale)
         return intervals, inversion
 
+    def _search(self, value: float, side: int) -> MCResult:
+        sequel = Sequel(self._alpha, tuple(self._maximisers.values())) if self._is_climbed else None
+        result = run_mmc(self._experiment_at(value), self._settings, self._nuisance, sequel)
+        self._maximisers[side] = result.nuisance
+        self.n_failed += result.n_failed
+        return result
+
     def _widen(self, side: int, progress: Progress) -> None:
         """Bracket an end between what the laws in hand accept and what a search rejects."""
-        lead = 0.1
+        # An ascent of forms leaves a law that is at or near the widest, and a rejection costs a
+        # proof. So it looks just beyond the end, where one rejection is enough.
+        lead, growth = (0.9 * TOLERANCE, 1.0) if self._is_climbed else (0.1, 2.0)
         rejected = None
         while True:
             intervals, _ = self._invert(progress)
@@ -306,14 +324,13 @@ class OneLawInversion:
             if rejected is None or side * (rejected - end) <= 0:
                 limit = scan.limits[1] if side > 0 else scan.limits[0]
                 probe = end + side * min(lead * scan.scale, abs(limit - end) / 2)
-                lead = 2 * lead
+                lead = growth * lead
                 rejected = None
             elif abs(rejected - end) > TOLERANCE * scan.scale:
                 probe = (end + rejected) / 2
             else:
                 break
-            result = run_mmc(self._experiment_at(probe), self._settings, self._nuisance)
-            self.n_failed += result.n_failed
+            result = self._search(probe, side)
             if self._under(end, result.null_distribution) > self._alpha:
                 self._laws[side] = result.null_distribution
             elif result.pvalue > self._alpha:  # only rounding can make the two disagree

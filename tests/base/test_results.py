@@ -77,7 +77,21 @@ def test_summary_adds_small_sample_columns():
     assert table.lines[3][-2:] == ["", ""]  # the MA term has no induced test
     [_, table] = res.summary(inference="mmc", nsim=39, rng=0).tables
     assert table.lines[2][-2] == f"{res.mmc_test('z = 0', **QUICK).pvalue:.4f}"
+    assert [bool(line[-1]) for line in table.lines[1:]] == [True, True, False, False]
+
+
+def test_summary_fills_the_rows_asked_for():
+    res = mmc.MARegression.from_formula("y ~ z", clean()).fit()
+    assert "'ma.L1', 'sigma2', use params" in " ".join(res.summary(inference="mc", **QUICK).notes)
+    [_, table] = res.summary(inference="mmc", params=res.params.index, nsim=39, rng=0).tables
     assert all(line[-1] for line in table.lines)
+    [_, table] = res.summary(inference="induced", params="z").tables
+    assert [bool(line[-1]) for line in table.lines[1:]] == [False, True, False, False]
+    for params in ("zz", [0], 3):
+        with pytest.raises(mmc.MMCError, match="parameter"):
+            res.summary(inference="mmc", params=params)
+    with pytest.raises(mmc.MMCError, match="give inference"):
+        res.summary(params="z")
 
 
 def test_hypotheses_in_every_form():

@@ -19,14 +19,17 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.pvalues import ROUNDING, pvalue_of
 from mmcmodels.engine.search.objective import Objective
+from mmcmodels.engine.search.sphere import Sphere
 from mmcmodels.engine.search.sweep import crossings, peak, sweep
 
-DEFAULT_BOXES = 100_000
+DEFAULT_BOXES = 500_000
 _SLACK = 1e-14  # for rounding in the forms, relative to their size
 _NARROWEST = 1e-11
 _TRACED = 300
-_SPLITS = {2: 5, 3: 3}  # parts an axis, by the number of free axes; else the four widest are halved
+_SPLITS = {2: 5, 3: 3}  # parts an axis, by the number of free axes; else the widest are halved
 _CHUNK = 8192
+_DIVES = 32
+_AXES = 5  # the most that are cut at once
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,16 @@ class _Tail:
     quadratic: Array
     linear: Array | None = None
     either: bool = False
+
+    def in_coordinates(self, to_vector: Array) -> "_Tail":
+        linear = None if self.linear is None else self.linear @ to_vector
+        return _Tail(to_vector.T @ self.quadratic @ to_vector, linear, self.either)
+
+    def possible(self) -> Array:
+        """Whether each replication could count for any c at all."""
+        if self.either:
+            return np.ones(len(self.quadratic), bool)
+        return np.linalg.eigvalsh(self.quadratic)[:, -1] >= 0
 
 
 def _tails(forms: QuadraticForms, observed: float, alternative: str, floor: float) -> list[_Tail]:
@@ -115,6 +128,8 @@ def _classify(tail: _Tail, active: Array, centres: Array, half: Array) -> Array:
 
 @dataclass
 class _Box:
+    bound: int
+    at_centre: int
     centre: Array
     half: Array
     sure: list[int]  # for each tail, how many replications count on the whole box
@@ -125,23 +140,39 @@ class _Box:
 class CertifiedSearch:
     """Raises the objective's best count, and keeps `upper`, a proved bound on it."""
 
-    def __init__(self, objective: Objective, forms: QuadraticForms, columns: list[int]) -> None:
-        """`columns` gives the place in the forms of each parameter of the space searched."""
+    def __init__(
+        self, objective: Objective, forms: QuadraticForms, sphere: Sphere | None = None
+    ) -> None:
+        """The forms are in the order of the space. With a sphere, boxes are in its coordinates."""
         self.objective = objective
         self.nsim = len(forms.denominator)
         self.alternative = objective.ranker.alternative
-        order = np.array([0, *(column + 1 for column in columns)])
-        top = forms.numerator[:, order]
-        bottom = forms.denominator[:, order][:, :, order]
-        ordered = QuadraticForms(top if top.ndim == 2 else top[:, :, order], bottom)
         local = objective.local
         floor = float(np.max(abs(local.simulated), where=np.isfinite(local.simulated), initial=0))
-        self._tails = _tails(ordered, local.observed, self.alternative, floor)
+        self._tails = _tails(forms, local.observed, self.alternative, floor)
+        self._sphere = sphere
+        self._patches = objective.space.patches() or []
+        if sphere is not None:
+            self._tails = [tail.in_coordinates(sphere.to_vector) for tail in self._tails]
+            self._patches = sphere.faces()
         self._heap: list[tuple[int, int, int, _Box]] = []
-        self._hidden = _hidden_zeros(ordered, self.alternative)
+        self._hidden = _hidden_zeros(forms, self.alternative)
         self._serial = itertools.count()
         self._unresolved = self.nsim
         self.boxes = 0
+        if objective.dim > 1:
+            self._plant()
+
+    def _plant(self) -> None:
+        everyone = [np.arange(self.nsim)] * len(self._tails)
+        masks = [np.ones(self.nsim, bool)] * len(self._tails)
+        if self.objective.dim > 2:  # with many parameters, this may be the only bound in reach
+            masks = [tail.possible() for tail in self._tails]
+        bound = min(int(mask.sum()) for mask in masks)
+        for low, high in self._patches:
+            centre = (low + high) / 2
+            self._push(_Box(bound, 0, centre, (high - low) / 2, [0] * len(masks), everyone, masks))
+        self._unresolved = 0
 
     @property
     def upper(self) -> float:
@@ -149,29 +180,43 @@ class CertifiedSearch:
         count = max(self.objective.best.count, self._unresolved, waiting) + self._hidden
         return float(pvalue_of(count, self.nsim, self.alternative))
 
-    def run(self, patches: list[tuple[Array, Array]], budget: int) -> None:
-        if np.count_nonzero(patches[0][1] - patches[0][0]) <= 1:
-            self._unresolved = max(self._sweep(low, high - low) for low, high in patches)
-            return
-        everyone = [np.arange(self.nsim)] * len(self._tails)
-        masks = [np.ones(self.nsim, bool)] * len(self._tails)
-        for low, high in patches:
-            box = _Box((low + high) / 2, (high - low) / 2, [0] * len(masks), everyone, masks)
-            self._push(box, self.nsim, 0)
-        self._unresolved = 0
-        while self._heap and -self._heap[0][0] > self.objective.best.count:
-            if self.boxes >= budget or self.objective.is_settled:
-                return
-            bound, _, _, box = heapq.heappop(self._heap)
-            if box.half.max() < _NARROWEST:
-                self._unresolved = max(self._unresolved, -bound)
-            else:
-                self._split(box)
+    def may_finish(self, budget: int, rng: np.random.Generator) -> bool:
+        """Judged from random dives, which estimate the size of a tree (Knuth 1975)."""
+        total = 0.0
+        for _ in range(_DIVES):
+            boxes = [box for *_, box in self._heap if box.bound > self.objective.best.count]
+            alike = 1.0
+            while boxes and (box := boxes[rng.integers(len(boxes))]).half.max() >= _NARROWEST:
+                alike *= len(boxes)
+                before = self.boxes
+                boxes = self._split(box)
+                total += alike * (self.boxes - before)
+                if total > 3 * budget * _DIVES:
+                    return False
+        return True
 
-    def _push(self, box: _Box, bound: int, at_centre: int) -> None:
-        heapq.heappush(self._heap, (-bound, -at_centre, next(self._serial), box))
+    def run(self, budget: int, enough: float = 1.0) -> None:
+        """Stops at about `budget` boxes, or at a p-value above `enough`."""
+        if self.objective.dim == 1:
+            self._unresolved = max(self._sweep(low, high - low) for low, high in self._patches)
+            return
+        while self._heap and -self._heap[0][0] > self.objective.best.count:
+            is_decided = self.objective.is_settled or self.objective.best.pvalue > enough
+            if self.boxes >= budget or is_decided:
+                return
+            *_, box = heapq.heappop(self._heap)
+            if box.half.max() < _NARROWEST:
+                self._unresolved = max(self._unresolved, box.bound)
+            else:
+                for part in self._split(box):
+                    self._push(part)
+
+    def _push(self, box: _Box) -> None:
+        heapq.heappush(self._heap, (-box.bound, -box.at_centre, next(self._serial), box))
 
     def _points(self, vectors: Array) -> Array:
+        if self._sphere is not None:
+            return self._sphere.points(vectors)
         return vectors[:, 1:] / np.maximum(vectors[:, :1], 1e-15)
 
     def _record(self, vectors: Array, counts: Array) -> None:
@@ -200,12 +245,21 @@ class CertifiedSearch:
         self._try(start + peak(edges, counts) * step, counts.max())
         return int(counts.max())
 
-    def _split(self, box: _Box) -> None:
+    def _split(self, box: _Box) -> list[_Box]:
+        """The parts of a box that might hold a better count."""
         free = int(np.count_nonzero(box.half))
         parts = np.ones(len(box.half), int)
-        parts[np.argsort(-box.half, kind="stable")[: min(free, 4)]] = _SPLITS.get(free, 2)
+        parts[np.argsort(-box.half, kind="stable")[: min(free, _AXES)]] = _SPLITS.get(free, 2)
         centres = box.centre + _offsets(tuple(parts)) * box.half
         half = box.half / parts
+        is_inside = np.ones(len(centres), bool)
+        if self._sphere is not None:
+            room = centres @ self._sphere.walls.T
+            meets = (room + abs(self._sphere.walls) @ half >= -_SLACK).all(axis=1)
+            centres = centres[meets]
+            is_inside = (room[meets] >= 0).all(axis=1)
+            if not len(centres):
+                return []
         totals = []
         actives = []
         doubts = []
@@ -218,10 +272,15 @@ class CertifiedSearch:
             doubts.append(counted[2] & ~counted[0])
         _, at_centre, bounds = np.min(totals, axis=0)
         if self.boxes < 10 * _TRACED:
-            self._record(centres, at_centre)
+            self._record(centres[is_inside], at_centre[is_inside])
         self.boxes += len(centres)
+        at_centre[~is_inside] = 0
         self._try(centres[at_centre.argmax()], at_centre.max())
+        found = []
         for j in np.flatnonzero(bounds > self.objective.best.count).tolist():
             sure = [total[0, j] for total in totals]
-            child = _Box(centres[j], half, sure, actives, [doubt[j] for doubt in doubts])
-            self._push(child, int(bounds[j]), int(at_centre[j]))
+            masks = [doubt[j] for doubt in doubts]
+            found.append(
+                _Box(int(bounds[j]), int(at_centre[j]), centres[j], half, sure, actives, masks)
+            )
+        return found

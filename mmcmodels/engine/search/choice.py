@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.engine.search.certified import DEFAULT_BOXES, CertifiedSearch
 from mmcmodels.engine.search.objective import Objective, SearchOver
 from mmcmodels.engine.search.onward import search_on
+from mmcmodels.engine.search.pilot import search_with_pilot, suits_pilot
+from mmcmodels.engine.search.quadratic import collect_forms, search_forms
 from mmcmodels.engine.search.strategies import STRATEGIES, Search, default_budget, from_user
 from mmcmodels.engine.search.thrifty import default_allowance
 from mmcmodels.engine.seeds import Stream, generator
@@ -35,35 +34,6 @@ def _every_point(objective: Objective, space: Points, max_evals: int | None) -> 
     return Outcome(1.0, f"{objective.evaluations} of the points")
 
 
-def _forms(objective: Objective) -> QuadraticForms | None:
-    experiment = objective.ranker.experiment
-    if type(experiment).quadratic_forms is Experiment.quadratic_forms:
-        return None
-    parts = [part for part in objective.ranker.draws.collect(experiment.quadratic_forms) if part]
-    if not parts:
-        return None
-    return QuadraticForms(
-        np.concatenate([part.numerator for part in parts]),
-        np.concatenate([part.denominator for part in parts]),
-    )
-
-
-def _certified(
-    objective: Objective,
-    forms: QuadraticForms,
-    patches: list[tuple[Array, Array]],
-    max_evals: int | None,
-) -> Outcome:
-    whole = objective.ranker.experiment.space
-    assert whole is not None
-    columns = [whole.names.index(name) for name in objective.space.names]
-    search = CertifiedSearch(objective, forms, columns)
-    search.run(patches, max_evals or DEFAULT_BOXES)
-    if objective.dim == 1:
-        return Outcome(search.upper, "exact sweep")
-    return Outcome(search.upper, f"branch and bound, {search.boxes} boxes")
-
-
 def _pivotal_bound(objective: Objective) -> float:
     """From values that no nuisance point exceeds, if the experiment has them."""
     ranker = objective.ranker
@@ -82,6 +52,8 @@ def _general(objective: Objective, search: Search, max_evals: int | None) -> Out
     is_default = search == "auto" and max_evals is None
     if is_default and objective.ranker.experiment._is_costly:
         objective.allowance = default_allowance(objective.dim)
+    if is_default and suits_pilot(objective):
+        strategy = search_with_pilot
     rng = generator(objective.ranker.draws.seed, Stream.SEARCH)
     with contextlib.suppress(SearchOver):
         objective.try_hints()
@@ -100,6 +72,6 @@ def maximize(objective: Objective, search: Search, max_evals: int | None) -> Out
     if isinstance(space, Points) and not callable(search):
         return _every_point(objective, space, max_evals)
     may_certify = search == "auto" and not objective.ranker.two_stage
-    if may_certify and (patches := space.patches()) and (forms := _forms(objective)):
-        return _certified(objective, forms, patches, max_evals)
+    if may_certify and space.patches() and (forms := collect_forms(objective)):
+        return Outcome(*search_forms(objective, forms, max_evals))
     return _general(objective, search, max_evals)

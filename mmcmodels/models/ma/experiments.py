@@ -14,6 +14,7 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Box, Directions, Space
 from mmcmodels.models.ma.likelihood import Likelihood
+from mmcmodels.models.ma.maximum import NEWTON_ORDERS, quick_peak
 from mmcmodels.models.ma.misfit import autocorrelation_left
 from mmcmodels.models.ma.roots import invertible, mirror_images
 from mmcmodels.models.ma.spaces import invertible_box
@@ -91,6 +92,9 @@ class MAExperiment(BuiltInExperiment):
     def _null_fit(self) -> tuple[Likelihood, Array, float]:
         errors = (self.y - self.split.offset)[None]
         likelihood = Likelihood(errors, self.split.free, self.order, tolerance=1e-2)
+        if self.order > NEWTON_ORDERS and not len(self.on_errors):
+            peak = quick_peak(likelihood)
+            return likelihood, peak.psi, peak.deviance
         psi, deviance = self._null_maximum(likelihood)
         return likelihood, psi[0], float(deviance[0] - likelihood.constant()[0])
 
@@ -154,7 +158,13 @@ class FromErrors(MAExperiment):
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         return self.simulated(theta, noise), self._simulated_fit(theta, noise)
 
+    def _likelihood(self, errors: Array, basis: Array) -> Likelihood:
+        """Where a search will refit every replication at many points, the fits are quicker."""
+        if self.free and self.order > 1:
+            return Likelihood(errors, basis, self.order, tolerance=1e-3, is_quick=True)
+        return Likelihood(errors, basis, self.order)
+
     def _full_fit(self, errors: Array) -> tuple[Likelihood, Array, Array]:
         basis = np.hstack([self.split.free, self.split.tested])
-        likelihood = Likelihood(errors, basis, self.order)
+        likelihood = self._likelihood(errors, basis)
         return likelihood, *likelihood.maximize()

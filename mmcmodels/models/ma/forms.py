@@ -2,17 +2,31 @@
 
 With residuals e = Mu, the classical and the Bartlett variance are both e′Ae for a band matrix A.
 The errors u are linear in c, so each replication needs only ε′Aε between shifts of its
-innovations, which comes from a few lagged products, and a low-rank correction for M.
+innovations. At low orders that comes from a few lagged products, and a low-rank correction for M.
+The weights of those products grow with the cube of the order, so high orders do without them.
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from mmcmodels.core import limits
-from mmcmodels.core.arguments import check_count
+from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array
 from mmcmodels.engine.forms import QuadraticForms
+
+_MOST_WEIGHTS = 2**22
+_PASS = 90  # multiplications within a matrix product that take as long as one cell of a moving sum
+_CELLS = 2**16  # handled at once, to stay in the cache
+
+
+def variance_band(basis: Array, tested: Array, maxlags: int | None) -> list[Array]:
+    """The diagonals of A: for the classical variance if `maxlags` is None."""
+    if maxlags is not None:
+        return bartlett_band(tested, maxlags)
+    nobs, width = basis.shape
+    return [np.full(nobs, tested.shape[1] / (nobs - width))]
 
 
 def bartlett_band(tested: Array, maxlags: int) -> list[Array]:
@@ -44,14 +58,18 @@ def bartlett_matrices(scores: Array, maxlags: int) -> Array:
     return (sums @ sums.transpose(0, 2, 1)).transpose(1, 2, 0) / (maxlags + 1)
 
 
-class FormBuilder:
-    """`basis` spans the regressors and `tested` the directions tested; both are orthonormal."""
+def _forms(gaps: Array, variance: Array) -> QuadraticForms:
+    """`gaps` has the shape (samples, shifts, directions tested)."""
+    top = gaps[..., 0] if gaps.shape[2] == 1 else np.einsum("njm,nkm->njk", gaps, gaps)
+    return QuadraticForms(np.ascontiguousarray(top), np.ascontiguousarray(variance))
 
-    def __init__(self, band: list[Array], basis: Array, tested: Array, order: int) -> None:
+
+class ByLaggedProducts:
+    def __init__(self, basis: Array, tested: Array, maxlags: int | None, order: int) -> None:
+        band = variance_band(basis, tested, maxlags)
         nobs = len(basis)
         size = order + 1
         shape = (len(band) + order, nobs + order, size, size)
-        check_count("(maxlags + order) * rows * (order + 1)²", np.prod(shape), 1, limits.CELLS)
         weighted = band_product(band, basis)
         columns = np.hstack([tested, basis, weighted - basis @ (basis.T @ weighted) / 2])
         self._edges = np.cumsum([tested.shape[1], basis.shape[1]])
@@ -83,5 +101,50 @@ class FormBuilder:
         gaps, fitted, weighted = np.split(linear, self._edges, axis=1)
         correction = np.einsum("jkn,lkn->jln", fitted, weighted)
         variance = variance.reshape(size, size, count) - correction - correction.swapaxes(0, 1)
-        top = gaps[:, 0].T if gaps.shape[1] == 1 else np.einsum("jmn,kmn->njk", gaps, gaps)
-        return QuadraticForms(np.ascontiguousarray(top), np.ascontiguousarray(variance.T))
+        return _forms(gaps.transpose(2, 0, 1), variance.T)
+
+
+class ByShifts:
+    """Treats each shift of the innovations as a sample. It keeps nothing that grows."""
+
+    def __init__(self, basis: Array, tested: Array, maxlags: int | None, order: int) -> None:
+        self._basis = basis
+        self._tested = tested
+        self._maxlags = maxlags
+        self._rows = max(_CELLS // (len(basis) * (order + 1)), 1)
+
+    def _variance(self, resid: Array) -> Array:
+        nobs, width = self._basis.shape
+        if self._maxlags is None:
+            return resid @ resid.swapaxes(1, 2) * self._tested.shape[1] / (nobs - width)
+        window = self._maxlags + 1
+        variance = np.zeros((*resid.shape[:2], resid.shape[1]))
+        totals = np.zeros((*resid.shape[:2], nobs + 2 * window - 1))
+        for direction in self._tested.T:
+            np.cumsum(resid * direction, axis=2, out=totals[..., window : window + nobs])
+            totals[..., window + nobs :] = totals[..., window + nobs - 1, None]
+            sums = totals[..., window:] - totals[..., :-window]
+            variance += sums @ sums.swapaxes(1, 2)
+        return variance / window
+
+    def __call__(self, noise: Array) -> QuadraticForms:
+        gaps = []
+        variances = []
+        for first in range(0, len(noise), self._rows):
+            windows = sliding_window_view(noise[first : first + self._rows], len(self._basis), 1)
+            shifts = np.ascontiguousarray(windows[:, ::-1])
+            gaps.append(shifts @ self._tested)
+            variances.append(self._variance(residuals(shifts, self._basis)))
+        return _forms(np.concatenate(gaps), np.concatenate(variances))
+
+
+def form_builder(
+    basis: Array, tested: Array, maxlags: int | None, order: int
+) -> Callable[[Array], QuadraticForms]:
+    """From noise to forms. The orthonormal `basis` spans the regressors, and `tested` a part."""
+    size = order + 1
+    products = (size + (maxlags or 0)) * size
+    weights = (products + 2 * basis.shape[1]) * size * len(basis)
+    if products <= _PASS * tested.shape[1] and weights <= _MOST_WEIGHTS:
+        return ByLaggedProducts(basis, tested, maxlags, order)
+    return ByShifts(basis, tested, maxlags, order)

@@ -1,7 +1,7 @@
 """Tests of the coefficients by their OLS estimates, with a classical or a HAC variance."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from mmcmodels.core.linalg import sum_squares, whiten
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.models.ma.experiments import FromErrors, MAExperiment, Null
-from mmcmodels.models.ma.forms import FormBuilder, band_product, bartlett_band, bartlett_matrices
+from mmcmodels.models.ma.forms import band_product, bartlett_matrices, form_builder, variance_band
 from mmcmodels.models.regression import classical_test
 
 _UNEQUAL = 4.0  # a ratio of variances at which the noisiest direction drowns the others
@@ -45,19 +45,17 @@ class OLSRatio(MAExperiment):
 
     def __init__(self, null: Null, maxlags: int | None) -> None:
         super().__init__(null)
-        nobs = len(self.y)
         tested = self.split.tested
         self.maxlags = maxlags
         letter = "t" if self.signed else "F"
         if maxlags is None:
             self.statistic_name = f"OLS {letter} ratio"
-            self._band = [np.full(nobs, tested.shape[1] / self.design.df)]
         else:
             self.statistic_name = f"HAC {letter} ratio, {maxlags} lags"
-            self._band = bartlett_band(tested, maxlags)
+        band = variance_band(self.design.basis, tested, maxlags)
         self._resid = self.design.resid(self.y)
         self._gaps = (self.y - self.split.offset) @ tested
-        variance = self._resid @ band_product(self._band, self._resid[:, None])[:, 0]
+        variance = self._resid @ band_product(band, self._resid[:, None])[:, 0]
         ratios = self._gaps / np.sqrt(max(float(variance), 0.0))
         self._observed = float(ratios[0] if self.signed else ratios @ ratios)
         if not self.signed and self._has_unequal_variances():
@@ -81,8 +79,8 @@ class OLSRatio(MAExperiment):
         return bool(variances[-1] > _UNEQUAL * variances[0])
 
     @functools.cached_property
-    def _build(self) -> FormBuilder:
-        return FormBuilder(self._band, self.design.basis, self.split.tested, self.order)
+    def _build(self) -> Callable[[Array], QuadraticForms]:
+        return form_builder(self.design.basis, self.split.tested, self.maxlags, self.order)
 
     def prepare(self, noise: Array) -> _Prepared:
         kept = np.ascontiguousarray(noise[:, : self._fit_rows + self.order])

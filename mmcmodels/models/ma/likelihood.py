@@ -9,22 +9,28 @@ import functools
 import itertools
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 from scipy.linalg import lapack
 
 from mmcmodels.core.linalg import cholesky, residuals
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.objective import halton
+from mmcmodels.models.ma.sines import SineBasis
 from mmcmodels.models.polynomials import from_partials
 
 _CELLS = 2**16  # samples times rows handled at once, to stay in the cache
+_MANY = 8  # samples: with fewer, the sine transform saves an MA(2) nothing
 
 
 def autocovariances(psi: Array) -> Array:
     """At lags 0 to q, on the last axis, for innovations of variance one."""
-    c = np.concatenate([np.ones((*psi.shape[:-1], 1)), psi], axis=-1)
-    size = c.shape[-1]
-    return np.stack([(c[..., j:] * c[..., : size - j]).sum(axis=-1) for j in range(size)], axis=-1)
+    order = psi.shape[-1]
+    gamma = np.empty((*psi.shape[:-1], order + 1))
+    gamma[..., 0] = 1
+    gamma[..., 1:] = psi
+    for j in range(order):
+        gamma[..., j] += np.einsum("...i,...i->...", psi[..., j:], psi[..., : order - j])
+    return gamma
 
 
 def autocovariance_slopes(psi: Array, variance: float = 1.0) -> Array:
@@ -52,9 +58,20 @@ def whiten_banded(columns: Array, psi: Array) -> tuple[Array, Array]:
 
 
 class Likelihood:
-    """For the samples in the rows of `y`, with a mean in the span of the orthonormal `basis`."""
+    """For the samples in the rows of `y`, with a mean in the span of the orthonormal `basis`.
 
-    def __init__(self, y: Array, basis: Array, order: int, tolerance: float = 1e-7) -> None:
+    With `is_quick`, a start is dropped if it seems to lie on the slope of the first peak found, and
+    a descent that crawls is cut short.
+    """
+
+    def __init__(
+        self,
+        y: Array,
+        basis: Array,
+        order: int,
+        tolerance: float = 1e-7,
+        is_quick: bool = False,
+    ) -> None:
         self.tolerance = tolerance
         self.order = order
         self.nobs = y.shape[1]
@@ -62,36 +79,32 @@ class Likelihood:
         resid = residuals(y, basis)
         self.norms = np.linalg.norm(resid, axis=1)
         self.rows = resid / self.norms[:, None]
-        if order == 1:  # the sine transform diagonalises the covariance, whatever ψ
-            self.rows = fft.dst(self.rows, type=1, norm="ortho")
-            self.basis = fft.dst(basis, type=1, norm="ortho", axis=0) if basis.size else basis
-            self._cosines = 2 * np.cos(np.pi * np.arange(1, self.nobs + 1) / (self.nobs + 1))
-            self._products = (self.basis[:, :, None] * self.basis[:, None, :]).reshape(
-                self.nobs, -1
-            )
+        self._is_quick = is_quick
+        self._sines = None
+        if order == 1 or (order == 2 and len(y) >= _MANY):
+            self._sines = SineBasis(self.rows, basis, order)
 
-    def _gram(self, rows: Array, psi: Array) -> tuple[Array, Array]:
-        size = self.basis.shape[1]
-        if self.order > 1:
-            columns = np.empty((size + 1, *rows.shape))
-            columns[:-1] = self.basis.T[:, None, :]
-            columns[-1] = rows
-            white, log_det = whiten_banded(columns, psi)
-            return np.einsum("int,jnt->ijn", white, white), log_det
-        eigenvalues = 1 + psi**2 + psi * self._cosines
-        weights = 1 / eigenvalues
-        weighted = weights * rows
-        gram = np.zeros((size + 1, size + 1, len(rows)))
-        gram[:-1, :-1] = np.dot(weights, self._products).T.reshape(size, size, len(rows))
-        gram[-1, :-1] = np.dot(weighted, self.basis).T
-        gram[-1, -1] = np.einsum("nt,nt->n", weighted, rows)
-        return gram, np.log(eigenvalues).sum(axis=1)
+    def _banded_gram(self, samples: Array, psi: Array) -> tuple[Array, Array]:
+        columns = np.empty((self.basis.shape[1] + 1, len(samples), self.nobs))
+        columns[:-1] = self.basis.T[:, None, :]
+        columns[-1] = self.rows[samples]
+        white, log_det = whiten_banded(columns, psi)
+        return np.einsum("int,jnt->ijn", white, white), log_det
+
+    def _gram(self, samples: Array, psi: Array) -> tuple[Array, Array]:
+        if self._sines is None:
+            return self._banded_gram(samples, psi)
+        with np.errstate(all="ignore"):
+            gram, log_det = self._sines.gram(samples, autocovariances(psi))
+        if self.order > 1 and (again := np.isnan(log_det) & np.isfinite(psi).all(axis=1)).any():
+            gram[..., again], log_det[again] = self._banded_gram(samples[again], psi[again])
+        return gram, log_det
 
     def factor(self, samples: Array, psi: Array) -> tuple[Array, Array]:
         """The Cholesky factors of the GLS cross-products of [basis, y], and log|Ω|."""
         step = max(_CELLS // self.nobs, 1)
         parts = [
-            self._gram(self.rows[samples[i : i + step]], psi[i : i + step])
+            self._gram(samples[i : i + step], psi[i : i + step])
             for i in range(0, len(samples), step)
         ]
         grams, log_dets = zip(*parts, strict=True)
@@ -109,17 +122,14 @@ class Likelihood:
     def on_grid(self, grid: Array) -> Array:
         """The deviance of every sample at every point: (samples, points)."""
         count = len(self.rows)
-        size = self.basis.shape[1]
-        if self.order > 1 or count < 8:
-            samples = np.repeat(np.arange(count), len(grid))
-            return self.deviance(samples, np.tile(grid, (count, 1))).reshape(count, -1)
-        eigenvalues = 1 + grid**2 + grid * self._cosines
-        roots = eigenvalues[:, :, None] ** -0.5
-        directions = np.linalg.qr(roots * self.basis)[0] * roots if size else roots[..., :0]
-        scores = self.rows @ directions.transpose(1, 0, 2).reshape(self.nobs, -1)
-        explained = (scores.reshape(count, len(grid), size) ** 2).sum(axis=2)
-        ssr = self.rows**2 @ (1 / eigenvalues).T - explained
-        return self.nobs * np.log(ssr) + np.log(eigenvalues).sum(axis=1)
+        values = np.full((count, len(grid)), np.nan)
+        if self._sines is not None:
+            with np.errstate(all="ignore"):
+                ssr, log_det = self._sines.on_grid(autocovariances(grid))
+                values = self.nobs * np.log(ssr) + log_det
+        samples, points = np.nonzero(~np.isfinite(values))
+        values[samples, points] = self.deviance(samples, grid[points])
+        return values
 
     def maximize(
         self, offset: Array | None = None, basis: Array | None = None, starts: int = 0
@@ -130,21 +140,36 @@ class Likelihood:
         count = len(self.rows)
         starts = starts or (1 if self.order == 1 else 4)  # only the first grid is fine
         if basis.shape[1]:
-            grid = starting_grid(self.order) - offset
-            grid = grid if basis.shape[1] == self.order else grid @ np.linalg.pinv(basis).T
+            grid = _restricted_grid(offset, basis)
             values = self.on_grid(offset + grid @ basis.T)
             chosen = np.argsort(values, axis=1)[:, :starts]
-            samples = np.repeat(np.arange(count), chosen.shape[1])
-            z, values = self._newton(
-                samples, grid[chosen.ravel()], values[samples, chosen.ravel()], offset, basis
+            z, values = self._best_of(
+                grid[chosen], np.take_along_axis(values, chosen, 1), offset, basis
             )
-            best = values.reshape(count, -1).argmin(axis=1) + chosen.shape[1] * np.arange(count)
-            psi = offset + z[best] @ basis.T
-            values = values[best]
+            psi = offset + z @ basis.T
         else:
             psi = np.tile(offset, (count, 1))
             values = self.deviance(np.arange(count), psi)
         return psi, values + self.constant()
+
+    def _best_of(self, z: Array, values: Array, offset: Array, basis: Array) -> tuple[Array, Array]:
+        """The best end of the descents from each sample's starts: (samples, starts, free)."""
+        everyone = np.arange(len(z))
+        if z.shape[1] == 1:
+            return self._newton(everyone, z[:, 0], values[:, 0], offset, basis)
+        is_pending = np.ones(values.shape, bool)
+        if self._is_quick:
+            z[:, 0], values[:, 0] = self._newton(everyone, z[:, 0], values[:, 0], offset, basis)
+            halfway = offset + (z[:, :1] + z[:, 1:]) @ basis.T / 2
+            between = self.deviance(everyone.repeat(z.shape[1] - 1), np.concatenate(halfway))
+            between = between.reshape(len(z), -1)
+            is_pending[:, 0] = False
+            is_pending[:, 1:] = (between < values[:, :1]) | (between > values[:, 1:])
+        z[is_pending], values[is_pending] = self._newton(
+            np.nonzero(is_pending)[0], z[is_pending], values[is_pending], offset, basis
+        )
+        best = values.argmin(axis=1)
+        return z[everyone, best], values[everyone, best]
 
     def maximize_from(self, starts: Array, offset: Array, basis: Array) -> tuple[Array, Array]:
         """Like `maximize`, from the best of each sample's own points: (samples, points, order)."""
@@ -168,7 +193,7 @@ class Likelihood:
         h = min(1e-4, 0.02 / self.nobs)
         moves, to_gradient, to_hessian = _stencil(dim)
         active = np.flatnonzero(np.isfinite(values))
-        for _ in range(100):
+        for _ in range(12 if self._is_quick else 100):
             if not len(active):
                 break
             points = (z[active, None] + h * moves).reshape(-1, dim)
@@ -238,3 +263,16 @@ def starting_grid(order: int) -> Array:
         spread = np.sin(np.pi * (halton(32, order) - 0.5)) / np.sqrt(np.arange(1, order + 1))
         partials = np.vstack([np.zeros(order), 0.97 * spread])
     return -from_partials(partials)
+
+
+def _restricted_grid(offset: Array, basis: Array) -> Array:
+    """Starting values of z, for ψ = offset + basis @ z."""
+    order, free = basis.shape
+    grid = starting_grid(order) - offset
+    if free == order:
+        return grid
+    grid = grid @ np.linalg.pinv(basis).T
+    if free > 1:
+        return np.unique(grid, axis=0)
+    # Few points stay apart on a line, and a descent from afar can end on the unit circle.
+    return np.linspace(grid.min(), grid.max(), 25)[:, None]

@@ -9,7 +9,6 @@ from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Box
 from mmcmodels.models.ma.experiments import FromErrors, Null
-from mmcmodels.models.ma.likelihood import Likelihood
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import by_magnitude
 from mmcmodels.models.polynomials import inverse_roots, stable_region
@@ -36,6 +35,8 @@ class GLSWald(FromErrors):
 
 class LikelihoodRatio(FromErrors):
     statistic_name = "likelihood ratio"
+    _refits = True
+    block_bytes = 2**21  # two fits make many small calls, whatever the size of a block
 
     def __init__(self, null: Null) -> None:
         super().__init__(null)
@@ -48,7 +49,7 @@ class LikelihoodRatio(FromErrors):
             )
 
     def _statistics(self, errors: Array, unit: float) -> Array:
-        restricted = Likelihood(errors, self.split.free, self.order)
+        restricted = self._likelihood(errors, self.split.free)
         rise = self._null_maximum(restricted)[1] - self._full_fit(errors)[2]
         return np.where(rise < 1e-7, 0.0, rise)  # ties, rather than the optimiser's last digits
 

@@ -19,7 +19,7 @@ _GRID_STARTS = 8
 _FREQUENCIES = 12
 _GAIN = 1e-6  # in the deviance: a peak that is no higher than this is the same peak
 _RIVAL = 1e-3  # climbs that end further apart than this have met different peaks
-_NEWTON_ORDERS = 4  # beyond this, Hessians by differences cost more than they save
+NEWTON_ORDERS = 4  # beyond this, Hessians by differences cost more than they save
 _FAILED = 1e10  # finite, so that a line search can back away
 
 
@@ -65,6 +65,17 @@ def _climb(start: Array, resid: Array, basis: Array, tolerance: float = 1e-9) ->
     return _Peak(float(found.fun), found.x)
 
 
+def _from_grid(likelihood: Likelihood, count: int) -> list[_Peak]:
+    grid = starting_grid(likelihood.order)
+    starts = grid[np.argsort(likelihood.on_grid(grid)[0])[:count]]
+    return [_climb(start, likelihood.rows[0], likelihood.basis) for start in starts]
+
+
+def quick_peak(likelihood: Likelihood) -> _Peak:
+    """For one sample of a high order, from a few starts."""
+    return min(_from_grid(likelihood, 4), key=lambda peak: peak.deviance)
+
+
 def _with_cycles(psi: Array) -> list[Array]:
     """Polynomials two orders higher, each with a pair of roots near the circle."""
     angles = np.pi * (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES
@@ -76,20 +87,18 @@ def _next_order(y: Array, basis: Array, lower: list[Array]) -> Array:
     order = len(lower)
     likelihood = Likelihood(y[None], basis, order)
     resid = residuals(y, basis) / likelihood.norms[0]
-    if order <= _NEWTON_ORDERS:
+    if order <= NEWTON_ORDERS:
         [psi], [deviance] = likelihood.maximize(starts=_GRID_STARTS)
         peaks = [_Peak(deviance - likelihood.constant()[0], psi)]
     else:
-        grid = starting_grid(order)
-        starts = grid[np.argsort(likelihood.on_grid(grid)[0])[:_GRID_STARTS]]
-        peaks = [_climb(start, resid, basis) for start in starts]
+        peaks = _from_grid(likelihood, _GRID_STARTS)
     if order == 1:  # its grid is fine, and holds zero
         return invertible(peaks[0].psi)
     peaks.append(_climb(np.append(lower[-1], 0.0), resid, basis))
     if np.ptp([peak.deviance for peak in peaks]) > _RIVAL:
         peaks += [_climb(start, resid, basis) for start in _with_cycles(lower[-2])]
     best = min(peaks, key=lambda peak: peak.deviance)
-    if order <= _NEWTON_ORDERS and peaks[0].deviance < best.deviance + _GAIN:
+    if order <= NEWTON_ORDERS and peaks[0].deviance < best.deviance + _GAIN:
         return invertible(peaks[0].psi)
     return invertible(_climb(invertible(best.psi), resid, basis, 1e-15).psi)
 

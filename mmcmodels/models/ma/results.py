@@ -12,6 +12,10 @@ from mmcmodels.models.polynomials import inverse_roots
 class MAResults(Results):
     """Results of `MARegression`. ``resid`` holds the regression's errors, still autocorrelated."""
 
+    def _usual_rows(self) -> list[str]:
+        slow = [*self.model.ma_names, "sigma2"]
+        return [name for name in self.params.index if name not in slow]
+
     @property
     def maparams(self) -> pd.Series:
         """The MA coefficients."""

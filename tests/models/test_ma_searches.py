@@ -1,0 +1,144 @@
+"""High MA orders, and the quick ways to their forms, likelihoods and confidence sets."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mmcmodels as mmc
+from mmcmodels.engine import inversion
+from mmcmodels.engine.run import run_mmc
+from mmcmodels.engine.search import choice
+from mmcmodels.models.ma import forms
+from mmcmodels.models.ma.likelihood import Likelihood, starting_grid
+from mmcmodels.models.ma.maximum import quick_peak
+from tests.benchmarks.ma_data import persistent_regressor, true_psi
+
+QUIET = {"rng": 0, "progress": False}
+
+
+def fitted(order, nobs=240, **options):
+    return mmc.MARegression(*persistent_regressor(order, nobs, **options), order).fit("ols")
+
+
+def test_high_order_search_leaves_its_start_and_claims_no_proof():
+    res = fitted(12)
+    test = res.mmc_test("x1 = 0", **QUIET)
+    for psi in (np.ones(12), true_psi(12)):
+        point = dict(zip(res.model.ma_names, psi, strict=True))
+        assert test.pvalue > res.mc_test("x1 = 0", nuisance=point, **QUIET).pvalue
+    assert test.pvalue > test.pvalue_local + 0.02
+    assert test.pvalue == res.mc_test("x1 = 0", nuisance=test.nuisance, **QUIET).pvalue
+    assert (test.certified, test.validity) == (False, "exact_if_maximized")
+    assert all(abs(test.nuisance[n]) <= end for n, (_, end) in res.model.nuisance_bounds.items())
+
+
+@pytest.mark.parametrize("errors", [None, stats.t(5)])
+def test_large_statistic_is_certified_at_a_high_order(errors):
+    test = fitted(8, ratio=15).mmc_test("x1 = 0", errors=errors, nsim=99, **QUIET)
+    assert test.certified and test.pvalue == 0.01
+
+
+def test_narrow_ranges_are_certified_at_a_high_order():
+    res = fitted(8)
+    ranges = dict.fromkeys(res.model.ma_names, (0.45, 0.55))
+    test = res.mmc_test("x1 = 0", nuisance=ranges, nsim=199, **QUIET)
+    assert test.certified and all(0.45 <= value <= 0.55 for value in test.nuisance.values())
+
+
+@pytest.mark.slow
+def test_order_five_is_certified():
+    assert fitted(5).mmc_test("x1 = 0", **QUIET).certified
+
+
+@pytest.mark.slow
+def test_highest_order_on_a_long_series():
+    test = fitted(24, 10_000).mmc_test("x1 = 0", nsim=19, **QUIET)
+    assert test.pvalue >= test.pvalue_local
+
+
+@pytest.mark.parametrize("maxlags", [None, 0, 5])
+@pytest.mark.parametrize("tested", [1, 2])
+def test_both_ways_to_the_forms_agree(tested, maxlags):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((50, 3)))[0]
+    noise = rng.standard_normal((700, 53))
+    one, other = (
+        way(basis, basis[:, :tested], maxlags, 3)(noise)
+        for way in (forms.ByLaggedProducts, forms.ByShifts)
+    )
+    np.testing.assert_allclose(one.numerator, other.numerator, atol=1e-12)
+    np.testing.assert_allclose(one.denominator, other.denominator, atol=1e-12)
+
+
+@pytest.mark.parametrize("regressors", [0, 3])
+@pytest.mark.parametrize("nobs", [29, 42])
+@pytest.mark.parametrize("order", [1, 2])
+def test_sine_basis_gives_the_banded_likelihood(order, nobs, regressors):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((nobs, regressors)))[0]
+    y = rng.standard_normal((9, nobs))
+    # The first has its roots on the circle, at a frequency where the sine basis is singular.
+    awkward = [[-2 * np.cos(3 * np.pi / (nobs + 1)), 1], [2, 1], [0, -1], [0.5, 0], [1.3, 5.5]]
+    grid = np.vstack([starting_grid(order), np.array(awkward)[:, :order]])
+    quick = Likelihood(y, basis, order)
+    banded = Likelihood(y, basis, order)
+    banded._sines = None
+    expected = banded.on_grid(grid)
+    np.testing.assert_allclose(quick.on_grid(grid), expected, atol=1e-5)
+    one_by_one = quick.deviance(np.arange(9).repeat(len(grid)), np.tile(grid, (9, 1)))
+    np.testing.assert_allclose(one_by_one, expected.ravel(), atol=1e-8)
+
+
+def test_quick_fits_mostly_find_the_same_peak():
+    noise = np.random.default_rng(0).standard_normal((200, 102))
+    y = noise[:, 2:] + 0.5 * noise[:, 1:-1] + 0.3 * noise[:, :-2]
+    basis = np.full((100, 1), 0.1)
+    quick = Likelihood(y, basis, 2, tolerance=1e-3, is_quick=True).maximize()[1]
+    assert np.mean(quick - Likelihood(y, basis, 2).maximize()[1] < 1e-3) > 0.97
+
+
+def test_gradient_climb_reaches_newtons_peak():
+    y, exog = persistent_regressor(6, 200)
+    likelihood = Likelihood(y[None], np.linalg.qr(exog)[0], 6)
+    newton = likelihood.maximize()[1] - likelihood.constant()
+    assert quick_peak(likelihood).deviance == pytest.approx(newton[0], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("order", "alternative", "validity"),
+    [
+        (3, None, "exact"),
+        (3, "two-sided", "exact"),
+        pytest.param(4, None, "exact", marks=pytest.mark.slow),
+        pytest.param(10, None, "exact_if_maximized", marks=pytest.mark.slow),
+    ],
+)
+def test_set_takes_few_searches_and_agrees_with_its_test(order, alternative, validity, monkeypatch):
+    res = fitted(order, 120)
+    options = {"nsim": 199, "alternative": alternative, **QUIET}
+    searches = []
+    monkeypatch.setattr(inversion, "run_mmc", lambda *args: searches.append(1) or run_mmc(*args))
+    found = res.conf_set("x1", **options)
+    assert found.validity == validity and len(searches) <= 10
+    [(low, high)] = found.intervals
+    step = (0.001 if validity == "exact" else 0.01) * (high - low)
+    for value in (low - step, low + step, high - step, high + step):
+        assert res.mmc_test(f"x1 = {value!r}", **options).reject() == (value not in found)
+
+
+@pytest.mark.slow
+def test_pilot_finds_the_set_of_the_full_search(monkeypatch):
+    res = fitted(2, 200).model.fit()
+    scan = mmc.Scan(res.params["ma.L1"], 0.08, limits=(res.params["ma.L1"], 1.1))
+    monkeypatch.setattr(res.model, "scan", lambda *_: scan)
+    options = {"alpha": 0.2, "nsim": 124, **QUIET}
+    pilots = []
+    with_pilot = choice.search_with_pilot
+    monkeypatch.setattr(choice, "search_with_pilot", lambda *a: pilots.append(with_pilot(*a)))
+    quick = res.conf_set("ma.L1", **options)
+    assert pilots
+    pilots.clear()
+    full = res.conf_set("ma.L1", max_evals=200, **options)
+    assert not pilots
+    assert quick.intervals[0][1] < 1.1
+    np.testing.assert_allclose(quick.intervals, full.intervals, atol=0.005)
