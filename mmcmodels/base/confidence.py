@@ -114,7 +114,14 @@ def _split_sample_estimate(curve: pd.DataFrame, scan: Scan) -> float:
     peak = curve.value[curve.pvalue >= (1 - 1e-7) * curve.pvalue.max()]
     runs = (peak.index.to_series().diff() != 1).cumsum()
     middles = peak.groupby(runs).agg(lambda run: (run.min() + run.max()) / 2)
-    return float(middles.iloc[(middles - scan.center).abs().argmin()])
+    nearest = (middles - scan.center).abs().idxmin()
+    run = peak[runs == nearest]
+    if run.index[0] > 0 and run.index[-1] < len(curve) - 1:
+        return float(middles[nearest])
+    # A run that goes on for ever has no middle.
+    value = float(np.clip(scan.center, run.min(), run.max()))
+    is_within_reach = abs(value - scan.center) < 1e3 * scan.scale
+    return value if is_within_reach else scan.center
 
 
 def _median_unbiased(runner: Runner, scan: Scan) -> float:

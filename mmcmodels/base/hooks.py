@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mmcmodels.base import slips
 from mmcmodels.base.batched import BatchedWaldExperiment
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.essentials import BasicModel
@@ -75,7 +76,7 @@ class HookedModel(BasicModel):
         """All that `simulate` needs, estimated under the null, and its covariance matrix."""
         estimate = request.results.estimate
         params, cov = nearest_under_null(estimate.params, estimate.cov, request.restriction)
-        more, more_cov = self.ancillary(request)
+        more, more_cov = slips.ancillary_estimates(self, self.ancillary(request))
         names = [*self.param_names, *more]
         values = pd.Series([*params, *more.values()], names)
         return values, pd.DataFrame(linalg.block_diag(cov, more_cov), names, names)

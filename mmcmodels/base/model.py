@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base import slips
 from mmcmodels.base.hooks import HookedModel
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
@@ -55,7 +56,7 @@ class Model(HookedModel):
         Named hypotheses, each with its words.
     default_hypothesis : str or None
     statistics : tuple of str
-        The names of the built-in statistics.
+        The names of the built-in statistics, for the reader: `experiment` checks the choice.
     test_options : tuple of str
         Extra keywords of the tests. They arrive in ``request.options``.
     closed_limits : bool
@@ -84,6 +85,7 @@ class Model(HookedModel):
         return cast(Fitted, self._fit(options))
 
     def _fit(self, options: dict[str, object]) -> Results:
+        slips.check_attributes(self, "param_names")
         if inspect.getfullargspec(self.estimate).varkw is None:
             check_keywords("fit", options, keywords_of(self.estimate)[1:])
         return self.results_class(self, self.estimate(self.endog.copy(), **options), options)

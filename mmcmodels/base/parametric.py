@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from mmcmodels.base import slips
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.rebuilding import rebuilt, with_endog
@@ -100,7 +101,7 @@ class ParametricExperiment(BuiltInExperiment):
         self.nobs = model.nobs
         self.block_bytes = self.block_bytes if statistic.vectorized else 0
         self._is_costly = not statistic.vectorized
-        self.assumptions = model.assumptions(request)
+        self.assumptions = slips.sentences(model, "assumptions", model.assumptions(request))
         self._point, self._cov = model.null_estimate(request)
         free, self._offset, self._basis = request.restriction.solved
         self._free = free + list(self._point.index[len(self._offset) :])
@@ -124,6 +125,7 @@ class ParametricExperiment(BuiltInExperiment):
         if all(name in model.nuisance_bounds for name in self._names):
             self.space = Box({name: model.nuisance_bounds[name] for name in self._names})
         else:
+            slips.check_bounds(model, model.nuisance_bounds, list(self._point.index))
             self.space = self.near_estimate(consistent_radius(self.nobs, len(self._names)))
             self.space_is_consistent = True
 

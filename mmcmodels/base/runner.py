@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from mmcmodels.base import overrides
+from mmcmodels.base import overrides, slips
 from mmcmodels.base.arguments import Arguments, OwnStatistic
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.hooks import HookedModel
@@ -29,6 +29,7 @@ from mmcmodels.engine.user_functions import name_of
 from mmcmodels.induced.combine import InducedResult
 
 Described = TypeVar("Described", bound=Experiment | Subtests)
+_ATTRIBUTE_HOOKS = ("noise_shape", "nuisance_bounds", "invariant_params", "named_combinations")
 
 
 def _resolve_statistic(
@@ -91,6 +92,7 @@ class Runner:
         cls, results: ClassicalResults, hypothesis: Hypothesis | None, arguments: Arguments
     ) -> Self:
         model: HookedModel = results.model
+        slips.check_attributes(model, *_ATTRIBUTE_HOOKS)
         name, restriction = _read(model, hypothesis, arguments.options)
         request = Request(
             results=results,
@@ -114,9 +116,11 @@ class Runner:
     def _weakened(self, described: Described) -> Described:
         """A copy that claims no more than the sample and the model allow."""
         weakened = copy.copy(described)
-        if caveats := self.model.caveats(self.request):
+        model = self.model
+        weakened.assumptions = slips.sentences(model, "assumptions", described.assumptions)
+        if caveats := slips.sentences(model, "caveats", model.caveats(self.request) or ()):
             weakened.exact = False
-            weakened.assumptions = (*described.assumptions, *caveats)
+            weakened.assumptions += caveats
         return weakened
 
     def _adapted(self, experiment: Experiment) -> Experiment:
@@ -162,7 +166,7 @@ class Runner:
             hypothesis += f", against {request.alternative}"
         elif request.name is None and len(request.restriction) == 1:
             [quantity] = request.restriction.sides()
-        return run_induced(
+        result = run_induced(
             self._weakened(subtests),
             lambda part: run_mmc(self._adapted(part), self.settings),
             hypothesis=hypothesis,
@@ -171,3 +175,6 @@ class Runner:
             independent=self.arguments.independent,
             nobs=self.model.nobs,
         )
+        if isinstance(subtests, BuiltInSubtests) and subtests.exact:
+            result = dataclasses.replace(result, notes=result.notes + overrides.unused(self.model))
+        return result

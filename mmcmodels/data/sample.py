@@ -101,7 +101,8 @@ def read_time(
     """The time of each row, from the `time` argument or else from the index."""
     optional = None if has_data is None else ~has_data
     if time is not None:
-        return reader.read(time_table(time, index), optional)
+        found = reader.read(time_table(time, index), optional)
+        return found.rename(None) if getattr(time, "name", "") is None else found
     if format1.is_loading():
         return format1.time_of_index(index)
     return time_of_index(index, time_series=time_series, optional=optional)

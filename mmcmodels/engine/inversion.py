@@ -347,10 +347,10 @@ class OneLawInversion:
 
     def run(self, progress: Progress) -> tuple[list[Interval], pd.DataFrame, list[MCResult]]:
         """The intervals, the p-value curve, and the tests on which the ends rest."""
-        # An absolute value rejects both ends alike.
-        sides = (1,) if self._ranker.alternative == "absolute" else (1, -1)
-        if not self._is_pivotal:
-            for side in sides:
-                self._widen(side, progress)
+        for side in () if self._is_pivotal else (1, -1):
+            self._widen(side, progress)
+            # An absolute value rejects both ends alike, so a search beyond one serves the other.
+            if self._ranker.alternative == "absolute" and self.results:
+                break
         intervals, inversion = self._invert(progress)
         return intervals, inversion.curve(), self.results or [self._first]

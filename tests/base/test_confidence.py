@@ -3,11 +3,13 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 
 import mmcmodels as mmc
 from examples.poisson import Poisson
+from mmcmodels.base.confidence import _split_sample_estimate
 from tests import datasets
 from tests.zoo import clean
 
@@ -120,3 +122,25 @@ def test_a_multiple_of_a_parameter_has_its_limits_and_its_pieces():
     np.testing.assert_allclose(
         res.conf_set("3 * ar.L1", method="induced").intervals, 3 * np.array(pieces), 1e-4
     )
+
+
+def test_the_lower_end_is_searched_when_the_upper_is_a_limit():
+    class Falling(mmc.MARegression):
+        def param_limits(self, name):
+            return (-np.inf, 0.0) if name == "Intercept" else super().param_limits(name)
+
+    data = datasets.macro().assign(change=lambda frame: frame.infl.diff())[80:110]
+    bounded, free = (
+        kind.from_formula("change ~ 1", data).fit().conf_set("Intercept", rng=0).intervals[0]
+        for kind in (Falling, mmc.MARegression)
+    )
+    assert free[1] > 0 and bounded == pytest.approx((free[0], 0), abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("pvalues", "expected"),
+    [([0, 0, 1, 1, 0], 1.5), ([1, 1, 0.5, 0.1, 0], -1), ([0.9, 0.3, 0.2, 0.1, 0], 0.5)],
+)
+def test_the_estimate_of_an_unbounded_set_stays_within_reach(pvalues, expected):
+    curve = pd.DataFrame({"value": [-1e12, -1, 1, 2, 5], "pvalue": pvalues})
+    assert _split_sample_estimate(curve, mmc.Scan(0.5, 1)) == expected
