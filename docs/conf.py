@@ -29,6 +29,7 @@ INTERNAL = [
     "new_regressors",
     "on",
     "patches",
+    "points_at",
     "reduced",
     "satisfies",
     "sides",

@@ -134,6 +134,11 @@ class Draws:
         self, experiment: Experiment, nsim: int, seed: int, n_jobs: int, *, keep: bool
     ) -> None:
         self.experiment = experiment
+        shuffle = experiment._shuffle
+        self._listed = None
+        if shuffle is not None and shuffle.ways <= nsim + 1:
+            self._listed = shuffle.all_but_unchanged()
+            nsim = len(self._listed)
         self.nsim = nsim
         self.seed = seed
         self._keep = keep
@@ -172,6 +177,11 @@ class Draws:
         self._team.run(kind, tasks, take, residents=(self, self.experiment))
 
     @property
+    def is_complete(self) -> bool:
+        """Whether the replications are all the rearrangements that there are, each once."""
+        return self._listed is not None
+
+    @property
     def has_few_blocks(self) -> bool:
         """Whether workers do better to share points than the blocks at each point."""
         return self._piece_rows is None and len(self._blocks) < 4 * self._team.size
@@ -186,6 +196,8 @@ class Draws:
 
     def _noise(self, index: int) -> Noise:
         block = self._blocks[index]
+        if self._listed is not None:
+            return self._listed[block.first : block.last]
         if self._piece_rows is None:
             return self._drawn(block.runs)
         runs, noise = self._last_runs

@@ -10,6 +10,7 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Alternative, Array, Point
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.laws import NORMAL, ErrorLaw, StudentT
+from mmcmodels.engine.shuffles import Shuffle
 from mmcmodels.engine.spaces import Box, Product, Space, consistent_radius
 
 
@@ -78,6 +79,7 @@ class Experiment:
 
     noise_shape: tuple[int, ...] | None = None
     _errors: ErrorLaw = NORMAL
+    _shuffle: Shuffle | None = None  # if replications rearrange the errors of the data
 
     def observed(self, theta: Point) -> Any:
         """The statistic of the data. It may depend on the nuisance point."""
@@ -89,6 +91,8 @@ class Experiment:
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         """Noise for `size` replications, one a row. It must not depend on the nuisance point."""
+        if self._shuffle is not None:
+            return self._shuffle.draw(rng, size)
         if self.noise_shape is None:
             raise missing_hook(self, "draw(rng, size), or set noise_shape")
         return self._errors.draw(rng, (size, *self.noise_shape))
@@ -202,6 +206,13 @@ class BuiltInExperiment(Experiment):
 def with_errors(experiment: Experiment, law: ErrorLaw, resid: Callable[[], Array]) -> Experiment:
     """The experiment with its errors drawn from `law`. `resid` serves to estimate a shape."""
     if law.is_normal:
+        return experiment
+    if not law.is_known:
+        has_own_noise = experiment.noise_shape is None
+        if experiment._shuffle is None and (
+            isinstance(experiment, BuiltInExperiment) or not has_own_noise
+        ):
+            raise NotAvailableError(f"This test needs a known law, and not errors={law.label!r}.")
         return experiment
     if experiment.noise_shape is None:
         raise MMCError("errors does not apply to this test, which draws noise of its own kind.")

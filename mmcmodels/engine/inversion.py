@@ -42,8 +42,8 @@ class Scan:
         What the limits take for granted.
     median_unbiased : bool
         Whether to report as the estimate the value at which the statistic is the median of its law.
-    if_empty : str
-        What an empty set points to.
+    if_empty, if_unbounded : str
+        What an empty or an unbounded set points to.
 
     Examples
     --------
@@ -58,6 +58,7 @@ class Scan:
     assumptions: tuple[str, ...] = ()
     median_unbiased: bool = False
     if_empty: str = ""
+    if_unbounded: str = ""
 
     @property
     def inside(self) -> Interval:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import interpolate, special
 
-from mmcmodels.core.arguments import as_positive, check_range, strict
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.arguments import as_positive, check_range, strict, suggestion
+from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Interval
 
 
@@ -17,6 +17,7 @@ class ErrorLaw:
 
     label = "normal"
     is_normal = True
+    is_known = True
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return rng.standard_normal(shape)
@@ -87,7 +88,27 @@ class StudentT(ErrorLaw):
         return float(np.clip(df[density.sum(axis=1).argmax(), 0], *self.df))
 
 
+class _Unknown(ErrorLaw):
+    """Nothing is drawn from such a law: replications rearrange the errors of the data."""
+
+    is_normal = False
+    is_known = False
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        raise NotAvailableError(f"errors={self.label!r} gives no law to draw from.")
+
+    def __reduce__(self) -> str:
+        """A worker gets its own constant, and not a copy."""
+        return self.label.upper()
+
+
 NORMAL = ErrorLaw()
+SYMMETRIC = _Unknown("symmetric")
+EXCHANGEABLE = _Unknown("exchangeable")
+_NAMED = {law.label: law for law in (NORMAL, SYMMETRIC, EXCHANGEABLE)}
 
 
 class FrozenLaw(Protocol):
@@ -97,7 +118,7 @@ class FrozenLaw(Protocol):
 
 
 Errors: TypeAlias = (
-    Literal["normal"]
+    Literal["normal", "symmetric", "exchangeable"]
     | ErrorLaw
     | FrozenLaw
     | Callable[[np.random.Generator, tuple[int, ...]], ArrayLike]
@@ -106,8 +127,10 @@ Errors: TypeAlias = (
 
 def as_law(errors: object) -> ErrorLaw:
     """The law for an ``errors`` argument."""
-    if errors is None or (isinstance(errors, str) and errors == "normal"):
+    if errors is None:
         return NORMAL
+    if isinstance(errors, str) and errors in _NAMED:
+        return _NAMED[errors]
     if isinstance(errors, ErrorLaw):
         return errors
     if hasattr(errors, "rvs") and hasattr(errors, "dist"):
@@ -116,7 +139,8 @@ def as_law(errors: object) -> ErrorLaw:
         return _Sampled(errors, "drawn from the given law")
     raise MMCError(
         "errors must be None, a frozen SciPy distribution such as scipy.stats.t(5), a function "
-        f"(rng, shape) or StudentT(df=(low, high)); got {errors!r}."
+        "(rng, shape), StudentT(df=(low, high)), 'symmetric' or 'exchangeable'; got "
+        f"{errors!r}.{suggestion(errors, _NAMED) if isinstance(errors, str) else ''}"
     )
 
 

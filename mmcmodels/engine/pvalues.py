@@ -14,6 +14,7 @@ from mmcmodels.engine.workers import Progress
 from mmcmodels.report.summary import describe_point
 
 ROUNDING = 1e-12  # relative gap below which two statistics are tied
+_SHUFFLED_ROUNDING = 1e-9  # such ties come from sums taken in another order
 _HAIR = 1e-300  # the margin of a tie, once broken
 _HUGE = 1e100
 
@@ -108,7 +109,10 @@ class Ranker:
         self.draws = draws
         self.experiment = draws.experiment
         self.alternative = alternative
-        self._random = ties == "random"
+        is_shuffled = self.experiment._shuffle is not None
+        # Rearrangements tie by their structure, and a few clusters must not reject by a coin.
+        self._random = ties == "random" and not is_shuffled
+        self.rounding = _SHUFFLED_ROUNDING if is_shuffled else ROUNDING
         self.two_stage = two_stage
         self._uniforms = draws.tie_breakers()
         wins = tails(self._uniforms[1:] - self._uniforms[0], "two-sided") >= 0
@@ -185,7 +189,7 @@ class Ranker:
 
     def _margins(self, observed: float, simulated: Array, alternative: str) -> Array:
         margins = tails(simulated, alternative) - tails(np.array([observed]), alternative)
-        tolerance = ROUNDING * max(abs(observed), _typical_size(simulated))
+        tolerance = self.rounding * max(abs(observed), _typical_size(simulated))
         np.copyto(margins, self._tied[: len(margins)], where=abs(margins) <= tolerance)
         failed = ~np.isfinite(simulated)
         if failed.any():  # counting a failure as extreme keeps the level
@@ -241,7 +245,7 @@ class Ranker:
             tail = np.where(np.isfinite(tail), tail, np.finfo(float).max)
             order = np.argsort(tail)
             ordered = tail[order]
-            steps = np.diff(ordered) > ROUNDING * np.maximum(abs(ordered[1:]), floor)
+            steps = np.diff(ordered) > self.rounding * np.maximum(abs(ordered[1:]), floor)
             keys = np.empty(len(tail))
             keys[order] = np.append(0, np.cumsum(steps))
             if self._random:

@@ -37,8 +37,8 @@ def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Vali
     notes = list(experiment.notes)
     if ranking.n_failed:
         notes.append(
-            f"{ranking.n_failed} of {settings.nsim} replications failed. Each counts as extreme, "
-            "which keeps the level but costs power."
+            f"{ranking.n_failed} of {ranker.draws.nsim} replications failed. Each counts as "
+            "extreme, which keeps the level but costs power."
         )
         warn(notes[-1])
     return MCResult(
@@ -48,7 +48,7 @@ def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Vali
         pvalue=ranking.pvalue,
         validity=validity,
         alternative=ranker.alternative,
-        nsim=settings.nsim,
+        nsim=ranker.draws.nsim,
         null_distribution=ranking.simulated,
         seed=settings.seed,
         n_failed=ranking.n_failed,
@@ -62,13 +62,16 @@ def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Vali
 
 def run_mc(experiment: Experiment, settings: Settings, theta: Point) -> MCResult:
     ranker = settings.ranker(experiment, keep=False)
-    with Progress(settings.progress, "draws", settings.nsim) as progress:
+    with Progress(settings.progress, "draws", ranker.draws.nsim) as progress:
         ranking = ranker.at(theta, progress)
     if not theta:
         return _result(ranker, ranking, settings, "exact" if experiment.exact else "asymptotic")
     result = _result(ranker, ranking, settings, "asymptotic")
+    kind = "a local Monte Carlo test"
+    if experiment._shuffle is not None:
+        kind = f"the {experiment._shuffle.local_name} test"
     note = (
-        "This is a local Monte Carlo test: it takes one value of the nuisance parameters for the "
+        f"This is {kind}: it takes one value of the nuisance parameters for the "
         "true one. mmc_test allows for the others."
     )
     return dataclasses.replace(result, notes=(*result.notes, note))

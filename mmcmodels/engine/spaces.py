@@ -64,6 +64,10 @@ class Space:
         """Boxes (low, high) of vectors c = c₀·(1, point), c₀ ≥ 0, that make up the set, if any."""
         return None
 
+    def points_at(self, vectors: Array) -> Array:
+        """The point for each row of vectors in `patches`."""
+        return vectors[:, 1:] / np.maximum(vectors[:, :1], 1e-15)
+
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.bounds, point.tolist(), strict=True))
 

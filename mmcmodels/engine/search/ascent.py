@@ -1,38 +1,24 @@
 """A search of many dimensions, for ratios of quadratic forms.
 
 A point costs a few small matrix products, whatever the sample size, and so does the gradient of a
-softened count. So a crowd of points climbs at once. The softening fades as they go, and from time
-to time the worse half of the crowd joins the better half.
+softened count. So a crowd of points climbs at once.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from mmcmodels.core.types import Array
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.pvalues import tails
+from mmcmodels.engine.search.crowd import Crowd, Schedule
 from mmcmodels.engine.search.objective import Objective
 from mmcmodels.engine.search.sphere import Sphere, unit_rows
 
 _CELLS = 2**15  # points times replications handled at once, to stay in the cache
 _CROWD = 64
 _STEPS = 80
-_CULL_EVERY = 10
-_MOMENTUM = 0.6
 _FINALISTS = 16
-
-
-@dataclass(frozen=True)
-class _Schedule:
-    """The first and the last blur, in widths of the tail, and stride, in radians."""
-
-    blurs: tuple[float, float]
-    strides: tuple[float, float]
-
-
-_BROAD = _Schedule(blurs=(0.12, 0.004), strides=(0.35, 0.006))
-_FINE = _Schedule(blurs=(0.01, 0.0005), strides=(0.03, 0.0005))
+_BROAD = Schedule(blurs=(0.12, 0.004), strides=(0.35, 0.006))
+_FINE = Schedule(blurs=(0.01, 0.0005), strides=(0.03, 0.0005))
 
 
 class SoftCount:
@@ -130,40 +116,14 @@ def _needed(objective: Objective) -> int:
     return min(int(objective.sequel.level * ranker.ranks[0] + 1e-9), ranker.draws.nsim)
 
 
-class _Crowd:
-    def __init__(
-        self, objective: Objective, forms: QuadraticForms, sphere: Sphere, rng: np.random.Generator
-    ) -> None:
-        observed = objective.local.observed
-        alternative = objective.ranker.alternative
-        self._count = SoftCount(forms, sphere.to_vector, observed, alternative, _needed(objective))
-        self._width = _tail_width(objective)
-        self._sphere = sphere
-        self._rng = rng
-        self.looked = 0
-
-    def climb(self, z: Array, schedule: _Schedule, steps: int) -> tuple[Array, Array]:
-        """The best position that each member met, and its height."""
-        best = z.copy()
-        most = np.full(len(z), -np.inf)
-        heading = np.zeros_like(z)
-        blurs = self._width * np.geomspace(*schedule.blurs, steps)
-        for step, stride in enumerate(np.geomspace(*schedule.strides, steps)):
-            heights, uphill = self._count(z, float(blurs[step]))
-            is_better = heights > most
-            best[is_better] = z[is_better]
-            most[is_better] = heights[is_better]
-            heading = _MOMENTUM * heading + (1 - _MOMENTUM) * uphill
-            z = z + stride * heading
-            if step % _CULL_EVERY == 0 and step > steps / 4:
-                kept, dropped = np.split(np.argsort(-most, kind="stable"), [len(z) // 2])
-                leaders = np.resize(kept[: len(kept) // 2 + 1], len(dropped))
-                jitter = unit_rows(self._rng.standard_normal((len(dropped), z.shape[1])))
-                z[dropped] = best[leaders] + 2 * stride * jitter
-                heading[dropped] = 0
-            z = self._sphere.inside(z)
-        self.looked += steps * len(z)
-        return best, most
+def _crowd(
+    objective: Objective, forms: QuadraticForms, sphere: Sphere, rng: np.random.Generator
+) -> Crowd:
+    observed = objective.local.observed
+    alternative = objective.ranker.alternative
+    count = SoftCount(forms, sphere.to_vector, observed, alternative, _needed(objective))
+    width = _tail_width(objective)
+    return Crowd(lambda z, blur, stride: count(z, width * blur), sphere.inside, rng)
 
 
 def ascend(
@@ -185,7 +145,7 @@ def ascend(
     rounds = max(round(budget / (_CROWD * _STEPS)), 1)
     steps = int(np.clip(np.sqrt(budget), 1, _STEPS))
     size = max(budget // (rounds * steps), len(starts))
-    crowd = _Crowd(objective, forms, sphere, rng)
+    crowd = _crowd(objective, forms, sphere, rng)
     found = []
     for first in [starts] + [starts[:0]] * (rounds - 1):
         z = np.vstack([first, sphere.random(size - len(first), rng)])

@@ -5,6 +5,8 @@ linear form. With one free coordinate a sweep over the roots gives the maximum. 
 and bound does: on a box each form is bounded by its value, gradient and curvature at the centre,
 and only the replications that remain in doubt are passed on to the box's parts.
 
+A two-stage test adds one more form for each replication: its fit statistic less the data's.
+
 Every bound counts ties, near-ties and zero denominators as extreme.
 """
 
@@ -51,35 +53,41 @@ class _Tail:
         return np.linalg.eigvalsh(self.quadratic)[:, -1] >= 0
 
 
-def _tails(forms: QuadraticForms, observed: float, alternative: str, floor: float) -> list[_Tail]:
+def _loosened(upper: Array, lower: Array, slack: float = _SLACK) -> Array:
+    identity = np.eye(upper.shape[-1])
+    size = abs(np.einsum("...ii->...", upper)) + abs(np.einsum("...ii->...", lower))
+    form = upper - lower + slack * size[:, None, None] * identity
+    form = (form + form.transpose(0, 2, 1)) / 2
+    return np.where(np.isfinite(form).all(axis=(1, 2), keepdims=True), form, identity)
+
+
+def _tails(
+    forms: QuadraticForms,
+    observed: float,
+    alternative: str,
+    floor: float,
+    rounding: float = ROUNDING,
+) -> list[_Tail]:
     top = forms.numerator
     bottom = forms.denominator
-    identity = np.eye(bottom.shape[-1])
-    tolerance = 2 * ROUNDING * max(abs(observed), floor)
-
-    def loosened(upper: Array, lower: Array) -> Array:
-        size = abs(np.einsum("nii->n", upper)) + abs(np.einsum("nii->n", lower))
-        form = upper - lower + _SLACK * size[:, None, None] * identity
-        form = (form + form.transpose(0, 2, 1)) / 2
-        return np.where(np.isfinite(form).all(axis=(1, 2), keepdims=True), form, identity)
-
+    tolerance = 2 * rounding * max(abs(observed), floor)
     signs = {"greater": [1], "less": [-1], "two-sided": [1, -1], "absolute": [1]}[alternative]
     if top.ndim == 2:
         square = top[:, :, None] * top[:, None, :]
         if alternative == "absolute":
-            return [_Tail(loosened(square, max(abs(observed) - tolerance, 0) ** 2 * bottom))]
+            return [_Tail(_loosened(square, max(abs(observed) - tolerance, 0) ** 2 * bottom))]
     elif alternative == "greater":
-        return [_Tail(loosened(top, (observed - tolerance) * bottom))]
+        return [_Tail(_loosened(top, (observed - tolerance) * bottom))]
     failed = ~np.isfinite(top.reshape(len(top), -1)).all(axis=1)
     found = []
     for sign in signs:
         threshold = sign * observed - tolerance
         if top.ndim == 3:
-            tail = _Tail(loosened(sign * top, threshold * bottom))
+            tail = _Tail(_loosened(sign * top, threshold * bottom))
         elif threshold > 0:
-            tail = _Tail(loosened(square, threshold**2 * bottom), sign * top)
+            tail = _Tail(_loosened(square, threshold**2 * bottom), sign * top)
         else:
-            tail = _Tail(loosened(threshold**2 * bottom, square), sign * top, either=True)
+            tail = _Tail(_loosened(threshold**2 * bottom, square), sign * top, either=True)
         if tail.linear is not None:
             tail.linear[failed] = 0.0
         found.append(tail)
@@ -128,8 +136,8 @@ def _classify(tail: _Tail, active: Array, centres: Array, half: Array) -> Array:
 
 @dataclass
 class _Box:
-    bound: int
-    at_centre: int
+    bound: float  # this and the next are scores, as `Ranker.score` gives them
+    at_centre: float
     centre: Array
     half: Array
     sure: list[int]  # for each tail, how many replications count on the whole box
@@ -138,27 +146,40 @@ class _Box:
 
 
 class CertifiedSearch:
-    """Raises the objective's best count, and keeps `upper`, a proved bound on it."""
+    """Raises the objective's best score, and keeps `upper`, a proved bound on it."""
 
     def __init__(
-        self, objective: Objective, forms: QuadraticForms, sphere: Sphere | None = None
+        self,
+        objective: Objective,
+        forms: QuadraticForms,
+        sphere: Sphere | None = None,
+        fits: tuple[Array, Array] | None = None,
     ) -> None:
-        """The forms are in the order of the space. With a sphere, boxes are in its coordinates."""
+        """The forms are in the order of the space. With a sphere, boxes are in its coordinates.
+
+        `fits` are the forms of the fit statistic, for the replications and for the data.
+        """
         self.objective = objective
+        self._ranker = objective.ranker
         self.nsim = len(forms.denominator)
         self.alternative = objective.ranker.alternative
         local = objective.local
         floor = float(np.max(abs(local.simulated), where=np.isfinite(local.simulated), initial=0))
-        self._tails = _tails(forms, local.observed, self.alternative, floor)
+        rounding = self._ranker.rounding
+        self._tails = _tails(forms, local.observed, self.alternative, floor, rounding)
+        if fits is not None:
+            self._tails.append(_Tail(_loosened(*fits, 2 * rounding)))
         self._sphere = sphere
         self._patches = objective.space.patches() or []
         if sphere is not None:
             self._tails = [tail.in_coordinates(sphere.to_vector) for tail in self._tails]
             self._patches = sphere.faces()
-        self._heap: list[tuple[int, int, int, _Box]] = []
-        self._hidden = _hidden_zeros(forms, self.alternative)
+        self._heap: list[tuple[float, float, int, _Box]] = []
+        # A rearrangement whose denominator is zero has not failed: its ratio is in one tail.
+        is_shuffled = self._ranker.experiment._shuffle is not None
+        self._hidden = 0 if is_shuffled else _hidden_zeros(forms, self.alternative)
         self._serial = itertools.count()
-        self._unresolved = self.nsim
+        self._unresolved = np.inf
         self.boxes = 0
         if objective.dim > 1:
             self._plant()
@@ -168,23 +189,27 @@ class CertifiedSearch:
         masks = [np.ones(self.nsim, bool)] * len(self._tails)
         if self.objective.dim > 2:  # with many parameters, this may be the only bound in reach
             masks = [tail.possible() for tail in self._tails]
-        bound = min(int(mask.sum()) for mask in masks)
+        bound = float(self._ranker.score(np.sum(masks, axis=1)))
         for low, high in self._patches:
             centre = (low + high) / 2
             self._push(_Box(bound, 0, centre, (high - low) / 2, [0] * len(masks), everyone, masks))
-        self._unresolved = 0
+        self._unresolved = 0.0
 
     @property
     def upper(self) -> float:
         waiting = -self._heap[0][0] if self._heap else 0
-        count = max(self.objective.best.count, self._unresolved, waiting) + self._hidden
-        return float(pvalue_of(count, self.nsim, self.alternative))
+        score = max(self._to_beat, self._unresolved, waiting)
+        return min(score + self._hidden / float(self._ranker.ranks.min()), 1.0)
+
+    @property
+    def _to_beat(self) -> float:
+        return max(self.objective.best.score, self._ranker.floor)
 
     def may_finish(self, budget: int, rng: np.random.Generator) -> bool:
         """Judged from random dives, which estimate the size of a tree (Knuth 1975)."""
         total = 0.0
         for _ in range(_DIVES):
-            boxes = [box for *_, box in self._heap if box.bound > self.objective.best.count]
+            boxes = [box for *_, box in self._heap if box.bound > self._to_beat]
             alike = 1.0
             while boxes and (box := boxes[rng.integers(len(boxes))]).half.max() >= _NARROWEST:
                 alike *= len(boxes)
@@ -200,7 +225,7 @@ class CertifiedSearch:
         if self.objective.dim == 1:
             self._unresolved = max(self._sweep(low, high - low) for low, high in self._patches)
             return
-        while self._heap and -self._heap[0][0] > self.objective.best.count:
+        while self._heap and -self._heap[0][0] > self._to_beat:
             is_decided = self.objective.is_settled or self.objective.best.pvalue > enough
             if self.boxes >= budget or is_decided:
                 return
@@ -217,16 +242,23 @@ class CertifiedSearch:
     def _points(self, vectors: Array) -> Array:
         if self._sphere is not None:
             return self._sphere.points(vectors)
-        return vectors[:, 1:] / np.maximum(vectors[:, :1], 1e-15)
+        return self.objective.space.points_at(vectors)
 
     def _record(self, vectors: Array, counts: Array) -> None:
-        self.objective.record(self._points(vectors), pvalue_of(counts, self.nsim, self.alternative))
+        """`counts` has a column for each tail."""
+        ranker = self._ranker
+        stages = None
+        if ranker.two_stage:
+            of_test = pvalue_of(counts[:, :-1].min(axis=1), self.nsim, self.alternative)
+            stages = np.column_stack([of_test, pvalue_of(counts[:, -1], self.nsim, "greater")])
+        pvalues = np.clip(ranker.score(counts), ranker.floor, 1.0)
+        self.objective.record(self._points(vectors), pvalues, stages)
 
-    def _try(self, vector: Array, count: int) -> None:
-        if count > self.objective.best.count and not self.objective.is_settled:
+    def _try(self, vector: Array, score: float) -> None:
+        if score > self._to_beat and not self.objective.is_settled:
             self.objective.at_point(self._points(vector[None])[0])
 
-    def _sweep(self, start: Array, step: Array) -> int:
+    def _sweep(self, start: Array, step: Array) -> float:
         products = [np.outer(start, start), 2 * np.outer(start, step), np.outer(step, step)]
         powers = np.reshape(products, (3, -1))
         edges, counts = sweep(
@@ -239,11 +271,11 @@ class CertifiedSearch:
                 for tail in self._tails
             ]
         )
-        counts = counts.min(axis=1)
+        scores = self._ranker.score(counts)
         shown = (np.arange(_TRACED) + 0.5) / _TRACED
         self._record(start + np.outer(shown, step), counts[np.searchsorted(edges, shown) - 1])
-        self._try(start + peak(edges, counts) * step, counts.max())
-        return int(counts.max())
+        self._try(start + peak(edges, scores) * step, scores.max())
+        return float(scores.max())
 
     def _split(self, box: _Box) -> list[_Box]:
         """The parts of a box that might hold a better count."""
@@ -270,17 +302,18 @@ class CertifiedSearch:
             totals.append(box.sure[i] + np.count_nonzero(counted, axis=2))
             actives.append(active)
             doubts.append(counted[2] & ~counted[0])
-        _, at_centre, bounds = np.min(totals, axis=0)
+        counts = np.stack(totals, axis=-1)
+        _, at_centre, bounds = self._ranker.score(counts)
         if self.boxes < 10 * _TRACED:
-            self._record(centres[is_inside], at_centre[is_inside])
+            self._record(centres[is_inside], counts[1, is_inside])
         self.boxes += len(centres)
         at_centre[~is_inside] = 0
         self._try(centres[at_centre.argmax()], at_centre.max())
         found = []
-        for j in np.flatnonzero(bounds > self.objective.best.count).tolist():
+        for j in np.flatnonzero(bounds > self._to_beat).tolist():
             sure = [total[0, j] for total in totals]
             masks = [doubt[j] for doubt in doubts]
             found.append(
-                _Box(int(bounds[j]), int(at_centre[j]), centres[j], half, sure, actives, masks)
+                _Box(float(bounds[j]), float(at_centre[j]), centres[j], half, sure, actives, masks)
             )
         return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.search import directions
 from mmcmodels.engine.search.objective import Objective, SearchOver
 from mmcmodels.engine.search.onward import search_on
 from mmcmodels.engine.search.pilot import search_with_pilot, suits_pilot
@@ -71,6 +72,8 @@ def maximize(objective: Objective, search: Search, max_evals: int | None) -> Out
         return Outcome(objective.best.pvalue, "the only point")
     if isinstance(space, Points) and not callable(search):
         return _every_point(objective, space, max_evals)
+    if search == "auto" and directions.suits(objective):
+        return Outcome(*directions.search_directions(objective, max_evals))
     may_certify = search == "auto" and not objective.ranker.two_stage
     if may_certify and space.patches() and (forms := collect_forms(objective)):
         return Outcome(*search_forms(objective, forms, max_evals))

@@ -70,10 +70,10 @@ class Objective:
         self.allowance: float = np.inf  # like `spent`, in simulations of all the replications
         self.spent = 0.0
         self.searches_on = False
-        self._stop_above = np.inf if stop_above is None else stop_above
+        self.stop_above = np.inf if stop_above is None else stop_above
         self._progress = progress
         self._trace: list[Array] = []
-        self._stages: list[tuple[float, float]] = []
+        self._stages: list[Array] = []
         unit = np.full(self.dim, 0.5) if estimate is None else space.to_unit(estimate)
         is_inside = estimate is not None and space.covers(estimate) and space.satisfies(estimate)
         self.estimate_is_outside = estimate is not None and not is_inside
@@ -132,16 +132,19 @@ class Objective:
 
     def _note(self, point: Array, ranking: Ranking) -> None:
         self._charge(1.0)
-        self.record(point[None], np.array([ranking.pvalue]))
+        stages = None
         if ranking.fit is not None:
-            self._stages.append((ranking.pvalue_test, ranking.fit.pvalue))
+            stages = np.array([[ranking.pvalue_test, ranking.fit.pvalue]])
+        self.record(point[None], np.array([ranking.pvalue]), stages)
 
-    def record(self, points: Array, pvalues: Array) -> None:
+    def record(self, points: Array, pvalues: Array, stages: Array | None = None) -> None:
         self._trace.append(np.column_stack([points, pvalues]))
+        if stages is not None:
+            self._stages.append(stages)
 
     @property
     def is_settled(self) -> bool:
-        return self.best.pvalue > self._stop_above or self.best.pvalue == 1
+        return self.best.pvalue > self.stop_above or self.best.pvalue == 1
 
     def is_hopeless(self, height: float) -> bool:
         """Whether a log p-value is so far from mattering that no further search could lift it."""
@@ -239,7 +242,7 @@ class Objective:
 
     def stages(self) -> Array | None:
         """In a two-stage test, the p-values of the statistic and of the fit at each point."""
-        return np.array(self._stages) if self._stages else None
+        return np.vstack(self._stages) if self._stages else None
 
     def visited(self) -> Array:
         rows = np.vstack(self._trace)

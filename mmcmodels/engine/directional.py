@@ -1,0 +1,121 @@
+"""Experiments whose errors are linear in the nuisance parameters, as a regression's are.
+
+Write the errors as a combination c of fixed columns: the residuals under the null first, and then
+one column for each nuisance parameter. No statistic here depends on their scale, so only the
+direction of c matters, and a search of all directions covers every real value of the parameters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import BuiltInExperiment
+from mmcmodels.engine.forms import QuadraticForms
+from mmcmodels.engine.spaces import Directions, Space, wald_set
+
+_FARTHEST = 1e5  # further out, rounding in the parameters would swamp the residuals
+_NAMED = 4
+
+
+class Outward(Directions):
+    """All real θ, as ``center + axes @ δ``. Its vectors are c = (1, δ), in units of `axes`."""
+
+    def __init__(self, names: Sequence[str], center: Array, axes: Array) -> None:
+        super().__init__(names)
+        self.center = center
+        self.axes = axes
+        self._inverse = np.linalg.inv(axes)
+        if len(names) > _NAMED:
+            self.label = f"all real values of the {len(names)} untested coefficients"
+
+    def vector(self, theta: Point) -> Array:
+        point = np.array([theta[name] for name in self.bounds])
+        return np.append(1.0, self._inverse @ (point - self.center))
+
+    def points_at(self, vectors: Array) -> Array:
+        least = abs(vectors).max(axis=1, keepdims=True) / _FARTHEST
+        first = vectors[:, :1]
+        steps = vectors[:, 1:] / np.copysign(np.maximum(abs(first), least), first)
+        return self.center + steps @ self.axes.T
+
+    def from_unit(self, unit: Array) -> Array:
+        return self.points_at(np.append(1.0, super().from_unit(unit))[None])[0]
+
+    def to_unit(self, point: Array) -> Array:
+        return super().to_unit(self._inverse @ (point - self.center))
+
+
+@dataclass(frozen=True)
+class Forms:
+    """For each replication, the statistic as a ratio of forms in c, and the fit statistic c′Fc."""
+
+    test: QuadraticForms
+    fit: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Forms"]) -> "Forms":
+        top = np.concatenate([part.test.numerator for part in parts])
+        bottom = np.concatenate([part.test.denominator for part in parts])
+        return cls(QuadraticForms(top, bottom), np.concatenate([part.fit for part in parts]))
+
+
+class Directional(BuiltInExperiment):
+    """The data are the replication whose noise is ``_shuffle.unchanged``.
+
+    Attributes
+    ----------
+    cov : ndarray
+        Of the nuisance parameters' estimate, for a consistent set.
+    statistic_moves : bool
+        Whether the data's statistic depends on the nuisance point.
+    """
+
+    exact_because = "at the true point, rearranging the errors leaves their law unchanged"
+    space: Outward | None
+    cov: Array
+    statistic_moves = False
+
+    def at_vector(self, vector: Array, noise: Array) -> tuple[Array, Array]:
+        """Each replication's statistic and fit statistic."""
+        raise NotImplementedError
+
+    def slopes(self, vector: Array, noise: Array, weights: Array) -> Array:
+        """The gradients, a row each, of those two summed with the two rows of `weights`."""
+        raise NotImplementedError
+
+    def forms(self, noise: Array) -> Forms:
+        raise NotImplementedError
+
+    def has(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Directional, method)
+
+    def _vector(self, theta: Point) -> Array:
+        return np.ones(1) if self.space is None else self.space.vector(theta)
+
+    def _of_data(self, theta: Point) -> tuple[Array, Array]:
+        assert self._shuffle is not None
+        return self.at_vector(self._vector(theta), self._shuffle.unchanged)
+
+    def observed(self, theta: Point) -> Array:
+        if not self.statistic_moves:  # at the estimate, it is computed most precisely
+            theta = self.estimate() or {}
+        return self._of_data(theta)[0][0]
+
+    def observed_fit(self, theta: Point) -> float:
+        return float(self._of_data(theta)[1][0])
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        return self.at_vector(self._vector(theta), noise)[0]
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        return self.at_vector(self._vector(theta), noise)
+
+    def estimate(self) -> Point | None:
+        return None if self.space is None else self.space.named(self.space.center)
+
+    def near_estimate(self, radius: float) -> Space:
+        assert self.space is not None
+        center = self.space.named(self.space.center)
+        return wald_set(center, self.cov, radius, self.space.bounds)
