@@ -9,7 +9,6 @@ from mmcmodels.base.parametric import WaldExperiment, checking_rng, differs_on
 from mmcmodels.base.request import Request
 from mmcmodels.core.errors import MMCError, quietly
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time
 
 _CHECKED_SAMPLES = 8
@@ -32,7 +31,7 @@ class BatchedWaldExperiment(WaldExperiment):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.block_bytes = Experiment.block_bytes
+        self.block_bytes = self._batch_bytes
         self._is_costly = False
         # Ancillary estimates need each sample's whole fit, which only `estimate` gives.
         self._has_ancillary = not set(self._names) <= set(self.model.param_names)
@@ -65,6 +64,7 @@ class BatchedWaldExperiment(WaldExperiment):
         matrix = restriction.matrix[:, used]
         gaps = params[:, used] @ matrix.T - restriction.values
         variances = matrix @ cov[:, used][:, :, used] @ matrix.T
+        variances[~gaps.any(axis=1)] = np.eye(len(matrix))  # as in `wald`
         if self.signed:
             return gaps[:, 0] / np.sqrt(variances[:, 0, 0])
         return _distances(gaps, variances)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.results import MMCResult
 from mmcmodels.report.summary import WIDTH, probability
 from mmcmodels.report.table import Table
@@ -22,6 +23,15 @@ def _status(test: MMCResult) -> str:
     return sentence
 
 
+def _name_of_mc(experiment: Experiment) -> str:
+    if experiment.space is None:
+        return "MC"
+    if experiment._shuffle is None:
+        return "Local MC"
+    name = experiment._shuffle.local_name
+    return name[0].upper() + name[1:]
+
+
 def compare(runner: Runner) -> Table:
     experiment = runner.experiment()
     usual = experiment.asymptotic(runner.settings.alternative_for(experiment))
@@ -30,7 +40,7 @@ def compare(runner: Runner) -> Table:
         rows = {name: (*numbers, "asymptotic") for name, numbers in usual.items()}
     maximized = runner.mmc()  # first, as it has the tighter limits
     local = runner.mc(at_estimate=True)
-    rows["Local MC" if local.nuisance else "MC"] = (local.statistic, local.pvalue, local.validity)
+    rows[_name_of_mc(experiment)] = (local.statistic, local.pvalue, local.validity)
     rows["MMC"] = (maximized.statistic, maximized.pvalue, maximized.validity)
     notes = [
         f"MC and MMC: {local.statistic_name}, {local.nsim} replications (seed {local.seed}). "

@@ -148,6 +148,7 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
     """Invert the runner's hypothesis, a single restriction, over its right side."""
     scan = _scan(runner, method)
     [param] = runner.request.restriction.sides()
+    estimator = ""
     if method == "induced":
         first = runner.at(scan.center).induced()
         # Parts that are t intervals simply intersect.
@@ -155,8 +156,9 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
             common = first.conf_set(alpha)
             assert isinstance(common, ConfidenceSet)
             return common
+        if len(first.subtests) == 1:  # no sample was split
+            estimator = "least rejected"
     estimate = float(runner.request.restriction.values[0])  # the fit's own
-    estimator = ""
     with Progress(runner.settings.progress, "values") as progress, quietly():
         settings = dataclasses.replace(runner.settings, progress=False)
         runner = dataclasses.replace(runner, settings=settings)
@@ -189,6 +191,8 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
         notes += runner.at(scan.center).experiment().notes
     if not found.intervals:
         notes.append(scan.if_empty)
+    elif np.isinf(found.intervals).any():
+        notes.append(scan.if_unbounded)
     return ConfidenceSet(
         param=param,
         intervals=found.intervals,

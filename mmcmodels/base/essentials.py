@@ -9,6 +9,7 @@ import pandas as pd
 
 from mmcmodels.base.data_model import DataModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe, pattern
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.experiment import missing_hook
@@ -58,6 +59,17 @@ class BasicModel(DataModel):
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Noise for `size` samples. Define it only if the noise is not standardised errors."""
         return rng.standard_normal((size, *(self.noise_shape or ())))
+
+    # For errors of unknown law.
+
+    clusters: Array | None = None
+
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        """The noise from which `simulate` makes this sample, with its independent rows first."""
+        raise NotAvailableError(
+            f"Errors of unknown law need the noise of the data: {type(self).__name__} must define "
+            "the method recover_noise(params, endog)."
+        )
 
     # How a loaded fit knows that the user's class is the one that was saved.
 

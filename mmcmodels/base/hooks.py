@@ -14,8 +14,9 @@ from mmcmodels.base.batched import BatchedWaldExperiment
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.likelihood_ratio import LikelihoodRatio
 from mmcmodels.base.parametric import ParametricExperiment, WaldExperiment, nearest_under_null, wald
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Hypothesis
 from mmcmodels.base.scans import scan_around, scan_of_parts
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
@@ -23,6 +24,7 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.laws import NORMAL, ErrorLaw
 from mmcmodels.induced.combine import Subtest, t_pvalue
 
 
@@ -43,7 +45,8 @@ class HookedModel(BasicModel):
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         """What `simulate` takes for granted, in words."""
-        errors = [f"the errors are {request.errors}"] if self.noise_shape else []
+        is_stated = self.noise_shape and request.errors.is_known
+        errors = [f"the errors are {request.errors}"] if is_stated else []
         return ("the data follow the model", *errors, *self._exogeneity)
 
     def caveats(self, request: Request) -> tuple[str, ...]:
@@ -88,6 +91,10 @@ class HookedModel(BasicModel):
         """
         raise missing_hook(self, "estimate_batch(samples)")
 
+    def loglike(self, params: pd.Series, endog: Array) -> float:
+        """The log-likelihood of a sample, for ``statistic="lr"``."""
+        raise missing_hook(self, "loglike(params, endog) for statistic='lr'")
+
     def _fits_in_batches(self) -> bool:
         """A class that overrides `estimate` alone leaves an inherited batch behind."""
         for kind in type(self).__mro__:
@@ -101,10 +108,22 @@ class HookedModel(BasicModel):
 
     def experiment(self, request: Request) -> Experiment:
         """Describe ``mc_test`` and ``mmc_test``. By default: refit each sample, and take Wald's."""
-        request.choose_statistic("wald")
+        if request.choose_statistic("wald", "lr") == "lr":
+            return LikelihoodRatio(request)
         if self._fits_in_batches():
             return BatchedWaldExperiment(request)
         return WaldExperiment(request)
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        """Describe those tests for errors of unknown law. By default, through `recover_noise`."""
+        if isinstance(request.statistic, Statistic):
+            return ParametricExperiment(request, request.statistic)
+        # A model that cannot recover its noise says why, before any other complaint.
+        self.recover_noise(self.null_estimate(request)[0], self.endog.copy())
+        return HookedModel.experiment(self, request)
+
+    def _default_errors(self, request: Request) -> ErrorLaw:
+        return NORMAL
 
     def custom_experiment(self, request: Request) -> Experiment:
         """Describe those tests for a statistic of the user's. By default, through `simulate`."""

@@ -60,7 +60,11 @@ class Model(HookedModel):
     test_options : tuple of str
         Extra keywords of the tests. They arrive in ``request.options``.
     closed_limits : bool
-        Whether a parameter may equal an end of its `param_limits`.
+        Whether a parameter may equal an end of its `param_limits`. Without it, a hypothesis may
+        still lie there if `simulate` gives proper samples.
+    clusters : ndarray or None
+        For errors of unknown law, a label for each row of the noise. Rows with one label move
+        together.
     results_class : type
 
     Examples

@@ -15,6 +15,7 @@ from mmcmodels.base import slips
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.overrides import overridden
 from mmcmodels.base.rebuilding import rebuilt, with_endog
+from mmcmodels.base.recovered import RecoveredNoise, cancelling
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
@@ -34,6 +35,8 @@ def wald(params: Array, cov: Array, restriction: Restriction) -> float:
     used = restriction.matrix.any(axis=0)
     matrix = restriction.matrix[:, used]
     gap = matrix @ np.asarray(params)[used] - restriction.values
+    if not gap.any():  # on the edge of its range, an estimate may have no standard error
+        return 0.0
     variance = matrix @ np.asarray(cov)[np.ix_(used, used)] @ matrix.T
     if len(gap) == 1:
         return float(gap[0] / np.sqrt(variance[0, 0]))
@@ -90,6 +93,8 @@ class ParametricExperiment(BuiltInExperiment):
     """
 
     exact_because = "the data and the replications are samples of one model, treated alike"
+    _fitting_hooks = "estimate"
+    _batch_bytes = BuiltInExperiment.block_bytes
 
     def __init__(self, request: Request, statistic: Statistic) -> None:
         self.model = model = request.results.model
@@ -99,15 +104,18 @@ class ParametricExperiment(BuiltInExperiment):
         self.alternative = statistic.alternative
         self.noise_shape = model.noise_shape
         self.nobs = model.nobs
-        self.block_bytes = self.block_bytes if statistic.vectorized else 0
         self._is_costly = not statistic.vectorized
         self.assumptions = slips.sentences(model, "assumptions", model.assumptions(request))
         self._point, self._cov = model.null_estimate(request)
         free, self._offset, self._basis = request.restriction.solved
         self._free = free + list(self._point.index[len(self._offset) :])
-        held = model.invariant_params if statistic.invariant else ()
+        held = model.invariant_params if statistic.invariant else []
+        self._recovered: RecoveredNoise | None = None
+        if not request.errors.is_known:
+            held = self._rearrange_the_noise()
+        self.block_bytes = self._batch_bytes if statistic.vectorized else 0
         self._names = [name for name in self._free if name not in held]
-        self._held = [name for name in self._free if name in held]
+        self._held = [name for name in self._free if name in held and self._recovered is None]
         self._observed = self._compute(model.endog[None].copy(), must_work=True)[0]
         if self._changes_with_held(self._compute, _CHECKED_DRAWS):
             raise MMCError(
@@ -129,8 +137,22 @@ class ParametricExperiment(BuiltInExperiment):
             self.space = self.near_estimate(consistent_radius(self.nobs, len(self._names)))
             self.space_is_consistent = True
 
+    def _rearrange_the_noise(self) -> list[str]:
+        """Returns those that drop out. The noise moves with the others, invariant or not."""
+        self._recovered = RecoveredNoise(self.model, self.request.errors, self._params({}))
+        self._shuffle = self._recovered.shuffle
+        self.assumptions += (self._shuffle.assumption,)
+        self.default_nuisance = "two-stage"
+        shrinkage = self._shuffle.unchanged.nbytes / self.model.endog.nbytes
+        self._batch_bytes = int(self._batch_bytes * shrinkage) + 1
+        draws = self.draw(checking_rng(), 3)
+        moves = list(self._moves(self._free))[:2]
+        return cancelling(lambda theta: self._samples(theta, draws), moves, self._free)
+
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return super().draw(rng, size) if self.noise_shape else self.model.draw(rng, size)
+        if self.noise_shape or self._shuffle is not None:
+            return super().draw(rng, size)
+        return self.model.draw(rng, size)
 
     def _params(self, theta: Point) -> pd.Series:
         values = np.array([theta.get(name, self._point[name]) for name in self._free])
@@ -139,7 +161,10 @@ class ParametricExperiment(BuiltInExperiment):
         return pd.Series(full, self._point.index)
 
     def _samples(self, theta: Point, noise: Array) -> Array:
-        samples = np.asarray(self.model.simulate(self._params(theta), noise.copy()))
+        params = self._params(theta)
+        if self._recovered is not None:
+            noise = self._recovered.rearranged(params, noise)
+        samples = np.asarray(self.model.simulate(params, noise.copy()))
         if samples.shape != (len(noise), *self.model.endog.shape):
             raise MMCError(
                 f"{type(self.model).__name__}.simulate must return one sample a row of noise, "
@@ -156,9 +181,9 @@ class ParametricExperiment(BuiltInExperiment):
             return np.array([one_number(function(sample, restriction)) for sample in samples])
         return one_at_a_time(lambda row: function(samples[row], restriction), len(samples))
 
-    def _moves(self) -> Iterator[Point]:
-        """Points near and far from the estimate, in the parameters that should not matter."""
-        errors = np.sqrt(np.diag(self._cov.loc[self._held, self._held]))
+    def _moves(self, names: list[str]) -> Iterator[Point]:
+        """Points near and far from the estimate, in these parameters."""
+        errors = np.sqrt(np.diag(self._cov.loc[names, names]))
         for steps, factor in (
             (2.0, 1.5),
             (30.0, 16.0),
@@ -167,7 +192,7 @@ class ParametricExperiment(BuiltInExperiment):
             (0.0, 1 / 1024),
         ):
             moved = {}
-            for i, (name, error) in enumerate(zip(self._held, errors, strict=True)):
+            for i, (name, error) in enumerate(zip(names, errors, strict=True)):
                 value = self._point[name]
                 (low, high) = self.model.param_limits(name)
                 shift = steps * (1 + i / len(errors)) * (error if error > 0 else 1.0)
@@ -183,7 +208,8 @@ class ParametricExperiment(BuiltInExperiment):
         noise = self.draw(checking_rng(), size)
         with np.errstate(all="ignore"):
             here = compute(self._samples({}, noise))
-            return any(_differ(here, compute(self._samples(m, noise))) for m in self._moves())
+            moves = self._moves(self._held)
+            return any(_differ(here, compute(self._samples(move, noise))) for move in moves)
 
     def _on_another_sample(self) -> tuple[Self, Array]:
         """This experiment with the model of a simulated sample, and a few more such samples."""
@@ -209,7 +235,7 @@ class ParametricExperiment(BuiltInExperiment):
             if not np.allclose(other._samples({}, noise), samples, 1e-9, 0, equal_nan=True):
                 return "simulate"
             if differs_on(samples, self._compute, other._compute):
-                return self.statistic.name if is_method else "estimate"
+                return self.statistic.name if is_method else self._fitting_hooks
         return None
 
     def _fit_reads_the_data(self) -> bool:
@@ -315,33 +341,37 @@ class WaldExperiment(ParametricExperiment):
     def __init__(self, request: Request) -> None:
         if request.name is not None and not len(request.restriction):
             raise MMCError(f"Testing {request.name!r} needs a statistic: pass statistic=.")
+        super().__init__(request, self._described(request))
+
+    def _described(self, request: Request) -> Statistic:
         self.signed = len(request.restriction) == 1
         if self.signed:
-            super().__init__(request, Statistic(self._of_sample, "Wald t", "absolute"))
-        else:
-            super().__init__(request, Statistic(self._of_sample, "Wald"))
+            return Statistic(self._of_sample, "Wald t", "absolute")
+        return Statistic(self._of_sample, "Wald")
+
+    def _of_fit(self, endog: Array, fit: Estimate) -> float:
+        return wald(fit.params, fit.cov, self.request.restriction)
 
     def _of_sample(self, endog: Array, restriction: Restriction) -> float:
-        fit = self._refit(endog)
-        return wald(fit.params, fit.cov, restriction)
+        return self._of_fit(endog, self._refit(endog))
 
-    def _of_fits(self, fits: list[Estimate | None]) -> Array:
+    def _of_fits(self, samples: Array, fits: list[Estimate | None]) -> Array:
         def statistic(row: int) -> float:
             fit = fits[row]
-            return np.nan if fit is None else wald(fit.params, fit.cov, self.request.restriction)
+            return np.nan if fit is None else self._of_fit(samples[row], fit)
 
         return one_at_a_time(statistic, len(fits))
 
     def _compute(self, samples: Array, must_work: bool = False) -> Array:
         if must_work:
             return super()._compute(samples, must_work)
-        return self._of_fits(self._refit_all(samples))
+        return self._of_fits(samples, self._refit_all(samples))
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         samples = self._samples(theta, noise)
         fits = self._refit_all(samples)
         misfits = one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))
-        return self._of_fits(fits), misfits
+        return self._of_fits(samples, fits), misfits
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         count = len(self.request.restriction)

@@ -113,7 +113,7 @@ class Request:
         As the user gave it. `choose_statistic` checks it.
     alternative : str or None
     errors
-        The law of the errors. Has ``is_normal``, and prints as words.
+        The law of the errors. Has ``is_normal`` and ``is_known``, and prints as words.
     options : dict
         Those of the model's ``test_options`` that the user gave.
 

@@ -12,7 +12,7 @@ from mmcmodels.base import overrides, slips
 from mmcmodels.base.arguments import Arguments, OwnStatistic
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.hooks import HookedModel
-from mmcmodels.base.parametric import ParametricExperiment
+from mmcmodels.base.parametric import ParametricExperiment, checking_rng
 from mmcmodels.base.request import Request, Statistic, marked_statistics
 from mmcmodels.base.restriction import Hypothesis, Restriction, expand, parse, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
@@ -25,7 +25,7 @@ from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import run_mc, run_mmc
 from mmcmodels.engine.search.objective import Sequel
 from mmcmodels.engine.settings import Settings
-from mmcmodels.engine.user_functions import name_of
+from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, name_of
 from mmcmodels.induced.combine import InducedResult
 
 Described = TypeVar("Described", bound=Experiment | Subtests)
@@ -44,10 +44,27 @@ def _resolve_statistic(
     return statistic
 
 
-def _check_limits(model: HookedModel, restriction: Restriction) -> None:
-    for name, value in restriction.fixed.items():
+def _can_simulate(request: Request) -> bool:
+    """Whether the null gives proper samples, as no GARCH effect does and no variance does not."""
+    model = request.results.model
+    if type(model).__module__.startswith("mmcmodels."):
+        return False  # the library's models say so in closed_limits
+    try:
+        with np.errstate(all="ignore"):
+            params = model.null_estimate(request)[0]
+            params.update(request.restriction.fixed)
+            samples = np.asarray(model.simulate(params, model.draw(checking_rng(), 20)))
+    except NUMERICAL_FAILURES:
+        return False
+    return bool(np.isfinite(samples).all() and np.ptp(samples, axis=0).any())
+
+
+def _check_limits(request: Request) -> None:
+    model = request.results.model
+    for name, value in request.restriction.fixed.items():
         low, high = model.param_limits(name)
-        if not (low <= value <= high if model.closed_limits else low < value < high):
+        is_on_edge = value in (low, high) and (model.closed_limits or _can_simulate(request))
+        if not (low < value < high or is_on_edge):
             raise NotAvailableError(
                 f"The hypothesis sets {name} to {value:g}, but it must lie between {low:g} and "
                 f"{high:g}."
@@ -73,9 +90,7 @@ def _read(
             f"conf_set({hypothesis!r})."
         )
     hypothesis = expand(hypothesis, names, combinations, by_name=True)
-    restriction = parse(hypothesis, names, [*model.hypotheses, *combinations])
-    _check_limits(model, restriction)
-    return None, restriction
+    return None, parse(hypothesis, names, [*model.hypotheses, *combinations])
 
 
 @dataclass(frozen=True)
@@ -100,9 +115,13 @@ class Runner:
             restriction=restriction,
             statistic=_resolve_statistic(model, arguments.statistic),
             alternative=arguments.settings.alternative,
-            errors=arguments.errors or overrides.own_law(model) or NORMAL,
+            errors=NORMAL,
             options=arguments.options,
         )
+        if name is None:
+            _check_limits(request)
+        errors = arguments.errors or overrides.own_law(model) or model._default_errors(request)
+        request = dataclasses.replace(request, errors=errors)
         words = str(restriction) if name is None else f"{name}: {model.hypotheses[name]}"
         settings = dataclasses.replace(arguments.settings, hypothesis=words)
         return cls(model, request, arguments, settings)
@@ -131,7 +150,8 @@ class Runner:
         experiment = self._weakened(experiment)
         is_built_in = isinstance(experiment, BuiltInExperiment)
         if is_built_in and not isinstance(experiment, ParametricExperiment):
-            overrides.check_shortcut(request, takes_errors=experiment.noise_shape is not None)
+            takes_errors = experiment.noise_shape is not None or not request.errors.is_known
+            overrides.check_shortcut(request, takes_errors=takes_errors)
             experiment.notes += overrides.unused(self.model)
         has_own_noise = experiment.noise_shape is None or not is_built_in
         if isinstance(request.errors, overrides.OwnLaw) and has_own_noise:
@@ -139,6 +159,8 @@ class Runner:
         return with_errors(experiment, request.errors, lambda: request.results.innovations)
 
     def experiment(self) -> Experiment:
+        if not self.request.errors.is_known:
+            return self._adapted(self.model.shuffled_experiment(self.request))
         if isinstance(self.request.statistic, Statistic):
             return self._adapted(self.model.custom_experiment(self.request))
         return self._adapted(self.model.experiment(self.request))

@@ -52,6 +52,8 @@ class Subtests:
         Whether each part's level holds in finite samples.
     may_be_independent : bool
         Whether the user may assert that the parts are independent.
+    notes : tuple of str
+        Sentences for the foot of the result.
 
     Examples
     --------
@@ -70,6 +72,7 @@ class Subtests:
     assumptions: tuple[str, ...] = ()
     exact: bool = True
     may_be_independent: bool = False
+    notes: tuple[str, ...] = ()
 
     def _evaluate(self, levels_for: LevelsFor) -> _Evaluated:
         return _Evaluated(self.parts)
@@ -247,6 +250,7 @@ def run_induced(
         hypothesis=hypothesis,
         validity=validity,
         assumptions=tuple(dict.fromkeys(assumptions)),
+        notes=tuple(subtests.notes),
         nuisance=evaluated.nuisance,
         nsim=None if simulated is None else simulated.nsim,
         seed=None if simulated is None else simulated.seed,
