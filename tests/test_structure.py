@@ -63,6 +63,7 @@ def test_no_files_import_one_another_even_for_annotations():
 
 def test_every_model_has_the_same_files():
     packages = [path for path in (ROOT / "mmcmodels" / "models").glob("[a-z]*") if path.is_dir()]
+    packages.remove(ROOT / "mmcmodels" / "models" / "shuffled")  # shared by several
     needed = ("model.py", "results.py", "experiments.py")
     assert packages and [p / n for p in packages for n in needed if not (p / n).exists()] == []
 

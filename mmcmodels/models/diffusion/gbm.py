@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.model import gaussian_llf
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.data.time.calendar import label
 from mmcmodels.engine.experiment import Experiment
@@ -18,6 +18,7 @@ from mmcmodels.models.diffusion.gbm_experiments import DriftRatio, JointRatio, V
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.results import GBMResults
 from mmcmodels.models.ols import diagnostics
+from mmcmodels.models.shuffled.residuals import ShuffledResiduals, with_power
 
 
 class GBM(Diffusion):
@@ -96,13 +97,34 @@ class GBM(Diffusion):
         return self.endog[0] * np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1))
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
+        if not request.errors.is_known:  # the experiment words that law
+            return ("the errors are the log returns less a constant",)
         return (f"the log returns are i.i.d. and {request.errors}",)
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         centred = self.returns.values - self.returns.mean
-        return diagnostics.ResidualExperiment(
-            chosen, centred, self._constant, self.assumptions(request)
-        )
+        assumptions = self.assumptions(request)
+        plain = diagnostics.ResidualExperiment(chosen, centred, self._constant, assumptions)
+        if not request.errors.is_known:
+            ones = np.ones((self.nobs, 1))
+            return ShuffledResiduals(request, plain, self.returns.values, ones, ["mean return"])
+        if request.name == "independence" and request.errors.is_normal:
+            plain.notes = (
+                "Fat tails alone can trip this test. errors='exchangeable' allows for any law.",
+            )
+        return plain
+
+    def _diagnostic_names(self, request: Request) -> tuple[str, ...]:
+        names = super()._diagnostic_names(request)
+        return names if request.errors.is_known else with_power(request, names)
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        if request.name not in Diffusion.hypotheses or isinstance(request.statistic, Statistic):
+            raise NotAvailableError(
+                f"errors={request.errors.label!r} serves the built-in tests of 'independence' "
+                "alone: rearranging returns says nothing of sigma, on which mu depends too."
+            )
+        return Diffusion.experiment(self, request)
 
     def _parameter_experiment(self, request: Request) -> Experiment:
         restriction = request.restriction

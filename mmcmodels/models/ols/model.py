@@ -1,5 +1,6 @@
 """Ordinary least squares with exact tests under any error law."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import ClassVar, Self
@@ -8,30 +9,54 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression import linear_model
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import LinearModel, gaussian_llf
-from mmcmodels.base.request import Request
+from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
-from mmcmodels.base.subtests import BuiltInSubtests, Subtests
-from mmcmodels.core.errors import MMCError, quietly, warn
+from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
+from mmcmodels.core.errors import MMCError, NotAvailableError, quietly, warn
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
 from mmcmodels.induced.combine import Subtest
+from mmcmodels.models.clustered import ClusteredModel, CovType
 from mmcmodels.models.ols import diagnostics
 from mmcmodels.models.ols.experiments import Coefficients
 from mmcmodels.models.ols.results import UNCENTRED, OLSResults
 from mmcmodels.models.regression import classical_test
+from mmcmodels.models.shuffled.by_cluster import cluster_estimates
+from mmcmodels.models.shuffled.coefficients import ROBUST, Problem, shuffled_test
+from mmcmodels.models.shuffled.residuals import ShuffledResiduals, with_power
+
+_FEW_CLUSTERS = 12
 
 
 def _statistics_for(request: Request) -> tuple[str, ...]:
-    return diagnostics.BY_HYPOTHESIS.get(str(request.name), tuple(diagnostics.TESTED_BY))
+    names = diagnostics.BY_HYPOTHESIS.get(str(request.name), tuple(diagnostics.TESTED_BY))
+    return names if request.errors.is_known else with_power(request, names)
 
 
-class OLS(LinearModel):
+def _asks_for_robust(request: Request) -> bool:
+    return str(request.statistic).lower().replace("_", "-") in ROBUST
+
+
+class OLS(ClusteredModel):
     """Linear regression, with exact tests of its coefficients and exact diagnostics.
 
-    The arguments are those of `Model`. Tests take the option ``lags``.
+    ``fit(cov_type=...)`` takes ``"nonrobust"``, ``"HC0"`` to ``"HC3"`` or ``"cluster"``, and
+    ``use_t``, as in statsmodels. With `groups` or a robust covariance, tests of the coefficients
+    default to ``errors="symmetric"``. Diagnostics take the option ``lags``.
+
+    Parameters
+    ----------
+    endog, exog, time, missing, extra
+        As for `Model`.
+    groups : array_like or str, optional
+        A label for each row, or in ``from_formula`` a column's name. Clusters are then the
+        independent units, and standard errors are clustered.
 
     Examples
     --------
@@ -52,7 +77,7 @@ class OLS(LinearModel):
         "no_outliers": "no row is an outlier",
         "specification": "all the assumptions on the errors hold",
     }
-    statistics = ("t", "f", *diagnostics.TESTED_BY, "combined")
+    statistics = ("t", "f", *diagnostics.TESTED_BY, "combined", *ROBUST)
     test_options = ("lags",)
 
     @classmethod
@@ -73,8 +98,8 @@ class OLS(LinearModel):
             raise MMCError(f"from_results takes results fitted by least squares; got {kind}.")
         if results.cov_type != "nonrobust":
             raise MMCError(
-                f"These results use cov_type={results.cov_type!r}, but exact tests assume "
-                "independent errors of one variance. Fit again without it."
+                f"These results use cov_type={results.cov_type!r}, which a model does not keep. "
+                "Use mmc.from_statsmodels(results)."
             )
         index = source.data.row_labels
         exog = pd.DataFrame(source.exog, index, source.exog_names)
@@ -110,12 +135,14 @@ class OLS(LinearModel):
             raise MMCError("OLS needs at least one regressor. For a mean, use 'y ~ 1'.")
         super().check_sample()
 
-    def estimate(self, endog: Array) -> Estimate:
+    def estimate(
+        self, endog: Array, cov_type: CovType | None = None, use_t: bool | None = None
+    ) -> Estimate:
         design = self.design
         scale = design.scale(endog)
         total = sum_squares(endog - endog.mean() if self.k_constant else endog)
         label = "R-squared" if self.k_constant else UNCENTRED
-        return Estimate(
+        fit = Estimate(
             design.params(endog),
             design.cov(scale),
             method="least squares",
@@ -124,19 +151,59 @@ class OLS(LinearModel):
             df=design.df,
             details={"Df Residuals": design.df, label: float(1 - scale * design.df / total)},
         )
+        resid = design.resid(endog)
+        return self._with_covariance(fit, design.basis, resid, design.to_params, cov_type, use_t)
+
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        return (endog - self.predict(params)) / np.sqrt(params["sigma2"])
+
+    def _default_errors(self, request: Request) -> ErrorLaw:
+        if not len(request.restriction):  # a diagnostic's null is the classical model
+            return NORMAL
+        return SYMMETRIC if _asks_for_robust(request) else super()._default_errors(request)
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         return self.predict(params) + np.sqrt(params["sigma2"]) * noise
 
-    def assumptions(self, request: Request) -> tuple[str, ...]:
-        return (f"the errors are i.i.d. and {request.errors}", *self._exogeneity)
-
     def _residual_experiment(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         resid = self.design.resid(self.endog)
         basis = self.design.basis
-        return diagnostics.ResidualExperiment(chosen, resid, basis, self.assumptions(request))
+        plain = diagnostics.ResidualExperiment(chosen, resid, basis, self.assumptions(request))
+        if request.errors.is_known:
+            return plain
+        if self._units is not None:
+            raise NotAvailableError(
+                "Clusters allow for any dependence and any variances within them, so they leave "
+                f"nothing of {request.name!r} to test. Make the model without groups."
+            )
+        return ShuffledResiduals(request, plain, self.endog, self.exog, self.exog_names)
+
+    def _shuffled_coefficients(self, request: Request, restriction: Restriction) -> Experiment:
+        classical = ("t", "f") if len(restriction) == 1 else ("f",)
+        statistic = request.choose_statistic(*ROBUST, *classical)
+        name = ", ".join(restriction.sides())
+        problem = Problem(self.design, self.endog, restriction, self.clusters, name)
+        signed = len(restriction) == 1 and statistic != "f"
+        experiment = shuffled_test(request, problem, statistic, signed=signed)
+        experiment.assumptions += self.assumptions(request)
+        side = request.alternative if signed else None
+        ratio, test = classical_test(self.design, self.endog, restriction, side)
+        experiment.usual["OLS"] = (ratio if signed else test.statistic, test.pvalue)
+        is_few = self._units is not None and self._units.max() < _FEW_CLUSTERS
+        if is_few and experiment.space is not None and not experiment.notes:
+            experiment.notes = (
+                "With so few clusters the maximum costs much power. If each cluster can estimate "
+                "the effect alone, statistic='by-cluster' is exact without one.",
+            )
+        return experiment
 
     def _coefficients(self, request: Request, restriction: Restriction) -> Experiment:
+        if not request.errors.is_known:
+            return self._shuffled_coefficients(request, restriction)
+        if _asks_for_robust(request):
+            raise MMCError(
+                f"statistic={request.statistic!r} is for errors='symmetric' or 'exchangeable'."
+            )
         choices = ("t", "f") if len(restriction) == 1 else ("f",)
         signed = request.choose_statistic(*choices) == "t"
         experiment = Coefficients(self.design, self.endog, restriction, signed=signed)
@@ -154,6 +221,21 @@ class OLS(LinearModel):
         chosen = diagnostics.choose(request, names, self.design.basis, combined=is_overall)
         return self._residual_experiment(request, chosen)
 
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        is_built_in = len(request.restriction) or request.name in OLS.hypotheses
+        if isinstance(request.statistic, Statistic) or not is_built_in:
+            return super().shuffled_experiment(request)
+        return OLS.experiment(self, request)
+
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
+        scan = super().scan(results, name, method)
+        if self._units is None:
+            return scan
+        row = (np.array([self.param_names]) == name).astype(float)
+        own = cluster_estimates(self.exog, self.endog, row, self._units)
+        # The set of the statistic "by-cluster" lies around these, wherever the pooled estimate is.
+        return scan if np.isnan(own).any() else dataclasses.replace(scan, extra=[own.mean()])
+
     def subtests(self, request: Request) -> Subtests:
         """One test a restriction, or one a diagnostic."""
         restriction = request.restriction
@@ -163,6 +245,8 @@ class OLS(LinearModel):
             return diagnostics.each_alone(request, names, self.design.basis, build)
         if not len(restriction):
             return super().subtests(request)
+        if len(restriction) == 1 and not request.errors.is_known:
+            raise NotAvailableError("One restriction leaves nothing to combine. Use mmc_test.")
         parts: dict[str, Subtest | Experiment] = {}
         for row in map(restriction.row, range(len(restriction))):
             if request.errors.is_normal:
@@ -170,6 +254,5 @@ class OLS(LinearModel):
                 parts[str(row)] = test
             else:
                 parts[str(row)] = self._coefficients(request, row)
-        return BuiltInSubtests(
-            parts, self.assumptions(request), exact_because="each t ratio is pivotal"
-        )
+        reason = "each t ratio is pivotal" if request.errors.is_known else EACH_IS_SIMULATED
+        return BuiltInSubtests(parts, self.assumptions(request), exact_because=reason)

@@ -1,0 +1,100 @@
+"""Linear models with clusters and robust covariances, under statsmodels' names."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.model import LinearModel
+from mmcmodels.base.request import Request
+from mmcmodels.core.arguments import check_choice
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import sum_squares
+from mmcmodels.core.types import Array, Missing, Rows
+from mmcmodels.data.clusters import Clusters
+from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
+from mmcmodels.models.shuffled.null_errors import unit_sums
+
+CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"]
+COVARIANCE = "Covariance Type"  # its label in a summary
+_POWERS = {"HC2": 0.5, "HC3": 1.0}
+
+
+def robust_scores(basis: Array, resid: Array, kind: CovType, units: Array | None) -> Array:
+    """Rows whose cross-products are the covariance of ``basis.T @ errors``."""
+    rows, count = basis.shape
+    scores = basis * resid[:, None]
+    if kind == "cluster":
+        assert units is not None
+        scores = unit_sums(scores, units)
+        return scores * np.sqrt(len(scores) / (len(scores) - 1) * (rows - 1) / (rows - count))
+    if kind == "HC1":
+        return scores * np.sqrt(rows / (rows - count))
+    room = 1 - sum_squares(basis)
+    # A row that fits itself has no residual to scale up.
+    return scores / np.where(room > 1e-10, room, np.inf)[:, None] ** _POWERS.get(kind, 0.0)
+
+
+class ClusteredModel(LinearModel):
+    row_arguments: ClassVar[tuple[str, ...]] = ("groups",)
+    _cov_types: ClassVar[Sequence[CovType]] = get_args(CovType)
+    _units: Array | None = None  # each row's cluster, numbered from zero
+
+    def __init__(
+        self,
+        endog: Rows,
+        exog: Rows | None = None,
+        *,
+        time: Rows | None = None,
+        missing: Missing = "drop",
+        extra: Mapping[str, Rows | None] | None = None,
+        groups: Rows | None = None,
+    ) -> None:
+        clusters = None if groups is None else Clusters(groups)
+        if clusters is not None:
+            extra = {**(extra or {}), "groups": clusters.codes}
+        super().__init__(endog, exog, time=time, missing=missing, extra=extra)
+        if clusters is not None:
+            self.clusters = clusters.of_rows(self.extra["groups"])
+            self._units = pd.factorize(self.clusters, sort=True)[0]
+
+    def _cov_type(self, given: CovType | None) -> CovType:
+        if given is None:
+            return "nonrobust" if self._units is None else "cluster"
+        if given == "cluster" and self._units is None:
+            raise MMCError("cov_type='cluster' needs clusters: make the model with groups=.")
+        return check_choice("cov_type", given, self._cov_types)
+
+    def _with_covariance(
+        self,
+        fit: Estimate,
+        basis: Array,
+        resid: Array,
+        to_params: Array,
+        cov_type: CovType | None,
+        use_t: bool | None,
+    ) -> Estimate:
+        """The estimates' errors are ``to_params @ basis.T @ errors``."""
+        kind = self._cov_type(cov_type)
+        if kind != "nonrobust":
+            half = robust_scores(basis, resid, kind, self._units) @ to_params.T
+            details = fit.details | {COVARIANCE: kind}
+            fit = dataclasses.replace(fit, cov=half.T @ half, details=details)
+        if kind == "cluster":
+            count = len(half)
+            fit = dataclasses.replace(fit, df=count - 1, details=fit.details | {"Clusters": count})
+        if use_t is None:  # statsmodels refers robust ratios to the normal law
+            use_t = cov_type in (None, "nonrobust")
+        return fit if use_t else dataclasses.replace(fit, df=None)
+
+    def _default_errors(self, request: Request) -> ErrorLaw:
+        is_robust = self._units is not None or COVARIANCE in request.results.estimate.details
+        return SYMMETRIC if is_robust else NORMAL
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        if not request.errors.is_known:  # the experiment words that law
+            return self._exogeneity
+        return (f"the errors are i.i.d. and {request.errors}", *self._exogeneity)

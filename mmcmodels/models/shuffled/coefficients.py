@@ -1,0 +1,121 @@
+"""From a request on a regression's coefficients to the test that rearranges its errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.core.errors import NotAvailableError, warn
+from mmcmodels.core.linalg import Design, span
+from mmcmodels.core.types import Array
+from mmcmodels.engine.pvalues import fit_ranks
+from mmcmodels.engine.shuffles import Shuffle, SignFlips, shuffle_for
+from mmcmodels.models.shuffled import weak_designs
+from mmcmodels.models.shuffled.by_cluster import ByCluster
+from mmcmodels.models.shuffled.null_errors import (
+    Endogenous,
+    NullErrors,
+    is_spanned,
+    without_unmoved,
+)
+from mmcmodels.models.shuffled.ratio import Regression, ShuffledRatio, Variance
+
+ROBUST = ("robust", "sandwich", "by-cluster")
+_MANY_PARAMETERS = 15
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The test of `restriction` in the regression of ``y - endogenous @ θ`` on `design`.
+
+    `clusters` has a label for each row. `name` is what a single restriction concerns.
+    """
+
+    design: Design
+    y: Array
+    restriction: Restriction
+    clusters: Array | None
+    name: str
+    endogenous: Endogenous | None = None
+
+
+def prefers_two_stages(shuffle: Shuffle) -> bool:
+    """With very few rearrangements, the first stage could rule nothing out at 5%."""
+    least_fit = weak_designs.least_pvalue(shuffle, None) * shuffle.ways
+    return least_fit / fit_ranks(int(shuffle.ways) - 1) <= weak_designs.LEVEL
+
+
+def require_a_centre(shuffle: Shuffle, whole: Array, free: Array) -> None:
+    """`whole` and `free` are orthonormal bases, of all regressors and of the untested ones."""
+    ones = np.ones((len(whole), 1))
+    if not isinstance(shuffle, SignFlips) and is_spanned(ones, whole) > is_spanned(ones, free):
+        raise NotAvailableError(
+            "Exchangeable errors may have any mean, so they allow no test that involves the "
+            "intercept. Use errors='symmetric'."
+        )
+
+
+def _by_cluster(problem: Problem, shuffle: Shuffle) -> ByCluster:
+    if problem.clusters is None or not isinstance(shuffle, SignFlips):
+        raise NotAvailableError("statistic='by-cluster' needs groups= and errors='symmetric'.")
+    labels: Sequence[object] = pd.factorize(problem.clusters, sort=True)[1].tolist()
+    return ByCluster(problem.design.matrix, problem.y, problem.restriction, shuffle, labels)
+
+
+def _ratio(
+    problem: Problem, shuffle: Shuffle, statistic: str, signed: bool
+) -> tuple[ShuffledRatio, str]:
+    """The experiment, and a warning if the design leaves it no power."""
+    design = problem.design
+    restriction = problem.restriction
+    split = design.split(restriction.matrix, restriction.values)
+    require_a_centre(shuffle, design.basis, split.free)
+    names, offset, to_params = restriction.solved
+    free = pd.DataFrame(design.matrix @ to_params, columns=names)
+    y = problem.y - design.matrix @ offset
+    errors = NullErrors(y, free, shuffle, problem.endogenous)
+    untested = split.free
+    tested = split.tested
+    if isinstance(shuffle, SignFlips):  # fixed effects then cost nothing
+        untested = errors.anchors
+        tested = without_unmoved(tested, split.free, shuffle)
+    basis, triangle = np.linalg.qr(np.hstack([untested, tested]))
+    basis *= np.sign(np.diag(triangle))
+    tested = basis[:, untested.shape[1] :]
+    variance = cast(Variance, statistic if statistic in ROBUST else "classical")
+    regression = Regression(basis, tested, design.df)
+    experiment = ShuffledRatio(errors, regression, shuffle, variance, signed=signed)
+    experiment.statistic_moves = problem.endogenous is not None
+    if prefers_two_stages(shuffle) and errors.anchors.size:
+        experiment.default_nuisance = "two-stage"
+    experiment._can_rule_out = bool(errors.anchors.size)
+    if len(restriction) > 1:
+        return experiment, ""
+    return experiment, weak_designs.too_narrow(tested[:, 0], span(untested), shuffle, problem.name)
+
+
+def shuffled_test(
+    request: Request, problem: Problem, statistic: str, *, signed: bool
+) -> ShuffledRatio | ByCluster:
+    """Any statistic but those of `ROBUST` has the classical variance."""
+    shuffle = shuffle_for(request.errors, len(problem.y), problem.clusters)
+    experiment: ShuffledRatio | ByCluster
+    narrow = ""
+    if statistic == "by-cluster":
+        experiment = _by_cluster(problem, shuffle)
+    else:
+        experiment, narrow = _ratio(problem, shuffle, statistic, signed)
+    experiment.assumptions = (shuffle.assumption,)
+    if obstacle := weak_designs.too_few(shuffle, request.alternative) or narrow:
+        experiment.notes = (obstacle,)
+        warn(obstacle)
+    elif experiment.space is not None and experiment.space.dim >= _MANY_PARAMETERS:
+        experiment.notes = (
+            f"Among {experiment.space.dim} nuisance parameters the search can fit the replications "
+            "themselves, which raises the MMC p-value. A larger nsim then adds power.",
+        )
+    return experiment

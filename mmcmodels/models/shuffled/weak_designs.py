@@ -1,0 +1,85 @@
+"""Designs in which a test that allows for unequal variances can hardly reject."""
+
+import numpy as np
+
+from mmcmodels.core.linalg import residuals, span
+from mmcmodels.core.types import Array
+from mmcmodels.engine.shuffles import Shuffle, SignFlips
+from mmcmodels.models.shuffled.null_errors import unit_sums
+
+LEVEL = 0.05
+_FEW = 4  # the signs of so few units all agree too often for a test at that level
+_DOMINANT = 0.9
+
+
+def least_pvalue(shuffle: Shuffle, alternative: str | None) -> float:
+    """Flipping every sign changes no statistic that is blind to sides."""
+    is_blind = isinstance(shuffle, SignFlips) and alternative not in ("less", "greater")
+    return (2 if is_blind or alternative == "two-sided" else 1) / shuffle.ways
+
+
+def too_few(shuffle: Shuffle, alternative: str | None) -> str:
+    least = least_pvalue(shuffle, alternative)
+    if least <= LEVEL:
+        return ""
+    return (
+        f"With {shuffle.count} {shuffle.noun}s this test can never reject at 5%: its smallest "
+        f"p-value is {min(least, 1):.3g}, whatever nsim."
+    )
+
+
+def _squares(column: Array, units: Array) -> Array:
+    return unit_sums(column[:, None] ** 2, units)[:, 0]
+
+
+def _carriers(tested: Array, free: Array, units: Array) -> int | None:
+    """The number of units without which the effect is not identified, if they are few.
+
+    Reweighted least squares on the other regressors drives the tested one to zero wherever it can.
+    """
+    sparsest = tested
+    for softness in np.geomspace(1, 1e-6, 8 if free.size else 0):
+        lengths = np.sqrt(_squares(sparsest, units))
+        roots = (lengths + softness * lengths.mean())[units] ** -0.5
+        weighted = free * roots[:, None]
+        fit = np.linalg.solve(weighted.T @ weighted, (tested * roots) @ weighted)
+        sparsest = tested - free @ fit
+    squares = _squares(sparsest, units)
+    leading = np.argsort(-squares)[:_FEW]
+    if squares[leading].sum() < _DOMINANT * squares.sum():
+        return None
+    for count in range(1, len(leading) + 1):
+        rest = ~np.isin(units, leading[:count])
+        if np.count_nonzero(rest) <= free.shape[1]:  # so few rows identify nothing anyway
+            return None
+        basis = span(free[rest], rescale=False)
+        if np.linalg.norm(residuals(tested[rest], basis)) < 1e-8:
+            return count
+    return None
+
+
+def too_narrow(tested: Array, free: Array, shuffle: Shuffle, name: str) -> str:
+    """For one restriction, from its direction and an orthonormal basis of the untested ones."""
+    noun = shuffle.noun
+    count = _carriers(tested, free, shuffle.units)
+    if not isinstance(shuffle, SignFlips):
+        if count != 1 or shuffle.count >= 1 / LEVEL:
+            return ""
+        return (
+            f"One {noun} of {shuffle.count} decides {name}, so this test rejects at 5% only by "
+            "chance, however large the effect."
+        )
+    if count is not None:
+        few = f"One {noun} decides" if count == 1 else f"Only {count} {noun}s decide"
+        return (
+            f"{few} {name}. An effect there cannot be told from a large error, so this test will "
+            "seldom or never reject, however large the effect. errors='exchangeable' assumes more, "
+            "and may."
+        )
+    share = _squares(tested, shuffle.units).max()
+    if share < _DOMINANT:
+        return ""
+    return (
+        f"One {noun} has {share:.0%} of the weight in the estimate of {name}, so this test has "
+        "little power."
+    )
