@@ -34,6 +34,8 @@ from mmcmodels.models.diffusion.gbm import GBM
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
 from mmcmodels.models.diffusion.results import DiffusionResults, GBMResults
+from mmcmodels.models.iv.model import IV
+from mmcmodels.models.iv.results import IVResults
 from mmcmodels.models.ma.model import MARegression
 from mmcmodels.models.ma.results import MAResults
 from mmcmodels.models.ols.model import OLS
@@ -50,6 +52,7 @@ __version__ = "1.0.0"
 __all__ = [
     "CMR",
     "GBM",
+    "IV",
     "OLS",
     "SURE",
     "ARRegression",
@@ -72,6 +75,7 @@ __all__ = [
     "ExerciseBoundaryResults",
     "Experiment",
     "GBMResults",
+    "IVResults",
     "InducedResult",
     "IntersectionResult",
     "MARegression",

@@ -1,0 +1,381 @@
+"""A regression with endogenous regressors and instruments for them."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.parametric import wald, wald_pvalue
+from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
+from mmcmodels.core.arguments import check_choice, listing
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.linalg import Design, sum_squares
+from mmcmodels.core.types import Array, Frame, Missing, Rows, Subset
+from mmcmodels.data.columns import numeric_table
+from mmcmodels.data.environment import EvalEnv, caller_namespace
+from mmcmodels.data.exogeneity import find_lag
+from mmcmodels.data.formula_data import FormulaData
+from mmcmodels.data.sample import check_rank, is_labelled, read_tables
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.induced.combine import f_subtest, f_tail
+from mmcmodels.models.clustered import ClusteredModel, CovType, robust_scores
+from mmcmodels.models.iv import formulas
+from mmcmodels.models.iv.estimation import METHODS, Estimator, canonical, k_class
+from mmcmodels.models.iv.experiments import PIVOTAL, AndersonRubin, ConditionalLR, Usual, bound_note
+from mmcmodels.models.iv.null import ReducedNull
+from mmcmodels.models.iv.results import WEAK, IVResults
+from mmcmodels.models.shuffled.coefficients import Problem, shuffled_test
+from mmcmodels.models.shuffled.null_errors import Endogenous
+
+_NO_SIMULATION = (
+    "IV takes no statistic of your own: it has no model of the endogenous regressors, so it cannot "
+    "simulate samples."
+)
+
+
+def _named(values: Rows | None, what: str, stem: str) -> pd.DataFrame | dict[str, Array]:
+    """With names for its columns, and with labels for its rows only if it had them."""
+    if values is None:
+        raise MMCError(f"IV needs {what}. Without endogenous regressors, use OLS.")
+    table = numeric_table(values, what, stem)
+    if not table.shape[1]:
+        raise MMCError(f"{what} must have at least one column.")
+    return table if is_labelled(values) else {name: table[name].to_numpy() for name in table}
+
+
+class IV(ClusteredModel):
+    """y = Xγ + Wβ + u, where W may be correlated with u but X and the instruments are not.
+
+    ``fit(method=...)`` takes ``"2sls"`` (the default) or ``"liml"``, ``use_t``, and a ``cov_type``
+    of ``"nonrobust"``, ``"HC0"``, ``"HC1"`` or ``"cluster"``. The statistics are
+    ``"anderson-rubin"``, the default, which is exact however weak the instruments, and ``"clr"``.
+    The named hypothesis is ``"overidentification"``.
+
+    Parameters
+    ----------
+    endog : array_like
+    exog : array_like or None
+        The exogenous regressors, with the constant.
+    endogenous : array_like
+    instruments : array_like
+        Those that are no regressors; at least as many as `endogenous` has columns.
+    time, missing, groups
+        As for `OLS`.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> copper = sm.datasets.copper.load_pandas().data
+    >>> price = "[COPPERPRICE ~ INVENTORYINDEX + TIME]"
+    >>> demand = f"WORLDCONSUMPTION ~ INCOMEINDEX + ALUMPRICE + {price}"
+    >>> res = mmc.IV.from_formula(demand, copper).fit()
+    >>> round(res.induced_test("COPPERPRICE = 0").pvalue, 4)
+    0.0091
+    """
+
+    title = "Instrumental variables"
+    results_class = IVResults
+    exogenous_regressors = False
+    hypotheses: ClassVar[Mapping[str, str]] = {
+        "overidentification": "some coefficients leave errors that no instrument explains"
+    }
+    statistics = ("anderson-rubin", "clr")
+    _cov_types = ("nonrobust", "HC0", "HC1", "cluster")
+    _text: str | None = None
+    _lagged_term: str | None = None
+
+    def __init__(
+        self,
+        endog: Rows,
+        exog: Rows | None,
+        endogenous: Rows,
+        instruments: Rows,
+        *,
+        time: Rows | None = None,
+        missing: Missing = "drop",
+        groups: Rows | None = None,
+    ) -> None:
+        tables = read_tables(
+            {
+                "endog": endog,
+                "exog": exog,
+                "endogenous": _named(endogenous, "endogenous", "w"),
+                "instruments": _named(instruments, "instruments", "z"),
+            }
+        )
+        self.endogenous_names = list(tables["endogenous"])
+        self.instrument_names = list(tables["instruments"])
+        names = pd.Index([name for table in tables.values() for name in table])
+        if names.has_duplicates:
+            raise MMCError(
+                f"{names[names.duplicated()][0]!r} has two parts in the model. Give each variable "
+                "once: exogenous regressors serve as their own instruments."
+            )
+        regressors = pd.concat([tables.get("exog"), tables["endogenous"]], axis=1)
+        self._included = regressors.shape[1] - len(self.endogenous_names)
+        extra = {"instruments": tables["instruments"]}
+        super().__init__(
+            tables["endog"], regressors, time=time, missing=missing, extra=extra, groups=groups
+        )
+        rows = self.sample.positions if self.sample.time is not None else slice(None)
+        explained = pd.concat([tables["endog"], tables["endogenous"]], axis=1)
+        exogenous = pd.concat([tables.get("exog"), tables["instruments"]], axis=1)
+        self._flag_endogenous(find_lag(explained.iloc[rows], exogenous.iloc[rows]))
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Frame,
+        subset: Subset | None = None,
+        *,
+        eval_env: EvalEnv = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Make the model from a formula such as ``"y ~ x + [w ~ z1 + z2]"``.
+
+        It has an intercept unless it says ``- 1``. The arguments are those of `Model.from_formula`.
+        """
+        namespace = caller_namespace(eval_env)
+        source = FormulaData(data, subset, kwargs.pop("time", None), namespace, time_series=False)
+        parts = formulas.evaluate(formula, source)
+        if kwargs.get("groups") is not None:
+            kwargs["groups"] = source.variables(kwargs["groups"], "groups")
+        if source.time is not None:
+            kwargs["time"] = source.time
+        model = cls(parts.endog, parts.exog, parts.endogenous, parts.instruments, **kwargs)
+        lagged = parts.reduced.lagged_term()
+        model._resume({"formulas": parts.structural, "text": formula, "lagged": lagged})
+        return model
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"text": self._text, "lagged": self._lagged_term}
+
+    def _resume(self, state: dict[str, Any]) -> None:
+        super()._resume(state)
+        self._text = state["text"]
+        self._lagged_term = state["lagged"]
+        self._flag_endogenous(self._lagged_term)
+
+    @property
+    def formula(self) -> str | None:
+        return self._text
+
+    @functools.cached_property
+    def _all_exogenous(self) -> Array:
+        return np.hstack([self.exog[:, : self._included], self.extra["instruments"]])
+
+    @functools.cached_property
+    def _reduced(self) -> Design:
+        return Design(self._all_exogenous)
+
+    @property
+    def _endogenous(self) -> Array:
+        return self.exog[:, self._included :]
+
+    def _canonical(self, columns: Array) -> tuple[Array, Array]:
+        free, tested = np.split(self._reduced.basis, [self._included], axis=1)
+        return canonical(columns, tested, free)
+
+    def rows_needed(self) -> int:
+        return self.exog.shape[1] + len(self.instrument_names) + 1
+
+    def check_sample(self) -> None:
+        if len(self.instrument_names) < len(self.endogenous_names):
+            raise MMCError(
+                f"The endogenous regressors {listing(self.endogenous_names)} need as many "
+                f"instruments; got {listing(self.instrument_names)}."
+            )
+        super().check_sample()
+        names = [*self.exog_names[: self._included], *self.instrument_names]
+        check_rank(self._all_exogenous, names, " in the first stage")
+        if self._canonical(self._endogenous)[0][0] < 1e-15:
+            raise MMCError(
+                f"The instruments explain nothing of some combination of "
+                f"{listing(self.endogenous_names)}, so no estimate exists."
+            )
+
+    def _first_stage(self, kind: CovType) -> Array:
+        design = self._reduced
+        count = len(self.instrument_names)
+        df = design.df if kind != "cluster" or self._units is None else self._units.max()
+        rows = []
+        for column in self._endogenous.T:
+            resid = design.resid(column)
+            gaps = (column @ design.basis)[self._included :]
+            cov = max(design.scale(column), 1e-300) * np.eye(count)
+            if kind != "nonrobust":
+                scores = robust_scores(design.basis, resid, kind, self._units)[:, self._included :]
+                cov = scores.T @ scores
+            ratio = np.nan
+            if np.linalg.matrix_rank(cov) == count:
+                ratio = gaps @ np.linalg.solve(cov, gaps) / count
+            share = sum_squares(gaps) / (sum_squares(gaps) + sum_squares(resid))
+            rows.append([share, ratio, float(f_tail(ratio, count, df))])
+        return np.array(rows)
+
+    def estimate(
+        self,
+        endog: Array,
+        method: Estimator = "2sls",
+        cov_type: CovType | None = None,
+        use_t: bool | None = None,
+    ) -> Estimate:
+        kappa = 1.0
+        if check_choice("method", method, METHODS) == "liml":
+            shares, _ = self._canonical(np.column_stack([endog, self._endogenous]))
+            kappa = float(1 / (1 - shares[0]))
+        design = Design(self.exog)
+        found = k_class(endog, design, self._reduced.basis, kappa)
+        resid = endog - self.exog @ found.params
+        scale = float(sum_squares(resid)) / design.df
+        stage = self._first_stage(self._cov_type(cov_type))
+        notes = [f"Instruments: {', '.join(self.instrument_names)}."]
+        if (stage[:, 1] < WEAK).any():
+            notes.append(
+                f"A first-stage F is below {WEAK}, so the standard errors may mislead. The "
+                "Anderson-Rubin test and set allow for weak instruments."
+            )
+        fit = Estimate(
+            found.params,
+            scale * found.unscaled_cov,
+            method=METHODS[method],
+            scale=scale,
+            df=design.df,
+            details={"Df Residuals": design.df} | ({"Kappa": kappa} if method == "liml" else {}),
+            notes=tuple(notes),
+            extra={"kappa": kappa, "first_stage": stage},
+        )
+        return self._with_covariance(fit, found.fitted, resid, found.to_params, cov_type, use_t)
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        raise NotAvailableError(_NO_SIMULATION)
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        raise NotAvailableError(_NO_SIMULATION)
+
+    @property
+    def _exogeneity(self) -> tuple[str, ...]:
+        return ("the instruments and the exogenous regressors are strictly exogenous",)
+
+    def _null(self, hypothesis: Restriction) -> ReducedNull:
+        if not len(hypothesis) and len(self.instrument_names) == len(self.endogenous_names):
+            raise NotAvailableError(
+                "The model is just identified, so it has no overidentifying restriction to test."
+            )
+        return ReducedNull(
+            self.endog, self.exog, self._included, self._reduced, self.instrument_names, hypothesis
+        )
+
+    def _usual(self, request: Request) -> Usual:
+        """The fit's own test."""
+        restriction = request.restriction
+        estimate = request.results.estimate
+        if not len(restriction):
+            resid = self.endog - self.exog @ estimate.params
+            share = sum_squares(resid @ self._reduced.basis) / sum_squares(resid)
+            df = len(self.instrument_names) - len(self.endogenous_names)
+            sargan = float(self.nobs * share)
+            return {"Sargan": (sargan, float(special.chdtrc(df, sargan)))}
+        if self._units is not None and len(restriction) > self._units.max():
+            return {}  # the clustered covariance is singular
+        value = wald(estimate.params, estimate.cov, restriction)
+        return {"Wald": (value, wald_pvalue(value, len(restriction), None))}
+
+    def _conditional(self, request: Request, null: ReducedNull) -> Experiment:
+        involved = request.restriction.involved
+        if involved != self.endogenous_names or not null.endogenous.empty:
+            raise NotAvailableError(
+                f"statistic='clr' needs a value for each of {listing(self.endogenous_names)}, and "
+                "no other restriction. Use 'anderson-rubin'."
+            )
+        if self._canonical(self._endogenous)[0][-1] > 1 - 1e-12:
+            raise NotAvailableError(
+                "statistic='clr' needs errors in the first stage, but the instruments explain a "
+                "combination of the endogenous regressors exactly. Use 'anderson-rubin'."
+            )
+        experiment = ConditionalLR(null, self._endogenous, self._usual(request))
+        experiment.assumptions = ("the errors have one variance", *self._exogeneity)
+        return experiment
+
+    def experiment(self, request: Request) -> Experiment:
+        null = self._null(request.restriction)
+        if request.choose_statistic("anderson-rubin", "clr") == "clr":
+            return self._conditional(request, null)
+        experiment = AndersonRubin(null, self._usual(request))
+        experiment.assumptions = self.assumptions(request)
+        return experiment
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        if isinstance(request.statistic, Statistic):
+            raise NotAvailableError(_NO_SIMULATION)
+        if request.choose_statistic("anderson-rubin", "clr") == "clr":
+            raise NotAvailableError(
+                "statistic='clr' assumes independent errors of one variance. Use 'anderson-rubin', "
+                "or pass errors='normal'."
+            )
+        null = self._null(request.restriction)
+        untested = None
+        if not null.endogenous.empty:
+            reach = max(null.strength, 1 / self.nobs) ** -0.5
+            untested = Endogenous(null.endogenous, null.liml, reach)
+        name = f"the effect of {self.instrument_names[0]}"
+        problem = Problem(
+            self._reduced, null.target, null.restriction, self.clusters, name, untested
+        )
+        experiment = shuffled_test(request, problem, "robust", signed=False)
+        experiment.statistic_name = f"Anderson-Rubin {experiment.statistic_name}"
+        experiment.assumptions += self._exogeneity
+        experiment.usual = self._usual(request)
+        return experiment
+
+    def subtests(self, request: Request) -> Subtests:
+        """The Anderson-Rubin test by its F law, with no simulation."""
+        request.require_normal_errors()
+        request.require_two_sided()
+        null = self._null(request.restriction)
+        test = f_subtest(null.f_ratio, null.count, self._reduced.df, self.nobs)
+        assumptions = self.assumptions(request)
+        return BuiltInSubtests(
+            {"Anderson-Rubin": test}, assumptions, notes=bound_note(null), exact_because=PIVOTAL
+        )
+
+    def _scan_of(self, row: Array) -> Scan:
+        """The same after any fit. The F ratio turns only at the canonical combinations."""
+        fit = IV.estimate(self, self.endog, cov_type="nonrobust")
+        center = float(row @ fit.params)
+        scale = float(np.sqrt(row @ fit.cov @ row))
+        combinations = self._canonical(np.column_stack([self.endog, self._endogenous]))[1]
+        included = Design(self.exog[:, : self._included])
+        turns = []
+        for combination in combinations[combinations[:, 0] != 0]:
+            slopes = -combination[1:] / combination[0]
+            others = included.params(self.endog - self._endogenous @ slopes)
+            turns.append(float(row @ np.append(others, slopes)))
+        return Scan(
+            center,
+            scale,
+            extra=[*turns, center - 1e6 * scale, center + 1e6 * scale],
+            if_empty=(
+                "Whatever the coefficients, the instruments explain the errors: the "
+                "overidentifying restrictions fail. Some instrument may belong in the equation."
+            ),
+            if_unbounded=(
+                "At this level the instruments may be irrelevant, and then any value fits. An "
+                "interval that is always bounded could not keep its coverage."
+            ),
+        )
+
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
+        return self._scan_of((np.array(self.param_names) == name).astype(float))
+
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        return self._scan_of(request.restriction.matrix[0])
