@@ -4,9 +4,9 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import growth, searches, sizes, speed
+from tests.benchmarks import growth, searches, sizes, speed, workers
 
-PARTS = {"speed": speed, "sizes": sizes, "growth": growth, "searches": searches}
+PARTS = {"speed": speed, "sizes": sizes, "workers": workers, "growth": growth, "searches": searches}
 
 if __name__ == "__main__":
     with threadpool_limits(1):

@@ -1,5 +1,6 @@
 """How often each search falls short of the maximum on the same draws, beside its time."""
 
+import itertools
 import time
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import signal
 import mmcmodels as mmc
 from mmcmodels.base.arguments import KEYWORDS
 from mmcmodels.engine.search.strategies import default_budget
-from tests.benchmarks import problems
+from tests.benchmarks import problems, searches_ma
 from tests.benchmarks.measure import duration, print_table
 
 SEEDS = 100
@@ -96,6 +97,13 @@ def _system(seed, equations):
     return res, hypothesis, dict(zip(covariance.names, point, strict=True))
 
 
+def _sign_flips(seed, columns):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(100), rng.standard_normal((100, columns))])
+    res = mmc.OLS(rng.standard_normal(100) * (0.3 + abs(x[:, 1])), x).fit(cov_type="HC3")
+    return res, "x1 = 0", dict.fromkeys(res.params.index.drop("x1"), 0.0)
+
+
 LONGER = 5  # times the default budget
 NSIM = 199
 LARGER = {  # a sample, and how many of them
@@ -105,6 +113,8 @@ LARGER = {  # a sample, and how many of them
     "A regressor, AR(12), T = 200": (lambda seed: _regressor(seed, 12, 200), 4),
     "SURE, three equations": (lambda seed: _system(seed, 3), 6),
     "SURE, five equations": (lambda seed: _system(seed, 5), 6),
+    "Sign flips, n = 100": (lambda seed: _sign_flips(seed, 6), 20),
+    "Sign flips, more regressors": (lambda seed: _sign_flips(seed, 14), 20),
 }
 LARGER_HEADER = [
     "Problem",
@@ -127,7 +137,8 @@ def larger_rows():
             start = time.perf_counter()
             test = res.mmc_test(hypothesis, **options)
             seconds += time.perf_counter() - start
-            budget = LONGER * default_budget(len(point))
+            is_ascent = test.search.startswith("ascent")  # whose points cost far less
+            budget = LONGER * (4000 if is_ascent else default_budget(len(point)))
             longer = res.mmc_test(hypothesis, max_evals=budget, **options).pvalue
             pvalues.append([test.pvalue, at_true_point(res, hypothesis, point, test), longer])
         found, true, longer = np.transpose(pvalues)
@@ -143,4 +154,4 @@ def larger_rows():
 
 def main():
     print_table(["Problem", "Search", "Time", f"Misses in {SEEDS}", "Worst shortfall"], rows())
-    print_table(LARGER_HEADER, larger_rows())
+    print_table(LARGER_HEADER, itertools.chain(larger_rows(), searches_ma.rows()))

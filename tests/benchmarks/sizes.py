@@ -4,7 +4,8 @@ import numpy as np
 from scipy import signal
 
 import mmcmodels as mmc
-from tests.benchmarks.measure import duration, print_table, seconds
+from tests.benchmarks import sizes_engine, sizes_ma, sizes_systems
+from tests.benchmarks.measure import duration, megabytes, print_table, seconds
 
 QUIET = {"rng": 0, "progress": False}
 
@@ -27,10 +28,21 @@ def persistence_set():
     return lambda: res.conf_set("persistence", **QUIET)
 
 
+def sign_flips():
+    """A t ratio of 2.2 leaves the p-value in doubt."""
+    res = mmc.OLS(*sizes_systems.regression(200, 6)).fit(cov_type="HC3")
+    hypothesis = {"x1": res.params["x1"] - 2.2 * res.bse["x1"]}
+    return lambda: res.mmc_test(hypothesis, **QUIET)
+
+
 WORK = {  # what builds the call, and the most units that it may take
     "Unit-root MMC, order 5, T = 200": (lambda: unit_root(0.95, 200, 5), 1),
     "The same, order 13, T = 500": (lambda: unit_root(0.97, 500, 13), 4),
     "Persistence set, order 4, T = 200": (persistence_set, 10),
+    **sizes_engine.WORK,
+    **sizes_ma.WORK,
+    **sizes_systems.WORK,
+    "Exact sign-flip test, n = 200, five regressors": (sign_flips, 1),
 }
 
 
@@ -45,3 +57,8 @@ def rows():
 
 def main():
     print_table(["Work", "Time", "In units", "Target"], rows())
+    peaks = (
+        (name, f"{megabytes(build()):,.0f}", f"{target:,}")
+        for name, (build, target) in sizes_systems.MEMORY.items()
+    )
+    print_table(["Work", "Peak MB", "Target"], peaks)

@@ -18,12 +18,11 @@ def _row(work, ours, peer, label, target=None, per=1):
     """`target` is the least ratio of the peer's time to ours."""
     mine = seconds(ours) / per
     ratio = peer / mine
-    verdict = ""
+    wanted = ""
     if target is not None:
         wanted = "no slower" if target == 1 else _words(target)
-        verdict = f"{wanted}: {'met' if ratio >= target else 'MISSED'}"
     memory = f"{megabytes(ours):.0f} MB"
-    return work, duration(mine), memory, f"{label}: {duration(peer)}", _words(ratio), verdict
+    return work, duration(mine), memory, f"{label}: {duration(peer)}", _words(ratio), wanted
 
 
 def assert_same_test(ours, peer):

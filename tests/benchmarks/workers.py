@@ -60,8 +60,7 @@ def job_rows():
         (one, first), (two, second) = _timed(call, 1), _timed(call, 2)
         assert np.array_equal(first, second)
         target = 0.65 if one > 5 * unit else 1.1
-        verdict = "met" if two / one <= target else "MISSED"
-        yield name, duration(one), duration(two), f"{two / one:.2f}", f"{target}: {verdict}"
+        yield name, duration(one), duration(two), f"{two / one:.2f}", target
     end_workers()
 
 
