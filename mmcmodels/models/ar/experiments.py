@@ -53,7 +53,7 @@ class AtLagCoefficients:
         return sum_squares(inside) + sum_squares(factor[-1, :-1].T)
 
 
-class EnlargedRatio(BuiltInExperiment):
+class EnlargedLagRatio(BuiltInExperiment):
     """The t or F ratio of a hypothesis on the lags, in the regression enlarged at each point.
 
     If the hypothesis involves regressors, it is tested jointly with the point. The fit statistic

@@ -18,7 +18,7 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
-from mmcmodels.models.ar.experiments import EnlargedRatio
+from mmcmodels.models.ar.experiments import EnlargedLagRatio
 from mmcmodels.models.ar.results import DynamicResults
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 
@@ -76,7 +76,7 @@ class DynamicModel(LinearModel):
             return self._unit_root(request)
         if request.choose_statistic("enlarged", "wald") == "wald":
             return WaldExperiment(request)
-        experiment = EnlargedRatio(self.dynamics, request.restriction, request.results.estimate)
+        experiment = EnlargedLagRatio(self.dynamics, request.restriction, request.results.estimate)
         experiment.assumptions = self.assumptions(request)
         return experiment
 

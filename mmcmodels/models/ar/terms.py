@@ -24,7 +24,7 @@ _SEASONS = {2: 2, 3: 3, 4: 4, 6: 6, 12: 12, 52: 52, 365: 7}  # by the number of 
 
 
 @dataclass(frozen=True)
-class Terms:
+class DeterministicTerms:
     """A polynomial trend and, if `period` is above one, seasonal dummies, as in ``AutoReg``."""
 
     trend: Trend

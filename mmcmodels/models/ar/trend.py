@@ -115,7 +115,7 @@ class ARTrend(DynamicModel):
         super()._adopt(sample)
         if self.seasonal and self.period is None:
             self.period = terms.period_of(sample.time)
-        self.terms = terms.Terms(self.trend, self.period or 1)
+        self.terms = terms.DeterministicTerms(self.trend, self.period or 1)
         self.trend_names = self.terms.trend_names
         if self._criterion is None:
             return

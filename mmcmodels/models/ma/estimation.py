@@ -22,6 +22,7 @@ from mmcmodels.models.polynomials import inverse_roots
 Estimator: TypeAlias = Literal["ml", "mm", "ols"]
 
 METHODS: dict[Estimator, str] = {"ml": "exact ML", "mm": "GLS by moments", "ols": "OLS"}
+_AT_ONE = 0.1  # a sum of 25 periods, the longest, has no root within 0.25 of 1
 
 
 def _match_autocorrelations(resid: Array, order: int) -> Array:
@@ -64,6 +65,18 @@ def _likelihood_cov(likelihood: Likelihood, psi: Array) -> Array:
     return cov
 
 
+def _unit_root_note(unit_roots: Array) -> str:
+    """Differencing puts a root at 1. Summing over periods puts them elsewhere on the circle."""
+    if abs(unit_roots - 1).min() < _AT_ONE:
+        cause = "a root at 1, on the unit circle, as after over-differencing"
+    else:
+        cause = "a root on the unit circle, as is usual with overlapping observations"
+    return (
+        f"The MA polynomial has {cause}. Classical standard errors are unreliable here; the MMC "
+        "and induced tests are not."
+    )
+
+
 def estimate(y: Array, design: Design, order: int, method: Estimator) -> Estimate:
     nobs = len(y)
     resid = design.resid(y)
@@ -71,7 +84,9 @@ def estimate(y: Array, design: Design, order: int, method: Estimator) -> Estimat
         psi = highest_peak(y, design.basis, order)
     else:
         psi = invertible(_match_autocorrelations(resid, order))
-    on_circle = abs(inverse_roots(psi)).max() > 1 - ON_CIRCLE
+    roots = inverse_roots(psi)
+    unit_roots = roots[abs(roots) > 1 - ON_CIRCLE]
+    on_circle = len(unit_roots) > 0
     llf = None
     if method == "ols":
         params = design.params(y)
@@ -94,12 +109,15 @@ def estimate(y: Array, design: Design, order: int, method: Estimator) -> Estimat
     error_cov = error_cov * np.outer(units, units)
     notes = []
     if on_circle:
-        notes.append(
-            "The MA polynomial has a root on the unit circle, as after over-differencing. "
-            "Classical standard errors are unreliable here; the MMC and induced tests are not."
-        )
+        notes.append(_unit_root_note(unit_roots))
     if method == "ols":
         notes.append("OLS standard errors ignore the autocorrelation.")
+    elif design.matrix.shape[1]:
+        notes.append(
+            "The default MC and MMC tests of the coefficients, and their sets, concern the OLS "
+            f"estimate, not the one by {METHODS[method]} in this table: fit(method='ols') shows "
+            "it. statistic='gls' tests the ML estimate."
+        )
     return Estimate(
         np.concatenate([params, psi, [sigma2]]),
         linalg.block_diag(cov, error_cov) if cov.size else error_cov,

@@ -1,6 +1,6 @@
 """What the experiments for a regression with MA errors share. Every law depends on ψ alone.
 
-Their statistics are in `least_squares_tests` and `likelihood_tests`.
+Their statistics are in `ols_ratios` and `ml_ratios`.
 """
 
 import functools
@@ -30,7 +30,7 @@ def moving_average(noise: Array, psi: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Null:
+class MANull:
     """A sample, and what the null hypothesis says of its parameters and of its errors."""
 
     endog: Array
@@ -47,7 +47,7 @@ class Null:
 class MAExperiment(BuiltInExperiment):
     exact_because = "given ψ, the statistic is free of the coefficients and of the scale"
 
-    def __init__(self, null: Null) -> None:
+    def __init__(self, null: MANull) -> None:
         self.order = len(null.ma_names)
         self.design = null.design
         self.y = null.endog

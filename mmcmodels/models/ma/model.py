@@ -27,9 +27,9 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.models.ma import estimation
 from mmcmodels.models.ma.custom import CustomMA
 from mmcmodels.models.ma.estimation import Estimator
-from mmcmodels.models.ma.experiments import Null, moving_average
-from mmcmodels.models.ma.least_squares_tests import HACWald, OLSRatio, hac_lags
-from mmcmodels.models.ma.likelihood_tests import GLSWald, LikelihoodRatio, VarianceRatio
+from mmcmodels.models.ma.experiments import MANull, moving_average
+from mmcmodels.models.ma.ml_ratios import GLSWald, InnovationVariance, LikelihoodRatio
+from mmcmodels.models.ma.ols_ratios import HACWald, OLSRatio, hac_lags
 from mmcmodels.models.ma.results import MAResults
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import invertible_box
@@ -110,8 +110,8 @@ class MARegression(LinearModel):
     def nuisance_bounds(self) -> Mapping[str, Interval]:
         return invertible_box(self.ma_names)
 
-    def _null(self, request: Request) -> Null:
-        return Null(
+    def _null(self, request: Request) -> MANull:
+        return MANull(
             endog=self.endog,
             design=self.design,
             nobs=self.nobs,
@@ -129,7 +129,7 @@ class MARegression(LinearModel):
             return super().experiment(request)
         if involved == ["sigma2"]:
             request.choose_statistic("variance")
-            return VarianceRatio(self._null(request))
+            return InnovationVariance(self._null(request))
         if set(involved) <= set(self.exog_names):
             statistic = request.choose_statistic(*MARegression.statistics)
         else:

@@ -8,7 +8,7 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Box
-from mmcmodels.models.ma.experiments import FromErrors, Null
+from mmcmodels.models.ma.experiments import FromErrors, MANull
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import by_magnitude
 from mmcmodels.models.polynomials import inverse_roots, stable_region
@@ -38,7 +38,7 @@ class LikelihoodRatio(FromErrors):
     _refits = True
     block_bytes = 2**21  # two fits make many small calls, whatever the size of a block
 
-    def __init__(self, null: Null) -> None:
+    def __init__(self, null: MANull) -> None:
         super().__init__(null)
         self._set_sign(False)
         self.count = len(null.restriction)
@@ -57,12 +57,12 @@ class LikelihoodRatio(FromErrors):
         return {"LR": (self._observed, float(special.chdtrc(self.count, self._observed)))}
 
 
-class VarianceRatio(FromErrors):
+class InnovationVariance(FromErrors):
     """Under normal errors, the innovation variance is that of the invertible representation."""
 
     statistic_name = "ML variance over its null value"
 
-    def __init__(self, null: Null) -> None:
+    def __init__(self, null: MANull) -> None:
         super().__init__(null)
         self.null_variance = null.restriction.fixed["sigma2"]
         self.alternative = "two-sided"

@@ -13,7 +13,7 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import sum_squares, whiten
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.models.ma.experiments import FromErrors, MAExperiment, Null
+from mmcmodels.models.ma.experiments import FromErrors, MAExperiment, MANull
 from mmcmodels.models.ma.forms import band_product, bartlett_matrices, form_builder, variance_band
 from mmcmodels.models.regression import classical_test
 
@@ -43,7 +43,7 @@ class OLSRatio(MAExperiment):
     The variance is the classical one if `maxlags` is None.
     """
 
-    def __init__(self, null: Null, maxlags: int | None) -> None:
+    def __init__(self, null: MANull, maxlags: int | None) -> None:
         super().__init__(null)
         tested = self.split.tested
         self.maxlags = maxlags
@@ -113,7 +113,7 @@ class OLSRatio(MAExperiment):
 class HACWald(FromErrors):
     """For several restrictions. It inverts the HAC matrix, so is no ratio of quadratic forms."""
 
-    def __init__(self, null: Null, maxlags: int) -> None:
+    def __init__(self, null: MANull, maxlags: int) -> None:
         super().__init__(null)
         self.maxlags = maxlags
         self.statistic_name = f"HAC Wald, {self.maxlags} lags"
