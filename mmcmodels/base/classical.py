@@ -17,6 +17,7 @@ from statsmodels.stats.contrast import (
     WaldTestResults,
     t_test_multi,
 )
+from statsmodels.tools import eval_measures
 
 from mmcmodels.base import terms
 from mmcmodels.base.essentials import BasicModel
@@ -38,6 +39,10 @@ from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 
 Columns: TypeAlias = int | str | Sequence[int | str]  # parameters, by position or by name
+
+
+class MeaninglessError(NotAvailableError, AttributeError):
+    """An attribute that means nothing for this fit, so that ``hasattr`` is false."""
 
 
 def _checked(model: BasicModel, estimate: object) -> Estimate:
@@ -117,6 +122,65 @@ class ClassicalResults(Storable, StatsmodelsResults):
     def llf(self) -> float:
         """The log-likelihood; NaN if the estimator has none."""
         return np.nan if self.estimate.llf is None else float(self.estimate.llf)
+
+    @property
+    def _n_estimated(self) -> int:
+        """The parameters that the information criteria count."""
+        return len(self.params)
+
+    def _likelihood(self, wanted: str) -> tuple[float, int, int]:
+        """The log-likelihood, the observations and the parameters."""
+        if np.isnan(self.llf):
+            method = f" by {self.estimate.method}" if self.estimate.method else ""
+            raise MeaninglessError(
+                f"{wanted} needs a likelihood, which this fit of {type(self.model).__name__}"
+                f"{method} lacks. Use fit(method='ml') if the model has it. A model of your own "
+                "gives one as Estimate(..., llf=)."
+            )
+        return self.llf, self.nobs, self._n_estimated
+
+    @functools.cached_property
+    def aic(self) -> float:
+        """Akaike's information criterion, for a fit that has a likelihood."""
+        return float(eval_measures.aic(*self._likelihood("aic")))
+
+    @functools.cached_property
+    def aicc(self) -> float:
+        """Akaike's criterion with its correction for small samples."""
+        llf, nobs, count = self._likelihood("aicc")
+        return float(eval_measures.aicc(llf, nobs, count)) if nobs > count + 1 else np.inf
+
+    @functools.cached_property
+    def bic(self) -> float:
+        """Schwarz's Bayesian information criterion."""
+        return float(eval_measures.bic(*self._likelihood("bic")))
+
+    @functools.cached_property
+    def hqic(self) -> float:
+        """Hannan and Quinn's information criterion."""
+        return float(eval_measures.hqic(*self._likelihood("hqic")))
+
+    def _restrictions_in(self, restricted: "ClassicalResults") -> int:
+        """How many parameters another fit of the same observations lacks."""
+        if not isinstance(restricted, ClassicalResults):
+            raise MMCError(f"restricted must be a fit of mmcmodels; got {type(restricted)}.")
+        own, other = (fit.model.endog[-fit.nobs :] for fit in (self, restricted))
+        if not np.array_equal(own, other, equal_nan=True):
+            raise MMCError(
+                f"The fits must explain the same observations, but their {self.nobs} and "
+                f"{restricted.nobs} differ. Lags and missing values take rows away."
+            )
+        count = self._n_estimated - restricted._n_estimated
+        if count <= 0:
+            raise MMCError("restricted must have fewer parameters: call this on the larger fit.")
+        return count
+
+    def compare_lr_test(self, restricted: "ClassicalResults") -> tuple[float, float, int]:
+        """The likelihood ratio against a fit nested in this one, its χ² p-value and its df."""
+        count = self._restrictions_in(restricted)
+        own, other = (fit._likelihood("compare_lr_test")[0] for fit in (self, restricted))
+        ratio = 2 * (own - other)
+        return ratio, float(special.chdtrc(count, max(ratio, 0.0))), count
 
     def cov_params(
         self, r_matrix: ArrayLike | None = None, column: Columns | None = None, **options: Any

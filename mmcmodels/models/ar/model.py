@@ -17,6 +17,8 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
+from mmcmodels.models import innovations
+from mmcmodels.models.ar import diagnostics
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedLagRatio
 from mmcmodels.models.ar.results import DynamicResults
@@ -27,7 +29,14 @@ class DynamicModel(LinearModel):
     """A regression with lag coefficients, given its first observations."""
 
     time_series = True
-    statistics: ClassVar[tuple[str, ...]] = ("enlarged", "wald", "dickey-fuller")
+    statistics: ClassVar[tuple[str, ...]] = (
+        "enlarged",
+        "wald",
+        "dickey-fuller",
+        *diagnostics.FAMILY.tested_by,
+        "combined",
+    )
+    test_options: ClassVar[tuple[str, ...]] = diagnostics.OPTIONS
     results_class = DynamicResults
 
     order: int
@@ -68,7 +77,13 @@ class DynamicModel(LinearModel):
     def _unit_root(self, request: Request) -> Experiment:
         raise NotImplementedError
 
+    def _diagnosis(self, request: Request) -> diagnostics.Diagnosis:
+        return diagnostics.Diagnosis(self.dynamics, request, self.assumptions(request))
+
     def experiment(self, request: Request) -> Experiment:
+        if request.name in innovations.HYPOTHESES and not len(request.restriction):
+            return self._diagnosis(request).experiment(request)
+        request.forbid_options(*diagnostics.OPTIONS, because="it is for diagnostics")
         if not len(request.restriction):
             return super().experiment(request)
         if request.name == "unit_root":
@@ -96,6 +111,8 @@ class DynamicModel(LinearModel):
         return {label: dataclasses.replace(part, pvalue=1.0) for label, part in parts.items()}
 
     def subtests(self, request: Request) -> Subtests:
+        if request.name in innovations.HYPOTHESES and not len(request.restriction):
+            return self._diagnosis(request).subtests(request)
         if not len(request.restriction):
             return super().subtests(request)
         request.require_normal_errors()

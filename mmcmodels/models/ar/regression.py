@@ -16,6 +16,7 @@ from mmcmodels.core.linalg import Design, residuals, sum_squares
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.sample import check_imperfect_fit
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.models import innovations
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
 from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import DickeyFuller
@@ -25,7 +26,8 @@ from mmcmodels.models.ar.terms import TRENDS
 class ARRegression(DynamicModel):
     """Regression with errors uₜ = ρuₜ₋₁ + εₜ, given the first observation. ρ may be one or more.
 
-    The named hypothesis is ``"unit_root"``, and the statistics are those of `ARTrend`.
+    The named hypotheses are ``"unit_root"`` and the diagnostics, and the statistics are those of
+    `ARTrend`.
 
     Parameters
     ----------
@@ -43,7 +45,10 @@ class ARRegression(DynamicModel):
     """
 
     title = "Regression with AR(1) errors"
-    hypotheses: ClassVar[Mapping[str, str]] = {"unit_root": "the errors are a random walk"}
+    hypotheses: ClassVar[Mapping[str, str]] = {
+        "unit_root": "the errors are a random walk",
+        **innovations.HYPOTHESES,
+    }
     order = 1
 
     def __init__(

@@ -1,35 +1,42 @@
 """Results of the dynamic regressions."""
 
-import datetime
-from typing import Literal, TypeAlias
+import functools
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 from statsmodels.tsa.ar_model import AutoReg
 
-from mmcmodels.base.results import Results
-from mmcmodels.core.arguments import check_count, listing, strict
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.arguments import strict
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.data.foreign import as_pandas
-from mmcmodels.data.new_rows import Placed, after_shared_rows, as_rows
-from mmcmodels.data.time.calendar import Calendar
+from mmcmodels.models import diagnostic_table
+from mmcmodels.models.ar.diagnostics import FAMILY
+from mmcmodels.models.forecasting import RegressionForecasts
 from mmcmodels.models.polynomials import inverse_roots
+from mmcmodels.models.sums_of_squares import Decomposition, LeastSquaresResults
+from mmcmodels.models.timeline import RowOrTime, Window
+from mmcmodels.report.forecast import Forecast
+from mmcmodels.report.table import Table
 
-RowOrTime: TypeAlias = int | np.integer | str | datetime.date | np.datetime64 | pd.Period
 
-_LONGEST_FORECAST = 10**6
+class DynamicResults(RegressionForecasts, LeastSquaresResults):
+    """Results of `ARRegression`, and the base of those of `ARTrend`.
 
+    For `ARRegression`, ``resid`` holds the regression's errors, still autocorrelated. The sums of
+    squares, R² and F ratio are those of the quasi-differenced regression, as in ``GLSAR``.
+    """
 
-class DynamicResults(Results):
-    """Results of `ARRegression`, and the base of those of `ARTrend`."""
+    @property
+    def _lag_coefficients(self) -> Array:
+        return self.params[self.model.ar_names].to_numpy()
 
     @property
     def roots(self) -> Array:
         """The roots of the autoregressive polynomial."""
         with np.errstate(divide="ignore"):
-            return 1 / inverse_roots(-self.params[self.model.ar_names].to_numpy())
+            return 1 / inverse_roots(-self._lag_coefficients)
 
     @property
     def innovations(self) -> Array:
@@ -37,6 +44,60 @@ class DynamicResults(Results):
         params = self.params.to_numpy()
         b, lam = np.split(params, [-dynamics.order])
         return dynamics.y - dynamics.lags @ lam - dynamics.design(dynamics.regressors @ b, lam)
+
+    @property
+    def _decomposition(self) -> Decomposition:
+        dynamics = self.model.dynamics
+        differenced = dynamics.y - dynamics.lags @ self._lag_coefficients
+        return Decomposition(differenced, self.innovations, dynamics.regressors.shape[1])
+
+    @property
+    def _n_estimated(self) -> int:
+        """The variance counts too, as in ``AutoReg``."""
+        return len(self.params) + 1
+
+    @functools.cached_property
+    def sigma2(self) -> float:
+        """The innovations' mean square, as in ``AutoReg``. ``scale`` allows for the parameters."""
+        return self.ssr / self.nobs
+
+    @functools.cached_property
+    def fpe(self) -> float:
+        """Akaike's final prediction error."""
+        count = len(self.params)
+        return self.sigma2 * (self.nobs + count) / (self.nobs - count)
+
+    def _steps_ahead(self, window: Window) -> Array:
+        """The horizons. The first rows are given, so no prediction starts among them."""
+        return window._replace(origin=max(window.origin, self.model.order)).horizons
+
+    def _error_variances(self, window: Window) -> Array:
+        horizons = self._steps_ahead(window)
+        impulse = signal.unit_impulse(horizons.max())
+        responses = signal.lfilter([1.0], np.append(1.0, -self._lag_coefficients), impulse)
+        with np.errstate(over="ignore"):
+            return self.sigma2 * np.cumsum(responses**2)[horizons - 1]
+
+    def _predicted_errors(self, errors: Array, window: Window) -> tuple[Array, Array]:
+        [rho] = self._lag_coefficients
+        horizons = self._steps_ahead(window)
+        with np.errstate(over="ignore"):
+            expected = rho**horizons * errors[window.rows - horizons]
+        return np.where(window.rows > 0, expected, np.nan), self._error_variances(window)
+
+    def diagnostics(self, **options: Any) -> Table:
+        """Every diagnostic of the innovations, by a local Monte Carlo test, and all together.
+
+        Takes ``lags``, ``residuals`` and the arguments of `mc_test`. The p-values are asymptotic.
+        For a test that keeps its level, pass a row's hypothesis to `mmc_test`.
+
+        Examples
+        --------
+        >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, trend="c").fit()
+        >>> bool(res.diagnostics(nsim=99, rng=0).loc["ljung-box", "pvalue"] < 0.05)
+        True
+        """
+        return diagnostic_table.local(self, FAMILY.tested_by, {"residuals": "fitted", **options})
 
     def two_sided_regressions(self) -> dict[str, RegressionResultsWrapper]:
         """The regressions behind ``induced_test``: statsmodels results for each subsample.
@@ -60,80 +121,38 @@ class ARTrendResults(DynamicResults):
     @property
     def persistence(self) -> float:
         """The sum of the lag coefficients. It is biased down: see ``conf_set("persistence")``."""
-        return float(self.params[self.model.ar_names].sum())
+        return float(self._lag_coefficients.sum())
 
     @property
-    def _labels(self) -> pd.Index:
-        sample = self.model.sample
-        return sample.index if sample.time is None else sample.time
+    def _decomposition(self) -> Decomposition:
+        return Decomposition(self.model.dynamics.y, self.resid.to_numpy(), len(self.params))
 
-    def _extended_labels(self, length: int) -> pd.Index:
-        known = self._labels
-        if length <= len(known):
-            return known
-        is_ordered = known.dtype.kind != "O" or isinstance(known, pd.PeriodIndex)
-        ahead = None
-        if is_ordered and known.is_monotonic_increasing:
-            ahead = Calendar(known).following(length - len(known))
-        return pd.RangeIndex(length) if ahead is None else known.append(ahead)
-
-    def _position(self, key: RowOrTime, what: Literal["start", "end", "dynamic"]) -> int:
-        known = len(self._labels)
-        if np.ndim(key):  # type: ignore[arg-type]
-            raise MMCError(f"{what} must be one row or time. Pass data as exog= or exog_oos=.")
-        first = self._labels[0]
-        if isinstance(key, int | np.integer):
-            is_year = isinstance(first, int | np.integer) and key >= first > known
-            if not is_year:
-                row = key + (known if key < 0 else 0)
-                return check_count(what, row, 0, known + _LONGEST_FORECAST)
-        for length in (known, known + 400):
-            try:
-                place = self._extended_labels(length).get_loc(key)
-            except (KeyError, TypeError, ValueError, OverflowError):
-                continue
-            if isinstance(place, slice):  # a year, say, in monthly data
-                return place.stop - 1 if what == "end" else place.start
-            return int(place)
-        raise MMCError(
-            f"{what} must be a row number or a time in or after the sample; got {key!r}."
-        )
-
-    def _in_time_order(self, given: Rows, rows: int, what: str, ahead: bool) -> pd.DataFrame:
-        """The regressors for the sample's periods or, if `ahead`, for those after it."""
+    def _means(self, window: Window, exog: Rows | None, exog_oos: Rows | None) -> Array:
         model = self.model
-        sample = model.sample
-        formula = model._formulas
-        table = model.new_regressors(given)
-        if not hasattr(given, "keys"):
-            return table
-        frame = table if formula is None else as_rows(given, formula.variables)
-        if isinstance(given, pd.DataFrame):
-            frame = given
-        names = [] if sample.time is None else [sample.time.name]
-        placed = Placed.of(frame, sample.time, formula.time_names if formula else names)
-        if placed is not None:
-            return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
-        if not ahead:
-            return table
-        later = after_shared_rows(table, sample.tables["exog"])
-        if later is not None and len(later) >= rows:
-            return later
-        if formula is None:
-            return table
-        return formula.regressors(given, continues=True)[model.exog_names]
+        timeline = self._timeline
+        within = timeline.regressors_within(exog)
+        after = timeline.regressors_after(exog_oos, window, "exog_oos (in forecast, exog)")
+        theirs = AutoReg(
+            model.endog,
+            model.order,
+            "n",
+            exog=within if within.size else None,
+            deterministic=model.terms.process(timeline.known),
+        )
+        ordered = self.params[[*model.terms.names, *model.ar_names, *model.exog_names]].to_numpy()
+        # AutoReg is asked only for runs that start where its own rules and these agree.
+        origin = max(window.origin, model.order)
+        is_dynamic = origin < min(timeline.known, window.last + 1)
+        dynamic = origin - model.order if is_dynamic else False
+        last = max(window.last, model.order)
+        values = theirs.predict(
+            ordered, model.order, last, dynamic, exog_oos=after if after.size else None
+        )
+        return np.append(np.full(model.order, np.nan), values)[window.rows]
 
-    def _regressors(self, given: Rows | None, rows: int, *, ahead: bool) -> Array | None:
-        names = self.model.exog_names
-        if not names or not rows:
-            return None
-        what = "exog_oos (in forecast, exog)" if ahead else "exog"
-        values = np.empty((0, 0))
-        if given is not None:
-            values = self._in_time_order(as_pandas(given), rows, what, ahead).to_numpy()
-        if len(values) < rows or not np.isfinite(values[:rows]).all():
-            raise MMCError(f"{what} must give {listing(names)} for {rows} periods, none missing.")
-        return values[:rows]
+    def _predicted(self, window: Window, exog: Rows | None, within: Rows | None = None) -> Forecast:
+        means = self._means(window, within, exog)
+        return self._forecast_of(window, means, self._error_variances(window), self._premises)
 
     @strict
     def predict(  # type: ignore[override]
@@ -156,32 +175,16 @@ class ARTrendResults(DynamicResults):
             Other regressors for the sample, and regressors for the periods after it. Rows that
             have times are matched by them, so a whole frame will do, in any order.
         """
-        model = self.model
-        known = len(self._labels)
-        first = 0 if start is None else self._position(start, "start")
-        last = max(first, known - 1) if end is None else self._position(end, "end")
-        if last < first:
-            raise MMCError(f"end={end!r} lies before start={start!r}.")
-        if not isinstance(dynamic, bool | int | np.integer):
-            dynamic = self._position(dynamic, "dynamic") - first
-        within = self._regressors(model.exog if exog is None else exog, known, ahead=False)
-        after = self._regressors(exog_oos, max(last + 1 - known, 0), ahead=True)
-        terms = model.terms.process(known)
-        theirs = AutoReg(model.endog, model.order, "n", exog=within, deterministic=terms)
-        ordered = self.params[[*model.terms.names, *model.ar_names, *model.exog_names]].to_numpy()
-        values = theirs.predict(ordered, first, last, dynamic, exog_oos=after)
-        return pd.Series(values, self._extended_labels(last + 1)[first : last + 1])
+        return self.get_prediction(start, end, dynamic, exog, exog_oos).predicted_mean.rename(None)
 
     @strict
-    def forecast(self, steps: int = 1, exog: Rows | None = None) -> pd.Series:
-        """Forecasts for the next `steps` periods, given the regressors for them.
-
-        Examples
-        --------
-        >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, order=2, trend="c").fit()
-        >>> res.forecast(2).round(1).tolist()
-        [9.7, 9.7]
-        """
-        known = len(self._labels)
-        steps = check_count("steps", steps, 1, _LONGEST_FORECAST)
-        return self.predict(known, known + steps - 1, exog_oos=exog)
+    def get_prediction(
+        self,
+        start: RowOrTime | None = None,
+        end: RowOrTime | None = None,
+        dynamic: bool | RowOrTime = False,
+        exog: Rows | None = None,
+        exog_oos: Rows | None = None,
+    ) -> Forecast:
+        """`predict` with intervals, which ignore the error in the estimates."""
+        return self._predicted(self._timeline.window(start, end, dynamic), exog_oos, exog)

@@ -22,6 +22,7 @@ from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
+from mmcmodels.models import innovations
 from mmcmodels.models.ar import terms
 from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
 from mmcmodels.models.ar.model import DynamicModel
@@ -37,7 +38,8 @@ class ARTrend(DynamicModel):
     The named hypotheses are ``"unit_root"`` (the default) and ``"order"``, a lower order, which the
     tests' option ``order`` sets (by default one less). The statistics for restrictions are
     ``"enlarged"`` (the default) and ``"wald"``, which is only asymptotic but can be one-sided.
-    Hypotheses and confidence sets may name ``persistence``, the sum of the lag coefficients.
+    Hypotheses and confidence sets may name ``persistence``, the sum of the lag coefficients. The
+    diagnostics have the names that they have in `OLS`, and the options ``lags`` and ``residuals``.
 
     Parameters
     ----------
@@ -71,10 +73,11 @@ class ARTrend(DynamicModel):
     hypotheses: ClassVar[Mapping[str, str]] = {
         "unit_root": "the lag coefficients sum to one",
         "order": "a lower order suffices",
+        **innovations.HYPOTHESES,
     }
     default_hypothesis = "unit_root"
     statistics = (*DynamicModel.statistics, "t")
-    test_options = ("order",)
+    test_options = ("order", *DynamicModel.test_options)
 
     def __init__(
         self,

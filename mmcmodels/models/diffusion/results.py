@@ -1,22 +1,32 @@
 """Results of diffusions."""
 
-from typing import cast
+import functools
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mmcmodels.base.results import Results
-from mmcmodels.core.arguments import strict
-from mmcmodels.core.types import Array, Rows
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_count, strict
+from mmcmodels.core.types import Array, Rows, Seed
 from mmcmodels.data.columns import numeric_table
+from mmcmodels.engine.seeds import resolve_seed
+from mmcmodels.models import diagnostic_table
 from mmcmodels.models.boundary.model import BoundaryModel
 from mmcmodels.models.boundary.results import BoundaryResults
 from mmcmodels.models.boundary.terms import Rate
+from mmcmodels.models.diffusion import forecasts
+from mmcmodels.models.forecasting import ForecastingResults
+from mmcmodels.models.timeline import RowOrTime, Timeline, Window
 from mmcmodels.options.american import Kind
+from mmcmodels.report.forecast import Forecast
+from mmcmodels.report.table import Table
+
+_TESTED_BY = {"jarque-bera": "normality", "ljung-box": "independence", "mcleod-li": "independence"}
 
 
-class DiffusionResults(Results):
+class DiffusionResults(ForecastingResults):
     """Results of a diffusion. Fitted values are the means one step ahead."""
 
     @property
@@ -37,6 +47,110 @@ class DiffusionResults(Results):
             numeric_table(np.atleast_1d(cast(ArrayLike, exog)), "exog", "level").to_numpy().ravel()
         )
         return self.model.predict(self.params, levels)
+
+    def diagnostics(self, **options: Any) -> Table:
+        """The diagnostics of the shocks, and one test of all together.
+
+        Takes ``lags`` and the arguments of `mc_test`. The p-values are exact for `GBM`, and
+        otherwise local: `mmc_test` of a row's hypothesis allows for the nuisance parameters. For
+        `OrnsteinUhlenbeck` the statistics are the enlarged regression's, though the asymptotic
+        p-values are those of the fit's own residuals.
+
+        Examples
+        --------
+        >>> table = mmc.GBM(macro.realgdp, dt=0.25).fit("ml").diagnostics(rng=0)
+        >>> list(table.index)
+        ['jarque-bera', 'ljung-box', 'mcleod-li', 'all together']
+        """
+        return diagnostic_table.local(self, _TESTED_BY, options)
+
+    @functools.cached_property
+    def _timeline(self) -> Timeline:
+        return Timeline(self.model, weekdays=True)
+
+    def _predicted(self, window: Window, nsim: int, rng: Seed) -> Forecast:
+        model = self.model
+        nsim = check_count("nsim", nsim, 2, limits.NSIM)
+        seed = resolve_seed(rng)
+        window = window._replace(origin=max(window.origin, 1))
+        if not forecasts.has_exact_law(model, self.params):
+            return self._simulated(window, nsim, seed)
+        levels = np.where(window.rows > 0, model.endog[window.rows - window.horizons], np.nan)
+        is_geometric = forecasts.is_geometric(model)
+        moments = forecasts.geometric_moments if is_geometric else forecasts.reverting_moments
+        with np.errstate(over="ignore"):
+            mean, variance = moments(self.params, levels, window.horizons * model.dt)
+        note = f"They are from the {'lognormal' if is_geometric else 'normal'} law of the process."
+        return self._forecast_of(window, mean, variance, [note], is_lognormal=is_geometric)
+
+    def _simulated(self, window: Window, nsim: int, seed: int) -> Forecast:
+        model = self.model
+        mean, variance = np.full((2, len(window.rows)), np.nan)
+        notes = []
+        paths = None
+        is_one_step = (window.rows > 0) & (window.rows < window.origin)
+        if is_one_step.any():
+            levels = model.endog[window.rows[is_one_step] - 1]
+            moments = forecasts.euler_moments(model, self.params, levels)
+            mean[is_one_step], variance[is_one_step] = moments
+            notes.append("One step from the data they are normal, by Euler's approximation.")
+        if count := int((window.rows >= window.origin).sum()):
+            level = model.endog[window.origin - 1]
+            steps = window.last + 1 - window.origin
+            paths = forecasts.paths_from(model, self.params, level, steps, nsim, seed)[:, -count:]
+            mean[-count:] = paths.mean(axis=0)
+            variance[-count:] = paths.var(axis=0, ddof=1)
+            notes.append(f"The forecasts are from {nsim} simulated paths (seed {seed}).")
+        return self._forecast_of(window, mean, variance, notes, paths=paths)
+
+    @strict
+    def get_prediction(
+        self,
+        start: RowOrTime | None = None,
+        end: RowOrTime | None = None,
+        dynamic: bool | RowOrTime = False,
+        *,
+        nsim: int = 10_000,
+        rng: Seed = 0,
+    ) -> Forecast:
+        """Predictions with intervals, in and after the sample.
+
+        Parameters
+        ----------
+        start, end : int or date, optional
+            The first and last row, counted from zero, or their times. By default, the sample.
+        dynamic : bool, int or date
+            Where, counted from `start`, predictions stop using the data.
+        nsim, rng
+            As for `get_forecast`.
+        """
+        return self._predicted(self._timeline.window(start, end, dynamic), nsim, rng)
+
+    @strict
+    def get_forecast(self, steps: RowOrTime = 1, *, nsim: int = 10_000, rng: Seed = 0) -> Forecast:
+        """Forecasts with intervals, which ignore the error in the estimates.
+
+        Parameters
+        ----------
+        steps : int or date
+            How many periods, or the last of them.
+        nsim : int
+            Paths to simulate. `GBM` and `OrnsteinUhlenbeck` need none.
+        rng : int, Generator or None
+            It is fixed by default, so that a forecast does not change from call to call.
+
+        Examples
+        --------
+        >>> res = mmc.GBM(macro.cpi, dt=0.25).fit("ml")
+        >>> res.get_forecast(4).conf_int().iloc[-1].round().tolist()
+        [218.0, 232.0]
+        """
+        return self._predicted(self._timeline.ahead(steps), nsim, rng)
+
+    @strict
+    def forecast(self, steps: RowOrTime = 1, *, nsim: int = 10_000, rng: Seed = 0) -> pd.Series:
+        """The means of `get_forecast`."""
+        return self.get_forecast(steps, nsim=nsim, rng=rng).predicted_mean.rename(None)
 
 
 class GBMResults(DiffusionResults):

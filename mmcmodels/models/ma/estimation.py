@@ -115,8 +115,8 @@ def estimate(y: Array, design: Design, order: int, method: Estimator) -> Estimat
     elif design.matrix.shape[1]:
         notes.append(
             "The default MC and MMC tests of the coefficients, and their sets, concern the OLS "
-            f"estimate, not the one by {METHODS[method]} in this table: fit(method='ols') shows "
-            "it. statistic='gls' tests the ML estimate."
+            f"estimate, which fit(method='ols') shows, not the {'ML' if method == 'ml' else 'GLS'} "
+            "estimate in this table. For a test of the ML estimate, pass statistic='gls'."
         )
     return Estimate(
         np.concatenate([params, psi, [sigma2]]),

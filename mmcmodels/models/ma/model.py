@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Unpack, cast
+from typing import ClassVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,10 @@ from mmcmodels.core.types import Array, Interval, Rows
 from mmcmodels.data.sample import check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
+from mmcmodels.models import innovations
 from mmcmodels.models.ma import estimation
 from mmcmodels.models.ma.custom import CustomMA
+from mmcmodels.models.ma.diagnostics import FAMILY, InnovationDiagnostics
 from mmcmodels.models.ma.estimation import Estimator
 from mmcmodels.models.ma.experiments import MANull, moving_average
 from mmcmodels.models.ma.ml_ratios import GLSWald, InnovationVariance, LikelihoodRatio
@@ -34,6 +36,9 @@ from mmcmodels.models.ma.results import MAResults
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import invertible_box
 from mmcmodels.models.ma.subsamples import subsample_tests
+from mmcmodels.models.ols.diagnostics import Chosen
+
+_OF_COEFFICIENTS = ("hac", "ols", "gls", "lr", "hac-wald")
 
 
 class MARegression(LinearModel):
@@ -41,7 +46,8 @@ class MARegression(LinearModel):
 
     ``fit(method=...)`` takes ``"ml"`` (the default), ``"mm"`` or ``"ols"``. The tests do not depend
     on it. Their statistics are ``"hac"`` (the default, with the option ``maxlags``), ``"ols"``,
-    ``"hac-wald"``, ``"gls"`` and ``"lr"``; MMC tests with the first two are certified.
+    ``"hac-wald"``, ``"gls"`` and ``"lr"``; MMC tests with the first two are certified. The
+    diagnostics have the names that they have in `OLS`, and the option ``lags``.
 
     Parameters
     ----------
@@ -62,8 +68,9 @@ class MARegression(LinearModel):
     title = "Regression with moving-average errors"
     time_series = True
     results_class = MAResults
-    statistics = ("hac", "ols", "gls", "lr", "hac-wald")
-    test_options = ("maxlags",)
+    hypotheses: ClassVar[Mapping[str, str]] = innovations.HYPOTHESES
+    statistics = (*_OF_COEFFICIENTS, *FAMILY.tested_by, "combined")
+    test_options = ("maxlags", "lags")
 
     def __init__(
         self,
@@ -123,7 +130,14 @@ class MARegression(LinearModel):
             assumptions=self.assumptions(request),
         )
 
+    def _diagnostics(self, request: Request, chosen: Chosen) -> Experiment:
+        request.forbid_options("maxlags", because="the diagnostics take lags")
+        return InnovationDiagnostics(self._null(request), chosen)
+
     def experiment(self, request: Request) -> Experiment:
+        if request.name in innovations.HYPOTHESES and not len(request.restriction):
+            return self._diagnostics(request, FAMILY.choose(request, self.design.basis, self.order))
+        request.forbid_options("lags", because="it is for diagnostics, and HAC takes maxlags")
         involved = request.restriction.involved
         if not involved:
             return super().experiment(request)
@@ -131,7 +145,7 @@ class MARegression(LinearModel):
             request.choose_statistic("variance")
             return InnovationVariance(self._null(request))
         if set(involved) <= set(self.exog_names):
-            statistic = request.choose_statistic(*MARegression.statistics)
+            statistic = request.choose_statistic(*_OF_COEFFICIENTS)
         else:
             statistic = request.choose_statistic("lr")
         if statistic not in ("hac", "hac-wald"):
@@ -153,6 +167,9 @@ class MARegression(LinearModel):
 
     def subtests(self, request: Request) -> Subtests:
         """Every (q+1)-th observation is a classical regression. Each tests what it identifies."""
+        if request.name in innovations.HYPOTHESES and not len(request.restriction):
+            build = functools.partial(self._diagnostics, request)
+            return FAMILY.each_alone(request, self.design.basis, self.order, build)
         request.require_normal_errors()
         restriction = request.restriction.on(self.exog_names)
         if not 0 < len(restriction) == len(request.restriction):

@@ -43,10 +43,15 @@ def _under(law: ErrorLaw, usual: Chosen, basis: Array) -> Chosen:
     return adapted
 
 
+def usual_lags(nobs: int) -> int:
+    """As in statsmodels."""
+    return max(1, min(10, nobs // 5))
+
+
 def available(request: Request, names: Sequence[str], basis: Array) -> Chosen:
     """Those of the diagnostics that this design allows; at least one."""
-    usual = max(1, min(10, len(basis) // 5))  # as in statsmodels
-    lags = check_count("lags", request.options.get("lags", usual), 1, limits.LAGS)
+    lags = request.options.get("lags", usual_lags(len(basis)))
+    lags = check_count("lags", lags, 1, limits.LAGS)
     found = {}
     reasons = []
     for name in names:
@@ -76,6 +81,36 @@ def each_alone(
     return BuiltInSubtests(parts, exact_because=EACH_IS_SIMULATED)
 
 
+def describe(experiment: Experiment, chosen: Chosen) -> None:
+    """Say that the experiment's statistic is this diagnostic, or these combined."""
+    if len(chosen) > 1:
+        experiment.statistic_name = f"smallest p-value of {len(chosen)} diagnostics"
+        experiment.components = {name: d.alternative for name, d in chosen.items()}
+        experiment.alternative = "greater"
+    else:
+        [(experiment.statistic_name, only)] = chosen.items()
+        experiment.alternative = only.alternative
+        experiment.signed = only.alternative == "two-sided"
+
+
+def statistics(chosen: Chosen, resid: Array) -> Array:
+    """A row for each sample, and a column for each diagnostic if there are several."""
+    columns = [diagnostic.compute(resid) for diagnostic in chosen.values()]
+    return np.column_stack(columns) if len(chosen) > 1 else columns[0]
+
+
+def usual_tests(
+    chosen: Chosen, values: Array, resid: Array, alternative: str
+) -> dict[str, tuple[float, float]]:
+    """The data's value of each diagnostic that has an asymptotic p-value, with that p-value."""
+    usual = {}
+    for (name, diagnostic), value in zip(chosen.items(), np.ravel(values).tolist(), strict=True):
+        if diagnostic.asymptotic is not None:
+            side = diagnostic.alternative if len(chosen) > 1 else alternative
+            usual[name] = (value, float(diagnostic.asymptotic(value, resid, side)))
+    return usual
+
+
 class ResidualExperiment(BuiltInExperiment):
     """Diagnostics of the residuals of a regression on `basis`."""
 
@@ -91,17 +126,10 @@ class ResidualExperiment(BuiltInExperiment):
         self.noise_shape = resid.shape
         # Each block reads the whole design, so a large design gets large blocks.
         self.block_bytes = int(np.clip(2 * basis.nbytes, 2**19, 2**24))
-        if len(chosen) > 1:
-            self.statistic_name = f"smallest p-value of {len(chosen)} diagnostics"
-            self.components = {name: d.alternative for name, d in chosen.items()}
-        else:
-            [(self.statistic_name, only)] = chosen.items()
-            self.alternative = only.alternative
-            self.signed = only.alternative == "two-sided"
+        describe(self, chosen)
 
     def statistics(self, resid: Array) -> Array:
-        columns = [diagnostic.compute(resid) for diagnostic in self.chosen.values()]
-        return np.column_stack(columns) if self.components else columns[0]
+        return statistics(self.chosen, resid)
 
     def observed(self, theta: Point) -> Array:
         return self.statistics(self.resid[None])[0]
@@ -110,10 +138,5 @@ class ResidualExperiment(BuiltInExperiment):
         return self.statistics(residuals(noise, self.basis))
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        values = np.atleast_1d(self.statistics(self.resid[None])[0]).tolist()
-        usual = {}
-        for (name, diagnostic), value in zip(self.chosen.items(), values, strict=True):
-            if diagnostic.asymptotic is not None:
-                side = diagnostic.alternative if self.components else alternative
-                usual[name] = (value, float(diagnostic.asymptotic(value, self.resid, side)))
-        return usual
+        values = self.statistics(self.resid[None])[0]
+        return usual_tests(self.chosen, values, self.resid, alternative)

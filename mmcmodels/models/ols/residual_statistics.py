@@ -144,7 +144,7 @@ def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
     return Diagnostic(compute, asymptotic, "two-sided")
 
 
-def _window_products(series: Array, lags: int) -> Array:
+def window_products(series: Array, lags: int) -> Array:
     """Cross-products of each row's `lags` + 1 longest windows: (windows, windows, samples).
 
     Pairs of windows at one distance share all their terms but a few at each end.
@@ -167,7 +167,7 @@ def _window_products(series: Array, lags: int) -> Array:
 def _explained_share(series: Array, lags: int, basis: Array) -> Array:
     """The centred R² of each series on its lags and on `basis`, whose span holds the constant."""
     series = series - series[:, lags:].mean(axis=1, keepdims=True)
-    gram = _window_products(series, lags)
+    gram = window_products(series, lags)
     total = gram[-1, -1].copy()
     fits = np.stack([series[:, j : j + len(basis)] @ basis for j in range(lags + 1)], axis=1)
     gram -= (fits @ fits.swapaxes(1, 2)).transpose(1, 2, 0)

@@ -1,30 +1,127 @@
 """Results of ordinary least squares."""
 
+import functools
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from statsmodels.regression import linear_model
+from statsmodels.stats.outliers_influence import OLSInfluence
 
-from mmcmodels.base.results import Results
-from mmcmodels.core.errors import MMCError
+from mmcmodels.base.classical import MeaninglessError
+from mmcmodels.core.arguments import strict
+from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.linalg import sum_squares
+from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.engine.results import MCResult
+from mmcmodels.models import diagnostic_table
+from mmcmodels.models.ols import reset
 from mmcmodels.models.ols.diagnostics import TESTED_BY
+from mmcmodels.models.prediction import mean_prediction
+from mmcmodels.models.sums_of_squares import LeastSquaresResults
 from mmcmodels.report.table import Table
 
 UNCENTRED = "R-squared (uncentred)"
 
 
-class OLSResults(Results):
+class OLSResults(LeastSquaresResults):
     """Results of `OLS`."""
 
-    @property
-    def rsquared(self) -> float:
-        """R², centred if the model has a constant or a full set of dummies."""
-        details = self.estimate.details
-        return float(details[UNCENTRED if UNCENTRED in details else "R-squared"])
+    @functools.cached_property
+    def condition_number(self) -> float:
+        """The design's largest singular value over its smallest."""
+        return float(np.linalg.cond(self.model.exog))
+
+    def _require_least_squares(self, wanted: str) -> None:
+        model = self.model
+        is_same_size = len(self.params) == model.exog.shape[1]
+        misfit = np.linalg.norm(self.resid.to_numpy() @ model.design.basis)
+        if not is_same_size or misfit > 1e-6 * np.linalg.norm(model.endog):
+            raise MeaninglessError(
+                f"{wanted} is for least squares estimates, and {type(model).__name__} has others."
+            )
+
+    def _robust_errors(self, name: str, leverage_power: int) -> pd.Series:
+        self._require_least_squares(name)
+        design = self.model.design
+        room = np.maximum(1 - sum_squares(design.basis), 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            squares = self.resid.to_numpy() ** 2 / room**leverage_power
+        weights = design.to_params @ design.basis.T
+        return pd.Series(np.sqrt(weights**2 @ squares), self.params.index)
+
+    @functools.cached_property
+    def HC0_se(self) -> pd.Series:
+        """White's (1980) standard errors, which allow for heteroskedasticity in large samples."""
+        return self._robust_errors("HC0_se", 0)
+
+    @functools.cached_property
+    def HC1_se(self) -> pd.Series:
+        """White's standard errors, corrected for the degrees of freedom."""
+        return self._robust_errors("HC1_se", 0) * np.sqrt(self.nobs / self.model.design.df)
+
+    @functools.cached_property
+    def HC2_se(self) -> pd.Series:
+        """White's standard errors, with each squared residual over one less its leverage."""
+        return self._robust_errors("HC2_se", 1)
+
+    @functools.cached_property
+    def HC3_se(self) -> pd.Series:
+        """White's standard errors, from the residuals of the fits that leave each row out."""
+        return self._robust_errors("HC3_se", 2)
+
+    def get_influence(self) -> OLSInfluence:
+        """statsmodels' measures of influence: leverage, Cook's distance and the rest."""
+        self._require_least_squares("get_influence")
+        tables = self.model.sample.tables
+        theirs = linear_model.OLS(tables["endog"].iloc[:, 0], tables["exog"]).fit(method="qr")
+        return theirs.get_influence()
+
+    @strict
+    def get_prediction(
+        self, exog: Rows | None = None, transform: bool = True
+    ) -> linear_model.PredictionResults:
+        """`predict` with intervals for the mean and for a new observation, as in statsmodels.
+
+        They are exact if the errors are normal.
+
+        Examples
+        --------
+        >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
+        >>> res.get_prediction({"year": [2010]}).summary_frame().round(1).iloc[0].tolist()
+        [2.0, 0.5, 1.0, 3.0, -4.9, 8.9]
+        """
+        model = self.model
+        rows = model.sample.tables["exog"]
+        if exog is not None:
+            rows = model.new_regressors(as_pandas(exog), transform)
+        mean: Array = np.asarray(model.predict(self.params, rows.to_numpy()))
+        count = rows.shape[1]
+        cov = self.cov_params().to_numpy()[:count, :count]
+        return mean_prediction(mean, rows, cov, self.scale, self._df.min())
+
+    def _with_reset(
+        self, table: pd.DataFrame, overall: MCResult, options: dict[str, Any]
+    ) -> tuple[pd.DataFrame, str]:
+        """The table with RESET's row before the last, and a note on it."""
+        [hypothesis] = reset.HYPOTHESES
+        options = {name: value for name, value in options.items() if name != "lags"}
+        try:
+            test = self.mmc_test(hypothesis, **options | {"rng": overall.seed})
+        except NotAvailableError as error:
+            return table, f"No row for RESET. {error}"
+        order = [*table.index[:-1], "reset", table.index[-1]]
+        table.loc["reset"] = [hypothesis, test.statistic, test.pvalue_asymptotic, test.pvalue]
+        note = "The last row leaves out RESET"
+        if test.validity != overall.validity:
+            note += f", whose validity is {test.validity} with these errors"
+        return table.loc[order], f"{note}."
 
     def diagnostics(self, **options: Any) -> Table:
         """Every diagnostic with its asymptotic and exact p-values, and one for all together.
 
-        Takes ``lags`` and the arguments of `mc_test`.
+        Takes ``lags``, RESET's ``power`` and the arguments of `mc_test`.
 
         Examples
         --------
@@ -32,18 +129,13 @@ class OLSResults(Results):
         >>> bool(table.loc["all together", "pvalue"] < 0.05)
         True
         """
-        if "statistic" in options:
-            raise MMCError("diagnostics runs every statistic. For one, use mc_test.")
-        test = self.mmc_test("specification", **options)
-        assert test.components is not None
-        table = test.components.copy()
-        table.insert(0, "hypothesis", table.index.map(TESTED_BY))
-        table.loc["all together"] = ["specification", np.nan, np.nan, test.pvalue]
-        notes = [
-            f"pvalue is from {test.nsim} replications (seed {test.seed}). Validity: "
-            f"{test.validity}, assuming that {'; '.join(test.assumptions)}.",
-            "The last row ranks the smallest of the p-values, so it allows for their number.",
-        ]
-        if left_out := [name for name in TESTED_BY if name not in table.index]:
-            notes.append(f"Not available for this design: {', '.join(left_out)}.")
-        return Table._of(table.rename_axis("test"), "Diagnostics", notes, test.seed)
+        diagnostic_table.forbid_statistic(options)
+        shared = {name: value for name, value in options.items() if name not in reset.OPTIONS}
+        test = self.mmc_test("specification", **shared)
+        table = diagnostic_table.rows_of(test, TESTED_BY)
+        notes = [diagnostic_table.source_note(test), diagnostic_table.RANKS_THE_SMALLEST]
+        notes += diagnostic_table.left_out_notes(TESTED_BY, table)
+        if reset.HYPOTHESES.keys() <= self.model.hypotheses.keys():
+            table, note = self._with_reset(table, test, options)
+            notes.append(note)
+        return Table._of(table, "Diagnostics", notes, test.seed)

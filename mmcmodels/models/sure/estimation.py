@@ -6,11 +6,13 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.linalg import back_substitute, log_det
 from mmcmodels.core.types import Array
+from mmcmodels.models.sure.constraints import exactly
 from mmcmodels.models.sure.covariance import as_correlation
-from mmcmodels.models.sure.system import System, residual_covariance
+from mmcmodels.models.sure.system import Nearest, System, cross_products, residual_covariance
 
 Estimator: TypeAlias = Literal["fgls", "ml", "ols"]
 
@@ -48,6 +50,11 @@ def obstacle_to_ml(system: System, y: Array, labels: Sequence[str]) -> str:
     )
 
 
+def _llf(products: Array, nobs: int) -> float:
+    spread = log_det(products / nobs)[0] + len(products) * np.log(2 * np.pi * np.e)
+    return float(-nobs / 2 * spread)
+
+
 def estimate(system: System, exog: Array, y: Array, method: Estimator) -> Estimate:
     """`y` is zero in the periods that an equation lacks."""
     nobs = system.nobs
@@ -66,8 +73,7 @@ def estimate(system: System, exog: Array, y: Array, method: Estimator) -> Estima
             step, _ = system.iterate(resid, no_rows, np.empty((0, 1)), 1e-15, 20_000)
             errors = y - system.means(exog, system.to_params @ (coefficients + step[:, 0]))
             products = (errors.T @ errors)[..., None]
-            spread = log_det(products / nobs)[0] + system.size * np.log(2 * np.pi * np.e)
-            llf = float(-nobs / 2 * spread)
+            llf = _llf(products, nobs)
         panel = system.gls_panel(resid, products / nobs, no_rows)
         coefficients = coefficients + back_substitute(panel, panel[-1])[:, 0]
         half = np.linalg.inv(np.tril(panel[:-1, :, 0]))
@@ -79,5 +85,40 @@ def estimate(system: System, exog: Array, y: Array, method: Estimator) -> Estima
         method=METHODS[method],
         llf=llf,
         df=df,
+        extra={"sigma": sigma},
+    )
+
+
+def constrained(system: System, y: Array, method: Estimator, constraints: Restriction) -> Estimate:
+    """FGLS takes its covariance from OLS under the same constraints."""
+    nobs = system.nobs
+    coefficients, by_rows = system.ols_by_rows(y[None])
+    rows = constraints.matrix @ system.to_params
+    gaps = rows @ coefficients - constraints.values[:, None]
+    nearest = Nearest(rows)
+    step = nearest.step(gaps)
+    if method == "ml":
+        step, _ = system.iterate(system.moments(by_rows), rows, gaps, 1e-15, 20_000)
+    products = cross_products(by_rows - system.fitted(step))
+    if method == "ols":
+        sigma = system.unbiased(products)[..., 0]
+        free = sigma[np.ix_(system.owner, system.owner)] * system.cross
+        cov = nearest.projector @ free @ nearest.projector
+    else:
+        sigma = products[..., 0] / nobs
+        resid = system.moments(by_rows)
+        step = system.gls_step(resid, products / nobs, rows, gaps)
+        panel = system.gls_panel(resid, products / nobs, rows[:0])
+        half = np.linalg.inv(np.tril(panel[:-1, :, 0]))
+        half = Nearest(rows @ half.T).projector @ half
+        cov = half.T @ half
+    params = system.to_params @ (coefficients + step)[:, 0]
+    return Estimate(
+        *exactly(constraints, params, system.to_params @ cov @ system.to_params.T),
+        method=METHODS[method],
+        llf=_llf(products, nobs) if method == "ml" else None,
+        df=system.df[system.owner] if method == "ols" else None,
+        details={"Constraints": len(constraints)},
+        notes=(f"The fit imposes {constraints}.",),
         extra={"sigma": sigma},
     )

@@ -135,6 +135,8 @@ class LinearRestrictions(_Restrictions):
         self.noise_shape = y.shape
         self._misfit = CovarianceMisfit(system)
         self.rows = restriction.matrix @ system.to_params
+        self._ols_rows = self._tested_rows()
+        self.count = len(self._ols_rows)
         self.sigma = residual_covariance(system, y)
         self.covariance = Covariance(
             labels, restriction.reduced() @ system.to_params, system.membership
@@ -143,7 +145,7 @@ class LinearRestrictions(_Restrictions):
             self.space = self.covariance.whole(definite(self.sigma))
         self._sandwich = None
         if statistic == "ols" and (self.count * system.size) ** 2 <= _SANDWICH_CELLS:
-            blocks = system.membership[:, None, :] * self.rows
+            blocks = system.membership[:, None, :] * self._ols_rows
             self._sandwich = np.einsum("iak,jbk->abij", blocks @ system.cross, blocks)
         with np.errstate(all="ignore"):
             ratios, _ = self._statistics(self.prepare(y[None]), restriction.values[:, None])
@@ -152,26 +154,34 @@ class LinearRestrictions(_Restrictions):
             raise self._singular()
         self._null_wald = NullWald(system, self.rows) if statistic in ("wald", "t") else None
 
+    def _tested_rows(self) -> Array:
+        return self.rows
+
     def prepare(self, noise: Array) -> Moments | Array:
         return self.system.moments(noise) if self.system.is_balanced else noise
+
+    def _by_ols(self, errors: Moments | Array) -> tuple[Array, Moments | Array, Array]:
+        """The coefficients, the residuals in the form of `errors`, and their cross-products."""
+        if isinstance(errors, Moments):
+            coefficients, resid = self.system.ols(errors)
+            return coefficients, resid, resid.products()
+        coefficients, by_rows = self.system.ols_by_rows(errors)
+        return coefficients, by_rows, cross_products(by_rows)
 
     def _statistics(self, errors: Moments | Array, values: Array | float) -> tuple[Array, Array]:
         """Each sample's statistic, and the cross-products of its OLS residuals."""
         system = self.system
-        if isinstance(errors, Moments):
-            coefficients, resid = system.ols(errors)
-            products = resid.products()
-        else:
-            coefficients, by_rows = system.ols_by_rows(errors)
-            products = cross_products(by_rows)
+        coefficients, resid, products = self._by_ols(errors)
         gaps = self.rows @ coefficients - values
         if self.kind == "lr":
+            assert isinstance(resid, Moments)
             free = system.iterate(resid, self.rows[:0], gaps[:0])[1]
             rise = system.iterate(resid, self.rows, gaps)[1] - free
             return system.nobs * np.maximum(rise, 0), products
         if self.kind == "ols":
             cov = self._ols_cov(system.unbiased(products))
         else:
+            assert isinstance(resid, Moments)
             cov, gaps = system.gls_gaps(
                 system.gls_panel(resid, products / system.nobs, self.rows), gaps
             )
@@ -184,7 +194,7 @@ class LinearRestrictions(_Restrictions):
             return np.tensordot(self._sandwich, sigmas, 2)
         owners = np.ix_(self.system.owner, self.system.owner)
         each = [
-            self.rows @ (sigma[owners] * self.system.cross) @ self.rows.T
+            self._ols_rows @ (sigma[owners] * self.system.cross) @ self._ols_rows.T
             for sigma in sigmas.transpose(2, 0, 1)
         ]
         return np.stack(each, axis=-1)

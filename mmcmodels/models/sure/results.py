@@ -1,23 +1,37 @@
 """Results of a system of regressions."""
 
 import dataclasses
+import functools
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.regression.linear_model import PredictionResults
+from statsmodels.stats.contrast import ContrastResults
 
 from mmcmodels.base.data_model import regressors_from
-from mmcmodels.base.restriction import Hypothesis
+from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.restriction import Hypothesis, Restriction, parse
 from mmcmodels.base.results import Results
 from mmcmodels.base.runner import Runner
-from mmcmodels.core.arguments import check_keywords, strict, unknown
+from mmcmodels.core.arguments import check_choice, check_keywords, listing, strict, unknown
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Rows
 from mmcmodels.engine.nuisance import Given
+from mmcmodels.engine.seeds import resolve_seed
+from mmcmodels.models import diagnostic_table
+from mmcmodels.models.ols.diagnostics import TESTED_BY
+from mmcmodels.models.prediction import mean_prediction
+from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure.covariance import as_correlation, definite
+from mmcmodels.models.sure.diagnostics import worst_equations
 from mmcmodels.models.sure.equations import RowsByEquation
 from mmcmodels.models.sure.uniform import CovarianceRequest
 from mmcmodels.report.summary import Block
+from mmcmodels.report.table import Table
 
 
 def _among(regressors: Sequence[str], shared: list[str]) -> list[str]:
@@ -35,6 +49,46 @@ def _among(regressors: Sequence[str], shared: list[str]) -> list[str]:
 class SUREResults(Results):
     """Results of `SURE`. ``resid`` and ``fittedvalues`` have a column an equation, and ``nobs``
     counts periods."""
+
+    def __init__(
+        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(model, estimate, fit_options)
+        self.df_model -= self._n_constraints
+        if estimate.df is None:
+            self.df_resid += self._n_constraints
+
+    @functools.cached_property
+    def constraints(self) -> Restriction | None:
+        """The restrictions that the fit imposes, if any."""
+        return constraining.imposed(self.fit_options, self.model.param_names)
+
+    @property
+    def _n_constraints(self) -> int:
+        return 0 if self.constraints is None else len(self.constraints)
+
+    @property
+    def _n_estimated(self) -> int:
+        """The free coefficients, and the distinct entries of the covariance."""
+        size = len(self.model.labels)
+        return len(self.params) - self._n_constraints + size * (size + 1) // 2
+
+    @property
+    def tvalues(self) -> pd.Series:
+        # A parameter that the constraints fix has no ratio.
+        return self.params / self.bse.where(self.bse > 0)
+
+    def wald_test(
+        self,
+        r_matrix: Hypothesis,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        **options: object,
+    ) -> ContrastResults:
+        if self.constraints is not None:
+            hypothesis = parse(self._expanded(r_matrix), self.model.param_names)
+            r_matrix = constraining.further(self.constraints, hypothesis)
+        return super().wald_test(r_matrix, cov_p, invcov, **options)
 
     @property
     def sigma(self) -> pd.DataFrame:
@@ -54,7 +108,17 @@ class SUREResults(Results):
     @property
     def rsquared(self) -> pd.Series:
         """Each equation's R²."""
-        return 1 - (self.resid**2).sum() / (self._variation() ** 2).sum()
+        return 1 - self.ssr / (self._variation() ** 2).sum()
+
+    @functools.cached_property
+    def ssr(self) -> pd.Series:
+        """Each equation's sum of squared residuals."""
+        return (self.resid**2).sum()
+
+    @functools.cached_property
+    def rsquared_adj(self) -> pd.Series:
+        """Each equation's R², adjusted for the number of its regressors."""
+        return 1 - (1 - self.rsquared) * (self.resid.count() - 1) / self.model.system.df
 
     @property
     def system_rsquared(self) -> float:
@@ -177,11 +241,83 @@ class SUREResults(Results):
             parts = dict.fromkeys(model.labels, exog)
         return pd.DataFrame({e: self._predict_one(e, data, transform) for e, data in parts.items()})
 
-    def _predict_one(self, label: str, exog: Rows, transform: bool) -> pd.Series:
-        names = self.model.regressor_names[label]
+    def _rows_of(self, label: str, exog: Rows, transform: bool) -> pd.DataFrame:
         formulas = self.model._formulas
-        table = regressors_from(exog, formulas[label] if formulas and transform else None, names)
-        return table @ self.params[[f"{label}_{name}" for name in names]].to_numpy()
+        formula = formulas[label] if formulas and transform else None
+        return regressors_from(exog, formula, self.model.regressor_names[label])
+
+    def _names_in(self, label: str) -> list[str]:
+        return [f"{label}_{name}" for name in self.model.regressor_names[label]]
+
+    def _predict_one(self, label: str, exog: Rows, transform: bool) -> pd.Series:
+        return self._rows_of(label, exog, transform) @ self.params[self._names_in(label)].to_numpy()
+
+    @strict
+    def get_prediction(
+        self, exog: Rows | None = None, transform: bool = True, *, equation: object = None
+    ) -> PredictionResults:
+        """One equation's predictions with classical intervals, as statsmodels gives for OLS.
+
+        Examples
+        --------
+        >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
+        >>> res.get_prediction({"value": [700]}, equation="Chrysler").summary_frame().shape
+        (1, 6)
+        """
+        model = self.model
+        if equation is None:
+            raise MMCError(f"Give equation=, one of {listing(model.labels)}.")
+        label = check_choice("equation", str(equation), model.labels)
+        names = self._names_in(label)
+        if exog is None:
+            rows = model.sample.tables["exog"].loc[self.resid[label].notna().to_numpy(), names]
+        else:
+            rows = self._rows_of(label, exog, transform)
+        return mean_prediction(
+            rows.to_numpy() @ self.params[names].to_numpy(),
+            rows,
+            self.cov_params().loc[names, names].to_numpy(),
+            self.sigma.loc[label, label],
+            self._df[self.params.index.isin(names)].min(),
+        )
+
+    def diagnostics(self, *, equation: object = None, **options: Any) -> Table:
+        """The diagnostics of `OLS` on each equation's own OLS residuals. They are exact.
+
+        Each row shows the equation that fares worst, with p-values multiplied by the number of
+        equations. Takes ``lags`` and the arguments of `mc_test`.
+
+        Parameters
+        ----------
+        equation : str, optional
+            For the table of this equation alone.
+
+        Examples
+        --------
+        >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
+        >>> bool(res.diagnostics(rng=0).loc["durbin-watson", "pvalue"] < 0.05)
+        True
+        """
+        diagnostic_table.forbid_statistic(options)
+        labels = self.model.labels if equation is None else [str(equation)]
+        # The last row's bound can be small only with some hundreds of draws for each equation.
+        nsim = 1000 * min((len(labels) + 1) // 2, 10) - 1
+        options = {"nsim": nsim, **options, "rng": resolve_seed(options.get("rng"))}
+        tests = {e: self.mmc_test("specification", equation=e, **options) for e in labels}
+        tables = {e: diagnostic_table.rows_of(test, TESTED_BY) for e, test in tests.items()}
+        test = tests[labels[0]]
+        notes = [diagnostic_table.source_note(test), diagnostic_table.RANKS_THE_SMALLEST]
+        table = tables[labels[0]]
+        title = f"Diagnostics of equation {labels[0]}"
+        if equation is None:
+            table = worst_equations(tables)
+            title = "Diagnostics"
+            notes.append(
+                "Each row has the smallest p-value among the equations, times their number "
+                "(Bonferroni). For one equation's table, pass equation=."
+            )
+        notes += diagnostic_table.left_out_notes(TESTED_BY, table)
+        return Table._of(table, title, notes, test.seed)
 
     def _head(self) -> dict[str, object]:
         head = {k.replace("Observations", "Periods"): v for k, v in super()._head().items()}
@@ -195,7 +331,7 @@ class SUREResults(Results):
         rsquared = self.rsquared
         counts = self.resid.count()
         for label, names in self.model.regressor_names.items():
-            rows = table.loc[[f"{label}_{name}" for name in names]].set_axis(names)
+            rows = table.loc[self._names_in(label)].set_axis(names)
             title = (
                 f"Equation {label}: {counts[label]} observations, R-squared {rsquared[label]:.4f}"
             )

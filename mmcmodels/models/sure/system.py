@@ -58,6 +58,22 @@ class Moments:
         return products
 
 
+class Nearest:
+    """Least squares under restrictions `rows`, in the system's orthonormal coordinates."""
+
+    def __init__(self, rows: Array) -> None:
+        self._axes, triangle = np.linalg.qr(rows.T)
+        self._to_axes = np.linalg.inv(triangle).T
+
+    def step(self, gaps: Array) -> Array:
+        """From OLS, given the restrictions' gaps there."""
+        return -self._axes @ (self._to_axes @ gaps)
+
+    @property
+    def projector(self) -> Array:
+        return np.eye(len(self._axes)) - self._axes @ self._axes.T
+
+
 class System:
     """`present` marks the periods of each equation; its regressors are zero elsewhere."""
 
@@ -115,7 +131,7 @@ class System:
         """A column an equation, from all regressors side by side; NaN in the periods it lacks."""
         return np.where(self.present, exog * params @ self.membership.T, np.nan)
 
-    def _less(self, moments: Moments, coefficients: Array) -> Moments:
+    def less(self, moments: Moments, coefficients: Array) -> Moments:
         inside = np.empty_like(moments.inside)
         for i, columns in enumerate(self.columns):
             np.matmul(self.loadings[:, columns], coefficients[columns], out=inside[:, i])
@@ -130,14 +146,17 @@ class System:
         coefficients = np.vstack(
             [self.loadings[:, own].T @ moments.inside[:, i] for i, own in enumerate(self.columns)]
         )
-        return coefficients, self._less(moments, coefficients)
+        return coefficients, self.less(moments, coefficients)
 
     def ols_by_rows(self, errors: Array) -> tuple[Array, Array]:
         """The coefficients and the residuals, zero where absent, for equations of any periods."""
         errors = np.where(self.present, errors, 0.0)
         coefficients = (self.bases.T @ errors)[:, self._diagonal[0], self.owner]
-        fitted = self.bases @ (coefficients[:, :, None] * self.membership.T)
-        return coefficients.T, errors - fitted
+        return coefficients.T, errors - self.fitted(coefficients.T)
+
+    def fitted(self, coefficients: Array) -> Array:
+        """From (coefficients, n) to (n, periods, equations)."""
+        return self.bases @ (coefficients.T[:, :, None] * self.membership.T)
 
     def unbiased(self, products: Array) -> Array:
         """The residual covariance with each equation's own degrees of freedom."""
@@ -185,19 +204,19 @@ class System:
         sigma = resid.products()
         units = np.sqrt(np.diagonal(sigma).T)[self.owner]
         steps = self.gls_step(resid, sigma, rows, gaps)
-        sigma = self._less(resid, steps).products()
+        sigma = self.less(resid, steps).products()
         criterion = log_det(sigma)
         active = np.arange(sigma.shape[-1])
         for _ in range(most):
             first = self.gls_step(resid, sigma, rows, gaps)
-            second = self.gls_step(resid, self._less(resid, first).products(), rows, gaps)
+            second = self.gls_step(resid, self.less(resid, first).products(), rows, gaps)
             move = first - steps[:, active]
             bend = second - 2 * first + steps[:, active]
             sizes = np.linalg.norm(np.array([move, bend]) / units[:, active], axis=1)
             stride = np.clip(sizes[0] / np.maximum(sizes[1], 1e-300), 1, 100)
             leap = steps[:, active] + 2 * stride * move + stride**2 * bend
-            leap = self.gls_step(resid, self._less(resid, leap).products(), rows, gaps)
-            plain, bold = (self._less(resid, step).products() for step in (second, leap))
+            leap = self.gls_step(resid, self.less(resid, leap).products(), rows, gaps)
+            plain, bold = (self.less(resid, step).products() for step in (second, leap))
             gains = log_det(bold) < log_det(plain)
             steps[:, active] = np.where(gains, leap, second)
             sigma = np.where(gains, bold, plain)

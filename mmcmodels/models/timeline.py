@@ -1,0 +1,189 @@
+"""A sample's rows and those after it: their times, and the regressors that belong to them."""
+
+import datetime
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.data_model import DataModel
+from mmcmodels.core.arguments import check_count, listing
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.formula import Formula
+from mmcmodels.data.new_rows import Placed, after_shared_rows, as_rows
+from mmcmodels.data.time.calendar import Calendar
+
+RowOrTime: TypeAlias = int | np.integer | str | datetime.date | np.datetime64 | pd.Period
+
+LONGEST_FORECAST = 10**6
+_SOUGHT_AHEAD = (0, 400, 4000)  # rows after the sample among which a time is looked up
+
+
+class Window(NamedTuple):
+    """Rows `first` to `last` are predicted, and the data are used up to the row before `origin`."""
+
+    first: int
+    last: int
+    origin: int
+
+    @property
+    def rows(self) -> Array:
+        return np.arange(self.first, self.last + 1)
+
+    @property
+    def horizons(self) -> Array:
+        """How many steps each row lies beyond the last that its prediction uses."""
+        return np.maximum(self.rows - self.origin + 1, 1)
+
+
+class Timeline:
+    """With `weekdays`, trading days that have had holidays go on by weekdays."""
+
+    def __init__(self, model: DataModel, *, weekdays: bool = False) -> None:
+        self._model = model
+        self._weekdays = weekdays
+        sample = model.sample
+        self._labels = sample.index if sample.time is None else sample.time
+        self.known = len(self._labels)
+
+    def _by_calendar(self, count: int) -> pd.Index | None:
+        known = self._labels
+        is_ordered = known.dtype.kind != "O" or isinstance(known, pd.PeriodIndex)
+        if not (is_ordered and known.is_monotonic_increasing):
+            return None
+        return Calendar(known).following(count)
+
+    @property
+    def _guesses_weekdays(self) -> bool:
+        known = self._labels
+        if not (self._weekdays and isinstance(known, pd.DatetimeIndex)):
+            return False
+        return self._by_calendar(1) is None and Calendar(known).is_business_days
+
+    def labels(self, length: int) -> pd.Index:
+        """Of at least so many rows. They are row numbers if the times do not say how they go on."""
+        known = self._labels
+        count = length - self.known
+        if count <= 0:
+            return known
+        if self._guesses_weekdays:
+            return known.append(pd.date_range(known[-1], periods=count + 2, freq="B")[1:])
+        ahead = self._by_calendar(count)
+        return pd.RangeIndex(length) if ahead is None else known.append(ahead)
+
+    def remarks(self, window: Window) -> list[str]:
+        """What a reader should know of the labels of these rows."""
+        if window.last < self.known or self._model.sample.time is None:
+            return []
+        if self._guesses_weekdays:
+            return ["Each step is a trading day. The dates count every weekday as one."]
+        if self._by_calendar(1) is None:
+            return ["The sample's times do not say which come next, so rows are numbered from 0."]
+        return []
+
+    def position(self, key: RowOrTime, what: Literal["start", "end", "dynamic", "steps"]) -> int:
+        known = self.known
+        if np.ndim(key):  # type: ignore[arg-type]
+            raise MMCError(f"{what} must be one row or time. Pass data as exog= or exog_oos=.")
+        if isinstance(key, int | np.integer) and not self._is_year(key):
+            row = key + (known if key < 0 else 0)
+            return check_count(what, row, 0, known + LONGEST_FORECAST)
+        takes_last = what in ("end", "steps")
+        for ahead in _SOUGHT_AHEAD:
+            try:
+                labels = self.labels(known + ahead)
+                place = labels.get_loc(key)
+            except (KeyError, TypeError, ValueError, OverflowError):
+                continue
+            if not isinstance(place, slice):
+                return int(place)
+            # A year, say, in monthly data. It may go on beyond these labels.
+            if not takes_last:
+                return place.start
+            if place.stop < len(labels) or (what == "end" and not ahead):
+                return place.stop - 1
+        raise MMCError(
+            f"{what} must be a row number or a time in or after the sample; got {key!r}."
+        )
+
+    def window(
+        self, start: RowOrTime | None, end: RowOrTime | None, dynamic: bool | RowOrTime
+    ) -> Window:
+        """From the arguments of statsmodels' ``predict``."""
+        first = 0 if start is None else self.position(start, "start")
+        last = max(first, self.known - 1) if end is None else self.position(end, "end")
+        if last < first:
+            raise MMCError(f"end={end!r} lies before start={start!r}.")
+        if isinstance(dynamic, bool | np.bool_):
+            origin = first if dynamic else self.known
+        elif isinstance(dynamic, int | np.integer) and not self._is_year(dynamic):
+            origin = first + int(dynamic)
+        else:
+            origin = self.position(dynamic, "dynamic")
+        if origin < 0:
+            raise MMCError(f"dynamic={dynamic!r} lies before the sample.")
+        return Window(first, last, min(origin, self.known))
+
+    def _is_year(self, key: int | np.integer) -> bool:
+        first = self._labels[0]
+        return isinstance(first, int | np.integer) and bool(key >= first > self.known)
+
+    def ahead(self, steps: RowOrTime) -> Window:
+        """So many rows after the sample, or those up to a time."""
+        if isinstance(steps, str | datetime.date | np.datetime64 | pd.Period):
+            last = self.position(steps, "steps")
+            if last < self.known:
+                raise MMCError(f"steps must be a count or a time after the sample; got {steps!r}.")
+        else:
+            last = self.known + check_count("steps", steps, 1, LONGEST_FORECAST) - 1
+        return Window(self.known, last, self.known)
+
+    def _in_time_order(self, given: Rows, rows: int, what: str, ahead: bool) -> pd.DataFrame:
+        """The regressors for the sample's periods or, if `ahead`, for those after it."""
+        model = self._model
+        sample = model.sample
+        formula = model._formulas if isinstance(model._formulas, Formula) else None
+        table = model.new_regressors(given)
+        if not hasattr(given, "keys"):
+            return table
+        frame = table if formula is None else as_rows(given, formula.variables)
+        if isinstance(given, pd.DataFrame):
+            frame = given
+        names = [] if sample.time is None else [sample.time.name]
+        placed = Placed.of(frame, sample.time, formula.time_names if formula else names)
+        if placed is not None:
+            return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
+        if not ahead:
+            return table
+        later = after_shared_rows(table, sample.tables["exog"])
+        if later is not None and len(later) >= rows:
+            return later
+        if formula is None:
+            return table
+        return formula.regressors(given, continues=True)[model.exog_names]
+
+    def _regressors(self, given: Rows | None, rows: int, what: str, *, ahead: bool) -> Array:
+        model = self._model
+        names = model.exog_names
+        if not names or not rows:
+            return np.empty((rows, len(names)))
+        values = np.empty((0, 0))
+        if given is not None:
+            values = self._in_time_order(as_pandas(given), rows, what, ahead).to_numpy()
+        elif (model.exog == 1).all():
+            return np.ones((rows, 1))
+        if len(values) < rows or not np.isfinite(values[:rows]).all():
+            raise MMCError(f"{what} must give {listing(names)} for {rows} periods, none missing.")
+        return values[:rows]
+
+    def regressors_within(self, given: Rows | None) -> Array:
+        """For the sample's rows: the model's own, unless others are given."""
+        if given is None:
+            return self._model.exog
+        return self._regressors(given, self.known, "exog", ahead=False)
+
+    def regressors_after(self, given: Rows | None, window: Window, what: str = "exog") -> Array:
+        """For the rows from the sample's end to the window's. A lone constant need not be given."""
+        return self._regressors(given, max(window.last + 1 - self.known, 0), what, ahead=True)
