@@ -34,6 +34,8 @@ from mmcmodels.models.diffusion.gbm import GBM
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
 from mmcmodels.models.diffusion.results import DiffusionResults, GBMResults
+from mmcmodels.models.indirect.model import IndirectModel
+from mmcmodels.models.indirect.results import IndirectResults
 from mmcmodels.models.iv.model import IV
 from mmcmodels.models.iv.results import IVResults
 from mmcmodels.models.ma.model import MARegression
@@ -76,6 +78,8 @@ __all__ = [
     "Experiment",
     "GBMResults",
     "IVResults",
+    "IndirectModel",
+    "IndirectResults",
     "InducedResult",
     "IntersectionResult",
     "MARegression",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from mmcmodels.induced.combine import (
 )
 from mmcmodels.induced.ellipsoids import ConfidenceEllipsoids, radii
 from mmcmodels.induced.levels import Levels, as_weights
+from mmcmodels.induced.sets import SetFamily, SetFunctions, are_set_functions, set_fields
 from mmcmodels.report import plots
 from mmcmodels.report.sets import ConfidenceSet, describe_intervals
 from mmcmodels.report.summary import Block, Printable, Summary, number
@@ -196,13 +197,13 @@ class IntersectionResult(InducedResult):
     _title: ClassVar[str] = "Induced test by intersection of confidence sets"
 
     estimate: float | Array
-    family: Family
+    family: Family | SetFamily
 
     def conf_set(self, alpha: float = 0.05) -> ConfidenceSet | ConfidenceRegion:
         """The intersection of the sets: a confidence set for the common value."""
         alpha = check_level(alpha)
         family = self.family
-        if len(family.names) == 1:
+        if isinstance(family, SetFamily) or len(family.names) == 1:
             return family.conf_set(self._levels, alpha, self.validity, self.assumptions)
         levels = self._levels.at(alpha)
         extent = family.extent(levels)
@@ -217,6 +218,8 @@ class IntersectionResult(InducedResult):
         family = self.family
         levels = self._levels.at(check_level(alpha))
         title = f"Confidence sets for a test at level {alpha:g}: p = {self._pvalue_text()}"
+        if isinstance(family, SetFamily):
+            return family.plot(ax, self._levels, alpha, title)
         parts = [
             part
             for part in zip(
@@ -272,7 +275,7 @@ def _in_order(values: Labelled | None, estimates: Labelled) -> Any:
 
 @strict
 def intersection_test(
-    estimates: Labelled,
+    estimates: Labelled | SetFunctions,
     std_errors: Labelled | None = None,
     *,
     cov: Labelled | None = None,
@@ -286,7 +289,8 @@ def intersection_test(
     Parameters
     ----------
     estimates : array_like, dict or pandas object
-        One number, or one row, for each sample.
+        One number, or one row, for each sample. Or, for sets of any shape, one function each from
+        a level ``alpha`` to a `ConfidenceSet`; the test is then as valid as the weakest set.
     std_errors : array_like, optional
         Shaped like `estimates`. The sets are intervals or hypercubes.
     cov : array_like, optional
@@ -301,12 +305,34 @@ def intersection_test(
     IntersectionResult
         With ``pvalue``, ``estimate``, ``conf_set(alpha)`` and ``plot()``.
 
+    References
+    ----------
+    Torrès (1995), §1.3, Proposition 1.
+
     Examples
     --------
     >>> result = mmc.intersection_test([127.6836, 125.4406], [30.479, 35.762], df=[43, 42])
     >>> round(result.estimate, 2), result.reject()
     (126.65, False)
     """
+    if are_set_functions(estimates):
+        if (
+            std_errors is not None
+            or cov is not None
+            or not (isinstance(df, float) and df == np.inf)
+        ):
+            raise MMCError("std_errors, cov and df do not apply to functions that give the sets.")
+        return IntersectionResult(**set_fields(cast(SetFunctions, estimates), as_weights(weights)))
+    return _of_estimates(cast(Labelled, estimates), std_errors, cov, df, weights)
+
+
+def _of_estimates(
+    estimates: Labelled,
+    std_errors: Labelled | None,
+    cov: Labelled | None,
+    df: Labelled,
+    weights: Labelled | None,
+) -> IntersectionResult:
     table = as_floats("estimates", values_of(estimates))
     if table.ndim not in (1, 2) or len(table) < 2 or not table.size:
         raise MMCError("estimates must hold a number or a row for each of two or more samples.")

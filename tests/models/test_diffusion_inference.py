@@ -7,6 +7,7 @@ import pytest
 from scipy import signal, stats
 
 import mmcmodels as mmc
+from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.designs import gbm, ornstein_uhlenbeck, square_root
 
@@ -275,3 +276,11 @@ def test_subsample_variances_of_an_ornstein_uhlenbeck_process_have_their_law():
     fits = (ornstein_uhlenbeck(rng, 0.2, nobs=60).fit("euler") for _ in range(60))
     pvalues = np.array([fit.induced_test("kappa = 0.2, sigma = 1").subtests.pvalue for fit in fits])
     assert all(stats.kstest(column, "uniform").pvalue > 0.005 for column in pvalues.T)
+
+
+def test_the_induced_test_of_a_kappa_beyond_the_largest_root_has_the_note():
+    res = mmc.OrnsteinUhlenbeck(datasets.macro().realint, dt=0.25).fit(method="ml")
+    [note] = res.mc_test("kappa = -1.9", nsim=19, rng=0).notes
+    assert res.induced_test("kappa = -1.9").notes == (note,)
+    assert note in " ".join(str(res.induced_test("kappa = -1.9, sigma = 4")).split())
+    assert res.induced_test("kappa = 1.9").notes == res.induced_test("mu = 1").notes == ()

@@ -21,8 +21,8 @@ from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array, Seed
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.models.diffusion import closed_forms, identification, indirect
-from mmcmodels.models.diffusion.indirect import Weighting
 from mmcmodels.models.diffusion.process import Process
+from mmcmodels.models.indirect.matching import Weighting, simulation_error
 
 FitMethod: TypeAlias = Literal["indirect", "ml", "euler"]
 
@@ -151,14 +151,8 @@ class EstimatedProcess(Process):
                 "errors away. The model may not fit, or the step may be too coarse. The estimates "
                 f"may change much with the seed, and their standard errors mean little.{advice}"
             )
-        # Of the variance's factor 1 + 1/H, the paths bring the second term.
-        errors = zip(self.param_names, np.sqrt(np.diag(cov) / (n_paths + 1)), strict=True)
         advice = ", and method='ml' has none" if self.has_closed_forms else ""
-        return (
-            "Simulation error, the standard deviation from seed to seed, is about "
-            f"{', '.join(f'{error:.2g} in {name}' for name, error in errors)}. More paths "
-            f"(n_paths) lessen it{advice}."
-        )
+        return f"{simulation_error(self.param_names, cov, n_paths)}{advice}."
 
     @functools.cached_property
     def _reference(self) -> Estimate:

@@ -1,18 +1,15 @@
 """Indirect inference (Torrès 1995, §3.3.1): match the Euler estimates of data and simulations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import optimize
 
-from mmcmodels.core.arguments import check_choice, check_covariance
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import cholesky_scaled
 from mmcmodels.core.types import Array
-
-Weighting: TypeAlias = Literal["optimal", "identity"] | Array | Sequence[Sequence[float]]
+from mmcmodels.models.indirect.matching import Criterion, Weighting, covariance, weight_root
 
 
 @dataclass(frozen=True)
@@ -32,45 +29,25 @@ def match(
     weighting: Weighting,
     n_paths: int,
 ) -> Match:
-    """Minimize the weighted distance from ``binding(params)``, on fixed noise, to `target`."""
+    """The Euler estimate is near the parameters, so the search starts there."""
     errors = np.sqrt(np.diag(target_cov))
     optimal = np.linalg.inv(cholesky_scaled(target_cov))
-    if not isinstance(weighting, str):
-        root = cholesky_scaled(check_covariance("weighting", weighting, len(target))).T
-    elif check_choice("weighting", weighting, ("optimal", "identity")) == "identity":
-        root = np.eye(len(target))
-    else:
-        root = optimal
-
-    def gaps(shift: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return binding(target + errors * shift) - target
+    root = weight_root(weighting, len(target))
+    criterion = Criterion(binding, target, target, errors, limits)
 
     def solve(weights: Array, start: Array) -> tuple[optimize.OptimizeResult, Array]:
         weights = weights / np.linalg.norm(weights * errors)
-        fit = optimize.least_squares(
-            lambda shift: weights @ gaps(shift - 1),  # from one, since SciPy's steps are relative
-            start,
-            bounds=1 + (limits - target) / errors * (1 - 1e-6),
-            diff_step=1e-5,
-            xtol=1e-10,
-            gtol=1e-12,
-            max_nfev=100,
-        )
-        return fit, weights
+        return criterion.minimize(weights, start), weights
 
-    start = np.ones(len(target))
-    if not np.isfinite(gaps(start - 1)).all():
+    if not np.isfinite(criterion.gaps(criterion.start)).all():
         raise MMCError(
             f"Paths simulated at the Euler estimate {target} are not finite. Raise substeps."
         )
     # With as many equations as parameters an exact match, if there is one, suits every weighting.
-    fit, weights = solve(optimal, start)
-    if root is not optimal and fit.cost > 1e-12:
+    fit, weights = solve(optimal, criterion.start)
+    if root is not None and fit.cost > 1e-12:
         fit, weights = solve(root, fit.x)
     slopes = np.linalg.solve(weights * errors, fit.jac)
     influence = errors[:, None] * np.linalg.pinv(slopes) / errors
-    cov = (1 + 1 / n_paths) * influence @ target_cov @ influence.T
-    return Match(
-        target + errors * (fit.x - 1), cov, float(np.linalg.norm(optimal @ gaps(fit.x - 1)))
-    )
+    misfit = float(np.linalg.norm(optimal @ criterion.gaps(fit.x)))
+    return Match(criterion.params(fit.x), covariance(influence, target_cov, n_paths), misfit)

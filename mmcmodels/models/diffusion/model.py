@@ -37,8 +37,8 @@ from mmcmodels.models.diffusion.experiments import (
     PathExperiment,
     Tested,
 )
-from mmcmodels.models.diffusion.indirect import Weighting
 from mmcmodels.models.diffusion.results import DiffusionResults
+from mmcmodels.models.indirect.matching import Weighting
 from mmcmodels.models.ols import diagnostics
 
 _FURTHEST = 3.0  # standard errors by which a null may move the other estimates

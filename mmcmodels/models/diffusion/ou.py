@@ -213,7 +213,12 @@ class OrnsteinUhlenbeck(Diffusion):
             return tests
 
         if hypothesis.space is None:
-            return BuiltInSubtests(parts({}), self.assumptions(request), exact_because=CLASSICAL)
+            return BuiltInSubtests(
+                parts({}),
+                self.assumptions(request),
+                notes=hypothesis.notes,
+                exact_because=CLASSICAL,
+            )
         assumptions = (*self.assumptions(request), self.dynamics.root_assumption)
         return MaximizedSubtests(
             parts, assumptions, space=hypothesis.space, exact_because=CLASSICAL

@@ -41,6 +41,17 @@ class FixedValues:
         self.least_kappa = least_kappa
         self.space = None if "kappa" in fixed else self._kappa_space()
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What any test should say of a κ beyond the largest plausible root."""
+        if self.fixed.get("kappa", np.inf) >= self.least_kappa:
+            return ()
+        return (
+            "This test can hardly tell an explosive kappa from its opposite. The series is "
+            f"too small for any kappa below {self.least_kappa:.4g}, whatever the "
+            "p-value, and confidence sets stop there.",
+        )
+
     def _kappa_space(self) -> Space:
         estimate, cov = self.null.fit()
         lag = max(estimate["lag"], 10 * _SMALLEST_LAG)
@@ -89,12 +100,7 @@ class _Enlarged(BuiltInExperiment):
         self.assumptions = tested.assumptions
         if self.space is not None:
             self.assumptions += (hypothesis.dynamics.root_assumption,)
-        elif hypothesis.fixed["kappa"] < hypothesis.least_kappa:
-            self.notes = (
-                "This test can hardly tell an explosive kappa from its opposite. The series is "
-                f"too small for any kappa below {hypothesis.least_kappa:.4g}, whatever the "
-                "p-value, and confidence sets stop there.",
-            )
+        self.notes = hypothesis.notes
 
     @at_last_point
     def _at(self, theta: Point) -> AtLagCoefficients:

@@ -1,0 +1,1 @@
+"""Indirect inference for any model that can be simulated."""

@@ -1,0 +1,277 @@
+"""The base class of models that are estimated and tested through their simulations alone."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar, cast
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.model import Fitted, NamesItsResults
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import unrestricted
+from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_count, listing
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
+from mmcmodels.core.fingerprints import OPTIMIZED, Probe
+from mmcmodels.core.types import Array, Seed
+from mmcmodels.data.sample import check_imperfect_fit, check_rank
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.seeds import Stream, generator, resolve_seed
+from mmcmodels.models.indirect import estimation, experiments
+from mmcmodels.models.indirect.estimation import Matcher, NullSet
+from mmcmodels.models.indirect.matching import Weighting, simulation_error, weight_root
+from mmcmodels.models.indirect.results import IndirectResults
+from mmcmodels.models.indirect.simulator import SimulatedModel, Simulator
+from mmcmodels.models.indirect.yardstick import Yardstick, least_draws
+
+_METRIC_DRAWS = 500  # they leave an error of about 3% in a standard error
+_SLOPE_DRAWS = 100
+_NULL_PATHS = 40
+
+
+class IndirectModel(SimulatedModel):
+    """Any model that can be simulated, fitted and tested by matching auxiliary statistics.
+
+    A subclass gives ``param_names``, ``nuisance_bounds``, ``simulate(params, noise)`` and
+    ``auxiliary(samples)``. The noise is standard normal and shaped like ``endog``, unless it sets
+    ``noise_shape`` or defines ``draw``. The arguments are those of `Model`; ``endog`` may have
+    several columns.
+
+    The Monte Carlo test of a value for all parameters is exact. The MMC tests of fewer, and of
+    ``"specification"``, are exact if maximized. Neither needs the parameters to be identified.
+
+    Attributes
+    ----------
+    nuisance_bounds : dict
+        A finite (low, high) for every parameter. Fits, tests and sets stay within them.
+    auxiliary_names : sequence of str, optional
+    time_series : bool
+        True by default, so that gaps are errors. Set it to False for a cross-section.
+
+    References
+    ----------
+    Torrès (1995), §3.3.1.2 and Theorem 7.
+
+    Examples
+    --------
+    >>> class MovingAverage(mmc.IndirectModel):
+    ...     param_names = ["psi"]
+    ...     nuisance_bounds = {"psi": (-1, 1)}
+    ...     noise_shape = property(lambda self: (self.nobs + 1,))
+    ...     def simulate(self, params, noise):
+    ...         return noise[:, 1:] + params["psi"] * noise[:, :-1]
+    ...     def auxiliary(self, samples):
+    ...         y = samples - samples.mean(axis=1, keepdims=True)
+    ...         return (y[:, 1:] * y[:, :-1]).sum(axis=1) / (y**2).sum(axis=1)
+    >>> test = MovingAverage(macro.growth).fit(rng=0).mc_test("psi = 0", rng=0)
+    >>> test.reject(), test.validity
+    (True, 'exact')
+    """
+
+    time_series = True
+    results_class = IndirectResults
+    hypotheses: ClassVar[Mapping[str, str]] = {
+        "specification": "some parameter values explain all the auxiliary statistics"
+    }
+    default_hypothesis = "specification"
+    statistics: ClassVar[tuple[str, ...]] = ("score", "distance", "unexplained")
+
+    def rows_needed(self) -> int:
+        return max(super().rows_needed(), len(self.param_names) + 2)
+
+    def check_sample(self) -> None:
+        if self.endog.ndim == 1:
+            super().check_sample()
+            return
+        check_rank(self.exog, self.exog_names)
+        for column, name in zip(self.endog.T, self.endog_names, strict=True):
+            check_imperfect_fit(column, self.exog, name)
+
+    def fit(
+        self: NamesItsResults[Fitted],
+        n_paths: int = 50,
+        rng: Seed = None,
+        weighting: Weighting = "optimal",
+        **options: Any,
+    ) -> Fitted:
+        """Estimate the parameters, by a search of ``nuisance_bounds`` from several starts.
+
+        Parameters
+        ----------
+        n_paths : int
+            Simulated samples, H. They raise the variance by the factor 1 + 1/H.
+        rng : int, Generator or None
+        weighting : {"optimal", "identity"} or matrix
+            Of the auxiliary statistics. The optimal one is the inverse of their covariance matrix,
+            simulated at an earlier estimate.
+        """
+        own = {"n_paths": n_paths, "rng": resolve_seed(rng), "weighting": weighting}
+        return cast(Fitted, self._fit(own | options))
+
+    def estimate(
+        self, endog: Array, n_paths: int = 50, rng: Seed = None, weighting: Weighting = "optimal"
+    ) -> Estimate:
+        simulator = Simulator(self)
+        if not np.array_equal(endog, self.endog):
+            [simulator.target] = simulator.of_samples(endog[None])
+        root = weight_root(weighting, len(simulator.target))
+        seed = resolve_seed(rng)
+        matcher = _matcher(simulator, n_paths, seed)
+        found = matcher.match(_checked_starts(matcher), root)
+        yardstick = Yardstick(simulator, found.params, matcher.noise, _SLOPE_DRAWS)
+        count = len(matcher.paths)
+        cov = estimation.estimate_cov(yardstick, found.weights, count)
+        extra = {
+            "n_paths": count,
+            "seed": seed,
+            "distance": found.distance / (1 + 1 / count),
+            "auxiliary": np.column_stack([simulator.target, yardstick.mean, yardstick.spreads]),
+            "auxiliary_names": simulator.labels,
+        }
+        details = {
+            "Paths": count,
+            "Weighting": weighting if isinstance(weighting, str) else "given",
+            "Distance (J)": extra["distance"],
+        }
+        notes = _notes(simulator, found.params, cov, count, seed)
+        return Estimate(
+            found.params, cov, "indirect inference", details=details, notes=notes, extra=extra
+        )
+
+    def _hook_probes(self, params: pd.Series) -> dict[str, Probe]:
+        auxiliary = Probe(lambda: self.auxiliary(self.endog[None].copy()), OPTIMIZED)
+        return super()._hook_probes(params) | {"auxiliary": auxiliary}
+
+    @functools.cached_property
+    def invariant_params(self) -> list[str]:
+        return list(self.param_names)
+
+    def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
+        """The match under the null, on fixed noise, so that no test depends on the fit."""
+        simulator = Simulator(self)
+        null = NullSet(simulator, request.restriction)
+        params = null.params(null.design()[0])
+        cov = np.zeros((len(params), len(params)))
+        if null.free:
+            noise = experiments.reference_noise(simulator, request)
+            matcher = Matcher(simulator, null, noise[:_NULL_PATHS], noise)
+            if starts := matcher.starts():
+                params = matcher.match(starts, enough=len(simulator.target)).params
+            cov = estimation.null_cov(null, matcher.yardstick(params[null.columns]))
+        names = simulator.names
+        return pd.Series(params, names), pd.DataFrame(cov, names, names)
+
+    def _has_spare_statistics(self, request: Request) -> bool:
+        return len(Simulator(self).target) > len(request.restriction.solved[0])
+
+    def experiment(self, request: Request) -> Experiment:
+        restriction = request.restriction
+        if not len(restriction):
+            has_spare = self._has_spare_statistics(request)
+            valid = ["unexplained", "distance"] if has_spare else ["distance"]
+        elif restriction.solved[0] or request.alternative in ("less", "greater", "two-sided"):
+            valid = ["score", "distance", "unexplained"]
+        else:
+            valid = ["distance", "score"]
+        choice = request.choose_statistic(*valid)
+        if choice == "score":
+            return experiments.Score(request)
+        if choice == "unexplained":
+            return experiments.Unexplained(request)
+        return experiments.Distance(request)
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        return experiments.IndirectExperiment(request, request.own_statistic)
+
+    def subtests(self, request: Request) -> Subtests:
+        """One part for each auxiliary statistic, which shows where the model fails."""
+        request.require_two_sided()
+        if not self._has_spare_statistics(request):
+            raise NotAvailableError(
+                "The induced test of the specification needs more auxiliary statistics than "
+                "parameters."
+            )
+        gaps = experiments.OneGap(request)
+        notes = gaps.notes
+        if request.restriction.solved[0]:
+            notes += (
+                "Each part takes the free parameters' estimate for their true value. mmc_test "
+                "allows for the others.",
+            )
+        return BuiltInSubtests(gaps.each(), notes=notes, exact_because=EACH_IS_SIMULATED)
+
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
+        """Where identification is weak, a set may have pieces anywhere in the range."""
+        scan = super().scan(results, name, method)
+        low, high = scan.limits
+        widest = (high - low) / 6
+        return dataclasses.replace(
+            scan,
+            scale=min(scan.scale, widest) if results.bse[name] > 0 else widest,
+            extra=np.linspace(low, high, 7),
+            assumptions=(f"{name} lies in [{low:g}, {high:g}], where the set is sought",),
+            if_empty="mmc_test('specification') tests the model itself.",
+        )
+
+
+def _matcher(simulator: Simulator, n_paths: int, seed: int) -> Matcher:
+    first, again = (simulator.draw(generator(seed, Stream.FIT), 2) for _ in range(2))
+    if not np.array_equal(first, again):
+        raise MMCError(f"{simulator.kind}.draw must take all its random numbers from its rng.")
+    most = max(limits.CELLS // first[0].size, 1)
+    count = check_count("n_paths", n_paths, 1, most)
+    size = max(least_draws(simulator), min(_METRIC_DRAWS, most // 4))
+    paths = simulator.draw(generator(seed, Stream.FIT), max(count, 2))[:count]
+    noise = simulator.draw(generator(seed, Stream.FIT, 1), size)
+    null = NullSet(simulator, unrestricted(list(simulator.names)))
+    return Matcher(simulator, null, paths, noise)
+
+
+def _checked_starts(matcher: Matcher) -> list[Array]:
+    simulator = matcher.simulator
+    middle = matcher.null.design()[0]
+    simulator.try_hooks(middle, matcher.noise)
+    starts = matcher.starts()
+    if not starts:
+        is_finite = np.isfinite(simulator.samples(middle, matcher.noise[:2])).all()
+        raise MMCError(
+            f"{simulator.kind}.{'auxiliary' if is_finite else 'simulate'} is not finite in "
+            f"simulations at {simulator.describe(middle)}, nor at any other point tried within "
+            "nuisance_bounds."
+        )
+    if not np.isfinite(simulator.at(middle, matcher.noise[:3])).all():
+        simulator.try_hooks(starts[0], matcher.noise)
+    estimation.check_statistics(simulator, matcher.yardstick(starts[0]), matcher.noise)
+    return starts
+
+
+def _notes(
+    simulator: Simulator, params: Array, cov: Array, n_paths: int, seed: int
+) -> tuple[str, ...]:
+    names = simulator.names
+    low, high = simulator.limits
+    errors = np.sqrt(np.diag(cov))
+    known = ~np.isnan(errors)
+    notes = [f"The paths are from seed {seed}."]
+    if known.any():
+        notes[0] += f" {simulation_error(list(names[known]), cov[np.ix_(known, known)], n_paths)}."
+    room = np.minimum(params - low, high - params)
+    on_edge = known & (room < 1e-2 * np.minimum(errors, high - low))
+    if on_edge.any():
+        notes.append(
+            f"At an end of nuisance_bounds: {listing(names[on_edge])}. Classical standard errors "
+            "do not hold there; conf_set does."
+        )
+    if not known.all():
+        notes.append(
+            f"Not identified at this estimate: {listing(names[~known])}. Other values give the "
+            "same auxiliary statistics. mmc_test and conf_set remain valid."
+        )
+        warn(notes[-1])
+    return tuple(notes)
