@@ -51,4 +51,4 @@ if __name__ == "__main__":
     res = StochasticVolatility(daily_returns()[-500:]).fit(rng=0)
     print(res.summary(), end="\n\n")
     print(res.mmc_test("spread = 0", rng=0), end="\n\n")  # is volatility constant?
-    print(res.mmc_test("specification", nsim=199, rng=0, stop_above=0.1))
+    print(res.mc_test("specification", rng=0))

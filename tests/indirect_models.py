@@ -41,6 +41,41 @@ class MovingAverage(mmc.IndirectModel):
         return np.column_stack([np.log(total / self.nobs), *lags])
 
 
+class Correlations(MovingAverage):
+    """The same without its scale."""
+
+    param_names: ClassVar = ["psi"]
+    nuisance_bounds: ClassVar = {"psi": (-1, 1)}
+    auxiliary_names = MovingAverage.auxiliary_names[1:]
+
+    def simulate(self, params, noise):
+        return noise[:, 1:] + params["psi"] * noise[:, :-1]
+
+    def auxiliary(self, samples):
+        return super().auxiliary(samples)[:, 1:]
+
+
+class TwoLags(Correlations):
+    """An MA(2) that is fitted alike in any units, for the tests that all models share."""
+
+    param_names: ClassVar = ["psi", "second"]
+    nuisance_bounds: ClassVar = {"psi": (-2, 2), "second": (-1, 1)}
+
+    @property
+    def noise_shape(self):
+        return (self.nobs + 2,)
+
+    def predict(self, params, exog=None):
+        return np.zeros(self.nobs)
+
+    def simulate(self, params, noise):
+        psi, second = params.to_numpy()
+        return noise[:, 2:] + psi * noise[:, 1:-1] + second * noise[:, :-2]
+
+    def auxiliary(self, samples):
+        return super().auxiliary(samples - samples.mean(axis=1, keepdims=True))
+
+
 class Ratio(mmc.IndirectModel):
     """Two series, with means strength·ratio and strength. Near zero, strength hides the ratio."""
 
@@ -94,10 +129,10 @@ class Choice(mmc.IndirectModel):
         return samples @ self.exog / self.nobs
 
 
-def moving_average(rng, psi, nobs=50, sigma=1.0, second=0.0):
+def moving_average(rng, psi, nobs=50, sigma=1.0, second=0.0, kind=MovingAverage):
     """With `second`, the data have a second MA term, which the model lacks."""
     shocks = rng.standard_normal(nobs + 2)
-    return MovingAverage(sigma * np.convolve(shocks, [1, psi, second], "valid"))
+    return kind(sigma * np.convolve(shocks, [1, psi, second], "valid"))
 
 
 def two_means(rng, ratio, strength, nobs=25):

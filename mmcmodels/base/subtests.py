@@ -80,9 +80,13 @@ class Subtests:
 
 @dataclass(kw_only=True)
 class BuiltInSubtests(Subtests):
-    """The library's own parts, which are asymptotic unless `exact_because` gives a reason."""
+    """The library's own parts, which are asymptotic unless `exact_because` gives a reason.
+
+    With `uses_hooks` they run a subclass's own hooks, and take no shortcut past its overrides.
+    """
 
     exact_because: str = ""
+    uses_hooks: bool = False
 
     def __post_init__(self) -> None:
         self.exact = bool(self.exact_because)

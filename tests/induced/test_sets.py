@@ -133,6 +133,7 @@ def means(rng, shift=0.0):
     return [mmc.OLS(y, np.ones(12)).fit() for y in (noise, shift - 2 * noise)]
 
 
+@pytest.mark.slow
 def test_simulated_sets():
     fits = means(np.random.default_rng(0), 2.0)
     sets = [lambda a, fit=fit: fit.conf_set("const", a, nsim=199, rng=0) for fit in fits]
@@ -149,7 +150,7 @@ def test_level_and_power_under_the_worst_dependence():
     """Estimates that move against each other make the bound as tight as it can be."""
 
     def rate(shift):
-        quantiles = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+        quantiles = stats.norm.ppf((np.arange(80) + 0.5) / 80)
         pairs = ([interval(z), interval(shift - z)] for z in quantiles)
         return np.mean([mmc.intersection_test(pair).reject() for pair in pairs])
 

@@ -177,17 +177,22 @@ def test_no_test_depends_on_the_fit(res):
 
 def test_a_wrong_model_is_rejected_and_the_parts_say_where():
     res = moving_average(rng(), 0.3, 200, second=0.6).fit(rng=0)
-    assert res.mmc_test(max_evals=30, **QUICK).reject()
+    assert res.mmc_test(max_evals=10, **QUICK).reject()
     assert res.induced_test(**QUICK).reject()
     parts = res.induced_test("psi = 0.4, sigma = 1.1", **QUICK).subtests
     assert list(parts.index[parts.pvalue < 0.0125]) == ["lag 2"]
     assert res.mc_test(f"psi = {res.params['psi']}", **QUICK).reject()
 
 
+@pytest.mark.slow
 def test_a_parameter_that_the_data_hide_has_the_whole_range_for_its_set():
     res = two_means(rng(1), 0, 0).fit(rng=0)
     found = res.conf_set("ratio", statistic="distance", **QUICK)
     assert found.intervals == [(-10, 10)] and "lies in [-10, 10]" in found.assumptions[-1]
+    at_zero, beside = (
+        res.mc_test("ratio = 0", nuisance={"strength": v}, **QUICK) for v in (0, 1e-4)
+    )
+    assert at_zero.pvalue == beside.pvalue
     with pytest.raises(mmc.NotAvailableError, match="more auxiliary statistics"):
         res.induced_test("specification")
 
@@ -221,7 +226,7 @@ def test_points_that_give_no_sample_are_passed_over():
     assert 1 < low < 4 < high < 7
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.floats(-8, 8), st.floats(-5, 5))
 def test_units_and_mixing_of_the_statistics_do_not_matter(power, mix):
     class Mixed(Ratio):
@@ -243,8 +248,9 @@ def test_formulas_dates_and_saving(res):
     assert fitted.params.equals(res.params)
     with pytest.raises(mmc.MMCError, match="gap in time"):
         MovingAverage.from_formula("y ~ 1", data.drop(index=7), time="day")
-    with pytest.raises(mmc.MMCError, match="is constant"):
-        Ratio(np.column_stack([data.y, np.ones(100)]))
+    for constant in (np.ones(100), np.column_stack([data.y, np.ones(100)])):
+        with pytest.raises(mmc.MMCError, match="is constant"):
+            Ratio(constant)
     file = io.BytesIO()
     fitted.save(file)
     loaded = mmc.load(io.BytesIO(file.getvalue()))

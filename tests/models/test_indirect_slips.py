@@ -89,6 +89,8 @@ def test_simulate(simulate, message):
         ({"param_names": ["mu", "sigma"]}, "a range for 'sigma'"),
         ({"param_names": []}, "must define param_names"),
         ({"param_names": "mu"}, "must define param_names"),
+        ({"param_names": lambda self: ["mu"]}, "param_names is a method"),
+        ({"noise_shape": lambda self: (40,)}, "noise_shape is a method"),
         ({"auxiliary_names": ["one"]}, "2 distinct names"),
         ({"noise_shape": 40}, "noise_shape must be a tuple"),
         ({"draw": lambda self, rng, size: rng.normal(size=40)}, "a row for each of"),

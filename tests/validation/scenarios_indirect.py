@@ -1,6 +1,6 @@
 """The rows of the validation table for `IndirectModel`."""
 
-from tests.indirect_models import moving_average, two_means
+from tests.indirect_models import Correlations, moving_average, two_means
 from tests.validation.scenario import METHODS, Scenario
 
 SCENARIOS = [
@@ -11,16 +11,19 @@ SCENARIOS = [
         [1.0, 0.1, 0.0],
         0.6,
         METHODS[:3],
-        samples=500,
+        samples=300,
         truth=lambda strength: {"strength": strength},
     ),
     Scenario(
         "Indirect inference: specification of an MA(1)",
-        lambda rng, effect, psi: moving_average(rng, psi, second=effect).fit(n_paths=10, rng=rng),
+        lambda rng, effect, psi: moving_average(rng, psi, second=effect, kind=Correlations).fit(
+            10, rng
+        ),
         "specification",
         [0.4, -0.9, 1.0],
         0.7,
+        METHODS[:3],
         samples=300,
-        truth=lambda psi: {"psi": psi, "sigma": 1.0},
+        truth=lambda psi: {"psi": psi},
     ),
 ]

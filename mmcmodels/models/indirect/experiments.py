@@ -27,6 +27,7 @@ from mmcmodels.models.indirect.simulator import Simulator
 from mmcmodels.models.indirect.yardstick import Yardstick, least_draws
 
 _NEGLIGIBLE = 1e-7  # standard deviations
+_IDLE = 0.05  # standard deviations, over the longest step
 _SELDOM = 0.001
 
 
@@ -59,16 +60,24 @@ class Directions:
             return np.empty((len(self.yardstick.mean), 0))
         slopes = self.yardstick.slopes(basis)
         steps = slopes.steps[[self._restriction.names.index(name) for name in names]]
-        return span(slopes.matrix @ basis * steps, rescale=False, tolerance=_NEGLIGIBLE)
+        moves = slopes.matrix @ basis * steps
+        # The direction of a parameter with hardly any effect is noise, and would only cost power.
+        moves = moves[:, np.linalg.norm(moves, axis=0) > _IDLE]
+        return span(moves, rescale=False, tolerance=_NEGLIGIBLE)
 
     @functools.cached_property
     def tested(self) -> Array:
-        """For one restriction, the way that the gap moves as its left side rises."""
+        """For one restriction, the way that the gap moves as its left side rises.
+
+        Where a tested parameter has no effect, all that the free ones leave is taken instead.
+        """
         slopes = self.yardstick.slopes()
         changes = np.linalg.pinv(self._restriction.matrix * slopes.steps)
         changes /= np.linalg.norm(changes, axis=0)
         moves = residuals((slopes.matrix * slopes.steps @ changes).T, self.free).T
         basis = span(moves, rescale=False, tolerance=_NEGLIGIBLE)
+        if basis.shape[1] < len(self._restriction):
+            return span(residuals(np.eye(len(moves)), self.free), rescale=False, tolerance=0.5)
         return basis * np.copysign(1.0, moves[:, 0] @ basis)
 
 

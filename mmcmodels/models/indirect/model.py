@@ -8,6 +8,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base import slips
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Fitted, NamesItsResults
@@ -83,15 +84,14 @@ class IndirectModel(SimulatedModel):
     statistics: ClassVar[tuple[str, ...]] = ("score", "distance", "unexplained")
 
     def rows_needed(self) -> int:
+        slips.check_attributes(self, "param_names")
         return max(super().rows_needed(), len(self.param_names) + 2)
 
     def check_sample(self) -> None:
-        if self.endog.ndim == 1:
-            super().check_sample()
-            return
         check_rank(self.exog, self.exog_names)
-        for column, name in zip(self.endog.T, self.endog_names, strict=True):
-            check_imperfect_fit(column, self.exog, name)
+        for name, column in self.sample.tables["endog"].items():
+            for design in (np.ones((len(column), 1)), self.exog):
+                check_imperfect_fit(column.to_numpy(), design, str(name))
 
     def fit(
         self: NamesItsResults[Fitted],
@@ -204,7 +204,9 @@ class IndirectModel(SimulatedModel):
                 "Each part takes the free parameters' estimate for their true value. mmc_test "
                 "allows for the others.",
             )
-        return BuiltInSubtests(gaps.each(), notes=notes, exact_because=EACH_IS_SIMULATED)
+        return BuiltInSubtests(
+            gaps.each(), notes=notes, exact_because=EACH_IS_SIMULATED, uses_hooks=True
+        )
 
     def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
         """Where identification is weak, a set may have pieces anywhere in the range."""
