@@ -224,6 +224,8 @@ def test_points_that_give_no_sample_are_passed_over():
     assert test.pvalue == 0.005 and "cannot have made the data" in test.notes[0]
     [(low, high)] = res.conf_set("mu", **QUICK).intervals
     assert 1 < low < 4 < high < 7
+    assert "no finite sample" not in " ".join(res.estimate.notes)
+    assert "no finite sample" in " ".join(Positive(res.model.endog - 3).fit(rng=0).estimate.notes)
 
 
 @settings(max_examples=3)

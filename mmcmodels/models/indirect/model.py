@@ -139,7 +139,7 @@ class IndirectModel(SimulatedModel):
             "Weighting": weighting if isinstance(weighting, str) else "given",
             "Distance (J)": extra["distance"],
         }
-        notes = _notes(simulator, found.params, cov, count, seed)
+        notes = _notes(simulator, yardstick, cov, count, seed)
         return Estimate(
             found.params, cov, "indirect inference", details=details, notes=notes, extra=extra
         )
@@ -254,8 +254,9 @@ def _checked_starts(matcher: Matcher) -> list[Array]:
 
 
 def _notes(
-    simulator: Simulator, params: Array, cov: Array, n_paths: int, seed: int
+    simulator: Simulator, yardstick: Yardstick, cov: Array, n_paths: int, seed: int
 ) -> tuple[str, ...]:
+    params = yardstick.params
     names = simulator.names
     low, high = simulator.limits
     errors = np.sqrt(np.diag(cov))
@@ -269,6 +270,12 @@ def _notes(
         notes.append(
             f"At an end of nuisance_bounds: {listing(names[on_edge])}. Classical standard errors "
             "do not hold there; conf_set does."
+        )
+    if yardstick.is_near_impossible:
+        notes.append(
+            "The estimate lies next to values that give no finite sample, where the search may "
+            "stall and standard errors do not hold. Choose parameters for which all of "
+            "nuisance_bounds is possible."
         )
     if not known.all():
         notes.append(

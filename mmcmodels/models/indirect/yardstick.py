@@ -45,7 +45,12 @@ class Slopes:
 
 
 class Yardstick:
-    """Unless `is_possible`, the point gives hardly any finite sample, and nothing is measured."""
+    """Unless `is_possible`, the point gives hardly any finite sample, and nothing is measured.
+
+    `is_near_impossible` says that a step taken for the slopes ended at such a point.
+    """
+
+    is_near_impossible = False
 
     def __init__(self, simulator: Simulator, params: Array, noise: Array, slope_rows: int) -> None:
         self.params = params
@@ -81,6 +86,7 @@ class Yardstick:
             if len(changes):
                 shift = np.clip(self.whitener @ changes.mean(axis=0), -1e100, 1e100)
                 return shift, float(moved[j] - self.params[j])
+            self.is_near_impossible = True
         return np.zeros(len(self.mean)), 0.0
 
     def _step(self, j: int) -> float:
@@ -98,7 +104,9 @@ class Yardstick:
 
     def _secant(self, j: int) -> tuple[Array, float]:
         if j not in self._secants:
+            was_near = self.is_near_impossible
             step = self._step(j)
+            self.is_near_impossible = was_near  # trial steps may be far too long
             above, forward = self._move(j, step)
             below, backward = self._move(j, -step)
             self._secants[j] = (above - below) / (forward - backward or 1.0), step
