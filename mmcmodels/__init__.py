@@ -45,6 +45,7 @@ from mmcmodels.models.ols.results import OLSResults
 from mmcmodels.models.sure.model import SURE
 from mmcmodels.models.sure.results import SUREResults
 from mmcmodels.options.american import AmericanOption
+from mmcmodels.report.forecast import Forecast
 from mmcmodels.report.outcome import TestResult
 from mmcmodels.report.sets import ConfidenceSet
 from mmcmodels.report.table import Table
@@ -76,6 +77,7 @@ __all__ = [
     "ExerciseBoundary",
     "ExerciseBoundaryResults",
     "Experiment",
+    "Forecast",
     "GBMResults",
     "IVResults",
     "IndirectModel",

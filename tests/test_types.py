@@ -57,7 +57,7 @@ res.mmc_test("x = 0", nsim="999")  # slip
 res.conf_set("x", method="exact")  # slip
 res.mc_test("x = 0").validity == "exactly"  # slip
 mmc.MARegression(y, x).fit("mle")  # slip
-mmc.MARegression(y, x).fit().diagnostics()  # slip
+mmc.MARegression(y, x).fit().fvalue  # slip
 mmc.ARTrend(y, trend="t")  # slip
 mmc.ARTrend(y).fitt()  # slip
 mmc.GBM(y, dt=1).fit().american_option(0.03, kind="pot")  # slip

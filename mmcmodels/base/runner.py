@@ -197,6 +197,6 @@ class Runner:
             independent=self.arguments.independent,
             nobs=self.model.nobs,
         )
-        if isinstance(subtests, BuiltInSubtests) and subtests.exact:
+        if isinstance(subtests, BuiltInSubtests) and subtests.exact and not subtests.uses_hooks:
             result = dataclasses.replace(result, notes=result.notes + overrides.unused(self.model))
         return result

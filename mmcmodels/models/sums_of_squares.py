@@ -118,6 +118,7 @@ class LeastSquaresResults(SumsOfSquaresResults):
         if not isinstance(restricted, LeastSquaresResults):
             kind = type(restricted.model).__name__
             raise MMCError(f"compare_f_test needs a least squares fit; got one of {kind}.")
-        count = restricted.df_resid - self.df_resid
-        ratio = (restricted.ssr - self.ssr) / count / (self.ssr / self.df_resid)
-        return ratio, float(f_tail(max(ratio, 0.0), count, self.df_resid)), count
+        df = self._decomposition.df
+        count = restricted._decomposition.df - df
+        ratio = (restricted.ssr - self.ssr) / count / self.mse_resid
+        return ratio, float(f_tail(max(ratio, 0.0), count, df)), count

@@ -53,6 +53,8 @@ def test_covariances_match_statsmodels(kind, use_t):
     theirs = smf.ols(FORMULA, GRUNFELD).fit(cov_type=kind, cov_kwds=keywords, use_t=use_t)
     ours = mmc.OLS.from_formula(FORMULA, GRUNFELD, groups=groups).fit(cov_type=kind, use_t=use_t)
     np.testing.assert_allclose(ours.cov_params(), theirs.cov_params(), 1e-9)
+    assert (ours.fvalue, ours.rsquared_adj) == pytest.approx((theirs.fvalue, theirs.rsquared_adj))
+    assert ours.f_pvalue == pytest.approx(theirs.f_pvalue, rel=1e-6, abs=0)
     np.testing.assert_allclose(ours.pvalues, theirs.pvalues, 1e-7)
     np.testing.assert_allclose(ours.conf_int(), theirs.conf_int(), 1e-9)
     assert "symmetric" in ours.mc_test("value = 0", **QUICK).assumptions[0]

@@ -9,14 +9,13 @@ from statsmodels.stats.diagnostic import linear_reset
 import mmcmodels as mmc
 from tests import datasets
 from tests.models.helpers import assert_pivotal
-from tests.validation.diagnostic_scenarios import WithReset
 
 DATA = datasets.macro()[1:61]
 X = np.column_stack([np.ones(25), np.random.default_rng(0).lognormal(size=(25, 2))])
 
 
 def fit(formula="growth ~ unemp + infl", data=DATA):
-    return WithReset.from_formula(formula, data).fit()
+    return mmc.OLS.from_formula(formula, data).fit()
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -35,7 +34,7 @@ def test_matches_statsmodels(formula, statistic, kind, power):
 @pytest.mark.parametrize("statistic", ["reset", "reset-exog"])
 def test_given_the_added_columns_the_ratio_is_that_of_the_noise(statistic):
     def from_noise(noise):
-        return WithReset(X @ [3, -2, 1] + 4 * noise, X).fit()
+        return mmc.OLS(X @ [3, -2, 1] + 4 * noise, X).fit()
 
     assert_pivotal(from_noise, (25,), "linearity", {}, statistic=statistic)
 

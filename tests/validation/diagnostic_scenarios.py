@@ -4,20 +4,8 @@ import numpy as np
 from scipy import signal
 
 import mmcmodels as mmc
-from mmcmodels.models.ols import reset
 from tests.validation.designs import skewed
 from tests.validation.scenario import METHODS, Scenario
-
-
-class WithReset(mmc.OLS):
-    hypotheses = mmc.OLS.hypotheses | reset.HYPOTHESES
-    test_options = (*mmc.OLS.test_options, *reset.OPTIONS)
-
-    def experiment(self, request):
-        if request.name in reset.HYPOTHESES:
-            return reset.experiment(request)
-        return super().experiment(request)
-
 
 _X = np.column_stack([np.ones(20), np.random.default_rng(5).lognormal(size=(20, 2))])
 _SYSTEM = np.random.default_rng(6).standard_normal((2, 25)).cumsum(axis=1) / 2
@@ -27,7 +15,7 @@ def _curved(rng, effect, slope, law=None):
     """A weak signal makes the fitted values, and so RESET's columns, most random."""
     index = _X @ [0, 1, 1]
     noise = rng.standard_normal(20) if law is None else law(rng, 20)
-    return WithReset(slope * index + effect * index**2 + noise, _X).fit()
+    return mmc.OLS(slope * index + effect * index**2 + noise, _X).fit()
 
 
 def _innovations(rng, effect, size):

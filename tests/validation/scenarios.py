@@ -3,6 +3,7 @@
 import numpy as np
 
 import mmcmodels as mmc
+from tests.validation import scenarios_indirect, scenarios_unknown
 from tests.validation.designs import (
     LEVERAGE,
     ar_errors,
@@ -30,6 +31,7 @@ from tests.validation.designs import (
     system_covariance,
     true_boundary,
 )
+from tests.validation.diagnostic_scenarios import DIAGNOSTIC_SCENARIOS
 from tests.validation.scenario import METHODS, Scenario
 
 _LAGS = [0.5, 0, 0.95, 1, 1.05]
@@ -412,4 +414,7 @@ SCENARIOS = [
         samples=500,
         truth=_named("const"),
     ),
+    *scenarios_unknown.SCENARIOS,
+    *DIAGNOSTIC_SCENARIOS,
+    *scenarios_indirect.SCENARIOS,
 ]

@@ -11,8 +11,9 @@ from scipy import signal
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.model import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
+from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
@@ -71,7 +72,26 @@ class DynamicModel(LinearModel):
         later, _ = signal.lfilter([1.0], polynomial, shocks, zi=state)
         return np.hstack([np.tile(first, (len(noise), 1)), later])
 
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        dynamics = self.dynamics
+        lam = params[self.ar_names].to_numpy()
+        b = params.to_numpy()[: dynamics.regressors.shape[1]]
+        shocks = np.convolve(endog, np.append(1.0, -lam), "valid")
+        return (shocks - dynamics.design(dynamics.regressors @ b, lam)) / np.sqrt(params["sigma2"])
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        is_named = request.name == "unit_root" or request.name in innovations.HYPOTHESES
+        if is_named and not isinstance(request.statistic, Statistic):
+            raise NotAvailableError(
+                f"{type(self).__name__}'s test of {request.name!r} needs a known law. With "
+                f"errors={request.errors.label!r}, test restrictions such as 'ar.L1 = 0', or "
+                "the unit root of an ARTrend."
+            )
+        return super().shuffled_experiment(request)
+
     def assumptions(self, request: Request) -> tuple[str, ...]:
+        if not request.errors.is_known:  # the experiment words that law
+            return self._exogeneity
         return (f"the innovations are i.i.d. and {request.errors}", *self._exogeneity)
 
     def _unit_root(self, request: Request) -> Experiment:

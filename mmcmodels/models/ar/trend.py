@@ -11,7 +11,7 @@ import pandas as pd
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import gaussian_llf
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, parse
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count
@@ -21,6 +21,7 @@ from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.shuffles import shuffle_for
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models import innovations
 from mmcmodels.models.ar import terms
@@ -28,6 +29,7 @@ from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
 from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import BURN_IN, DickeyFuller, Persistence
 from mmcmodels.models.ar.results import ARTrendResults
+from mmcmodels.models.ar.shuffled_root import ShuffledDickeyFuller
 from mmcmodels.models.ar.stationary import least_persistence
 from mmcmodels.models.ar.terms import Criterion, Trend
 
@@ -262,13 +264,16 @@ class ARTrend(DynamicModel):
         experiment.assumptions = (mean, *self.assumptions(request), start)
         return experiment
 
-    def _unit_root(self, request: Request) -> Experiment:
-        assumptions = list(self.assumptions(request))
-        burn_in = 0
+    @property
+    def _no_highest_trend(self) -> tuple[str, ...]:
         if self.terms.case == "c" and self.seasonal:
-            assumptions.append("under the null the seasons' intercepts average zero")
-        elif self.trend_names:
-            assumptions.append(f"under the null the coefficient of {self.trend_names[-1]} is zero")
+            return ("under the null the seasons' intercepts average zero",)
+        highest = self.trend_names[-1:]
+        return tuple(f"under the null the coefficient of {name} is zero" for name in highest)
+
+    def _unit_root(self, request: Request) -> Experiment:
+        assumptions = [*self.assumptions(request), *self._no_highest_trend]
+        burn_in = 0
         if self.exog_names:
             allowed = Null(self.dynamics, request.restriction).free
             experiment = DickeyFuller(self.dynamics, None, span(allowed[self.order :]))
@@ -278,6 +283,20 @@ class ARTrend(DynamicModel):
                 assumptions.append(start)
             experiment = DickeyFuller(self.dynamics, self.terms.case, None, burn_in)
         experiment.assumptions = tuple(assumptions)
+        return experiment
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        if request.name != "unit_root" or isinstance(request.statistic, Statistic):
+            return super().shuffled_experiment(request)
+        request.choose_statistic("dickey-fuller")
+        request.forbid_options(*self.test_options, because="it is for other hypotheses")
+        names, _, allowed = request.restriction.on(self.param_names[: -self.order]).solved
+        drivers = pd.DataFrame(self._regressors[self.order :] @ allowed, columns=names)
+        plain = DickeyFuller(self.dynamics, None if self.exog_names else self.terms.case, None)
+        shuffle = shuffle_for(request.errors, self.nobs)
+        experiment = ShuffledDickeyFuller(plain, drivers, shuffle)
+        assumptions = (*self.assumptions(request), *self._no_highest_trend)
+        experiment.assumptions = (f"given the first values, {shuffle.assumption}", *assumptions)
         return experiment
 
     def scan_combination(self, request: Request, method: str) -> Scan:

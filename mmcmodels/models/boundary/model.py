@@ -165,6 +165,12 @@ class BoundaryModel(Model):
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
         return self.source.model.predict(params, exog)
 
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        raise NotAvailableError(
+            "The boundary's tests need a known law: it depends on the volatility, which "
+            "rearranging the returns cannot test."
+        )
+
     def assumptions(self, request: Request) -> tuple[str, ...]:
         rates = (
             "the interest rate is the drift plus the dividend rate"

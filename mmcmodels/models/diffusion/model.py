@@ -21,7 +21,7 @@ from mmcmodels.core.arguments import (
     keywords_of,
     listing,
 )
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.types import Array, Rows, Seed
 from mmcmodels.data.sample import check_imperfect_fit
@@ -200,6 +200,12 @@ class Diffusion(EstimatedProcess):
                 lambda: self.diffusion(self.endog.copy(), **params[self._diffusion_names])
             ),
         }
+
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        raise NotAvailableError(
+            "This diffusion's tests need a known law: its parameters include the shocks' scale, "
+            "which rearranging them cannot test. ARTrend tests mean reversion under any law."
+        )
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         return (f"the data follow the diffusion, with shocks i.i.d. and {request.errors}",)

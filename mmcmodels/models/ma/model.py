@@ -109,6 +109,12 @@ class MARegression(LinearModel):
         errors = moving_average(noise, params[self.ma_names].to_numpy())
         return self.predict(params) + np.sqrt(params["sigma2"]) * errors
 
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        raise NotAvailableError(
+            "MA errors need a known law: T observations come from T + q innovations, so the data "
+            "do not give those back."
+        )
+
     def assumptions(self, request: Request) -> tuple[str, ...]:
         errors = f"the errors are MA({self.order}), with innovations i.i.d. and {request.errors}"
         return (errors, *self._exogeneity)

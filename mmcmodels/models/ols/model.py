@@ -23,7 +23,7 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.clustered import ClusteredModel, CovType
-from mmcmodels.models.ols import diagnostics
+from mmcmodels.models.ols import diagnostics, reset
 from mmcmodels.models.ols.experiments import Coefficients
 from mmcmodels.models.ols.results import UNCENTRED, OLSResults
 from mmcmodels.models.regression import classical_test
@@ -48,7 +48,7 @@ class OLS(ClusteredModel):
 
     ``fit(cov_type=...)`` takes ``"nonrobust"``, ``"HC0"`` to ``"HC3"`` or ``"cluster"``, and
     ``use_t``, as in statsmodels. With `groups` or a robust covariance, tests of the coefficients
-    default to ``errors="symmetric"``. Diagnostics take the option ``lags``.
+    default to ``errors="symmetric"``. Diagnostics take the options ``lags`` and ``power``.
 
     Parameters
     ----------
@@ -76,9 +76,10 @@ class OLS(ClusteredModel):
         "stability": "the coefficients have no break",
         "no_outliers": "no row is an outlier",
         "specification": "all the assumptions on the errors hold",
+        **reset.HYPOTHESES,
     }
-    statistics = ("t", "f", *diagnostics.TESTED_BY, "combined", *ROBUST)
-    test_options = ("lags",)
+    statistics = ("t", "f", *diagnostics.TESTED_BY, "combined", *ROBUST, *reset.STATISTICS)
+    test_options = ("lags", *reset.OPTIONS)
 
     @classmethod
     def from_results(cls, results: linear_model.RegressionResultsWrapper) -> Self:
@@ -211,6 +212,9 @@ class OLS(ClusteredModel):
         return experiment
 
     def experiment(self, request: Request) -> Experiment:
+        if request.name in reset.HYPOTHESES and not len(request.restriction):
+            return reset.experiment(request)
+        request.forbid_options(*reset.OPTIONS, because="it is for 'linearity'")
         if len(request.restriction):
             request.forbid_options("lags", because="it is for diagnostics")
             return self._coefficients(request, request.restriction)
@@ -239,6 +243,9 @@ class OLS(ClusteredModel):
     def subtests(self, request: Request) -> Subtests:
         """One test a restriction, or one a diagnostic."""
         restriction = request.restriction
+        if request.name in reset.HYPOTHESES and not len(restriction):
+            alone = {"reset": reset.experiment(request)}
+            return BuiltInSubtests(alone, exact_because=EACH_IS_SIMULATED)
         if request.name in OLS.hypotheses:
             names = _statistics_for(request)
             build = functools.partial(self._residual_experiment, request)

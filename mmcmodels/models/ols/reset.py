@@ -9,12 +9,14 @@ of the regressors are fixed under any law.
 import numpy as np
 
 from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import check_count
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import Design, residuals, span, sum_squares, unit_columns
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.induced.combine import f_tail
+from mmcmodels.models.shuffled.coefficients import Problem, shuffled_test
 
 HYPOTHESES = {"linearity": "the mean is linear in the regressors"}
 STATISTICS = ("reset", "reset-exog")
@@ -58,12 +60,26 @@ def _new_directions(columns: Array, design: Design, power: int, *, centred: bool
     return span(design.resid(rest.T).T) if rest.size else rest
 
 
+def _shuffled(request: Request, added: Array, name: str) -> Experiment:
+    model = request.results.model
+    count = added.shape[1]
+    names = [*model.exog_names, *(f"added power {j + 1}" for j in range(count))]
+    restriction = Restriction(np.eye(len(names))[-count:], np.zeros(count), names)
+    design = Design(np.hstack([model.exog, added]))
+    problem = Problem(design, model.endog, restriction, model.clusters, "the added power")
+    test = shuffled_test(request, problem, "robust", signed=False)
+    test.statistic_name = f"{name}, with a jackknife variance"
+    test.assumptions += model.assumptions(request)
+    return test
+
+
 def experiment(request: Request) -> Experiment:
     """The test of ``"linearity"`` on a fit of `OLS`."""
     request.forbid_options("lags", because="RESET takes power")
     model = request.results.model
     design = model.design
-    of_regressors = request.choose_statistic(*STATISTICS) == "reset-exog"
+    choices = STATISTICS if request.errors.is_known else STATISTICS[1:]
+    of_regressors = request.choose_statistic(*choices) == "reset-exog"
     power = check_count("power", request.options.get("power", 3), 2, _HIGHEST_POWER)
     columns = model.exog if of_regressors else (model.endog - design.resid(model.endog))[:, None]
     added = _new_directions(columns, design, power, centred=bool(model.k_constant))
@@ -72,8 +88,11 @@ def experiment(request: Request) -> Experiment:
         raise NotAvailableError(f"Powers of the {what} add nothing to this regression.")
     if added.shape[1] >= design.df:
         raise NotAvailableError(f"The {added.shape[1]} added powers leave no residual.")
+    name = f"RESET F ratio, {what} to the power {power}"
+    if not request.errors.is_known:
+        return _shuffled(request, added, name)
     test = AddedColumns(design, model.endog, added)
-    test.statistic_name = f"RESET F ratio, {what} to the power {power}"
+    test.statistic_name = name
     test.assumptions = model.assumptions(request)
     # With one slope, the fitted values' powers span what the regressor's do.
     if of_regressors or model.exog.shape[1] - model.k_constant == 1:

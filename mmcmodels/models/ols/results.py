@@ -15,7 +15,9 @@ from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.engine.results import MCResult
+from mmcmodels.induced.combine import f_tail
 from mmcmodels.models import diagnostic_table
+from mmcmodels.models.clustered import COVARIANCE
 from mmcmodels.models.ols import reset
 from mmcmodels.models.ols.diagnostics import TESTED_BY
 from mmcmodels.models.prediction import mean_prediction
@@ -32,6 +34,35 @@ class OLSResults(LeastSquaresResults):
     def condition_number(self) -> float:
         """The design's largest singular value over its smallest."""
         return float(np.linalg.cond(self.model.exog))
+
+    @functools.cached_property
+    def _of_all_slopes(self) -> tuple[float, float]:
+        """The F ratio and its p-value, with the fit's own covariance, as in statsmodels."""
+        count = self._df_slopes
+        if not count:
+            return np.nan, np.nan
+        if COVARIANCE not in self.estimate.details:
+            ratio = self.mse_model / self.mse_resid
+            return ratio, float(f_tail(max(ratio, 0.0), count, self._decomposition.df))
+        df = self.estimate.details.get("Clusters", self.model.design.df + 1) - 1
+        if df < count:  # the covariance is singular
+            return np.nan, np.nan
+        exog = self.model.exog
+        varying = exog - exog.mean(axis=0) if self.model.k_constant else exog
+        sizes = np.linalg.norm(exog, axis=0)
+        rows = np.linalg.svd(varying / sizes, full_matrices=False)[2][:count] * sizes
+        ratio = float(self.wald_test(rows, use_f=True).statistic)
+        return ratio, float(f_tail(ratio, count, df))
+
+    @functools.cached_property
+    def fvalue(self) -> float:
+        """The F ratio of all the coefficients but the constant, robust if the covariance is."""
+        return self._of_all_slopes[0]
+
+    @functools.cached_property
+    def f_pvalue(self) -> float:
+        """The classical p-value of `fvalue`."""
+        return self._of_all_slopes[1]
 
     def _require_least_squares(self, wanted: str) -> None:
         model = self.model
@@ -134,6 +165,11 @@ class OLSResults(LeastSquaresResults):
         test = self.mmc_test("specification", **shared)
         table = diagnostic_table.rows_of(test, TESTED_BY)
         notes = [diagnostic_table.source_note(test), diagnostic_table.RANKS_THE_SMALLEST]
+        if test.nuisance:
+            notes.append(
+                "That validity is the last row's. The others are simulated at its nuisance point, "
+                "so they only show where a fault lies: mmc_test gives each its own maximum."
+            )
         notes += diagnostic_table.left_out_notes(TESTED_BY, table)
         if reset.HYPOTHESES.keys() <= self.model.hypotheses.keys():
             table, note = self._with_reset(table, test, options)

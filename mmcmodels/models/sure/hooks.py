@@ -12,7 +12,7 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
 from mmcmodels.base.overrides import overridden
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, Restriction, parse
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import (
@@ -26,6 +26,7 @@ from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.shuffles import shuffle_for
 from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure import diagnostics, estimation
 from mmcmodels.models.sure.by_equation import Regression, combinations_in_play, equation_tests
@@ -39,6 +40,7 @@ from mmcmodels.models.sure.experiments import (
     RestrictionStatistic,
     UniformRestrictions,
 )
+from mmcmodels.models.sure.shuffled import ShuffledSystem
 from mmcmodels.models.sure.system import System
 from mmcmodels.models.sure.uniform import CovarianceRequest, as_uniform
 
@@ -224,6 +226,30 @@ class SystemModel(Model):
         experiment.assumptions = self.assumptions(request)
         if isinstance(experiment, FurtherRestrictions):
             experiment.assumptions += (_CONSTRAINTS_HOLD,)
+        return experiment
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        restriction = request.restriction
+        is_plain = len(restriction) and self._constraints(request.results) is None
+        uniform = as_uniform(self.system, restriction) if is_plain else None
+        if uniform is None or isinstance(request.statistic, Statistic):
+            raise NotAvailableError(
+                f"In a system, errors={request.errors.label!r} needs the same regressors in every "
+                "equation, no constraints, a built-in statistic and a hypothesis that treats the "
+                "equations alike, such as zero_across. For one equation, use OLS."
+            )
+        request.forbid_options(*diagnostics.OPTIONS, because="it is for diagnostics")
+        choices = ("wald", "ols") if self.allows_gls else ("ols", "wald")
+        statistic = request.choose_statistic(*choices)
+        if statistic == "wald":
+            self._require(self.endog, "statistic='wald'", "statistic='ols'", likelihood=False)
+        shuffle = shuffle_for(request.errors, self.system.nobs)
+        experiment = ShuffledSystem(
+            self.system, self.exog, self.endog, restriction, uniform, shuffle, statistic == "wald"
+        )
+        law = f"{shuffle.assumption}, where a period's errors move together"
+        joint = _joint_law(request)
+        experiment.assumptions = tuple(law if a == joint else a for a in self.assumptions(request))
         return experiment
 
     def custom_experiment(self, request: Request) -> Experiment:
