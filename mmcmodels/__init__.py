@@ -9,6 +9,7 @@ from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request, statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.results import Results
+from mmcmodels.base.side_by_side import summary_col
 from mmcmodels.base.subtests import Subtests
 from mmcmodels.core.errors import MMCError, MMCWarning, NotAvailableError
 from mmcmodels.core.storage import load
@@ -118,4 +119,5 @@ __all__ = [
     "power_study",
     "required_nsim",
     "statistic",
+    "summary_col",
 ]

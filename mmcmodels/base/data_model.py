@@ -129,6 +129,10 @@ class DataModel(Storable, StatsmodelsModel):
             k: t.to_numpy() for k, t in sample.tables.items() if k not in ("endog", "exog")
         }
 
+    def _name_params(self, names: list[str]) -> None:
+        """Without this, statsmodels takes the parameters to be the regressors'."""
+        vars(self)["data"].param_names = names
+
     def _flag_endogenous(self, found: Finding | str | None, why: str | None = None) -> None:
         """Warn of the first regressor, found or named, that is not strictly exogenous."""
         if not found or self.endogenous_regressor:

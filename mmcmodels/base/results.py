@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.arguments import KEYWORDS, Arguments, OwnStatistic
+from mmcmodels.base.by_equation import let_measures_be_numbers
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.comparison import compare
 from mmcmodels.base.confidence import confidence_set
+from mmcmodels.base.data_model import DataModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse
 from mmcmodels.base.runner import Runner
+from mmcmodels.base.small_sample import Findings, summary_columns
 from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe
@@ -24,12 +27,9 @@ from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.strategies import Search
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.induced.combine import InducedResult
-from mmcmodels.report.outcome import VALIDITIES, weakest
-from mmcmodels.report.sets import ConfidenceSet, describe_intervals
+from mmcmodels.report.sets import ConfidenceSet
 from mmcmodels.report.summary import Block, Printable, Summary
 from mmcmodels.report.table import Table
-
-_METHOD_NAMES = {"mc": "MC", "mmc": "MMC", "induced": "Induced"}
 
 
 def _without_early_stop(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -57,6 +57,15 @@ class Results(Printable, ClassicalResults):
     >>> res.pvalues.round(4).to_dict()
     {'Intercept': 0.008, 'year': 0.0105}
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        let_measures_be_numbers(cls)
+
+    def initialize(self, model: DataModel, params: pd.Series, **kwargs: object) -> None:
+        # statsmodels calls this on every fit. Its tables look for the names in the model's data.
+        super().initialize(model, params, **kwargs)  # type: ignore[misc]
+        model._name_params(list(params.index))
 
     def _about(self, hypothesis: Hypothesis | None) -> tuple["Results", Hypothesis | None]:
         """The results that can test a hypothesis, and the hypothesis as they read it."""
@@ -272,6 +281,27 @@ class Results(Printable, ClassicalResults):
             return self.induced_test(zero, **options)
         return self.mc_test(zero, **options) if method == "mc" else self.mmc_test(zero, **options)
 
+    def _findings(
+        self,
+        name: str,
+        method: Method,
+        options: Mapping[str, object],
+        alpha: float | None,
+        *,
+        test: bool = True,
+    ) -> Findings:
+        """A parameter's set, unless `alpha` is None, and its test of zero where it can be zero."""
+        findings = Findings()
+        low, high = self.model.param_limits(name)
+        try:
+            if alpha is not None:
+                findings.conf_set = self.conf_set(name, alpha, method=method, **options)
+            if test and low < 0 < high:
+                findings.test = self._test_of_zero(method, name, options)
+        except NotAvailableError as error:
+            findings.reason = f"{name}: {error}"
+        return findings
+
     def _usual_rows(self) -> list[str]:
         """The parameters that get small-sample columns unless the user chooses."""
         return list(self.params.index)
@@ -290,32 +320,8 @@ class Results(Printable, ClassicalResults):
         self, method: Method, alpha: float, names: list[str], options: Mapping[str, object]
     ) -> tuple[pd.DataFrame, list[str]]:
         options = {**options, "rng": resolve_seed(options.get("rng"))}
-        label = _METHOD_NAMES[method]
-        rows = dict.fromkeys(self.params.index, (np.nan, ""))
-        found: list[ConfidenceSet | MCResult | InducedResult] = []
-        reasons = []
-        for name in dict.fromkeys(names):
-            pvalue = np.nan
-            text = ""
-            try:
-                values = self.conf_set(name, alpha, method=method, **options)
-                found.append(values)
-                text = describe_intervals(values.intervals, 4)
-                low, high = self.model.param_limits(name)
-                if low < 0 < high:
-                    test = self._test_of_zero(method, name, options)
-                    found.append(test)
-                    pvalue = test.pvalue
-            except NotAvailableError as error:
-                reasons.append(f"{name}: {error}")
-            rows[name] = (pvalue, text)
-        columns = [f"{label} p", f"{label} {100 * (1 - alpha):g}% set"]
-        notes = []
-        if found:
-            validity = weakest(*(result.validity for result in found))
-            seed = f" (seed {options['rng']})" if any(r.seed is not None for r in found) else ""
-            notes.append(f"{label} columns{seed}: {validity}, so {VALIDITIES[validity]}.")
-        return pd.DataFrame.from_dict(rows, "index", columns=columns), notes + reasons
+        findings = {n: self._findings(n, method, options, alpha) for n in dict.fromkeys(names)}
+        return summary_columns(findings, self.params.index, method, alpha)
 
     def _head(self) -> dict[str, object]:
         model = self.model

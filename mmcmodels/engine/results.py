@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import pandas as pd
 
 from mmcmodels.core.arguments import check_choice, check_level
-from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.types import Alternative, Array
+from mmcmodels.engine.discordance import as_high, as_low
 from mmcmodels.engine.pvalues import fit_ranks
 from mmcmodels.report import plots, search_plots
 from mmcmodels.report.outcome import TestResult
@@ -28,6 +29,7 @@ _SPACE_KINDS = {
     "two-stage": "the whole space, in two stages: ",
     "consistent": "a set around the estimate: ",
 }
+_TRACE_COLUMNS = ("pvalue", "pvalue_test", "pvalue_fit", "ruled_out")
 
 
 def level_remark(alpha: float, nsim: int, alternative: str, two_stage: bool = False) -> str:
@@ -97,8 +99,53 @@ class MCResult(TestResult):
             warn(remark)
         return super().reject(alpha)
 
+    def discordance(self, alpha: float = 0.05) -> float:
+        """A bound on the chance of a p-value as far to its side of `alpha` as this one, if the
+        ideal test, with infinitely many replications, decides otherwise.
+
+        Read it as a p-value for that: if it is small, more replications would not change the
+        decision. It concerns the simulation's noise alone, and says nothing of `validity`.
+
+        After an MMC test that rejects, the bound holds if the search found the maximum. After one
+        that does not, it is that of the p-value at the estimate, since a maximum picks out lucky
+        draws. Where only the search kept the test from rejecting, and for combined statistics,
+        there is no bound, and `NotAvailableError` is raised.
+
+        References
+        ----------
+        Dufour (2006), equations (3.8) and (3.10).
+
+        Examples
+        --------
+        >>> test = mmc.OLS.from_formula("growth ~ year", macro).fit().mc_test("year = 0", rng=0)
+        >>> test.reject(), test.discordance() < 0.001
+        (True, True)
+        """
+        alpha = check_level(alpha)
+        if self.components is not None:
+            raise NotAvailableError(
+                "A combined statistic has no bound on discordance: it is made of ranks among the "
+                "replications, so that they are not independent. Ask each part's own test."
+            )
+        pvalue = self._decisive_pvalue(alpha)
+        sides = 2 if self.alternative == "two-sided" else 1
+        bound = as_low if pvalue <= alpha else as_high
+        return bound(pvalue, self.nsim, alpha, sides, two_stage=self._has_two_stages)
+
+    def _decisive_pvalue(self, alpha: float) -> float:
+        """The p-value that settles the decision, and whose law can be bounded."""
+        return self.pvalue
+
+    @property
+    def _has_two_stages(self) -> bool:
+        return False
+
     def _level_remark(self, alpha: float) -> str:
-        return level_remark(alpha, self.nsim, self.alternative)
+        return level_remark(alpha, self.nsim, self.alternative, self._has_two_stages)
+
+    def _limits_of_nsim(self, alpha: float) -> list[str]:
+        """How the number of replications limits this test, for the notes of a table."""
+        return list(filter(None, [self._level_remark(alpha)]))
 
     def _details(self) -> dict[str, Any]:
         details = {}
@@ -172,12 +219,20 @@ class MMCResult(MCResult):
 
         A two-stage test adds each point's ``pvalue_test`` and ``pvalue_fit``, and ``ruled_out``:
         whether it fits so badly that it could not give this p-value, whatever its statistic.
+        A parameter that has one of these names gets a column such as ``"pvalue (nuisance)"``.
         """
-        trace = pd.DataFrame(self.visited, columns=[*self.nuisance, "pvalue"], copy=True)
+        trace = pd.DataFrame(self.visited, columns=[*self._maximum_in_trace, "pvalue"], copy=True)
         if self.visited_stages is not None:
             trace["pvalue_test"], trace["pvalue_fit"] = self.visited_stages.T
             trace["ruled_out"] = self.visited_stages[:, 1] < self._least_fit * (1 - 1e-9)
         return trace
+
+    @property
+    def _maximum_in_trace(self) -> dict[str, float]:
+        return {
+            f"{name} (nuisance)" if name in _TRACE_COLUMNS else name: value
+            for name, value in self.nuisance.items()
+        }
 
     @property
     def _fit_share(self) -> float:
@@ -188,17 +243,39 @@ class MMCResult(MCResult):
         """The smallest p-value of the fit statistic at a point that is not ruled out."""
         return max(self._fit_share * self.pvalue, 2 / (self.nsim + 1))
 
-    def _level_remark(self, alpha: float) -> str:
-        return level_remark(alpha, self.nsim, self.alternative, self.pvalue_fit is not None)
+    @property
+    def _has_two_stages(self) -> bool:
+        return self.pvalue_fit is not None
+
+    def _limits_of_nsim(self, alpha: float) -> list[str]:
+        return [*super()._limits_of_nsim(alpha), *filter(None, [self._floor_remark()])]
+
+    def _decisive_pvalue(self, alpha: float) -> float:
+        if self.pvalue_upper <= alpha:
+            return self.pvalue_upper
+        if self.pvalue <= alpha:
+            self._require_decided(alpha)
+            return self.pvalue
+        first = float(self.visited[0, -1])
+        if first <= alpha:
+            raise NotAvailableError(
+                f"There is no bound on discordance here. The p-value is {first:g} where the search "
+                f"starts, and passes {alpha:g} only at points that it chose for their large "
+                "p-values on these very draws. If the decision is close, raise nsim."
+            )
+        return first
 
     def reject(self, alpha: float = 0.05) -> bool:
         """Whether the test rejects at level `alpha`. Raises if an early stop left that open."""
-        if self.stopped_early and self.pvalue <= check_level(alpha) < self.pvalue_upper:
+        self._require_decided(check_level(alpha))
+        return super().reject(alpha)
+
+    def _require_decided(self, alpha: float) -> None:
+        if self.stopped_early and self.pvalue <= alpha < self.pvalue_upper:
             raise MMCError(
                 f"The search stopped early at p ≥ {self.pvalue:g}, which does not decide a test at "
                 f"level {alpha:g}. Run it again with stop_above={alpha:g}, or without stop_above."
             )
-        return super().reject(alpha)
 
     def _pvalue_text(self) -> str:
         text = probability(self.pvalue)
@@ -279,4 +356,4 @@ class MMCResult(MCResult):
         """
         if check_choice("kind", kind, ("pvalue", "null")) == "null" or len(self.visited) < 2:
             return super().plot(ax)
-        return search_plots.pvalue_surface(ax, self.trace, self.nuisance, self._heading)
+        return search_plots.pvalue_surface(ax, self.trace, self._maximum_in_trace, self._heading)

@@ -131,7 +131,7 @@ class PowerStudy(Printable, Storable):
         kind = "Rejection rates" if self.cutoffs is None else "Size-corrected rejection rates"
         shown = table.astype(dict.fromkeys(self.designs, str))
         for column in _COLUMNS[1:]:
-            shown[column] = table[column].map("{:.3f}".format)
+            shown[column] = table[column].map("{:.3f}".format, na_action="ignore")
         return Summary(
             f"{kind} at level {self.alpha:g}", [Block.of_frame(shown, index=False)], notes
         )

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_SHIELD = "\N{ZERO WIDTH SPACE}"
+_MOST_ENTRIES_INSIDE = 6
+_CYCLE = 10  # colours that matplotlib has before it repeats them
+
 
 def axes(ax: "Axes | None") -> "Axes":
     """The given axes, or those of a new figure."""
@@ -35,9 +39,35 @@ def plain(label: object) -> str:
 def finish(ax: "Axes", title: str, xlabel: str, ylabel: str) -> "Figure":
     ax.set(title=plain(title), xlabel=plain(xlabel), ylabel=plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.9)
+    if count := len(ax.get_legend_handles_labels()[0]):
+        _legend(ax, count)
     return cast("Figure", ax.figure)
+
+
+def _entry(name: object) -> str:
+    """A user's name in a legend, from which matplotlib drops what starts with an underscore."""
+    return _SHIELD + plain(name) if str(name).startswith("_") else plain(name)
+
+
+def _legend(ax: "Axes", count: int) -> None:
+    place: dict[str, Any] = {}
+    if count > _MOST_ENTRIES_INSIDE:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + (count - 1) // 20}
+    for text in ax.legend(fontsize="small", framealpha=0.9, **place).get_texts():
+        text.set_text(text.get_text().removeprefix(_SHIELD))
+
+
+def _colors(count: int) -> list[str]:
+    """All different."""
+    from matplotlib import colormaps, colors
+
+    if count <= _CYCLE:
+        return [f"C{i}" for i in range(count)]
+    if count <= 2 * _CYCLE:  # the dark shades, then the light ones
+        shades = colormaps["tab20"](np.r_[0 : 2 * _CYCLE : 2, 1 : 2 * _CYCLE : 2][:count])
+    else:
+        shades = colormaps["turbo"](np.linspace(0, 1, count))
+    return [colors.to_hex(shade) for shade in shades]
 
 
 def null_distribution(
@@ -103,12 +133,15 @@ def outlines(
 ) -> "Figure":
     """Closed curves in a plane, each with its shadow on the two axes."""
     ax = axes(ax)
+    colors = _colors(len(shapes))
+    spacing = min(0.012, 0.08 / len(shapes))  # the shadows stay in the margin
     for i, (label, shape) in enumerate(shapes.items()):
-        ax.fill(*shape.T, color=f"C{i}", alpha=0.3, label=plain(label))
+        ax.fill(*shape.T, color=colors[i], alpha=min(0.3, 1 / len(shapes)), linewidth=0)
+        ax.plot(*np.vstack([shape, shape[:1]]).T, color=colors[i], label=_entry(label))
         low = shape.min(axis=0)
         high = shape.max(axis=0)
-        shadow: dict[str, Any] = {"color": f"C{i}", "linewidth": 3}
-        edge = [0.01 + 0.012 * i] * 2
+        shadow: dict[str, Any] = {"color": colors[i], "linewidth": 250 * spacing}
+        edge = [0.01 + spacing * i] * 2
         ax.plot([low[0], high[0]], edge, transform=ax.get_xaxis_transform(), **shadow)
         ax.plot(edge, [low[1], high[1]], transform=ax.get_yaxis_transform(), **shadow)
     ax.margins(0.12)
@@ -127,14 +160,15 @@ def rejection_rates(
         ax.errorbar(table.test.map(plain), table.rate, yerr=spread, fmt="o", capsize=5)
         return finish(ax, title, "", "rejection rate")
     *others, x = names
-    for color, (test, rows) in enumerate(table.groupby("test", sort=False)):
+    tests = table.groupby("test", sort=False)
+    for color, (test, rows) in zip(_colors(tests.ngroups), tests, strict=True):
         settings = rows[others].astype(str).agg(tuple, axis=1) if others else rows.test
         for dash, (_, line) in enumerate(rows.groupby(settings, sort=False)):
             label = ", ".join([str(test), *(f"{n} = {line[n].iloc[0]}" for n in others)])
             style = ("-", "--", ":", "-.")[dash % 4]
             at = line[x] if pd.api.types.is_numeric_dtype(line[x]) else line[x].map(plain)
-            ax.plot(at, line.rate, style, marker=".", color=f"C{color}", label=plain(label))
-            ax.fill_between(at, line.lower, line.upper, color=f"C{color}", alpha=0.12, linewidth=0)
+            ax.plot(at, line.rate, style, marker=".", color=color, label=_entry(label))
+            ax.fill_between(at, line.lower, line.upper, color=color, alpha=0.12, linewidth=0)
     ax.set_ylim(0, 1.03)
     return finish(ax, title, x, "rejection rate")
 

@@ -1,6 +1,7 @@
 """Confidence sets for one parameter."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,13 +18,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe_intervals(intervals: list[Interval], digits: int = 6, joint: str = " or ") -> str:
+def write_intervals(
+    intervals: Sequence[Interval], write: Callable[[float], str], joint: str = " or "
+) -> str:
     pieces = [
-        f"{'(' if math.isinf(low) else '['}{low:.{digits}g}, "
-        f"{high:.{digits}g}{')' if math.isinf(high) else ']'}"
+        f"{'(' if math.isinf(low) else '['}{write(low)}, "
+        f"{write(high)}{')' if math.isinf(high) else ']'}"
         for low, high in intervals
     ]
     return joint.join(pieces) or "empty"
+
+
+def describe_intervals(intervals: list[Interval], digits: int = 6, joint: str = " or ") -> str:
+    return write_intervals(intervals, lambda end: f"{end:.{digits}g}", joint)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -13,21 +13,10 @@ import pandas as pd
 from statsmodels.iolib import summary as sm_summary
 from statsmodels.iolib.table import SimpleTable
 
+from mmcmodels.report import latex
+
 WIDTH = 78
-_LATEX = str.maketrans(
-    {symbol: "\\" + symbol for symbol in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "≥": r"$\geq$",
-        "[": "{[}",  # after a line break, a bare bracket would open an optional argument
-        "]": "{]}",
-    }
-)
+_LEAST_SHOWN = 1e-4
 
 
 def number(value: object) -> str:
@@ -47,25 +36,46 @@ def probability(value: float | None) -> str:
     return f"{value:.4f}"
 
 
+def probability_in_column(value: float) -> str:
+    """Four decimals always, so that the cells of a column can be compared at a glance."""
+    if math.isnan(value):
+        return ""
+    return f"<{_LEAST_SHOWN:.4f}" if value < _LEAST_SHOWN else f"{value:.4f}"
+
+
 def describe_point(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
 
 
+def _one_line(name: str) -> str:
+    """A line break in a name would start a new row, or a new cell that nothing has checked."""
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", name)
+
+
 def _inert(cell: str) -> str:
     """Keep a spreadsheet from running a cell as a formula."""
-    is_number = re.fullmatch(r"[+-]?([\d.]+(e[+-]?\d+)?|inf)", cell)
-    return "'" + cell if cell.startswith(tuple("=+-@\t\r")) and not is_number else cell
+    is_number = re.fullmatch(r"[+-]?([\d.]+(e[+-]?\d+)?|inf)\**", cell)
+    return "'" + cell if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
 
 
 class Block(SimpleTable):
-    """One table of a summary: columns under a header or, without one, label-value pairs."""
+    """One table of a summary: columns under a header or, without one, label-value pairs.
+
+    A rule sets the last `foot` rows apart.
+    """
 
     def __init__(
-        self, rows: Sequence[Sequence[str]], header: Sequence[str] = (), title: str = ""
+        self,
+        rows: Sequence[Sequence[str]],
+        header: Sequence[str] = (),
+        title: str = "",
+        foot: int = 0,
     ) -> None:
-        self.lines = [list(line) for line in ([header, *rows] if header else rows)]
+        lines = [header, *rows] if header else rows
+        self.lines = [[_one_line(cell) for cell in line] for line in lines]
         self.has_header = bool(header)
-        self.caption = title
+        self.caption = _one_line(title)
+        self.foot_starts = len(self.lines) - foot if foot else None
         super().__init__(self.lines)
 
     @classmethod
@@ -91,6 +101,13 @@ class Block(SimpleTable):
     def is_list(self) -> bool:
         return not self.has_header and len(self.lines[0]) == 2
 
+    def _ruled(self, rows: list[str], rule: str) -> list[str]:
+        if self.foot_starts is not None:
+            rows.insert(self.foot_starts, rule)
+        if self.has_header:
+            rows.insert(1, rule)
+        return rows
+
     def _widths(self) -> list[int]:
         return [max(map(len, column)) for column in zip(*self.lines, strict=True)]
 
@@ -115,8 +132,7 @@ class Block(SimpleTable):
             ).rstrip()
             for line in self.lines
         ]
-        if self.has_header:
-            lines.insert(1, "-" * width)
+        lines = self._ruled(lines, "-" * width)
         return [self.caption, *lines] if self.caption else lines
 
     def as_text(self, **_: object) -> str:
@@ -136,17 +152,26 @@ class Block(SimpleTable):
             parts.append(f"<tr>{cells}</tr>")
         return "\n".join([*parts, "</table>"])
 
+    def _latex_layout(self) -> str:
+        count = len(self.lines[0])
+        if self.is_list:
+            return r"lp{0.68\linewidth}"
+        if not self.has_header:
+            return "lr" * (count // 2)
+        # Estimates with stars, above figures in brackets, have no common right edge.
+        return "l" + ("r" if self.foot_starts is None else "c") * (count - 1)
+
     def as_latex_tabular(self, center: bool = True, **_: object) -> str:
         count = len(self.lines[0])
-        layout = "l" + "r" * (count - 1) if self.has_header else "lr" * (count // 2)
-        rows = [" & ".join(c.translate(_LATEX) for c in line) + r" \\" for line in self.lines]
-        if self.has_header:
-            rows.insert(1, r"\hline")
+        rows = [" & ".join(map(latex.cell, line)) + r" \\" for line in self.lines]
+        rows = self._ruled(rows, r"\hline")
         if self.caption:
-            rows.insert(0, rf"\multicolumn{{{count}}}{{l}}{{{self.caption.translate(_LATEX)}}} \\")
-        layout = r"lp{0.6\linewidth}" if self.is_list else layout
-        parts = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", *rows, r"\hline", r"\end{tabular}"]
-        return "\n".join([r"\begin{center}", *parts, r"\end{center}"] if center else parts)
+            rows.insert(0, rf"\multicolumn{{{count}}}{{l}}{{{latex.text(self.caption)}}} \\")
+        opening = rf"\begin{{tabular}}{{{self._latex_layout()}}}"
+        parts = [opening, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+        if center:
+            parts = [r"\begin{center}" + latex.size_for(self.width()), *parts, r"\end{center}"]
+        return "\n".join(parts)
 
     def as_csv(self, **_: object) -> str:
         return _csv([[self.caption], *self.lines] if self.caption else self.lines)
@@ -154,7 +179,7 @@ class Block(SimpleTable):
 
 def _cell(column: str, value: object) -> str:
     if isinstance(value, float) and (column.startswith(("pvalue", "P>")) or column.endswith(" p")):
-        return probability(value)
+        return probability_in_column(value)
     if isinstance(value, float) and column.startswith("df"):
         return "" if math.isnan(value) else f"{value:g}"
     return number(value)
@@ -182,7 +207,7 @@ class Summary(sm_summary.Summary):
 
     def __init__(self, title: str, blocks: Iterable[Block], notes: Iterable[str] = ()) -> None:
         super().__init__()
-        self.title = title
+        self.title = _one_line(title)
         self.tables = list(blocks)
         self.notes = list(notes)
 
@@ -194,24 +219,30 @@ class Summary(sm_summary.Summary):
 
     def as_text(self) -> str:
         width = max(WIDTH, *(block.width() for block in self.tables))
-        lines = [self.title.center(width).rstrip(), "=" * width]
+        lines = [self.title.center(width).rstrip()] if self.title else []
+        lines.append("=" * width)
         for block in self.tables:
             lines += [*block.text_lines(width), "=" * width]
         return "\n".join(lines + [_wrap(note, width, "", "  ") for note in self.notes])
 
     def as_html(self) -> str:
-        title = f"<p><strong>{html.escape(self.title)}</strong></p>"
+        title = [f"<p><strong>{html.escape(self.title)}</strong></p>"] if self.title else []
         notes = [f"<p>{html.escape(note)}</p>" for note in self.notes]
-        return "\n".join([title, *(block.as_html() for block in self.tables), *notes])
+        return "\n".join([*title, *(block.as_html() for block in self.tables), *notes])
 
     def as_latex(self) -> str:
-        title = rf"\begin{{center}}\textbf{{{self.title.translate(_LATEX)}}}\end{{center}}"
-        notes = [r"\noindent " + note.translate(_LATEX) for note in self.notes]
-        return "\n\n".join([title, *(block.as_latex_tabular() for block in self.tables), *notes])
+        parts = [block.as_latex_tabular() for block in self.tables]
+        if self.title:
+            parts.insert(0, rf"\begin{{center}}\textbf{{{latex.text(self.title)}}}\end{{center}}")
+        if self.notes:
+            notes = "\n".join(latex.text(_one_line(note)) for note in self.notes)
+            parts.append(rf"{{\footnotesize\noindent {notes}\par}}")
+        return "\n\n".join(parts)
 
     def as_csv(self) -> str:
         tables = "".join(block.as_csv() for block in self.tables)
-        return _csv([[self.title]]) + tables + _csv([note] for note in self.notes)
+        title = _csv([[self.title]]) if self.title else ""
+        return title + tables + _csv([_one_line(note)] for note in self.notes)
 
 
 class Printable:
@@ -220,8 +251,27 @@ class Printable:
     def summary(self) -> Summary:
         raise NotImplementedError
 
-    def __repr__(self) -> str:
+    def as_text(self) -> str:
+        """The summary as it prints."""
         return self.summary().as_text()
 
-    def _repr_html_(self) -> str:
+    def as_latex(self) -> str:
+        """The summary as LaTeX that needs no package."""
+        return self.summary().as_latex()
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
         return self.summary().as_html()
+
+    def as_csv(self) -> str:
+        """The summary as CSV, in which no name can run as a spreadsheet's formula."""
+        return self.summary().as_csv()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def _repr_latex_(self) -> str:
+        return self.as_latex()

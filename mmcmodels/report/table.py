@@ -1,4 +1,4 @@
-"""A table of several tests."""
+"""A table of several tests or fits."""
 
 from collections.abc import Iterable
 from typing import Any, Self
@@ -22,7 +22,7 @@ class Table(Printable, Storable, pd.DataFrame):
     """
 
     @classmethod
-    def _of(cls, frame: pd.DataFrame, title: str, notes: Iterable[str], seed: int) -> Self:
+    def _of(cls, frame: pd.DataFrame, title: str, notes: Iterable[str], seed: int | None) -> Self:
         table = cls(frame)
         table.attrs.update(title=title, notes=tuple(notes), seed=seed)
         return table
@@ -37,8 +37,8 @@ class Table(Printable, Storable, pd.DataFrame):
         return table
 
     @property
-    def seed(self) -> int:
-        """Pass this as ``rng`` to repeat the run."""
+    def seed(self) -> int | None:
+        """Pass this as ``rng`` to repeat the run. None for a table of classical results."""
         return self.attrs["seed"]
 
     def to_frame(self) -> pd.DataFrame:
@@ -47,4 +47,19 @@ class Table(Printable, Storable, pd.DataFrame):
 
     def summary(self) -> Summary:
         """The table as text, HTML, LaTeX or CSV."""
-        return Summary(self.attrs["title"], [Block.of_frame(self)], self.attrs["notes"])
+        block = self._grouped() if self.index.nlevels == 2 else Block.of_frame(self)
+        return Summary(self.attrs["title"], [block], self.attrs["notes"])
+
+    def _grouped(self) -> Block:
+        """A name heads only the first of its rows. Rows with no second label are the foot."""
+        names = self.index.get_level_values(0)
+        kinds = self.index.get_level_values(1)
+        header, *rows = Block.of_frame(self.to_frame().set_axis(names)).lines
+        for i in range(1, len(rows)):
+            if kinds[i] and names[i] == names[i - 1]:
+                rows[i][0] = ""
+        return Block(rows, header, foot=int((kinds == "").sum()))
+
+    def to_latex(self, *args: Any, **options: Any) -> str | None:
+        # pandas' defaults print NaN, and leave names such as pvalue_asymptotic unescaped.
+        return self.to_frame().to_latex(*args, **{"na_rep": "", "escape": True, **options})

@@ -18,6 +18,7 @@ from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.criterion import Criterion
 from mmcmodels.models.cmr.forms import Forms
+from mmcmodels.models.cmr.kernel import Kernel, Tangent
 from mmcmodels.models.cmr.null_fit import Misfit, NullFit
 
 _ROOT5 = np.sqrt(5)
@@ -47,13 +48,13 @@ class _Bootstrap(BuiltInExperiment):
             f"wild bootstrap with {law.capitalize()} weights",
         )
         # Several conditioning variables are compared afresh for each block, so blocks are large.
-        self.block_bytes = 2**17 if self.criterion.accumulate.dim == 1 else 2**23
-        self.nobs = self.criterion.accumulate.nobs
+        self.block_bytes = 2**17 if self.criterion.kernel.dim == 1 else 2**23
+        self.nobs = self.criterion.kernel.nobs
         if null.names and not at_estimate_only:
             self.space = null.near(consistent_radius(self.nobs, len(null.names)))
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return rng.random((size, self.criterion.accumulate.nobs)) < self._chance
+        return rng.random((size, self.nobs)) < self._chance
 
     def marks(self, values: Array, noise: Array) -> Array:
         """The moments times the weights: (replications, moments, rows)."""
@@ -67,7 +68,13 @@ class _Bootstrap(BuiltInExperiment):
         return sum_squares((self._high - self._low) * np.dot(noise, scores) + base)
 
     def _whole_criterion(self, values: Array, noise: Array) -> Array:
-        return sum_squares(self.criterion.accumulate(self.marks(values, noise))).sum(axis=1)
+        return self.criterion.kernel.squares(self.marks(values, noise))
+
+    def _projected(self, kernel: Kernel, values: Array, loadings: Array, noise: Array) -> Array:
+        """The criterion of each replication, less its part in the directions of `loadings`."""
+        marks = self.marks(values, noise)
+        explained = np.dot(marks.reshape(len(noise), -1), loadings.reshape(-1, values.size).T)
+        return kernel.squares(marks) - sum_squares(explained)
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         """The observed statistic at θ, and the bootstrap statistic as a function of the noise."""
@@ -112,30 +119,34 @@ class _Bootstrap(BuiltInExperiment):
 class Specification(_Bootstrap):
     """The criterion, less its projection on the accumulated Jacobian."""
 
-    statistic_name = "Domínguez-Lobato, n times the criterion"
+    def __init__(self, null: NullFit, bootstrap: object) -> None:
+        super().__init__(null, bootstrap)
+        is_indicator = isinstance(self.criterion.kernel, Accumulator)
+        source = "Domínguez-Lobato" if is_indicator else "distance kernel"
+        self.statistic_name = f"{source}, n times the criterion"
 
-    def _projection(self, theta: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
+    def _projection(self, theta: Array) -> tuple[Tangent, Array]:
+        """With the directions in which the parameters move the process."""
         criterion = self.criterion
-        values = self.moment.values(theta)
-        directions = criterion.directions(criterion.slopes(theta) @ self.null.basis)
-        if directions.shape[1] >= len(directions):
+        tangent = criterion.tangent(theta)
+        directions = criterion.directions(tangent.slopes @ self.null.basis)
+        count = len(criterion.kernel.points)
+        if directions.shape[1] >= count * self.moment.count:
             raise NotAvailableError(
-                f"The conditioning variables take {len(criterion.accumulate.points)} distinct "
-                "values, which the parameters fit exactly: nothing is left to test."
+                f"The conditioning variables take {count} distinct values, which the parameters "
+                "fit exactly: nothing is left to test."
             )
-
-        def processes(noise: Array) -> Array:
-            return criterion.accumulate(self.marks(values, noise)).reshape(len(noise), -1)
-
-        return residuals(criterion.process(theta), directions), directions, processes
+        return tangent, directions
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        projected, directions, processes = self._projection(theta)
-
-        def bootstrap(noise: Array) -> Array:
-            process = processes(noise)
-            return sum_squares(process) - sum_squares(np.dot(process, directions))
-
+        tangent, directions = self._projection(theta)
+        projected = residuals(tangent.process, directions)
+        bootstrap = functools.partial(
+            self._projected,
+            self.criterion.kernel,
+            self.moment.values(theta),
+            tangent.loadings(directions.T),
+        )
         # At an inner minimum the projection removes nothing. On a bound it would.
         is_estimate = np.array_equal(theta, self.null.minimum.theta)
         return self.null.minimum.value if is_estimate else float(sum_squares(projected)), bootstrap
@@ -146,13 +157,19 @@ class OwnStatistic(Specification):
 
     def __init__(self, null: NullFit, bootstrap: object, statistic: Statistic) -> None:
         super().__init__(null, bootstrap)
+        if not isinstance(self.criterion.kernel, Accumulator):
+            raise NotAvailableError(
+                "Your own statistic is a function of the marked process, which only "
+                "kernel='indicator' has."
+            )
+        self.accumulate = self.criterion.kernel
         self.statistic = statistic
         self.statistic_name = self.statistic.name
         self.alternative = self.statistic.alternative
         self.signed = True
 
     def _samples(self, processes: Array) -> Array:
-        accumulate = self.criterion.accumulate
+        accumulate = self.accumulate
         by_point = (
             processes.reshape(len(processes), -1, len(accumulate.points)) / accumulate.weights
         )
@@ -160,12 +177,15 @@ class OwnStatistic(Specification):
         return by_row[:, 0] if by_row.shape[1] == 1 else by_row.swapaxes(1, 2)
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        projected, directions, processes = self._projection(theta)
+        tangent, directions = self._projection(theta)
+        projected = residuals(tangent.process, directions)
+        values = self.moment.values(theta)
         function = self.statistic.function
         restriction = self.null.restriction
 
         def bootstrap(noise: Array) -> Array:
-            samples = self._samples(residuals(processes(noise), directions))
+            processes = self.accumulate(self.marks(values, noise)).reshape(len(noise), -1)
+            samples = self._samples(residuals(processes, directions))
             if self.statistic.vectorized:
                 return one_each(function(samples, restriction), len(samples))
             return one_at_a_time(lambda row: function(samples[row], restriction), len(samples))
@@ -193,13 +213,13 @@ class CriterionRise(_Bootstrap):
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         criterion = self.criterion
         values = self.moment.values(theta)
-        tested = _tested_directions(criterion.slopes(theta), self.null.basis, criterion)
+        tangent = criterion.tangent(theta)
+        tested = _tested_directions(tangent.slopes, self.null.basis, criterion)
         rise = max(self.null.minimum.value - self.null.unrestricted.extra["statistic"], 0)
         if tested.shape[1] < len(self.null.restriction):
             # Without a slope the rise is no projection, but the whole criterion still bounds it.
             return rise, functools.partial(self._whole_criterion, values)
-        loadings = criterion.accumulate.adjoint(tested.T.reshape(tested.shape[1], len(values), -1))
-        return rise, self._linear_bootstrap(loadings, values)
+        return rise, self._linear_bootstrap(tangent.loadings(tested.T), values)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         estimate = self.null.unrestricted
@@ -210,24 +230,26 @@ class CriterionRise(_Bootstrap):
         return {"Sandwich Wald": (value, wald_pvalue(value, len(restriction), None))}
 
 
-class RestrictionPart(CriterionRise):
-    """The first-order rise for one moment, accumulated along one conditioning variable."""
+def _one_moment(null: NullFit, kernel: Kernel, index: int) -> tuple[Array, Tangent]:
+    """Its values at the estimate, and its tangent under another kernel than the fit's."""
+    moment = null.criterion.moment
+    values = moment.values(null.minimum.theta)[[index]]
+    return values, kernel.tangent(values, moment.slopes(null.minimum.theta)[:, [index]])
 
-    def __init__(
-        self, null: NullFit, bootstrap: object, accumulate: Accumulator, moment: int
-    ) -> None:
+
+class RestrictionPart(CriterionRise):
+    """The first-order rise for one moment, under the kernel of one conditioning variable."""
+
+    def __init__(self, null: NullFit, bootstrap: object, kernel: Kernel, moment: int) -> None:
         super().__init__(null, bootstrap, at_estimate_only=True)
-        self.accumulate = accumulate
-        self.index = moment
-        slopes = accumulate(self.moment.slopes(null.minimum.theta)[:, moment]).T
-        self.tested = _tested_directions(slopes, null.basis, null.criterion)
-        self.is_informative = self.tested.shape[1] > 0
+        self.values, tangent = _one_moment(null, kernel, moment)
+        tested = _tested_directions(tangent.slopes, null.basis, null.criterion)
+        self.loadings = tangent.loadings(tested.T)
+        self.is_informative = tested.shape[1] > 0
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        values = self.moment.values(theta)[self.index]
-        loadings = self.accumulate.adjoint(self.tested.T)
-        observed = float(sum_squares(loadings @ values))
-        return observed, self._linear_bootstrap(loadings[:, None], values)
+        observed = float(sum_squares(self.loadings[:, 0] @ self.values[0]))
+        return observed, self._linear_bootstrap(self.loadings, self.values)
 
 
 class _InLinearModel(_Bootstrap):
@@ -257,21 +279,22 @@ class _InLinearModel(_Bootstrap):
 
 class LinearSpecification(_InLinearModel, Specification):
     @functools.cached_property
-    def _directions(self) -> Array:
-        return self._projection(self.null.minimum.theta)[1]
+    def _loadings(self) -> Array:
+        tangent, directions = self._projection(self.null.minimum.theta)
+        return tangent.loadings(directions.T)[:, 0]
 
     def _gram(self, columns: Array, noise: Array) -> Array:
-        processes = self.criterion.accumulate(self.marks(columns, noise))
-        fits = processes @ self._directions
-        return processes @ processes.swapaxes(1, 2) - fits @ fits.swapaxes(1, 2)
+        marks = self.marks(columns, noise)
+        fits = marks @ self._loadings.T
+        return self.criterion.kernel.grams(marks) - fits @ fits.swapaxes(1, 2)
 
 
 class LinearRise(_InLinearModel, CriterionRise):
     @functools.cached_property
     def _loadings(self) -> Array:
-        slopes = self.criterion.slopes(self.null.minimum.theta)
-        tested = _tested_directions(slopes, self.null.basis, self.criterion)
-        return self.criterion.accumulate.adjoint(tested.T)
+        tangent = self.criterion.tangent(self.null.minimum.theta)
+        tested = _tested_directions(tangent.slopes, self.null.basis, self.criterion)
+        return tangent.loadings(tested.T)[:, 0]
 
     def _gram(self, columns: Array, noise: Array) -> Array:
         sums = self.marks(columns, noise) @ self._loadings.T
@@ -286,23 +309,22 @@ class SpecificationPart(_Bootstrap):
 
     statistic_name = "n times the criterion"
 
-    def __init__(
-        self, null: NullFit, bootstrap: object, accumulate: Accumulator, moment: int
-    ) -> None:
+    def __init__(self, null: NullFit, bootstrap: object, kernel: Kernel, moment: int) -> None:
         super().__init__(null, bootstrap, at_estimate_only=True)
-        self.accumulate = accumulate
+        self.kernel = kernel
         self.block_bytes = 2**17
-        theta = null.minimum.theta
-        self.values = self.moment.values(theta)[moment]
-        slopes = accumulate(self.moment.slopes(theta)[:, moment]).T
-        self.directions = null.criterion.directions(slopes)
-        self.is_informative = self.directions.shape[1] < len(slopes)
-        self.process = residuals(accumulate(self.values), self.directions)
+        self.values, tangent = _one_moment(null, kernel, moment)
+        self.directions = null.criterion.directions(tangent.slopes)
+        self.loadings = tangent.loadings(self.directions.T)
+        self.is_informative = self.directions.shape[1] < len(kernel.points)
+        self.process = residuals(tangent.process, self.directions)
 
-    def processes(self, points: Array | slice, noise: Array) -> Array:
+    def processes(self, points: Array, noise: Array) -> Array:
+        """Each replication's marked process at these points, for a plot."""
+        assert isinstance(self.kernel, Accumulator)
         marks = self.marks(self.values, noise)[:, 0]
-        return residuals(self.accumulate(marks), self.directions)[:, points]
+        return residuals(self.kernel(marks), self.directions)[:, points]
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
-        observed = float(sum_squares(self.process))
-        return observed, lambda noise: sum_squares(self.processes(slice(None), noise))
+        bootstrap = functools.partial(self._projected, self.kernel, self.values, self.loadings)
+        return float(sum_squares(self.process)), bootstrap

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
-from mmcmodels.core.arguments import check_callable, listing
+from mmcmodels.core.arguments import check_callable, check_choice, listing, strict
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.fingerprints import Probe, pattern
 from mmcmodels.core.types import Array, Frame, Interval, Missing, Rows
@@ -27,11 +27,17 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.spaces import Box
 from mmcmodels.models.cmr import experiments
 from mmcmodels.models.cmr.accumulator import Accumulator
+from mmcmodels.models.cmr.conditions import dummies_with_a_base, row_order, with_dummies
 from mmcmodels.models.cmr.criterion import Criterion, Minimum
+from mmcmodels.models.cmr.distance import Distance
+from mmcmodels.models.cmr.kernel import Kernel
 from mmcmodels.models.cmr.moments import LinearMoment, MomentFunction, UserMoment
 from mmcmodels.models.cmr.null_fit import NullFit
 from mmcmodels.models.cmr.results import CMRResults
 from mmcmodels.report.summary import describe_point
+
+KernelName: TypeAlias = Literal["indicator", "distance"]
+_KERNELS: dict[KernelName, type[Kernel]] = {"indicator": Accumulator, "distance": Distance}
 
 
 def _needed(name: str) -> MMCError:
@@ -41,8 +47,8 @@ def _needed(name: str) -> MMCError:
 class CMR(Model):
     """E[h(Y, θ) | X] = 0, with the estimator and the specification test of Domínguez and Lobato.
 
-    A linear model comes from a formula, with ``given=`` for instruments, or from arrays as
-    ``CMR(endog, exog, given)``. A nonlinear one comes from a moment function, or from a subclass
+    A linear model comes from a formula, with ``given=`` for instruments, or from
+    `from_arrays`. A nonlinear one comes from a moment function, or from a subclass
     that defines `moment`. All tests are asymptotic, and take the option ``bootstrap``:
     ``"mammen"`` (the default) or ``"rademacher"``.
 
@@ -54,13 +60,16 @@ class CMR(Model):
     data : DataFrame
     given : list of str
         The conditioning variables: columns, or expressions such as ``"x.shift(1)"``. For a linear
-        model, by default the regressors.
+        model, by default the regressors. A column of labels becomes a dummy for every level.
     bounds : dict
         Maps each parameter to ``(low, high)``. The whole box is searched.
     jacobian : callable, optional
         Like `moment`, with a last axis for the parameters. By default, finite differences.
     time : str or array_like, optional
         Sorts the rows before any lag is taken.
+    kernel : {"indicator", "distance"}
+        How rows are compared. Take ``"distance"`` with dummies or several conditioning variables:
+        it has more power there, and does not depend on their coding.
 
     Examples
     --------
@@ -91,7 +100,9 @@ class CMR(Model):
         *,
         time: Rows | None = None,
         missing: Missing = "drop",
+        kernel: KernelName = "indicator",
     ) -> None:
+        self.kernel = check_choice("kernel", kernel, _KERNELS)
         if moment is not None and not callable(moment):
             self.is_linear = True
             if bounds is not None or jacobian is not None or type(self).moment is not CMR.moment:
@@ -99,7 +110,7 @@ class CMR(Model):
                     "A model with bounds, a jacobian or its own moment is made as "
                     f"{type(self).__name__}(moment=..., data=..., given=..., bounds=...)."
                 )
-            extra = None if given is None else {"given": given}
+            extra = None if given is None else {"given": with_dummies(given)}
             super().__init__(moment, data, time=time, missing=missing, extra=extra)
         else:
             self.is_linear = False
@@ -109,8 +120,7 @@ class CMR(Model):
         if table.empty:
             raise MMCError("given needs at least one conditioning variable that is not constant.")
         self.given_names = list(table.columns)
-        # Rows are kept in the order of their conditions, so that one variable needs no shuffling.
-        self._order = np.lexsort([*np.atleast_2d(self.endog.T), *table.to_numpy().T[::-1]])
+        self._order = row_order(table.to_numpy(), self.endog, self.kernel)
         self.conditions = table.to_numpy()[self._order]
         if self.is_linear:
             self._moment: LinearMoment | UserMoment = LinearMoment(
@@ -120,6 +130,33 @@ class CMR(Model):
             self._moment = function
             function.rows = self.sample.positions[self._order]
         self.n_moments = self.sample.tables["endog"].shape[1]
+
+    @classmethod
+    @strict
+    def from_arrays(
+        cls,
+        endog: Rows,
+        exog: Rows,
+        given: Rows | None = None,
+        *,
+        kernel: KernelName = "indicator",
+        time: Rows | None = None,
+        missing: Missing = "drop",
+    ) -> Self:
+        """The linear model E[endog − exog·θ | given] = 0. No constant is added.
+
+        `given` holds the conditioning variables themselves, by default the regressors.
+
+        Examples
+        --------
+        >>> exog = macro[["infl"]].assign(const=1.0)
+        >>> res = mmc.CMR.from_arrays(macro.tbilrate, exog, kernel="distance").fit()
+        >>> res.params.round(1).to_dict()
+        {'infl': 0.6, 'const': 3.1}
+        """
+        if endog is None or callable(endog):
+            raise MMCError(f"endog must be data; got {endog!r}. For a moment function, call CMR.")
+        return cls(endog, exog, given, time=time, missing=missing, kernel=kernel)
 
     def _from_function(
         self,
@@ -151,7 +188,7 @@ class CMR(Model):
                 )
         source = FormulaData(data, None, time, caller_namespace(), time_series=False)
         source.check_order()
-        conditions = numeric_table(source.variables(given, "given"), "given", "given")
+        conditions = numeric_table(with_dummies(source.variables(given, "given")), "given", "given")
         self._keep_conditions(source, conditions)
         function = UserMoment(moment or self.moment, jacobian, source.frame, self._bounds)
         # A row is missing if its moment is, and the data show why. Other faults are the function's.
@@ -223,7 +260,7 @@ class CMR(Model):
     @functools.cached_property
     def criterion_at(self) -> Criterion:
         """n·Qₙ as a function of the parameter vector."""
-        return Criterion(self._moment, Accumulator(self.conditions))
+        return Criterion(self._moment, _KERNELS[self.kernel](self.conditions))
 
     @functools.cached_property
     def _value_counts(self) -> dict[str, int]:
@@ -247,7 +284,7 @@ class CMR(Model):
         return Estimate(
             minimum.theta,
             cov,
-            method="Domínguez-Lobato",
+            method="Domínguez-Lobato" if self.kernel == "indicator" else "distance kernel",
             details={"Criterion Qn": minimum.value / self.nobs, "n times Qn": minimum.value},
             notes=(f"Given: {', '.join(self.given_names)}. Sandwich standard errors.", *notes),
             extra={"statistic": minimum.value, "rivals": list(minimum.rivals)},
@@ -266,13 +303,14 @@ class CMR(Model):
                 f"The criterion has several equal minima, one of them at {other}: the "
                 "parameters are not identified."
             )
-        counts = self._value_counts
-        dummies = [name for name, count in counts.items() if count == 2]
+        dummies = []
+        if self.kernel == "indicator":
+            dummies = dummies_with_a_base(self.conditions, self.given_names)
         # With as many parameters as cells, every cell is fitted exactly under any coding.
-        if dummies and len(self.criterion_at.accumulate.points) * self.n_moments > len(cov):
+        if dummies and len(self.criterion_at.kernel.points) * self.n_moments > len(cov):
             notes.append(
                 f"The conditions include dummies ({listing(dummies)}). Estimates and tests then "
-                "depend on which level is the base: check that they hold under another."
+                "depend on which level is the base. With kernel='distance' they do not."
             )
         if np.isnan(cov).any():
             notes.append(
@@ -317,12 +355,12 @@ class CMR(Model):
         part: experiments.RestrictionPart | experiments.SpecificationPart
         parts = {}
         for name, column in zip(self.given_names, self.conditions.T, strict=True):
-            accumulate = Accumulator(column[:, None])
+            kernel = _KERNELS[self.kernel](column[:, None])
             for j in range(self.n_moments):
                 if len(request.restriction):
-                    part = experiments.RestrictionPart(null, bootstrap, accumulate, j)
+                    part = experiments.RestrictionPart(null, bootstrap, kernel, j)
                 else:
-                    part = experiments.SpecificationPart(null, bootstrap, accumulate, j)
+                    part = experiments.SpecificationPart(null, bootstrap, kernel, j)
                 if part.is_informative:
                     label = name if self.n_moments == 1 else f"{name}, moment {j + 1}"
                     parts[label] = part

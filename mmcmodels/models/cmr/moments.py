@@ -19,6 +19,7 @@ class LinearMoment:
     """y - x′θ."""
 
     bounds = None
+    count = 1
     tolerance = 1e-11
 
     def __init__(self, y: Array, regressors: Array) -> None:

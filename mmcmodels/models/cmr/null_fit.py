@@ -56,17 +56,17 @@ class Misfit:
 
     def __init__(self, null: NullFit, theta: Array) -> None:
         criterion = null.criterion
-        accumulate = null.criterion.accumulate
         self.values = criterion.moment.values(theta)
-        process = criterion.process(theta)
-        variances = accumulate.adjoint(accumulate.weights) * self.values**2
+        tangent = criterion.tangent(theta)
+        process = tangent.process
+        variances = criterion.kernel.diagonal() * self.values**2
         self.mean_criterion = max(float(variances.sum()), 1e-300)  # over the bootstrap
-        directions = criterion.directions(criterion.slopes(theta) @ null.basis)
+        directions = criterion.directions(tangent.slopes @ null.basis)
         self.scores: Array | None = None
         if directions.shape[1] < len(null.names):  # without a slope, the whole criterion stands in
             self.observed = float(sum_squares(process)) / self.mean_criterion
             return
-        loadings = accumulate.adjoint(directions.T.reshape(len(null.names), len(self.values), -1))
+        loadings = tangent.loadings(directions.T)
         self.scores = span((loadings * self.values).sum(axis=1).T)
         # A score also vanishes on a hump or in a higher basin. The rise that it leaves unexplained
         # rules those out, and is zero in a linear model.

@@ -49,7 +49,8 @@ class CMRResults(Results):
     ) -> pd.DataFrame:
         """The marked empirical process along one conditioning variable, with its bootstrap band.
 
-        What a change of the parameters could explain is projected out.
+        What a change of the parameters could explain is projected out. The process is the same
+        kind of sum under either kernel.
 
         Parameters
         ----------
@@ -117,8 +118,6 @@ class CMRResults(Results):
             ends = centre + np.array([-5, 5]) * self.bse[name]
         values = np.sort(np.append(np.linspace(ends[0], ends[1], 301), centre))
         along = np.array(names) == name
-        heights = [
-            model.criterion_at(np.where(along, value, self.estimate.params)) for value in values
-        ]
+        heights = model.criterion_at.at_each(np.where(along, values[:, None], self.estimate.params))
         curve = pd.Series(heights, values) / self.nobs
         return plots.criterion(ax, curve, centre, name)

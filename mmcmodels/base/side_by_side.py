@@ -1,0 +1,331 @@
+"""Several fits side by side, for a paper."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from mmcmodels.base.results import Results
+from mmcmodels.base.small_sample import Findings, results_in, validity_of
+from mmcmodels.core.arguments import (
+    check_callable,
+    check_choice,
+    check_keywords,
+    check_level,
+    keywords_of,
+    listing,
+)
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import METHODS, Method
+from mmcmodels.engine.results import MCResult
+from mmcmodels.engine.seeds import resolve_seed
+from mmcmodels.report.estimates import SHOWN, STAR_LEVELS, Cells, Layout, Shown
+from mmcmodels.report.outcome import VALIDITIES
+from mmcmodels.report.table import Table
+
+Info: TypeAlias = Mapping[str, Callable[[Any], object]]  # each function knows its kind of fit
+
+_MEASURES = {"R-squared": "rsquared", "R-squared Adj.": "rsquared_adj"}
+_TESTS = {
+    "mc": "Monte Carlo tests",
+    "mmc": "maximized Monte Carlo tests",
+    "induced": "induced tests",
+}
+
+
+def _listed(values: str | Iterable[str]) -> list[str]:
+    is_many = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if is_many else [values]  # type: ignore[list-item]
+
+
+def _heading(fit: Results) -> str:
+    outcome = fit.model.endog_names
+    return outcome if isinstance(outcome, str) else type(fit.model).__name__
+
+
+def _named_fits(results: object, model_names: Sequence[str]) -> dict[str, Results]:
+    names = [str(name) for name in _listed(model_names)]
+    if isinstance(results, Mapping):
+        names = names or [str(name) for name in results]
+        results = results.values()
+    fits: list[Any] = list(results) if isinstance(results, Iterable) else [results]
+    if not fits:
+        raise MMCError("results must hold at least one fit.")
+    for fit in fits:
+        if not isinstance(fit, Results):
+            raise MMCError(
+                f"results must be fits of this library that have parameters; got "
+                f"{type(fit).__name__}. Call fit() on a model, and mmc.from_statsmodels on a "
+                "statsmodels fit."
+            )
+    if names and len(names) != len(fits):
+        raise MMCError(f"model_names has {len(names)} names for {len(fits)} fits.")
+    names = names or [_heading(fit) for fit in fits]
+    if len(set(names)) < len(names):
+        names = [f"({i}) {name}" for i, name in enumerate(names, 1)]
+    return dict(zip(names, fits, strict=True))
+
+
+def _checked_format(float_format: str) -> str:
+    try:
+        (float_format % 1.0).strip()
+    except (AttributeError, TypeError, ValueError) as error:
+        raise MMCError(f"float_format must be like '%.3f'; got {float_format!r}.") from error
+    return float_format
+
+
+def _is_effect(name: str, variable: str) -> bool:
+    return name.startswith((f"{variable}[", f"C({variable})[", f"C({variable},")) and (
+        "]:" not in name
+    )
+
+
+def _rows(known: list[str], first: list[str], drop_omitted: bool, effects: list[str]) -> list[str]:
+    for name in first:
+        check_choice("parameter", name, known)
+    for variable in effects:
+        if not any(_is_effect(name, variable) for name in known):
+            raise MMCError(f"No fit has dummies of {variable!r}. Their names: {listing(known)}.")
+    if drop_omitted and not first:
+        raise MMCError("drop_omitted keeps the rows of regressor_order: give that too.")
+    others = [name for name in known if not any(_is_effect(name, v) for v in effects)]
+    return list(dict.fromkeys(first if drop_omitted else first + others))
+
+
+def _classical_cells(fit: Results, rows: list[str], layout: Layout) -> Cells:
+    pvalues = fit.pvalues
+    ends = fit.conf_int(layout.alpha)
+    errors = fit.bse
+    cells: Cells = {}
+    for name in rows:
+        low, high = ends.loc[name]
+        intervals = None if math.isnan(low) else [(low, high)]
+        cells |= layout.cells(name, fit.params[name], errors[name], pvalues[name], intervals)
+    return cells
+
+
+def _small_sample_cells(
+    fit: Results, rows: list[str], layout: Layout, findings: Mapping[str, Findings]
+) -> Cells:
+    errors = fit.bse
+    cells: Cells = {}
+    for name in rows:
+        found = findings.get(name, Findings())
+        intervals = None if found.conf_set is None else found.conf_set.intervals
+        cells |= layout.cells(name, fit.params[name], errors[name], found.pvalue, intervals)
+    return cells
+
+
+def _remarks(findings: Mapping[str, Findings], rows: list[str], layout: Layout) -> list[str]:
+    """What a reader must know of one fit's tests."""
+    results = results_in(findings)
+    assumptions = dict.fromkeys(words for result in results for words in result.assumptions)
+    remarks = [f"Assumed: {'; '.join(assumptions)}."] if assumptions else []
+    level = min(STAR_LEVELS) if layout.stars else layout.alpha
+    for result in results:
+        if isinstance(result, MCResult):
+            remarks += result._limits_of_nsim(level)
+    if untested := [name for name in rows if name not in findings]:
+        remarks.append(f"Not tested: {', '.join(untested)}.")
+    for name, found in findings.items():
+        if found.reason:
+            remarks.append(found.reason)
+        elif layout.needs_test and found.test is None:
+            remarks.append(f"{name} has no p-value, since zero is not inside its range.")
+    return list(dict.fromkeys(remarks))
+
+
+def _merged(remarks: Mapping[str, list[str]]) -> list[str]:
+    """Each remark once, after the columns that it concerns unless it concerns all."""
+    columns: dict[str, list[str]] = {}
+    for name, own in remarks.items():
+        for remark in own:
+            columns.setdefault(remark, []).append(name)
+    return [
+        remark if len(names) == len(remarks) else f"{', '.join(names)}. {remark}"
+        for remark, names in columns.items()
+    ]
+
+
+def _source(method: Method, findings: Mapping[str, Mapping[str, Findings]]) -> list[str]:
+    results = [result for own in findings.values() for result in results_in(own)]
+    counts = {getattr(result, "nsim", None) for result in results} - {None}
+    details = [f"{count} replications" for count in counts]
+    details += [f"seed {seed}" for seed in {result.seed for result in results} - {None}]
+    claims = {validity_of(own) for own in findings.values()}
+    meanings = [f"{claim}: {words}" for claim, words in VALIDITIES.items() if claim in claims]
+    if not meanings:
+        return []
+    draws = f" ({', '.join(details)})" if details else ""
+    return [f"From {_TESTS[method]}{draws}. Validity {'; '.join(meanings)}."]
+
+
+def _fact(value: object, layout: Layout) -> str:
+    if value is None:
+        return ""
+    is_float = isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral)
+    return layout.number(float(value)) if is_float else str(value)  # type: ignore[arg-type]
+
+
+def _foot(
+    fit: Results, layout: Layout, effects: list[str], include_r2: bool, info: Info
+) -> dict[str, str]:
+    facts: dict[str, object] = {}
+    for variable in effects:
+        has_dummies = any(_is_effect(name, variable) for name in fit.params.index)
+        facts[f"{variable} FE"] = "Yes" if has_dummies else "No"
+    facts["Observations"] = fit.nobs
+    for label, name in _MEASURES.items() if include_r2 else ():
+        facts[label] = float(getattr(fit, name, math.nan))
+    for label, function in info.items():
+        try:
+            facts[str(label)] = function(fit)
+        except AttributeError:  # as in statsmodels: this kind of fit has no such thing
+            facts[str(label)] = None
+    return {label: _fact(value, layout) for label, value in facts.items()}
+
+
+def _frame(columns: Mapping[str, Cells], rows: list[str]) -> pd.DataFrame:
+    """Rows that are blank in every column are left out."""
+    keys = dict.fromkeys(key for cells in columns.values() for key in cells)
+    places = {name: place for place, name in enumerate(rows)}
+    filled = [key for key in keys if any(cells.get(key) for cells in columns.values())]
+    filled.sort(key=lambda key: places[key[0]] if key[1] else len(rows))
+    table = {name: [cells.get(key, "") for key in filled] for name, cells in columns.items()}
+    return pd.DataFrame(table, pd.MultiIndex.from_tuples(filled), dtype=object)
+
+
+def summary_col(
+    results: Results | Iterable[Results] | Mapping[str, Results],
+    *,
+    inference: Method | None = None,
+    params: str | Iterable[str] | None = None,
+    show: Shown | Iterable[Shown] = ("se", "pvalue"),
+    alpha: float = 0.05,
+    stars: bool = False,
+    float_format: str = "%.4f",
+    model_names: Sequence[str] = (),
+    regressor_order: Sequence[str] = (),
+    drop_omitted: bool = False,
+    fixed_effects: Sequence[str] = (),
+    include_r2: bool = True,
+    info_dict: Info | None = None,
+    title: str = "",
+    **options: object,
+) -> Table:
+    """Several fits side by side, with classical or small-sample p-values or sets.
+
+    Parameters
+    ----------
+    results : fit, list of fits, or dict
+        The keys of a dict head the columns.
+    inference : {"mmc", "mc", "induced"}, optional
+        The test behind the p-values, sets and stars. By default they are classical.
+    params : str or list of str, optional
+        The rows that get that test. By default, those that get it in each fit's ``summary``.
+    show : {"se", "pvalue", "set"} or a list of them
+        What stands below each estimate. Standard errors are always classical.
+    alpha : float
+        The level of the sets.
+    stars : bool
+        One, two or three for a p-value of at most 0.1, 0.05 or 0.01.
+    float_format : str
+    model_names : list of str, optional
+        By default the explained variables.
+    regressor_order : list of str, optional
+        The rows that come first.
+    drop_omitted : bool
+        Show only those rows.
+    fixed_effects : list of str, optional
+        Categories whose dummies give way to one row of "Yes" or "No".
+    include_r2 : bool
+    info_dict : dict, optional
+        More rows for the foot, as ``{"Log-likelihood": lambda res: res.llf}``.
+    title : str
+    **options
+        The arguments of the test, such as ``nsim`` and ``rng``. One seed serves all the fits.
+
+    Returns
+    -------
+    Table
+        Of text. Its rows are pairs such as ``("x", "coef")`` and ``("x", "pvalue")``.
+
+    Examples
+    --------
+    >>> white = mmc.OLS.from_formula("growth ~ year", macro).fit()
+    >>> ma = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+    >>> table = mmc.summary_col({"OLS": white, "MA(2)": ma}, inference="induced", params="year")
+    >>> table.loc[("year", "pvalue")].tolist()
+    ['[0.0105]', '[0.1842]']
+    """
+    fits = _named_fits(results, model_names)
+    shown = tuple(check_choice("entry of show", kind, SHOWN) for kind in _listed(show))
+    layout = Layout(shown, stars, check_level(alpha), _checked_format(float_format))
+    known = list(dict.fromkeys(name for fit in fits.values() for name in fit.params.index))
+    effects = _listed(fixed_effects or ())
+    rows = _rows(known, _listed(regressor_order), drop_omitted, effects)
+    own_rows = {key: [n for n in rows if n in fit.params.index] for key, fit in fits.items()}
+    info = _checked_info(info_dict)
+    feet = {key: _foot(fit, layout, effects, include_r2, info) for key, fit in fits.items()}
+    seed = None
+    if inference is None:
+        _refuse_test_arguments(params, options)
+        columns = {key: _classical_cells(fit, own_rows[key], layout) for key, fit in fits.items()}
+        notes = layout.legend(None)
+    else:
+        method = check_choice("inference", inference, METHODS)
+        seed = options["rng"] = resolve_seed(options.get("rng"))
+        findings = _tested(fits, rows, params, method, layout, options)
+        columns = {}
+        for key, fit in fits.items():
+            columns[key] = _small_sample_cells(fit, own_rows[key], layout, findings[key])
+            feet[key]["Validity"] = validity_of(findings[key]) or ""
+        remarks = {key: _remarks(findings[key], own_rows[key], layout) for key in fits}
+        notes = [*layout.legend(method), *_source(method, findings), *_merged(remarks)]
+    for key, foot in feet.items():
+        columns[key] |= {(label, ""): fact for label, fact in foot.items()}
+    return Table._of(_frame(columns, rows), str(title), notes, seed)
+
+
+def _checked_info(info_dict: Info | None) -> Info:
+    if not isinstance(info_dict, Mapping | None):
+        raise MMCError(f"info_dict must map each label to a function of a fit; got {info_dict!r}.")
+    for label, function in (info_dict or {}).items():
+        check_callable(f"info_dict[{label!r}]", function)
+    return info_dict or {}
+
+
+def _refuse_test_arguments(params: object, options: Mapping[str, object]) -> None:
+    if params is not None:
+        raise MMCError(
+            "params chooses the rows that get small-sample tests: give inference. To show only "
+            "some rows, use regressor_order with drop_omitted=True."
+        )
+    check_keywords("summary_col without inference", options, keywords_of(summary_col))
+
+
+def _tested(
+    fits: Mapping[str, Results],
+    rows: list[str],
+    params: str | Iterable[str] | None,
+    method: Method,
+    layout: Layout,
+    options: Mapping[str, object],
+) -> dict[str, dict[str, Findings]]:
+    if not (layout.needs_test or "set" in layout.show):
+        raise MMCError("inference would change nothing: show 'pvalue' or 'set', or ask for stars.")
+    chosen = None
+    if params is not None:
+        chosen = [check_choice("parameter", name, rows) for name in _listed(params)]
+    alpha = layout.alpha if "set" in layout.show else None
+    findings = {}
+    for key, fit in fits.items():
+        wanted = fit._usual_rows() if chosen is None else chosen
+        findings[key] = {
+            name: fit._findings(name, method, options, alpha, test=layout.needs_test)
+            for name in rows
+            if name in wanted and name in fit.params.index
+        }
+    return findings

@@ -1,0 +1,61 @@
+"""What the tables of fits say of their small-sample tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.core.types import Method, Validity
+from mmcmodels.engine.results import MCResult
+from mmcmodels.induced.combine import InducedResult
+from mmcmodels.report.outcome import VALIDITIES, weakest
+from mmcmodels.report.sets import ConfidenceSet, describe_intervals
+
+_METHOD_NAMES = {"mc": "MC", "mmc": "MMC", "induced": "Induced"}
+
+
+@dataclass
+class Findings:
+    """One parameter's test of zero and its confidence set. `reason` says why one is lacking."""
+
+    test: MCResult | InducedResult | None = None
+    conf_set: ConfidenceSet | None = None
+    reason: str = ""
+
+    @property
+    def pvalue(self) -> float:
+        return np.nan if self.test is None else self.test.pvalue
+
+
+def results_in(findings: Mapping[str, Findings]) -> list[ConfidenceSet | MCResult | InducedResult]:
+    return [
+        result
+        for found in findings.values()
+        for result in (found.conf_set, found.test)
+        if result is not None
+    ]
+
+
+def validity_of(findings: Mapping[str, Findings]) -> Validity | None:
+    """The weakest claim among them."""
+    claims = [result.validity for result in results_in(findings)]
+    return weakest(*claims) if claims else None
+
+
+def summary_columns(
+    findings: Mapping[str, Findings], names: pd.Index, method: Method, alpha: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """A summary's two small-sample columns, and their notes."""
+    label = _METHOD_NAMES[method]
+    rows = dict.fromkeys(names, (np.nan, ""))
+    for name, found in findings.items():
+        if found.conf_set is not None:
+            rows[name] = (found.pvalue, describe_intervals(found.conf_set.intervals, 4))
+    notes = [found.reason for found in findings.values() if found.reason]
+    if validity := validity_of(findings):
+        seeds = {result.seed for result in results_in(findings)} - {None}
+        seed = f" (seed {seeds.pop()})" if seeds else ""
+        notes.insert(0, f"{label} columns{seed}: {validity}, so {VALIDITIES[validity]}.")
+    columns = [f"{label} p", f"{label} {100 * (1 - alpha):g}% set"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns), notes
