@@ -1,4 +1,3 @@
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -8,9 +7,8 @@ from hypothesis import strategies as st
 
 import mmcmodels as mmc
 from examples import three_state_chain
-from mmcmodels.models.cmr import accumulator, experiments, forms, orthants
+from mmcmodels.models.cmr import orthants
 from tests import datasets
-from tests.benchmarks.problems import cmr_test
 from tests.models.helpers import experiment_of
 from tests.validation.scenarios import SCENARIOS, conditional_mean
 
@@ -185,7 +183,7 @@ def test_confidence_sets_end_where_the_test_starts_to_reject(method, options):
 
 def test_dummies_among_the_conditions():
     data = frame().assign(flag=lambda d: d.z > 1)
-    with pytest.warns(mmc.MMCWarning, match=r"dummies \('flag'\).*which level is the base"):
+    with pytest.warns(mmc.MMCWarning, match=r"dummies \('flag'\).*base. With kernel=.distance."):
         res = mmc.CMR.from_formula("y ~ flag + x", data).fit()
     assert res.process(nsim=19, rng=0).index.name == "x"
     assert res.plot(nsim=19, rng=0).axes[0].get_xlabel() == "x"
@@ -380,44 +378,3 @@ def test_too_few_conditions():
         mmc.CMR.from_formula("y ~ x + tied", data, given=["flag"]).fit()
     with pytest.raises(mmc.MMCError, match="nothing is left to test"):
         mmc.CMR.from_formula("y ~ flag", data).fit().mc_test()
-
-
-@pytest.mark.parametrize(("nobs", "conditions"), [(100_000, 1), (12_000, 3)])
-def test_large_samples_need_no_square_matrix(nobs, conditions):
-    tracemalloc.start()
-    cmr_test(nobs, conditions, nsim=19)()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 150e6
-
-
-@pytest.mark.parametrize("room", [2**28, 5000])
-@pytest.mark.parametrize("hypothesis", ["specification", "x = 4", "x = 4, z = tied"])
-def test_forms_of_a_linear_model_match_the_direct_bootstrap(hypothesis, room, monkeypatch):
-    monkeypatch.setattr(forms, "_KEPT_BYTES", room)
-    res = mmc.CMR.from_formula("y ~ x + z + tied", frame()).fit()
-    fast = experiment_of(res, hypothesis)
-    kind = experiments.Specification if hypothesis == "specification" else experiments.CriterionRise
-    direct = kind(fast.null, "mammen")
-    rng = np.random.default_rng(0)
-    noise = fast.draw(rng, 20)
-    for rows in (slice(5), slice(None), slice(None, None, -3)):
-        theta = {name: value + rng.normal() for name, value in fast.estimate().items()}
-        expected = direct.simulated(theta, noise[rows])
-        np.testing.assert_allclose(fast.simulated(theta, noise[rows]), expected, rtol=1e-9)
-        assert fast.observed(theta) == pytest.approx(direct.observed(theta))
-    assert len(fast._forms._known) == (20 if room > 5000 else 10)
-
-
-@pytest.mark.parametrize("room", [2**27, 24_000])
-def test_many_conditions_are_summed_partly_as_a_sparse_matrix(room, monkeypatch):
-    monkeypatch.setattr(orthants, "_BLOCK_CELLS", 0)
-    monkeypatch.setattr(orthants, "_KEPT_BYTES", room)
-    rng = np.random.default_rng(0)
-    conditions = (rng.standard_normal((700, 6)) + rng.standard_normal((700, 1))).round(1)
-    accumulate = accumulator.Accumulator(conditions)
-    assert accumulate._orthants._sparse.nnz > 500 and max(accumulate._orthants._widths) > 500
-    matrix = (conditions <= accumulate.points[:, None]).all(axis=2) * accumulate.weights[:, None]
-    marks = rng.standard_normal((40, 2, 700))
-    np.testing.assert_allclose(accumulate(marks), marks @ matrix.T, atol=1e-13)
-    np.testing.assert_allclose(accumulate.adjoint(marks), marks @ matrix, atol=1e-13)

@@ -17,9 +17,9 @@ from mmcmodels.engine.spaces import Space, consistent_radius
 from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.criterion import Criterion
-from mmcmodels.models.cmr.forms import Forms
 from mmcmodels.models.cmr.kernel import Kernel, Tangent
 from mmcmodels.models.cmr.null_fit import Misfit, NullFit
+from mmcmodels.models.cmr.studentized import Spread
 
 _ROOT5 = np.sqrt(5)
 WEIGHTS = {  # the two values, and the chance of the second
@@ -33,25 +33,36 @@ def bootstrap_in(options: Mapping[str, object]) -> object:
     return options.get("bootstrap", "mammen")
 
 
-class _Bootstrap(BuiltInExperiment):
+class Bootstrap(BuiltInExperiment):
     signed = False
     space_is_consistent = True
 
-    def __init__(self, null: NullFit, bootstrap: object, *, at_estimate_only: bool = False) -> None:
+    def __init__(
+        self,
+        null: NullFit,
+        bootstrap: object,
+        *,
+        at_estimate_only: bool = False,
+        studentized: bool = False,
+    ) -> None:
+        self.studentized = studentized
         self.null = null
         self.criterion = null.criterion
         self.moment = null.criterion.moment
         law = check_choice("bootstrap", bootstrap, WEIGHTS)
         self._low, self._high, self._chance = WEIGHTS[law]
+        kind = "studentized wild bootstrap" if studentized else "wild bootstrap"
         self.assumptions = (
             "the rows are stationary, and the moments are independent or martingale differences",
-            f"wild bootstrap with {law.capitalize()} weights",
+            f"{kind} with {law.capitalize()} weights",
         )
         # Several conditioning variables are compared afresh for each block, so blocks are large.
         self.block_bytes = 2**17 if self.criterion.kernel.dim == 1 else 2**23
         self.nobs = self.criterion.kernel.nobs
         if null.names and not at_estimate_only:
             self.space = null.near(consistent_radius(self.nobs, len(null.names)))
+        if studentized or not isinstance(self.criterion.kernel, Accumulator):
+            self.default_nuisance = "two-stage"
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return rng.random((size, self.nobs)) < self._chance
@@ -75,6 +86,16 @@ class _Bootstrap(BuiltInExperiment):
         marks = self.marks(values, noise)
         explained = np.dot(marks.reshape(len(noise), -1), loadings.reshape(-1, values.size).T)
         return kernel.squares(marks) - sum_squares(explained)
+
+    def _finished(
+        self, plain: Callable[[Array], Array], theta: Array, tested: Array | None
+    ) -> Callable[[Array], Array]:
+        """The bootstrap, studentized if that was asked for."""
+        if not self.studentized:
+            return plain
+        spread = Spread(self.criterion, theta, tested)
+        values = self.moment.values(theta)
+        return lambda noise: spread.rescaled(plain(noise), spread(self.marks(values, noise)))
 
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         """The observed statistic at θ, and the bootstrap statistic as a function of the noise."""
@@ -116,11 +137,11 @@ class _Bootstrap(BuiltInExperiment):
         return self.null.near(radius)
 
 
-class Specification(_Bootstrap):
+class Specification(Bootstrap):
     """The criterion, less its projection on the accumulated Jacobian."""
 
-    def __init__(self, null: NullFit, bootstrap: object) -> None:
-        super().__init__(null, bootstrap)
+    def __init__(self, null: NullFit, bootstrap: object, *, studentized: bool = False) -> None:
+        super().__init__(null, bootstrap, studentized=studentized)
         is_indicator = isinstance(self.criterion.kernel, Accumulator)
         source = "Domínguez-Lobato" if is_indicator else "distance kernel"
         self.statistic_name = f"{source}, n times the criterion"
@@ -149,7 +170,8 @@ class Specification(_Bootstrap):
         )
         # At an inner minimum the projection removes nothing. On a bound it would.
         is_estimate = np.array_equal(theta, self.null.minimum.theta)
-        return self.null.minimum.value if is_estimate else float(sum_squares(projected)), bootstrap
+        observed = self.null.minimum.value if is_estimate else float(sum_squares(projected))
+        return observed, self._finished(bootstrap, theta, None)
 
 
 class OwnStatistic(Specification):
@@ -196,13 +218,13 @@ class OwnStatistic(Specification):
         return one_number(function(sample, restriction)), bootstrap
 
 
-def _tested_directions(slopes: Array, basis: Array, criterion: Criterion) -> Array:
+def tested_directions(slopes: Array, basis: Array, criterion: Criterion) -> Array:
     """What the restriction removes from the span of the accumulated Jacobian."""
     kept = criterion.directions(slopes @ basis)
     return span(residuals(criterion.directions(slopes).T, kept).T, rescale=False, tolerance=0.5)
 
 
-class CriterionRise(_Bootstrap):
+class CriterionRise(Bootstrap):
     """To first order the rise is a projection, so its bootstrap needs no accumulation."""
 
     statistic_name = "rise in n times the criterion"
@@ -214,12 +236,13 @@ class CriterionRise(_Bootstrap):
         criterion = self.criterion
         values = self.moment.values(theta)
         tangent = criterion.tangent(theta)
-        tested = _tested_directions(tangent.slopes, self.null.basis, criterion)
+        tested = tested_directions(tangent.slopes, self.null.basis, criterion)
         rise = max(self.null.minimum.value - self.null.unrestricted.extra["statistic"], 0)
         if tested.shape[1] < len(self.null.restriction):
             # Without a slope the rise is no projection, but the whole criterion still bounds it.
             return rise, functools.partial(self._whole_criterion, values)
-        return rise, self._linear_bootstrap(tangent.loadings(tested.T), values)
+        loadings = tangent.loadings(tested.T)
+        return rise, self._finished(self._linear_bootstrap(loadings, values), theta, loadings)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         estimate = self.null.unrestricted
@@ -243,7 +266,7 @@ class RestrictionPart(CriterionRise):
     def __init__(self, null: NullFit, bootstrap: object, kernel: Kernel, moment: int) -> None:
         super().__init__(null, bootstrap, at_estimate_only=True)
         self.values, tangent = _one_moment(null, kernel, moment)
-        tested = _tested_directions(tangent.slopes, null.basis, null.criterion)
+        tested = tested_directions(tangent.slopes, null.basis, null.criterion)
         self.loadings = tangent.loadings(tested.T)
         self.is_informative = tested.shape[1] > 0
 
@@ -252,56 +275,7 @@ class RestrictionPart(CriterionRise):
         return observed, self._linear_bootstrap(self.loadings, self.values)
 
 
-class _InLinearModel(_Bootstrap):
-    """The data's statistic is the same at every θ, and a search runs on quadratic forms."""
-
-    def _gram(self, columns: Array, noise: Array) -> Array:
-        """Each replication's statistic as a bilinear form, at every pair of `columns`."""
-        raise NotImplementedError
-
-    @functools.cached_property
-    def _forms(self) -> Forms:
-        return Forms(self.null, self._gram)
-
-    @functools.cached_property
-    def _observed(self) -> float:
-        return super().observed(self.null.point)
-
-    def observed(self, theta: Point) -> float:
-        return self._observed
-
-    def simulated(self, theta: Point, noise: Array) -> Array:
-        # The forms cost an evaluation a parameter, which a test at the estimate need not pay.
-        is_elsewhere = theta and theta != self.null.point
-        statistics = self._forms.at(theta, noise) if is_elsewhere else None
-        return super().simulated(theta, noise) if statistics is None else statistics
-
-
-class LinearSpecification(_InLinearModel, Specification):
-    @functools.cached_property
-    def _loadings(self) -> Array:
-        tangent, directions = self._projection(self.null.minimum.theta)
-        return tangent.loadings(directions.T)[:, 0]
-
-    def _gram(self, columns: Array, noise: Array) -> Array:
-        marks = self.marks(columns, noise)
-        fits = marks @ self._loadings.T
-        return self.criterion.kernel.grams(marks) - fits @ fits.swapaxes(1, 2)
-
-
-class LinearRise(_InLinearModel, CriterionRise):
-    @functools.cached_property
-    def _loadings(self) -> Array:
-        tangent = self.criterion.tangent(self.null.minimum.theta)
-        tested = _tested_directions(tangent.slopes, self.null.basis, self.criterion)
-        return tangent.loadings(tested.T)[:, 0]
-
-    def _gram(self, columns: Array, noise: Array) -> Array:
-        sums = self.marks(columns, noise) @ self._loadings.T
-        return sums @ sums.swapaxes(1, 2)
-
-
-class SpecificationPart(_Bootstrap):
+class SpecificationPart(Bootstrap):
     """One moment's process along one conditioning variable, less what the parameters could explain.
 
     The projection keeps a failure elsewhere, which biases the estimate, from showing here too.

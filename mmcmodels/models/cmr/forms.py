@@ -16,9 +16,9 @@ _KEPT_BYTES = 2**28
 
 
 class Forms:
-    """`gram(columns, noise)` gives each replication's inner products of the mapped columns."""
+    """`gram(columns, noise)` gives `count` matrices of the columns' products a replication."""
 
-    def __init__(self, null: NullFit, gram: Callable[[Array, Array], Array]) -> None:
+    def __init__(self, null: NullFit, gram: Callable[[Array, Array], Array], count: int) -> None:
         self._null = null
         self._gram = gram
         moment = null.criterion.moment
@@ -28,10 +28,10 @@ class Forms:
         self._columns = np.vstack([moment.values(theta), moves.T])
         # A search regroups the replications as it goes, so they are known by their weights.
         self._known: dict[bytes, Array] = {}
-        self._room = _KEPT_BYTES // (8 * len(self._columns) ** 2 + len(moves) // 8 + 256)
+        self._room = _KEPT_BYTES // (8 * count * len(self._columns) ** 2 + len(moves) // 8 + 256)
 
     def at(self, point: Point, noise: Array) -> Array | None:
-        """The statistics, or None if there is no room for these replications' forms."""
+        """The forms' values, a row a replication, or None if there is no room for them."""
         keys = [row.tobytes() for row in np.packbits(noise, axis=1)]
         new = [i for i, key in enumerate(keys) if key not in self._known]
         if len(self._known) + len(new) > self._room:

@@ -31,6 +31,7 @@ from mmcmodels.models.cmr.conditions import dummies_with_a_base, row_order, with
 from mmcmodels.models.cmr.criterion import Criterion, Minimum
 from mmcmodels.models.cmr.distance import Distance
 from mmcmodels.models.cmr.kernel import Kernel
+from mmcmodels.models.cmr.linear import LinearRise, LinearSpecification
 from mmcmodels.models.cmr.moments import LinearMoment, MomentFunction, UserMoment
 from mmcmodels.models.cmr.null_fit import NullFit
 from mmcmodels.models.cmr.results import CMRResults
@@ -38,6 +39,7 @@ from mmcmodels.report.summary import describe_point
 
 KernelName: TypeAlias = Literal["indicator", "distance"]
 _KERNELS: dict[KernelName, type[Kernel]] = {"indicator": Accumulator, "distance": Distance}
+_MANY = 5  # conditioning variables, or free parameters
 
 
 def _needed(name: str) -> MMCError:
@@ -50,7 +52,8 @@ class CMR(Model):
     A linear model comes from a formula, with ``given=`` for instruments, or from
     `from_arrays`. A nonlinear one comes from a moment function, or from a subclass
     that defines `moment`. All tests are asymptotic, and take the option ``bootstrap``:
-    ``"mammen"`` (the default) or ``"rademacher"``.
+    ``"mammen"`` (the default) or ``"rademacher"``. Their ``statistic`` is ``"criterion"`` or
+    ``"studentized"``, which keeps far more power in `mmc_test`: the distance kernel's default.
 
     Parameters
     ----------
@@ -84,7 +87,7 @@ class CMR(Model):
     results_class = CMRResults
     hypotheses: ClassVar[Mapping[str, str]] = {"specification": "the conditional moments are zero"}
     default_hypothesis = "specification"
-    statistics = ("criterion",)
+    statistics = ("criterion", "studentized")
     test_options = ("bootstrap",)
     row_arguments = ("given",)
     exogenous_regressors = False
@@ -281,6 +284,8 @@ class CMR(Model):
         notes = self._cautions(minimum, cov)
         for note in notes:
             warn(note)
+        if self.kernel == "indicator" and len(self.given_names) >= _MANY:
+            notes.append("With so many conditioning variables, prefer kernel='distance'.")
         return Estimate(
             minimum.theta,
             cov,
@@ -333,15 +338,21 @@ class CMR(Model):
         return NullFit(self.criterion_at, request.restriction, request.results.estimate, limits)
 
     def experiment(self, request: Request) -> Experiment:
-        request.choose_statistic(*CMR.statistics)
-        null = self._null_fit(request)
-        bootstrap = experiments.bootstrap_in(request.options)
+        usual_first = CMR.statistics if self.kernel == "indicator" else CMR.statistics[::-1]
+        studentized = request.choose_statistic(*usual_first) == "studentized"
+        kind: type[experiments.CriterionRise | experiments.Specification]
         if len(request.restriction):
-            rise = experiments.LinearRise if self.is_linear else experiments.CriterionRise
-            return rise(null, bootstrap)
-        if self.is_linear:
-            return experiments.LinearSpecification(null, bootstrap)
-        return experiments.Specification(null, bootstrap)
+            kind = LinearRise if self.is_linear else experiments.CriterionRise
+        else:
+            kind = LinearSpecification if self.is_linear else experiments.Specification
+        bootstrap = experiments.bootstrap_in(request.options)
+        experiment = kind(self._null_fit(request), bootstrap, studentized=studentized)
+        if not studentized and (count := len(experiment.null.names)) >= _MANY:
+            experiment.notes += (
+                f"With {count} free parameters, mmc_test of this statistic has little power. Use "
+                "statistic='studentized'.",
+            )
+        return experiment
 
     def custom_experiment(self, request: Request) -> Experiment:
         bootstrap = experiments.bootstrap_in(request.options)
