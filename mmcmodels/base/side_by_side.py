@@ -23,7 +23,7 @@ from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.report.estimates import SHOWN, STAR_LEVELS, Cells, Layout, Shown
 from mmcmodels.report.outcome import VALIDITIES
-from mmcmodels.report.table import Table
+from mmcmodels.report.table import GROUPED_ROWS, Table
 
 Info: TypeAlias = Mapping[str, Callable[[Any], object]]  # each function knows its kind of fit
 
@@ -194,7 +194,7 @@ def _frame(columns: Mapping[str, Cells], rows: list[str]) -> pd.DataFrame:
     filled = [key for key in keys if any(cells.get(key) for cells in columns.values())]
     filled.sort(key=lambda key: places[key[0]] if key[1] else len(rows))
     table = {name: [cells.get(key, "") for key in filled] for name, cells in columns.items()}
-    return pd.DataFrame(table, pd.MultiIndex.from_tuples(filled), dtype=object)
+    return pd.DataFrame(table, pd.MultiIndex.from_tuples(filled, names=GROUPED_ROWS), dtype=object)
 
 
 def summary_col(

@@ -8,6 +8,8 @@ import pandas as pd
 from mmcmodels.core.storage import Storable
 from mmcmodels.report.summary import Block, Printable, Summary
 
+GROUPED_ROWS = ("name", "entry")  # the index of estimates, each with rows below it
+
 
 class Table(Printable, Storable, pd.DataFrame):
     """A ``pandas.DataFrame`` that prints as a summary, with a title and notes.
@@ -47,14 +49,14 @@ class Table(Printable, Storable, pd.DataFrame):
 
     def summary(self) -> Summary:
         """The table as text, HTML, LaTeX or CSV."""
-        block = self._grouped() if self.index.nlevels == 2 else Block.of_frame(self)
+        block = self._grouped() if tuple(self.index.names) == GROUPED_ROWS else Block.of_frame(self)
         return Summary(self.attrs["title"], [block], self.attrs["notes"])
 
     def _grouped(self) -> Block:
         """A name heads only the first of its rows. Rows with no second label are the foot."""
         names = self.index.get_level_values(0)
         kinds = self.index.get_level_values(1)
-        header, *rows = Block.of_frame(self.to_frame().set_axis(names)).lines
+        header, *rows = Block.of_frame(self.to_frame().set_axis(list(names))).lines
         for i in range(1, len(rows)):
             if kinds[i] and names[i] == names[i - 1]:
                 rows[i][0] = ""

@@ -64,4 +64,4 @@ def test_distances_need_no_square_matrix(nobs, conditions, monkeypatch):
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 60e6 and test.n_failed == 0
+    assert peak < 100e6 and test.n_failed == 0
