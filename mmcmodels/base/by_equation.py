@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,10 @@ class ByEquation(pd.Series):
     """A value for each equation. As one number it is the system's, or NaN if there is none."""
 
     _metadata = [*pd.Series._metadata, "_overall"]  # noqa: RUF012
-    _overall: float
+    _overall: Callable[[], float]
 
     def __float__(self) -> float:
-        return self._overall
+        return float(self._overall())
 
     def __reduce__(self) -> tuple[type, tuple[pd.Series]]:
         return pd.Series, (self.copy(),)
@@ -28,7 +29,7 @@ def _as_one_number_too(name: str, measure: property | functools.cached_property)
         if type(values) is not pd.Series:
             return values
         by_equation = ByEquation(values)
-        by_equation._overall = float(getattr(results, f"system_{name}", np.nan))
+        by_equation._overall = functools.partial(getattr, results, f"system_{name}", np.nan)
         return by_equation
 
     return property(read, getattr(measure, "fset", None), doc=measure.__doc__)

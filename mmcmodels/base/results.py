@@ -13,7 +13,8 @@ from mmcmodels.base.by_equation import let_measures_be_numbers
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.comparison import compare
 from mmcmodels.base.confidence import confidence_set
-from mmcmodels.base.data_model import DataModel
+from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.restriction import Hypothesis, expand, parse
 from mmcmodels.base.runner import Runner
 from mmcmodels.base.small_sample import Findings, summary_columns
@@ -58,14 +59,15 @@ class Results(Printable, ClassicalResults):
     {'Intercept': 0.008, 'year': 0.0105}
     """
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
+    def __init_subclass__(cls, **kwargs: object) -> None:
+        super().__init_subclass__(**kwargs)
         let_measures_be_numbers(cls)
 
-    def initialize(self, model: DataModel, params: pd.Series, **kwargs: object) -> None:
-        # statsmodels calls this on every fit. Its tables look for the names in the model's data.
-        super().initialize(model, params, **kwargs)  # type: ignore[misc]
-        model._name_params(list(params.index))
+    def __init__(
+        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(model, estimate, fit_options)
+        model._name_params(list(self.params.index))
 
     def _about(self, hypothesis: Hypothesis | None) -> tuple["Results", Hypothesis | None]:
         """The results that can test a hypothesis, and the hypothesis as they read it."""
