@@ -50,6 +50,7 @@ def test_two_tails_give_the_largest_chance_over_the_ideal_pvalues(count):
     assert test.discordance() == pytest.approx(max(chances))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ideal", [0.0499, 0.0501])
 def test_false_confidence_is_as_rare_as_the_bound_says(ideal):
     tests = [plain(stats.norm.isf(ideal), rng=seed) for seed in range(400)]

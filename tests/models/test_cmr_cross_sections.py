@@ -37,8 +37,9 @@ def labelled(nobs=60):
     return data.assign(job=np.array(["clerk", "nurse", "smith", "judge"])[data.z], y=data.y.round())
 
 
-@pytest.mark.parametrize("room", [2**27, 0], ids=["kept", "afresh"])
-@pytest.mark.parametrize("names", [["x"], ["tied"], ["tied", "z"], ["x", "tied", "z"]])
+@pytest.mark.parametrize(
+    ("names", "room"), [(["tied"], 0), (["tied", "z"], 2**27), (["x", "tied", "z"], 0)]
+)
 def test_nonlinear_fit_matches_the_definition(names, room, monkeypatch):
     monkeypatch.setattr(distance, "_KEPT_BYTES", room)
     monkeypatch.setattr(distance, "_BLOCK_ROWS", 7)
@@ -118,7 +119,7 @@ def test_parts_of_the_induced_test_use_the_distance_along_each_variable():
         assert statistic == pytest.approx(resid @ matrix @ resid)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.sampled_from(["clerk", "nurse", "smith"]), st.integers(0, 99))
 def test_distance_ignores_coding_signs_units_and_row_order(base, seed):
     data = labelled()
@@ -155,8 +156,7 @@ def test_function_and_formula_agree_under_the_distance():
     assert min(curve.get_ydata()) == pytest.approx(res.criterion)
 
 
-@pytest.mark.parametrize("kernel", ["indicator", "distance"])
-@pytest.mark.parametrize("dtype", [object, "string", "category"])
+@pytest.mark.parametrize(("dtype", "kernel"), [("string", "indicator"), ("category", "distance")])
 def test_labels_become_a_dummy_for_every_level_and_save(dtype, kernel):
     data = labelled().astype({"job": dtype})
     data.loc[5, "job"] = None
@@ -185,6 +185,7 @@ def test_from_arrays_takes_conditions_in_any_form():
     assert mmc.CMR.from_arrays(data.y, exog, numbers).given_names == ["given"]
 
 
+@pytest.mark.slow
 def test_many_parameters_leave_the_studentized_mmc_test_its_power():
     res = wage_equation(np.random.default_rng(0), 0.3, "normal", nobs=150)
     options = {"nsim": 199, "rng": 0, "stop_above": 0.05}

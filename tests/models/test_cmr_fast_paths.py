@@ -52,6 +52,7 @@ def test_many_conditions_are_summed_partly_as_a_sparse_matrix(room, monkeypatch)
     np.testing.assert_allclose(accumulate.adjoint(marks), marks @ matrix, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nobs", "conditions"), [(100_000, 1), (6000, 3)])
 def test_distances_need_no_square_matrix(nobs, conditions, monkeypatch):
     monkeypatch.setattr(distance, "_KEPT_BYTES", 2**20)

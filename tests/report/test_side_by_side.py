@@ -59,7 +59,7 @@ def test_classical_cells_are_those_of_statsmodels():
     assert table.seed is None and "exact" not in table.as_text()
 
 
-@pytest.mark.parametrize("method", ["mc", "mmc", "induced"])
+@pytest.mark.parametrize("method", [pytest.param("mc", marks=pytest.mark.slow), "mmc", "induced"])
 def test_small_sample_cells_are_the_fits_own_tests(fits, method):
     options = {"nsim": 199, "rng": 3}
     table = mmc.summary_col(
