@@ -35,6 +35,8 @@ from mmcmodels.models.diffusion.gbm import GBM
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
 from mmcmodels.models.diffusion.results import DiffusionResults, GBMResults
+from mmcmodels.models.discrete.model import Logit, Poisson, Probit
+from mmcmodels.models.discrete.results import DiscreteResults
 from mmcmodels.models.indirect.model import IndirectModel
 from mmcmodels.models.indirect.results import IndirectResults
 from mmcmodels.models.iv.model import IV
@@ -45,6 +47,8 @@ from mmcmodels.models.ols.model import OLS
 from mmcmodels.models.ols.results import OLSResults
 from mmcmodels.models.sure.model import SURE
 from mmcmodels.models.sure.results import SUREResults
+from mmcmodels.models.var.model import VAR
+from mmcmodels.models.var.results import VARResults
 from mmcmodels.options.american import AmericanOption
 from mmcmodels.report.forecast import Forecast
 from mmcmodels.report.outcome import TestResult
@@ -59,6 +63,7 @@ __all__ = [
     "IV",
     "OLS",
     "SURE",
+    "VAR",
     "ARRegression",
     "ARTrend",
     "ARTrendResults",
@@ -72,6 +77,7 @@ __all__ = [
     "Consistent",
     "Diffusion",
     "DiffusionResults",
+    "DiscreteResults",
     "DynamicResults",
     "Ellipsoid",
     "Estimate",
@@ -85,6 +91,7 @@ __all__ = [
     "IndirectResults",
     "InducedResult",
     "IntersectionResult",
+    "Logit",
     "MARegression",
     "MAResults",
     "MCResult",
@@ -96,7 +103,9 @@ __all__ = [
     "OLSResults",
     "OrnsteinUhlenbeck",
     "Points",
+    "Poisson",
     "PowerStudy",
+    "Probit",
     "QuadraticForms",
     "Request",
     "Restriction",
@@ -109,6 +118,7 @@ __all__ = [
     "Subtests",
     "Table",
     "TestResult",
+    "VARResults",
     "concordance",
     "induced_test",
     "intersection_test",

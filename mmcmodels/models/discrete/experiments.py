@@ -1,0 +1,92 @@
+"""Tests of a discrete regression. They simulate through the model's own hooks."""
+
+import functools
+
+import numpy as np
+from scipy import special
+
+from mmcmodels.base import overrides
+from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.core.types import Array, Point
+from mmcmodels.induced.combine import t_pvalue
+from mmcmodels.models.discrete.likelihood import Peak
+from mmcmodels.models.discrete.statistics import NAMES, Kind, Statistics
+from mmcmodels.models.neighbourhood import TwoStageExperiment
+
+
+def usual_test(
+    statistics: Statistics, kind: Kind, y: Array, alternative: str | None
+) -> tuple[float, float]:
+    """The statistic and its large-sample p-value. With an alternative, the signed root."""
+    signed = alternative is not None
+    under_null = statistics.null.maximize(y[None])
+    value = float(statistics.of(kind, y[None], under_null, signed=signed)[0])
+    if signed:
+        return value, t_pvalue(value, np.inf, alternative)
+    return value, float(special.chdtrc(statistics.count, value))
+
+
+class DiscreteExperiment(TwoStageExperiment):
+    """For any statistic. The fit statistic is the likelihood ratio of the nuisance point within
+    the null, which exists under separation too."""
+
+    def __init__(self, request: Request, statistic: Statistic, statistics: Statistics) -> None:
+        self._statistics = statistics
+        super().__init__(request, statistic)
+
+    def _index(self, theta: Point) -> Array:
+        free = np.array([theta.get(name, self._point[name]) for name in self._free])
+        return self.model.index(self._offset + self._basis @ free)
+
+    def _misfits(self, theta: Point, samples: Array) -> Array:
+        under_null = self._statistics.null.maximize(samples)
+        return self._statistics.misfit(samples, under_null, self._index(theta))
+
+    @functools.cached_property
+    def _data_under_null(self) -> Peak:
+        return self._statistics.null.maximize(self.model.endog[None])
+
+    def observed_fit(self, theta: Point) -> float:
+        y = self.model.endog[None]
+        misfit = self._statistics.misfit(y, self._data_under_null, self._index(theta))
+        return float(np.nan_to_num(misfit[0], nan=np.inf, posinf=np.inf))
+
+
+class Coefficients(DiscreteExperiment):
+    """A classical statistic or, for one restriction against a stated alternative, its root."""
+
+    def __init__(self, request: Request, kind: Kind, statistics: Statistics) -> None:
+        self.kind = kind
+        self.signed = statistics.count == 1 and request.alternative is not None
+        name = {"lr": "likelihood ratio", "score": "score", "wald": "Wald"}[kind]
+        statistic = Statistic(
+            self._of_samples,
+            f"signed root of the {name} statistic" if self.signed else name,
+            "absolute" if self.signed else "greater",
+            vectorized=True,
+        )
+        super().__init__(request, statistic, statistics)
+        if overrides.overridden(self.model, "estimate"):
+            self.notes += (
+                f"This test fits by maximum likelihood, not by {type(self.model).__name__}'s "
+                "estimate.",
+            )
+
+    def _of_samples(self, samples: Array, restriction: Restriction) -> Array:
+        under_null = self._statistics.null.maximize(samples)
+        return self._statistics.of(self.kind, samples, under_null, signed=self.signed)
+
+    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
+        samples = self._samples(theta, noise)
+        statistics = self._statistics
+        under_null = statistics.null.maximize(samples)
+        return (
+            statistics.of(self.kind, samples, under_null, signed=self.signed),
+            statistics.misfit(samples, under_null, self._index(theta)),
+        )
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        side = alternative if self.signed else None
+        kinds = [*(kind for kind in NAMES if kind != self.kind), self.kind]
+        return {NAMES[k]: usual_test(self._statistics, k, self.model.endog, side) for k in kinds}

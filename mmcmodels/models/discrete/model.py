@@ -1,0 +1,313 @@
+"""The model classes for binary outcomes and counts."""
+
+import dataclasses
+import functools
+from typing import ClassVar, Unpack, cast
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.data_model import SampleOptions
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.model import Model
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
+from mmcmodels.core.arguments import listing
+from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.core.linalg import Design
+from mmcmodels.core.types import Array, Interval, Rows
+from mmcmodels.data.sample import check_rank
+from mmcmodels.data.time.calendar import label
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.induced.combine import Subtest
+from mmcmodels.models.discrete import families
+from mmcmodels.models.discrete.estimation import (
+    Fit,
+    finite_estimate,
+    maximum_likelihood,
+    overdispersion,
+)
+from mmcmodels.models.discrete.experiments import Coefficients, DiscreteExperiment, usual_test
+from mmcmodels.models.discrete.likelihood import Likelihood
+from mmcmodels.models.discrete.results import DiscreteResults
+from mmcmodels.models.discrete.statistics import Kind, Statistics
+
+_SATURATED = 40.0  # a change in the index that makes any outcome certain
+
+
+@dataclasses.dataclass(frozen=True)
+class _SaturatingScan(Scan):
+    """A set that goes `reach` from the centre is taken to be unbounded, which only widens it."""
+
+    reach: float = np.inf
+
+    @property
+    def inside(self) -> Interval:
+        return self.center - self.reach, self.center + self.reach
+
+
+class DiscreteModel(Model):
+    """Independent outcomes whose law depends on the index x′β + offset."""
+
+    results_class = DiscreteResults
+    statistics = ("lr", "score", "wald")
+    row_arguments: ClassVar[tuple[str, ...]] = ("offset",)
+    family: ClassVar[families.Family]
+
+    def __init__(
+        self,
+        endog: Rows,
+        exog: Rows | None = None,
+        offset: Rows | None = None,
+        *,
+        time: Rows | None = None,
+        **kwargs: Unpack[SampleOptions],
+    ) -> None:
+        kwargs["extra"] = {**(kwargs.get("extra") or {}), "offset": offset}
+        super().__init__(endog, exog, time=time, **kwargs)
+
+    def _require(self, values: Array, holds: Array, what: str, rule: str) -> None:
+        if not holds.all():
+            row = int(holds.argmin())
+            place = label(self.sample.index[row])
+            raise MMCError(f"{what} is {values[row]:.10g} in row {place}, but {rule}")
+
+    def _check_outcome(self) -> None:
+        raise NotImplementedError
+
+    def check_sample(self) -> None:
+        """A perfect fit is separation, and no fault."""
+        if self.endog.ndim != 1:
+            raise MMCError(f"endog must be one column; got {listing(self.endog_names)}.")
+        if not self.exog.shape[1]:
+            kind = type(self).__name__
+            raise MMCError(f"{kind} needs at least one regressor. For a mean, use 'y ~ 1'.")
+        for name in ("offset", "exposure"):
+            if name in self.extra and self.extra[name].shape[1] != 1:
+                raise MMCError(f"{name} must be one column; got {self.extra[name].shape[1]}.")
+        check_rank(self.exog, self.exog_names)
+        self._check_outcome()
+
+    @functools.cached_property
+    def _design(self) -> Design:
+        return Design(self.exog)
+
+    @functools.cached_property
+    def _offset(self) -> Array:
+        """With the log of any exposure."""
+        offset = np.zeros(self.nobs)
+        if "offset" in self.extra:
+            offset += self.extra["offset"][:, 0]
+        if "exposure" in self.extra:
+            offset += np.log(self.extra["exposure"][:, 0])
+        return offset
+
+    def index(self, params: pd.Series | Array, exog: Array | None = None) -> Array:
+        # Other regressors than the model's own have no offset.
+        coefficients = np.asarray(params)[: self.exog.shape[1]]
+        return self.exog @ coefficients + self._offset if exog is None else exog @ coefficients
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        return self.family.mean(self.index(params, exog))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.random((size, self.nobs))
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        return self.family.quantile(noise, np.asarray(self.predict(params)))
+
+    def _separation(self, fit: Fit) -> str:
+        names = np.array(self.exog_names)[fit.is_infinite].tolist()
+        return (
+            f"Separation: {fit.n_certain} of the {self.nobs} outcomes are predicted perfectly, so "
+            f"there is no finite estimate of {listing(names)}, and the size shown means nothing. "
+            "mmc_test and conf_set still apply."
+        )
+
+    def estimate(self, endog: Array) -> Estimate:
+        fit = maximum_likelihood(self.family, self._design, self._offset, endog)
+        notes = (self._separation(fit),) if fit.is_infinite.any() else ()
+        for note in notes:
+            warn(note)
+        return Estimate(fit.params, fit.cov, "maximum likelihood", fit.llf, notes=notes)
+
+    def _statistics_of(self, restriction: Restriction) -> Statistics:
+        return Statistics(self.family, self._design, self._offset, restriction)
+
+    def _has_own_likelihood(self, request: Request) -> bool:
+        """Whether the built-in statistics apply, which a subclass's parameters can prevent."""
+        is_plain = self.param_names == self.exog_names and not self.ancillary(request)[0]
+        return is_plain and len(request.restriction) > 0
+
+    def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
+        if not self._has_own_likelihood(request):
+            return super().null_estimate(request)
+        statistics = self._statistics_of(request.restriction)
+        free_part, cov = finite_estimate(statistics.null, self._design, self.endog)
+        names = self.param_names
+        return pd.Series(statistics.fixed_part + free_part, names), pd.DataFrame(cov, names, names)
+
+    def experiment(self, request: Request) -> Experiment:
+        if not self._has_own_likelihood(request):
+            return super().experiment(request)
+        kind = cast(Kind, request.choose_statistic("lr", "score", "wald"))
+        return Coefficients(request, kind, self._statistics_of(request.restriction))
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        if not self._has_own_likelihood(request):
+            return super().custom_experiment(request)
+        statistics = self._statistics_of(request.restriction)
+        return DiscreteExperiment(request, request.own_statistic, statistics)
+
+    def subtests(self, request: Request) -> Subtests:
+        """Each restriction's own likelihood ratio, referred to its large-sample law."""
+        if not self._has_own_likelihood(request):
+            return super().subtests(request)
+        restriction = request.restriction
+        parts = {}
+        for row in map(restriction.row, range(len(restriction))):
+            statistics = self._statistics_of(row)
+            value, pvalue = usual_test(statistics, "lr", self.endog, request.alternative)
+            parts[str(row)] = Subtest(pvalue=pvalue, statistic=value, df_num=1, nobs=self.nobs)
+        assumptions = (*self.assumptions(request), "each likelihood ratio is approximately χ²")
+        return BuiltInSubtests(parts, assumptions)
+
+    def _scan_along(self, row: Array) -> Scan:
+        """From an estimate that is finite even under separation."""
+        likelihood = Likelihood(self.family, self._design.basis, self._offset)
+        params, cov = finite_estimate(likelihood, self._design, self.endog)
+        scale = float(np.sqrt(row @ cov @ row))
+        # Given the other coefficients' freedom, this much moves the index by about one.
+        unit = likelihood.scale * float(np.linalg.norm(row @ self._design.to_params))
+        return _SaturatingScan(float(row @ params), scale, reach=max(_SATURATED * unit, 10 * scale))
+
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
+        if self.param_names != self.exog_names or np.isfinite(self.param_limits(name)).any():
+            return super().scan(results, name, method)
+        return self._scan_along((np.array(self.param_names) == name).astype(float))
+
+    def scan_combination(self, request: Request, method: str) -> Scan:
+        if self.param_names != self.exog_names:
+            return super().scan_combination(request, method)
+        return self._scan_along(request.restriction.matrix[0])
+
+
+class BinaryModel(DiscreteModel):
+    def _check_outcome(self) -> None:
+        rule = f"{type(self).__name__} needs outcomes of 0 or 1."
+        self._require(self.endog, np.isin(self.endog, (0, 1)), repr(self.endog_names), rule)
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        return ("the outcomes are independent, with the model's probabilities", *self._exogeneity)
+
+
+class Logit(BinaryModel):
+    """A binary outcome that is 1 with probability 1 / (1 + exp(−x′β)).
+
+    The statistics are ``"lr"`` (the default), ``"score"`` and ``"wald"``. Tests and confidence sets
+    work under separation, where the estimate does not exist.
+
+    Parameters
+    ----------
+    endog : array_like
+        Zeros and ones.
+    exog : array_like
+        No constant is added.
+    offset : array_like, optional
+        Added to x′β. In ``from_formula`` it may name a column.
+    time : array_like, optional
+    **kwargs
+        As for `Model`.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import spector
+    >>> res = mmc.Logit.from_formula("GRADE ~ GPA + TUCE + PSI", spector.load_pandas().data).fit()
+    >>> round(res.mc_test("PSI = 0", rng=0).statistic, 4)
+    6.2037
+    """
+
+    title = "Logit regression"
+    family = families.Logistic()
+
+
+class Probit(BinaryModel):
+    """A binary outcome that is 1 with probability Φ(x′β). It is used as `Logit` is.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import spector
+    >>> res = mmc.Probit.from_formula("GRADE ~ GPA + TUCE + PSI", spector.load_pandas().data).fit()
+    >>> round(float(res.params["PSI"]), 4)
+    1.4263
+    """
+
+    title = "Probit regression"
+    family = families.Normal()
+
+
+class Poisson(DiscreteModel):
+    """A count that follows Poisson's law, with mean exposure × exp(x′β + offset).
+
+    The statistics are ``"lr"`` (the default), ``"score"`` and ``"wald"``. Tests assume that the
+    variance equals the mean, and the fit warns where it clearly does not.
+
+    Parameters
+    ----------
+    endog : array_like
+        Whole numbers, none negative.
+    exog : array_like
+        No constant is added.
+    offset, exposure : array_like, optional
+        In ``from_formula`` they may name columns.
+    time : array_like, optional
+    **kwargs
+        As for `Model`.
+
+    Examples
+    --------
+    >>> data = {"failures": [2, 0, 5, 3], "years": [4, 1, 6, 5]}
+    >>> res = mmc.Poisson.from_formula("failures ~ 1", data, exposure="years").fit()
+    >>> res.mc_test("Intercept = 0", rng=0).validity
+    'exact'
+    """
+
+    title = "Poisson regression"
+    row_arguments = ("offset", "exposure")
+    family = families.Counts()
+
+    def __init__(
+        self,
+        endog: Rows,
+        exog: Rows | None = None,
+        offset: Rows | None = None,
+        exposure: Rows | None = None,
+        *,
+        time: Rows | None = None,
+        **kwargs: Unpack[SampleOptions],
+    ) -> None:
+        kwargs["extra"] = {**(kwargs.get("extra") or {}), "exposure": exposure}
+        super().__init__(endog, exog, offset, time=time, **kwargs)
+
+    def _check_outcome(self) -> None:
+        y = self.endog
+        rule = "Poisson needs counts. For a rate, give the count, and its base as exposure=."
+        self._require(y, (y >= 0) & (y == np.rint(y)), repr(self.endog_names), rule)
+        if "exposure" in self.extra:
+            exposure = self.extra["exposure"][:, 0]
+            self._require(exposure, exposure > 0, "exposure", "it must be positive.")
+
+    def estimate(self, endog: Array) -> Estimate:
+        estimate = super().estimate(endog)
+        note = overdispersion(endog, self.family.mean(self.index(estimate.params)), self._design.df)
+        if not note:
+            return estimate
+        warn(note)
+        return dataclasses.replace(estimate, notes=(*estimate.notes, note))
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        law = "the counts are independent and Poisson, so their variance equals their mean"
+        return (law, *self._exogeneity)

@@ -1,0 +1,206 @@
+"""Results of the discrete regressions."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.discrete import discrete_model
+from statsmodels.discrete.discrete_margins import DiscreteMargins
+
+from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.results import Results
+from mmcmodels.core.arguments import as_floats, as_positive, check_choice, check_level, strict
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.linalg import Design
+from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.sample import aligned, is_labelled
+from mmcmodels.models.discrete import families
+from mmcmodels.models.discrete.estimation import maximum_likelihood
+
+PEERS = {
+    families.Logistic: discrete_model.Logit,
+    families.Normal: discrete_model.Probit,
+    families.Counts: discrete_model.Poisson,
+}
+
+
+def _one_a_row(values: Rows | float, rows: pd.Index, what: str, by_label: bool) -> Array:
+    values = as_pandas(values)
+    if np.ndim(values) == 0:
+        return np.full(len(rows), as_floats(what, values))
+    column = values if is_labelled(values) else pd.Series(np.ravel(as_floats(what, values)))
+    return np.ravel(
+        as_floats(what, aligned(column, rows, what, by_label=by_label and column is values))
+    )
+
+
+class DiscreteResults(Results):
+    """Results of `Logit`, `Probit` and `Poisson`, whose attributes are those of statsmodels.
+
+    As there, ``fittedvalues`` is x′β, and `predict` gives the mean. A coefficient that separation
+    leaves without a finite estimate has no standard error.
+    """
+
+    def __init__(
+        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(model, estimate, fit_options)
+        self.df_model = len(self.params) - 1
+
+    @property
+    def converged(self) -> bool:
+        """Whether every coefficient has a finite estimate, which separation prevents."""
+        return bool(np.isfinite(self.bse).all())
+
+    @functools.cached_property
+    def llnull(self) -> float:
+        """The log-likelihood with only a constant, and any offset."""
+        model = self.model
+        constant = Design(np.ones((self.nobs, 1)))
+        return maximum_likelihood(model.family, constant, model._offset, model.endog).llf
+
+    @property
+    def llr(self) -> float:
+        """The likelihood ratio against the model with only a constant."""
+        return 2 * (self.llf - self.llnull)
+
+    @property
+    def llr_pvalue(self) -> float:
+        """Its large-sample p-value."""
+        return float(special.chdtrc(self.df_model, max(self.llr, 0))) if self.df_model else np.nan
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo-R²; NaN if a constant alone predicts every outcome."""
+        return 1 - self.llf / self.llnull if self.llnull < -1e-6 else np.nan
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * len(self.params) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return float(np.log(self.nobs) * len(self.params) - 2 * self.llf)
+
+    @functools.cached_property
+    def fittedvalues(self) -> pd.Series:
+        """x′β, without any offset."""
+        return self._labelled(self.model.index(self.params, self.model.exog))
+
+    @property
+    def resid_response(self) -> pd.Series:
+        """The outcomes less their means: the same as ``resid``."""
+        return self.resid
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """The residuals over their standard deviations."""
+        variance = self.model.family.variance(self.model.predict(self.params))
+        return self.resid / np.sqrt(np.maximum(variance, 1e-300))
+
+    @property
+    def resid_dev(self) -> pd.Series:
+        """The signed roots of each row's share of the deviance."""
+        y = self.model.endog
+        index = self.model.index(self.params)
+        llf = self.model.family.terms(y[:, None], index[:, None]).llf
+        best = 0.0 if self._is_binary else special.xlogy(y, y) - y
+        return np.sign(self.resid) * np.sqrt(2 * np.maximum(best - llf, 0))
+
+    @property
+    def resid_generalized(self) -> pd.Series:
+        """The slope of each row's log-likelihood in x′β."""
+        index = self.model.index(self.params)
+        return self._labelled(
+            self.model.family.terms(self.model.endog[None], index[None]).scores[0]
+        )
+
+    @property
+    def _is_binary(self) -> bool:
+        return isinstance(self.model.family, families.Binary)
+
+    @strict
+    def predict(
+        self,
+        exog: Rows | None = None,
+        transform: bool = True,
+        *,
+        offset: Rows | float | None = None,
+        exposure: Rows | float | None = None,
+        which: Literal["mean", "linear"] = "mean",
+    ) -> pd.Series | Array:
+        """The probability or the expected count or, with ``which="linear"``, the index.
+
+        The sample keeps its own `offset` and `exposure` unless others are given. New data have
+        none unless they are given, as in statsmodels.
+        """
+        check_choice("which", which, ("mean", "linear"))
+        if exposure is not None and self._is_binary:
+            raise MMCError("exposure is for Poisson. A binary model takes offset.")
+        model = self.model
+        exog = as_pandas(exog)
+        table = model.sample.tables["exog"]
+        if exog is not None:
+            table = model.new_regressors(exog, transform)
+        is_plain = not (exog is None or isinstance(exog, pd.DataFrame | pd.Series | Mapping))
+        shift = np.zeros(len(table))
+        for name, given in (("offset", offset), ("exposure", exposure)):
+            if given is None and exog is None:
+                given = model.extra.get(name)
+            if given is not None:
+                values = _one_a_row(given, table.index, name, by_label=not is_plain)
+                shift += values if name == "offset" else np.log(as_positive(name, values))
+        values = model.index(self.params, table.to_numpy()) + shift
+        if which == "mean" and shift.any():
+            values = model.family.mean(values)
+        elif which == "mean":
+            values = np.asarray(model.predict(self.params, table.to_numpy()))
+        return values if is_plain else pd.Series(values, table.index)
+
+    @strict
+    def pred_table(self, threshold: float = 0.5) -> Array:
+        """How often outcome i, the row, was predicted to be j, the column."""
+        if not self._is_binary:
+            raise NotAvailableError("pred_table is for binary outcomes.")
+        predicted = np.asarray(self.predict()) > check_level(threshold, "threshold")
+        cells = 2 * self.model.endog.astype(int) + predicted
+        return np.bincount(cells, minlength=4).reshape(2, 2).astype(float)
+
+    @strict
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: dict[int, float] | None = None,
+        dummy: bool = False,
+        count: bool = False,
+    ) -> DiscreteMargins:
+        """Marginal effects with large-sample standard errors, computed by statsmodels."""
+        if not self.converged:
+            raise NotAvailableError("Under separation there are no estimates to take effects from.")
+        model = self.model
+        tables = model.sample.tables
+        shifts = {
+            name: model.extra[name][:, 0] for name in model.row_arguments if name in model.extra
+        }
+        peer = PEERS[type(model.family)](tables["endog"].iloc[:, 0], tables["exog"], **shifts)
+        fit = peer.fit(self.params.to_numpy(), "bfgs", maxiter=0, disp=0, warn_convergence=False)
+        try:
+            return fit.get_margeff(at, method, atexog, dummy, count)
+        except ValueError as error:
+            raise MMCError(f"get_margeff: {error}") from error
+
+    def _head(self) -> dict[str, object]:
+        head = super()._head()
+        if self.df_model and self.model.k_constant and np.isfinite(self.prsquared):
+            head["LL-Null"] = self.llnull
+            head["Pseudo R-squared"] = self.prsquared
+            head["LLR p-value"] = self.llr_pvalue
+        return head

@@ -1,0 +1,182 @@
+"""Tests of linear restrictions on a vector autoregression (Dufour and Jouini 2006).
+
+Replications start from the data's first rows, so no root need be stationary. The nuisance
+parameters are the free coefficients and the Cholesky factor of the errors' covariance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mmcmodels.base.parametric import wald
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Restriction
+from mmcmodels.core.memo import at_last_point
+from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import BuiltInExperiment
+from mmcmodels.engine.spaces import Space
+from mmcmodels.induced.combine import Subtest, f_subtest, f_tail, t_pvalue, t_subtest
+from mmcmodels.models.neighbourhood import Neighbourhood, TwoStageExperiment
+from mmcmodels.models.var.estimation import under_null
+from mmcmodels.models.var.statistics import Kind, Moments, Statistics
+from mmcmodels.models.var.system import System, root_names, root_of
+
+_NAMES: dict[Kind, str] = {"wald": "Wald", "t": "t ratio", "f": "F ratio", "lr": "likelihood ratio"}
+
+
+@dataclass(frozen=True)
+class _Noise:
+    by_row: Array  # (rows, series, samples), for the recursion
+    by_sample: Array  # (samples, series, rows), for the regression
+    squares: Array
+
+
+def _squares(shocks: Array, root: Array) -> Array:
+    """The sum of the squared standardised shocks, from shape (samples, rows, series)."""
+    standardised = shocks @ np.linalg.inv(root).T
+    return np.einsum("ntk,ntk->n", standardised, standardised)
+
+
+class Restrictions(BuiltInExperiment):
+    """The fit statistic is a likelihood ratio of the nuisance point within the null."""
+
+    exact_because = "given the first rows, the data and the replications are paths of one model"
+
+    def __init__(
+        self, system: System, endog: Array, labels: list[str], restriction: Restriction, kind: Kind
+    ) -> None:
+        self.default_nuisance = "two-stage"
+        self.system = system
+        self.kind = kind
+        self.nobs = system.nobs
+        self.noise_shape = (system.nobs, system.size)
+        self.block_bytes = 2**19 // system.order  # the regression holds every lag of a block
+        self.statistic_name = _NAMES[kind]
+        self.signed = kind == "t"
+        self.alternative = "absolute" if self.signed else "greater"
+        self._design = system.design(endog)
+        self._y = endog[system.order :]
+        self._statistics = Statistics(system, restriction.matrix)
+        free, self._offset, self._basis = restriction.solved
+        roots = root_names(labels)
+        self._names = free + roots
+        self._scales = [f"chol({label}, {label})" for label in labels]
+        values, cov = under_null(system, endog, restriction)
+        places = pd.Index(restriction.names + roots).get_indexer(self._names)
+        self._estimate = dict(zip(self._names, values[places].tolist(), strict=True))
+        self._near = Neighbourhood(self._estimate, cov[np.ix_(places, places)], self._scales)
+        self.space = self._near.whole()
+        self._of_data, _ = self._statistics.of_samples(self._at(self._estimate)[0], endog[None])
+        self._observed = self._of(kind)
+
+    def _of(self, kind: Kind) -> float:
+        return float(self._statistics.of(kind, self._of_data)[0])
+
+    @at_last_point
+    def _at(self, theta: Point) -> tuple[Array, Array]:
+        """The coefficients, and the factor of the covariance."""
+        values = np.array([theta[name] for name in self._names])
+        count = self._basis.shape[1]
+        coefs = self._offset + self._basis @ values[:count]
+        return coefs.reshape(self.system.size, -1), root_of(values[count:], self.system.size)
+
+    def prepare(self, noise: Array) -> _Noise:
+        return _Noise(
+            by_row=np.ascontiguousarray(noise.transpose(1, 2, 0)),
+            by_sample=np.ascontiguousarray(noise.transpose(0, 2, 1)),
+            squares=np.einsum("ntk,ntk->n", noise, noise),
+        )
+
+    def _moments(self, theta: Point, noise: _Noise) -> Moments:
+        coefs, root = self._at(theta)
+        paths = self.system.paths(coefs, root @ noise.by_row)
+        return self._statistics.moments(np.ascontiguousarray(paths.T), root @ noise.by_sample)
+
+    def observed(self, theta: Point) -> float:
+        return self._observed
+
+    def simulated(self, theta: Point, noise: _Noise) -> Array:
+        return self._statistics.of(self.kind, self._moments(theta, noise))
+
+    def observed_fit(self, theta: Point) -> float:
+        coefs, root = self._at(theta)
+        with np.errstate(all="ignore"):
+            squares = _squares((self._y - self._design @ coefs.T)[None], root)
+            misfit = float(self._statistics.misfit(self._of_data, root, squares)[0])
+        return np.inf if np.isnan(misfit) else misfit
+
+    def simulated_with_fit(self, theta: Point, noise: _Noise) -> tuple[Array, Array]:
+        moments = self._moments(theta, noise)
+        misfits = self._statistics.misfit(moments, self._at(theta)[1], noise.squares)
+        return self._statistics.of(self.kind, moments), misfits
+
+    def estimate(self) -> Point:
+        return self._estimate
+
+    def admits(self, theta: Point) -> bool:
+        return all(theta[name] > 0 for name in self._scales)
+
+    def near_estimate(self, radius: float) -> Space:
+        return self._near.within(radius)
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        value = self._observed
+        if self.kind == "t":
+            return {"Wald t": (value, t_pvalue(value, np.inf, alternative))}
+        count = self._statistics.count
+        ratio = self._of("f")
+        df = self.system.size * self._statistics.df  # as in statsmodels' test_causality
+        tests = {
+            "F": (ratio, float(f_tail(ratio, count, df))),
+            "Wald": (count * ratio, float(special.chdtrc(count, count * ratio))),
+        }
+        if self.kind == "f":
+            return dict(reversed(tests.items()))
+        if self.kind == "lr":
+            tests["LR"] = (value, float(special.chdtrc(count, max(value, 0))))
+        return tests
+
+
+class CustomVAR(TwoStageExperiment):
+    """A statistic of the user's, with the same fit statistic."""
+
+    def __init__(self, request: Request, system: System) -> None:
+        self._statistics = Statistics(system, request.restriction.matrix)
+        super().__init__(request, request.own_statistic)
+
+    def _misfits(self, theta: Point, samples: Array) -> Array:
+        if self._held:  # only the base can tell whether the fit depends on them
+            return super()._misfits(theta, samples)
+        coefs, root = self.model._matrices(self._params(theta))
+        moments, shocks = self._statistics.of_samples(coefs, samples)
+        return self._statistics.misfit(moments, root, _squares(shocks, root))
+
+    def observed_fit(self, theta: Point) -> float:
+        if self._held:
+            return super().observed_fit(theta)
+        return float(self._misfits(theta, self.model.endog[None])[0])
+
+
+def by_equation(request: Request, labels: list[str], df: int) -> dict[str, Subtest]:
+    """The classical test of each equation's restrictions, and of those that link equations."""
+    restriction = request.restriction
+    results = request.results
+    params = results.estimate.params
+    cov = results.estimate.cov
+    touches = restriction.matrix.reshape(len(restriction), len(labels), -1).any(axis=2)
+    owners = [labels[row.argmax()] if row.sum() == 1 else "across equations" for row in touches]
+    parts = {}
+    for owner in dict.fromkeys(owners):
+        rows = np.array(owners) == owner
+        own = Restriction(restriction.matrix[rows], restriction.values[rows], restriction.names)
+        if len(own) > 1:
+            parts[owner] = f_subtest(wald(params, cov, own) / len(own), len(own), df, results.nobs)
+            continue
+        [row] = own.matrix
+        error = float(np.sqrt(row @ cov @ row))
+        parts[owner] = t_subtest(
+            float(row @ params), error, own.values[0], df, results.nobs, request.alternative
+        )
+    return parts

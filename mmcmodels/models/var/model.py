@@ -1,0 +1,343 @@
+"""The model class for vector autoregressions."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self, Unpack, cast
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.base.data_model import Formulas, SampleOptions
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.model import Fitted, Model, NamesItsResults
+from mmcmodels.base.overrides import overridden
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import Hypothesis
+from mmcmodels.base.subtests import BuiltInSubtests, Subtests
+from mmcmodels.core import limits
+from mmcmodels.core.arguments import check_choice, check_count, listing
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import cholesky_scaled, span
+from mmcmodels.core.types import Array, Frame, Interval, Rows, Subset
+from mmcmodels.data import parsing
+from mmcmodels.data.environment import EvalEnv, caller_namespace
+from mmcmodels.data.formula import Formula
+from mmcmodels.data.formula_data import FormulaData
+from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check_rows
+from mmcmodels.engine.experiment import Experiment
+from mmcmodels.models.ar import terms
+from mmcmodels.models.ar.terms import Criterion, Trend
+from mmcmodels.models.sure.covariance import root_cov
+from mmcmodels.models.var import estimation
+from mmcmodels.models.var.experiments import CustomVAR, Restrictions, by_equation
+from mmcmodels.models.var.results import VARResults
+from mmcmodels.models.var.statistics import Kind
+from mmcmodels.models.var.system import System, root_names, root_of
+
+_MOST_COEFFICIENTS = 4_000  # their covariance matrix is dense
+
+
+class VAR(Model):
+    """Several series, each on the lags of them all, a trend and regressors, stationary or not.
+
+    Parameters are named ``<equation>_<variable>.L1``, ``<equation>_Intercept`` and so on.
+    `VARResults.no_causality` writes the hypothesis of Granger causality. The named hypothesis
+    ``"order"`` is a lower order, which the tests' option ``order`` sets (by default one less). The
+    statistics are ``"wald"`` (the default), ``"f"``, ``"lr"`` and, as the default for one
+    restriction, the signed ``"t"``.
+
+    Parameters
+    ----------
+    endog : DataFrame or matrix
+        A column for each series.
+    exog : array_like, optional
+        Strictly exogenous regressors of every equation, without a constant.
+    order : int, "aic" or "bic"
+        The number of lags, or the criterion that chooses it. Tests after such a choice are
+        asymptotic.
+    trend : {"n", "c", "ct", "ctt"}
+        The deterministic terms. The trend is 1 at the first row.
+    time : array_like, optional
+    max_order : int, optional
+        The largest order to choose from. By default 12(T/100)^¼, or less in a short sample.
+    **kwargs
+        As for `Model`.
+
+    References
+    ----------
+    Dufour and Jouini (2006), "Finite-sample simulation-based inference in VAR models with
+    application to Granger causality testing", Journal of Econometrics 135.
+
+    Examples
+    --------
+    >>> res = mmc.VAR.from_formula("growth + unemp ~ 1", macro, order=2).fit()
+    >>> res.mc_test(res.no_causality("growth", "unemp"), rng=0).reject()
+    True
+    """
+
+    title = "Vector autoregression"
+    time_series = True
+    results_class = VARResults
+    hypotheses: ClassVar[Mapping[str, str]] = {"order": "a lower order suffices"}
+    statistics = ("wald", "t", "f", "lr")
+    test_options = ("order",)
+
+    _formula: Formula | None = None
+
+    def __init__(
+        self,
+        endog: Rows,
+        exog: Rows | None = None,
+        order: int | Criterion = 1,
+        trend: Trend = "c",
+        time: Rows | None = None,
+        *,
+        max_order: int | None = None,
+        **kwargs: Unpack[SampleOptions],
+    ) -> None:
+        self._criterion: Criterion | None = None
+        self.order = 1
+        self.max_order = max_order
+        if isinstance(order, str):
+            self._criterion = check_choice("order", order.lower(), terms.CRITERIA)
+        else:
+            self.order = check_count("order", order, 1, limits.LAGS)
+        if max_order is not None:
+            if self._criterion is None:
+                raise MMCError(f"max_order is for order='aic' or 'bic'; got order={order!r}.")
+            self.max_order = check_count("max_order", max_order, 1, limits.LAGS)
+        self.trend = check_choice("trend", trend, terms.TRENDS)
+        self._terms = terms.Terms(self.trend)
+        super().__init__(endog, exog, time=time, **kwargs)
+        self.k_constant = int(self.trend != "n") or self.k_constant
+
+    def _adopt(self, sample: Sample) -> None:
+        super()._adopt(sample)
+        self.labels = list(sample.tables["endog"].columns)
+        if len(self.labels) < 2:
+            raise MMCError(
+                f"VAR needs two or more series, as in 'a + b ~ 1'; got {listing(self.labels)}. "
+                "For one, use ARTrend."
+            )
+        self._regressors = np.hstack([self._terms.matrix(len(self.endog)), self.exog])
+        if self._criterion is not None:
+            self._choose_order(self._criterion)
+
+    def _rows_for(self, order: int) -> int:
+        """Enough for the residuals' covariance to have full rank."""
+        return order + self._regressors.shape[1] + (order + 1) * len(self.labels)
+
+    def _choose_order(self, criterion: Criterion) -> None:
+        rows, count = self._regressors.shape
+        # By default the lags take at most a third of the degrees of freedom.
+        roomy = max((rows - count) // (3 * len(self.labels) + 1), 1)
+        most = self.max_order or min(terms.usual_max_order(rows, count), roomy)
+        self.max_order = most
+        check_rows(rows, self._rows_for(most), f"choosing among orders up to {most}")
+        self.order = estimation.choose_order(self.endog, self._regressors, most, criterion)
+        if most > 1:
+            self.notes.append(
+                f"{criterion.upper()} chose the order from 1 to {most}, which makes tests "
+                "asymptotic. With an order chosen beforehand they can be exact."
+            )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Frame,
+        subset: Subset | None = None,
+        *,
+        eval_env: EvalEnv = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Make the model from a formula such as ``"a + b + c ~ 1"`` or ``"a + b ~ x"``.
+
+        The series stand on the left, and any exogenous regressors on the right. The intercept gives
+        way to ``trend``, whose default is ``"n"`` if the formula has none. The other arguments are
+        those of `Model.from_formula`.
+        """
+        namespace = caller_namespace(eval_env)
+        source = FormulaData(data, subset, kwargs.pop("time", None), namespace, time_series=True)
+        parsed = source.formula(formula)
+        endog, exog = parsed.matrices(namespace)
+        if endog.shape[1] != len(parsing.describe(formula).lhs_termlist):
+            raise MMCError(
+                f"Each term left of '~' must be one numeric series; got {formula!r}. A comparison "
+                "needs .astype(float)."
+            )
+        parsing.warn_of_idle_terms(formula)
+        if "Intercept" not in exog:
+            kwargs.setdefault("trend", "n")
+        if source.time is not None:
+            kwargs["time"] = source.time
+        model = cls(endog, exog.drop(columns="Intercept", errors="ignore"), **kwargs)
+        model._attach(parsed)
+        return model
+
+    def _attach(self, formulas: Formulas) -> None:
+        """The one formula serves every equation, whose terms then bear its name."""
+        super()._attach(formulas)
+        if isinstance(formulas, Formula):
+            self._formula = formulas
+            self._formulas = dict.fromkeys(self.labels, formulas)
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"formulas": self._formula}
+
+    @property
+    def formula(self) -> str | None:
+        return None if self._formula is None else self._formula.text
+
+    @functools.cached_property
+    def regressor_names(self) -> list[str]:
+        lags = [f"{name}.L{lag}" for lag in range(1, self.order + 1) for name in self.labels]
+        return [*self._terms.names, *self.exog_names, *lags]
+
+    @functools.cached_property
+    def param_names(self) -> list[str]:
+        return [f"{label}_{name}" for label in self.labels for name in self.regressor_names]
+
+    @functools.cached_property
+    def system(self) -> System:
+        return System(self._regressors[self.order :], self.endog[: self.order])
+
+    @property
+    def nobs(self) -> int:
+        return len(self.endog) - self.order
+
+    @property
+    def noise_shape(self) -> tuple[int, ...]:
+        return (self.nobs, len(self.labels))
+
+    def rows_needed(self) -> int:
+        return self._rows_for(self.order)
+
+    def check_sample(self) -> None:
+        check_count("The number of coefficients", len(self.param_names), 1, _MOST_COEFFICIENTS)
+        where = f" (with trend={self.trend!r})"
+        names = self.regressor_names
+        regressors = self.system.regressors
+        check_rank(regressors, names, f" in the rows that the lags leave{where}")
+        design = self.system.design(self.endog)
+        y = self.endog[self.order :]
+        for i, label in enumerate(self.labels):
+            for columns in (regressors, span(design, tolerance=1e-14)):
+                check_imperfect_fit(y[:, i], columns, label, where)
+        check_rank(design, names, where)
+        for i, label in enumerate(self.labels[1:], 1):
+            others = f" and of this period's {listing(self.labels[:i])}"
+            check_imperfect_fit(y[:, i], np.hstack([design, y[:, :i]]), label, others)
+
+    def fit(self: NamesItsResults[Fitted], *lags: int, **options: object) -> Fitted:
+        """Estimate each equation by least squares. The order and the trend belong to the model."""
+        if lags or {"maxlags", "ic", "trend", "order"} & set(options):
+            raise MMCError(
+                "Give the lags and the trend to the model, and none to fit: VAR(data, order=2, "
+                "trend='c'), or VAR(data, order='aic', max_order=4)."
+            )
+        return cast(Fitted, self._fit(options))
+
+    def estimate(self, endog: Array) -> Estimate:
+        return estimation.least_squares(self.system, endog)
+
+    def _coefs(self, params: pd.Series) -> Array:
+        system = self.system
+        return np.asarray(params)[: system.size * system.width].reshape(system.size, -1)
+
+    def _matrices(self, params: pd.Series) -> tuple[Array, Array]:
+        """The coefficients, and the Cholesky factor of the errors' covariance."""
+        entries = params[root_names(self.labels)].to_numpy()
+        return self._coefs(params), root_of(entries, len(self.labels))
+
+    def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
+        return self.system.design(self.endog) @ self._coefs(params).T
+
+    def simulate(self, params: pd.Series, noise: Array) -> Array:
+        """Paths that start from the first observations."""
+        coefs, root = self._matrices(params)
+        paths = self.system.paths(coefs, root @ noise.transpose(1, 2, 0))
+        return np.ascontiguousarray(paths.transpose(2, 0, 1))
+
+    def param_limits(self, name: str) -> Interval:
+        is_scale = any(name == f"chol({label}, {label})" for label in self.labels)
+        return (0.0 if is_scale else -np.inf), np.inf
+
+    @functools.cached_property
+    def invariant_params(self) -> list[str]:
+        exogenous = self.regressor_names[: self._regressors.shape[1]]
+        means = [f"{label}_{name}" for label in self.labels for name in exogenous]
+        return means + root_names(self.labels)
+
+    def ancillary(self, request: Request) -> tuple[dict[str, float], Array]:
+        """The lower triangle of the Cholesky factor of the errors' covariance."""
+        resid = np.asarray(request.results.resid)
+        root = cholesky_scaled(resid.T @ resid / self.nobs)
+        entries = zip(root_names(self.labels), root[np.tril_indices(len(root))], strict=True)
+        return dict(entries), root_cov(root, self.nobs)
+
+    @property
+    def _has_own_parameters(self) -> bool:
+        return bool(overridden(self, "param_names", "ancillary"))
+
+    def null_estimate(self, request: Request) -> tuple[pd.Series, pd.DataFrame]:
+        if self._has_own_parameters:
+            return super().null_estimate(request)
+        values, cov = estimation.under_null(self.system, self.endog, request.restriction)
+        names = self.param_names + root_names(self.labels)
+        return pd.Series(values, names), pd.DataFrame(cov, names, names)
+
+    def named_restriction(self, name: str, options: Mapping[str, object]) -> Hypothesis | None:
+        if name != "order":
+            return None
+        given = options.get("order", self.order - 1)
+        lower = check_count("The order under the null", given, 0, self.order - 1)
+        width = self.system.width
+        is_dropped = np.arange(width) >= width - (self.order - lower) * len(self.labels)
+        return np.eye(len(self.param_names))[np.tile(is_dropped, len(self.labels))]
+
+    def assumptions(self, request: Request) -> tuple[str, ...]:
+        law = "jointly normal"
+        if not request.errors.is_normal:
+            law = f"triangular mixtures of independent draws, {request.errors}"
+        exogeneity = ["the regressors are strictly exogenous"] if self.exog_names else []
+        return (f"the innovations are i.i.d. and {law}", *exogeneity)
+
+    def caveats(self, request: Request) -> tuple[str, ...]:
+        if self._criterion is None or self.max_order == 1:
+            return super().caveats(request)
+        chosen = f"order {self.order}, which {self._criterion.upper()} chose, is large enough"
+        return (*super().caveats(request), chosen)
+
+    def _check_options(self, request: Request) -> None:
+        if request.name != "order":
+            request.forbid_options("order", because="it is for the hypothesis 'order'")
+
+    def experiment(self, request: Request) -> Experiment:
+        self._check_options(request)
+        restriction = request.restriction
+        if not len(restriction) or self._has_own_parameters:
+            return super().experiment(request)
+        choices = ("t", "wald", "f", "lr") if len(restriction) == 1 else ("wald", "f", "lr")
+        kind = cast(Kind, request.choose_statistic(*choices))
+        experiment = Restrictions(self.system, self.endog, self.labels, restriction, kind)
+        experiment.assumptions = self.assumptions(request)
+        return experiment
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        self._check_options(request)
+        if not len(request.restriction) or self._has_own_parameters:
+            return super().custom_experiment(request)
+        return CustomVAR(request, self.system)
+
+    def subtests(self, request: Request) -> Subtests:
+        """One large-sample F test for each equation, and one for any restrictions across them."""
+        self._check_options(request)
+        restriction = request.restriction
+        if not len(restriction) or self._has_own_parameters:
+            return super().subtests(request)
+        if len(restriction) > 1:
+            request.require_two_sided()
+        parts = by_equation(request, self.labels, self.nobs - self.system.width)
+        assumptions = ("the series are stationary", "the estimates are approximately normal")
+        return BuiltInSubtests(parts, assumptions)

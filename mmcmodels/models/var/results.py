@@ -1,0 +1,353 @@
+"""Results of a vector autoregression."""
+
+import functools
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.tsa.vector_ar import hypothesis_test_results as classical
+from statsmodels.tsa.vector_ar import var_model
+from statsmodels.tsa.vector_ar.irf import IRAnalysis
+
+from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.results import Results
+from mmcmodels.core.arguments import (
+    as_floats,
+    check_choice,
+    check_count,
+    check_level,
+    listing,
+    strict,
+    unknown,
+)
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.models.var.forecasts import labels_ahead, regressors_ahead
+from mmcmodels.models.var.system import System
+from mmcmodels.report.summary import Block
+
+Variables: TypeAlias = str | int | Sequence[str | int]  # by name or by position
+Forecast: TypeAlias = pd.DataFrame | Array
+
+_LONGEST_HORIZON = 10**4
+
+
+def _horizon(name: str, value: object) -> int:
+    return check_count(name, value, 1, _LONGEST_HORIZON)
+
+
+class VARResults(Results):
+    """Results of `VAR`, with the numbers of statsmodels' ``VARResults``.
+
+    ``params`` and ``bse`` are one Series, equation after equation; `coefs` holds the lag matrices.
+    ``df_model`` and ``df_resid`` are those of one equation. Impulse responses, forecast intervals and
+    the methods named ``test_...`` are statsmodels' own, and so asymptotic.
+    """
+
+    def __init__(
+        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(model, estimate, fit_options)
+        self.df_model = self.model.system.width
+        self.df_resid = self.nobs - self.df_model
+
+    @functools.cached_property
+    def _peer(self) -> var_model.VARResults:
+        """These estimates as statsmodels' results."""
+        model = self.model
+        exog = model.exog if model.exog.size else None
+        return var_model.VARResults(
+            model.endog,
+            model.system.design(model.endog),
+            model._coefs(self.params).T,
+            self.sigma_u.to_numpy(),
+            model.order,
+            model=var_model.VAR(model.endog, exog),
+            trend=model.trend,
+            names=self.names,
+            exog=exog,
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The series' names."""
+        return list(self.model.labels)
+
+    @property
+    def neqs(self) -> int:
+        """The number of equations."""
+        return len(self.names)
+
+    @property
+    def k_ar(self) -> int:
+        """The order."""
+        return int(self.model.order)
+
+    @property
+    def coefs(self) -> Array:
+        """``coefs[l, i, j]`` is the coefficient of series j at lag l + 1 in equation i."""
+        return self._peer.coefs.copy()
+
+    @property
+    def coefs_exog(self) -> Array:
+        """The coefficients of the trend and the regressors, one row an equation."""
+        return self._peer.coefs_exog.copy()
+
+    @property
+    def intercept(self) -> Array:
+        """Each equation's constant, or zero."""
+        return np.zeros(self.neqs) if self.model.trend == "n" else self.coefs_exog[:, 0]
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The covariance matrix of the residuals, over their degrees of freedom."""
+        return self.resid.T @ self.resid / self.df_resid
+
+    @property
+    def sigma_u_mle(self) -> pd.DataFrame:
+        """The same over the number of rows."""
+        return self.sigma_u * self.df_resid / self.nobs
+
+    @property
+    def resid_corr(self) -> pd.DataFrame:
+        """The correlations of the residuals."""
+        return pd.DataFrame(self._peer.resid_corr, self.names, self.names, copy=True)
+
+    @property
+    def innovations(self) -> Array:
+        return np.linalg.solve(np.linalg.cholesky(self.sigma_u), self.resid.to_numpy().T)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion in Lütkepohl's form: ln det `sigma_u_mle`, plus a penalty per row."""
+        return float(self._peer.aic)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, in the same form."""
+        return float(self._peer.bic)
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, in the same form."""
+        return float(self._peer.hqic)
+
+    @property
+    def fpe(self) -> float:
+        """The final prediction error."""
+        return float(self._peer.fpe)
+
+    @property
+    def roots(self) -> Array:
+        """The roots of the lag polynomial's determinant, the largest first."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._peer.roots.copy()
+
+    def is_stable(self) -> bool:
+        """Whether no root lies inside the unit circle."""
+        return bool(self._peer.is_stable())
+
+    def _series(self, given: Variables, what: str) -> list[str]:
+        """The model's names for the user's, whatever their spaces."""
+        spellings = {"".join(name.split()): name for name in self.names}
+        spellings |= {key[3:-2]: name for key, name in spellings.items() if key.startswith("Q(")}
+        found = []
+        for key in np.ravel(np.array(given, dtype=object)):
+            if not isinstance(key, str):
+                found.append(self.names[check_count(what, key, 0, self.neqs - 1)])
+            elif "".join(key.split()) in spellings:
+                found.append(key if key in self.names else spellings["".join(key.split())])
+            else:
+                raise unknown(f"series in {what}:", key, self.names)
+        if not found:
+            raise MMCError(f"{what} must name at least one of {listing(self.names)}.")
+        return list(dict.fromkeys(found))
+
+    @strict
+    def no_causality(self, causing: Variables, caused: Variables | None = None) -> str:
+        """The hypothesis that no lag of `causing` enters the equations of `caused`.
+
+        Parameters
+        ----------
+        causing : str, int or a list of them
+        caused : str, int or a list of them, optional
+            By default, all the other series.
+
+        Returns
+        -------
+        str
+            For ``mmc_test``, ``compare_tests`` or any other test.
+
+        Examples
+        --------
+        >>> res = mmc.VAR.from_formula("growth + unemp ~ 1", macro, order=2).fit()
+        >>> res.no_causality("growth", "unemp")
+        'unemp_growth.L1 = 0, unemp_growth.L2 = 0'
+        """
+        sources = self._series(causing, "causing")
+        targets = [name for name in self.names if name not in sources]
+        if caused is not None:
+            targets = self._series(caused, "caused")
+        if not targets or set(sources) & set(targets):
+            raise MMCError("causing and caused must be different series.")
+        lags = range(1, self.k_ar + 1)
+        return ", ".join(f"{a}_{b}.L{lag} = 0" for a in targets for b in sources for lag in lags)
+
+    def predict(self, exog: Rows | None = None, transform: bool = True) -> pd.DataFrame:
+        """The fitted values. For later periods, use `forecast`."""
+        if exog is not None:
+            raise NotAvailableError("A VAR predicts from its own lags: use forecast.")
+        return self.fittedvalues
+
+    def _last_rows(self, y: Rows) -> Array:
+        y = as_pandas(y)
+        if isinstance(y, pd.DataFrame) and set(self.names) <= set(y.columns):
+            y = y[self.names]
+        if np.ndim(y) != 2 or np.shape(y)[0] < self.k_ar or np.shape(y)[1] != self.neqs:
+            raise MMCError(
+                f"y needs at least {self.k_ar} rows of {listing(self.names)}; got shape "
+                f"{np.shape(y)}."
+            )
+        return as_floats("The last rows of y", np.asarray(y)[-self.k_ar :])
+
+    @strict
+    def forecast(
+        self, y: Rows | int | None = None, steps: int | None = None, exog_future: Rows | None = None
+    ) -> Forecast:
+        """Forecasts, as ``forecast(4)`` or, like statsmodels, ``forecast(y, 4)``.
+
+        Parameters
+        ----------
+        y : array_like, optional
+            The rows to go on from. By default, the end of the sample.
+        steps : int
+            The number of periods; by default one.
+        exog_future : DataFrame or array_like, optional
+            The regressors for them. Rows that have times are matched by them.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Labelled by time unless `y` is given.
+
+        Examples
+        --------
+        >>> res = mmc.VAR.from_formula("growth + unemp ~ 1", macro, order=2).fit()
+        >>> res.forecast(2).shape
+        (2, 2)
+        """
+        if isinstance(y, numbers.Number):
+            if steps is not None:
+                raise MMCError("After the number of steps, give the regressors as exog_future=.")
+            return self.forecast(None, _horizon("steps", y), exog_future)
+        model = self.model
+        steps = _horizon("steps", 1 if steps is None else steps)
+        exog = regressors_ahead(exog_future, model.sample, model._formula, steps)
+        trend = model._terms.matrix(len(model.endog) + steps)[-steps:]
+        system = System(np.hstack([trend, exog]), self._last_rows(model.endog if y is None else y))
+        values = system.paths(model._coefs(self.params), np.zeros((steps, self.neqs, 1)))
+        values = values[self.k_ar :, :, 0]
+        if y is not None:
+            return values
+        return pd.DataFrame(values, labels_ahead(model.sample, steps), self.names)
+
+    @strict
+    def forecast_interval(
+        self,
+        y: Rows | int | None = None,
+        steps: int | None = None,
+        alpha: float = 0.05,
+        exog_future: Rows | None = None,
+    ) -> tuple[Forecast, Forecast, Forecast]:
+        """The `forecast`, and lower and upper limits that take the estimates for the truth."""
+        point = self.forecast(y, steps, exog_future)
+        variances = np.diagonal(self.mse(len(point)), axis1=1, axis2=2)
+        reach = special.ndtri(1 - check_level(alpha) / 2) * np.sqrt(variances)
+        return point, point - reach, point + reach
+
+    def mse(self, steps: int) -> Array:
+        """The covariance matrix of the forecast errors at each horizon up to `steps`."""
+        return self._peer.mse(_horizon("steps", steps))
+
+    def ma_rep(self, maxn: int = 10) -> Array:
+        """The matrices of the moving-average form, from lag 0 to `maxn`."""
+        return self._peer.ma_rep(_horizon("maxn", maxn))
+
+    def orth_ma_rep(self, maxn: int = 10) -> Array:
+        """The same for shocks made orthogonal by the Cholesky factor of `sigma_u`."""
+        return self._peer.orth_ma_rep(_horizon("maxn", maxn))
+
+    @strict
+    def irf(self, periods: int = 10, var_decomp: Array | None = None) -> IRAnalysis:
+        """Impulse responses, with their ``plot`` and ``plot_cum_effects``."""
+        return self._peer.irf(_horizon("periods", periods), var_decomp)
+
+    @strict
+    def fevd(self, periods: int = 10, var_decomp: Array | None = None) -> var_model.FEVD:
+        """The decomposition of the forecast errors' variance."""
+        return self._peer.fevd(_horizon("periods", periods), var_decomp)
+
+    @strict
+    def test_causality(
+        self,
+        caused: Variables,
+        causing: Variables | None = None,
+        kind: Literal["f", "wald"] = "f",
+        signif: float = 0.05,
+    ) -> classical.CausalityTestResults:
+        """The classical test, with `caused` first. For small samples, see `no_causality`."""
+        return self._peer.test_causality(
+            self._series(caused, "caused"),
+            None if causing is None else self._series(causing, "causing"),
+            check_choice("kind", kind, ("f", "wald")),
+            check_level(signif, "signif"),
+        )
+
+    @strict
+    def test_inst_causality(
+        self, causing: Variables, signif: float = 0.05
+    ) -> classical.CausalityTestResults:
+        """The classical test that the errors of `causing` are uncorrelated with the others."""
+        series = self._series(causing, "causing")
+        return self._peer.test_inst_causality(series, check_level(signif, "signif"))
+
+    @strict
+    def test_whiteness(
+        self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False
+    ) -> classical.WhitenessTestResults:
+        """The portmanteau test of the residuals' autocorrelations."""
+        nlags = check_count("nlags", nlags, self.k_ar + 1, self.nobs - 1)
+        return self._peer.test_whiteness(nlags, check_level(signif, "signif"), adjusted)
+
+    @strict
+    def test_normality(self, signif: float = 0.05) -> classical.NormalityTestResults:
+        """The classical test of the residuals' skewness and kurtosis."""
+        return self._peer.test_normality(check_level(signif, "signif"))
+
+    def _head(self) -> dict[str, object]:
+        return super()._head() | {
+            "Equations": self.neqs,
+            "Order": self.k_ar,
+            "AIC": self.aic,
+            "BIC": self.bic,
+            "Largest inverse root": float(1 / abs(self.roots).min()),
+        }
+
+    def _coefficient_blocks(self, table: pd.DataFrame) -> list[Block]:
+        names = self.model.regressor_names
+        deviations = np.sqrt(np.diag(self.sigma_u))
+        blocks = [
+            Block.of_frame(
+                table.loc[[f"{label}_{name}" for name in names]].set_axis(names),
+                f"Equation {label}: S.D. of innovations {deviation:.4g}",
+            )
+            for label, deviation in zip(self.names, deviations, strict=True)
+        ]
+        correlations = self.resid_corr.set_axis(range(1, self.neqs + 1), axis=1)
+        correlations.index = [f"{i} {label}" for i, label in enumerate(self.names, 1)]
+        return [*blocks, Block.of_frame(correlations, "Residual correlations")]

@@ -1,0 +1,164 @@
+"""The statistics of a linear restriction on a vector autoregression, for many samples at once.
+
+A sample enters as its paths and its shocks at any point of the null. The shocks are regressed on
+the paths' design, so the restriction says that some combinations of those coefficients are zero.
+Samples are on the last axis of whatever is returned.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from mmcmodels.core.linalg import (
+    back_substitute,
+    cholesky,
+    log_det,
+    residuals,
+    span,
+    upper_factor,
+)
+from mmcmodels.core.types import Array
+from mmcmodels.models.var.system import System
+
+Kind: TypeAlias = Literal["wald", "t", "f", "lr"]
+
+_LEAST_SHARE = 1e-7  # with less of a column left unexplained, cross-products have too few digits
+_COLLINEAR = 1e-26  # a smaller share is rounding error
+_MOST_ITERATIONS = 200
+
+
+@dataclass(frozen=True)
+class Moments:
+    """What the statistics need of the unrestricted regression.
+
+    `inverse` is the block of (Z′Z)⁻¹ for the regressors in the hypothesis, `gaps` are the left
+    sides less the right, and `products` are those of the residuals. Samples that are not `usable`
+    have exploded until their lags are collinear, and hold placeholders.
+    """
+
+    inverse: Array
+    gaps: Array
+    products: Array
+    usable: Array
+
+
+def _factor(columns: Array) -> tuple[Array, Array]:
+    """The lower factor of the cross-products of (samples, k, rows), and which samples have one."""
+    products = np.ascontiguousarray((columns @ columns.swapaxes(1, 2)).T)
+    sizes = np.diagonal(products).copy()
+    factor = cholesky(products)
+    factor *= np.tri(len(factor))[..., None]
+    unsafe = ~(np.diagonal(factor) ** 2 > _LEAST_SHARE * sizes).all(axis=1)
+    unsafe &= np.isfinite(sizes).all(axis=1)
+    if unsafe.any():
+        factor[..., unsafe] = upper_factor(columns[unsafe].swapaxes(1, 2)).T
+    usable = (np.diagonal(factor) ** 2 > _COLLINEAR * sizes).all(axis=1)
+    factor[..., ~usable] = np.eye(len(factor))[..., None]
+    return factor, usable
+
+
+class Statistics:
+    """A sample that would be refused as data gets statistics of zero. They are still functions of
+    the sample alone, so the level holds, and explosive points do not count as failures."""
+
+    def __init__(self, system: System, matrix: Array) -> None:
+        self.system = system
+        self.count = len(matrix)
+        self.df = system.nobs - system.width
+        involved = np.flatnonzero(matrix.any(axis=0))
+        self._matrix = matrix[:, involved]
+        self._equations, columns = np.divmod(involved, system.width)
+        tested, self._places = np.unique(columns, return_inverse=True)
+        self._n_tested = len(tested)
+        others = np.setdiff1d(np.arange(system.width), tested)
+        exogenous = system.regressors.shape[1]
+        self._basis = span(system.regressors[:, others[others < exogenous]])
+        self._columns = np.append(others[others >= exogenous], tested)
+
+    def _stacked(self, paths: Array, shocks: Array) -> Array:
+        system = self.system
+        exogenous = system.regressors.shape[1]
+        columns = np.empty((len(paths), len(self._columns) + system.size, system.nobs))
+        for place, column in enumerate(self._columns):
+            lag, series = divmod(column - exogenous, system.size)
+            if lag < 0:
+                columns[:, place] = system.regressors[:, column]
+            else:
+                columns[:, place] = paths[:, series, system.order - lag - 1 : -lag - 1]
+        columns[:, len(self._columns) :] = shocks
+        return residuals(columns, self._basis) if self._basis.size else columns
+
+    def moments(self, paths: Array, shocks: Array) -> Moments:
+        """From arrays of shape (samples, series, rows)."""
+        with np.errstate(all="ignore"):
+            factor, usable = _factor(self._stacked(paths, shocks))
+        last = len(self._columns)
+        tested = slice(last - self._n_tested, last)
+        lower = factor[tested, tested]
+        coefs = back_substitute(lower, factor[last:, tested])
+        identity = np.broadcast_to(np.eye(self._n_tested)[..., None], lower.shape)
+        half = back_substitute(lower, identity.copy())
+        unexplained = factor[last:, last:]
+        return Moments(
+            inverse=np.einsum("kin,kjn->ijn", half, half),
+            gaps=self._matrix @ coefs[self._equations, self._places],
+            products=np.einsum("ikn,jkn->ijn", unexplained, unexplained),
+            usable=usable,
+        )
+
+    def of_samples(self, coefs: Array, samples: Array) -> tuple[Moments, Array]:
+        """For samples of shape (samples, rows, series): their moments and shocks at `coefs`."""
+        shocks = self.system.shocks(coefs, samples)
+        return self.moments(samples.swapaxes(1, 2), shocks.swapaxes(1, 2)), shocks
+
+    def _whitened(self, moments: Moments, sigma: Array) -> Array:
+        """The factor of the gaps' covariance, with the standardised gaps as a last row."""
+        cov = (
+            sigma[self._equations[:, None], self._equations]
+            * moments.inverse[self._places[:, None], self._places]
+        )
+        half = (self._matrix @ cov.reshape(len(cov), -1)).reshape(self.count, len(cov), -1)
+        return cholesky(np.concatenate([self._matrix @ half, moments.gaps[None]]))
+
+    def _under_null(self, moments: Moments, sigma: Array) -> Array:
+        """The residuals' cross-products after restricted GLS with this covariance."""
+        factor = self._whitened(moments, sigma)
+        weights = np.zeros((self.system.size, *moments.inverse.shape[1:]))
+        weights[self._equations, self._places] = self._matrix.T @ back_substitute(
+            factor, factor[-1]
+        )
+        pull = np.einsum("ij...,jr...->ir...", sigma, weights)
+        shift = np.einsum("irn,rsn->isn", pull, moments.inverse)
+        return moments.products + np.einsum("isn,jsn->ijn", shift, pull)
+
+    def restricted_products(self, moments: Moments) -> Array:
+        """The same at the restricted maximum of the likelihood. For causality and for the order,
+        the first step reaches it."""
+        products = self._under_null(moments, moments.products)
+        for _ in range(_MOST_ITERATIONS):
+            before = log_det(products)
+            products = self._under_null(moments, products)
+            if not (before - log_det(products) > 1e-12).any():
+                break
+        return products
+
+    def of(self, kind: Kind, moments: Moments) -> Array:
+        if kind == "lr":
+            rise = log_det(self.restricted_products(moments)) - log_det(moments.products)
+            values = self.system.nobs * rise
+        else:
+            ratios = self._whitened(moments, moments.products / self.df)[-1]
+            values = ratios[0] if kind == "t" else np.einsum("kn,kn->n", ratios, ratios)
+        return np.where(moments.usable, values / self.count if kind == "f" else values, 0.0)
+
+    def misfit(self, moments: Moments, root: Array, squares: Array) -> Array:
+        """The likelihood ratio of a point of the null against one step of restricted GLS from it.
+
+        `root` is the factor of the point's covariance, and `squares` is the sum of each sample's
+        squared standardised shocks there.
+        """
+        nobs = self.system.nobs
+        products = self._under_null(moments, (root @ root.T)[..., None])
+        spread = log_det(products / nobs) - 2 * np.log(np.diag(root)).sum()
+        return np.where(moments.usable, squares - nobs * (spread + len(root)), 0.0)

@@ -1,0 +1,28 @@
+"""Rows for `sizes`: a logit and a vector autoregression."""
+
+import numpy as np
+
+import mmcmodels as mmc
+from tests.validation.scenarios_papers import discrete_fit, regressors, three_series, var_sample
+
+QUIET = {"rng": 0, "progress": False}
+
+
+def logit_test(model=mmc.Logit, seed=0):
+    """The effect leaves the p-value in doubt, so that the search runs its full course."""
+    rng = np.random.default_rng(seed)
+    res = discrete_fit(model, rng, regressors(100, 4), [-0.5, 0.5, -0.5, 0.3, 0.9])
+    return lambda: res.mmc_test("x4 = 0", **QUIET)
+
+
+def causality_test(seed=0):
+    lags, root = three_series(0.9)
+    lags[0, 0, 1] = 0.1
+    res = mmc.VAR(var_sample(np.random.default_rng(seed), lags, root, 80), order=2).fit()
+    return lambda: res.mmc_test(res.no_causality("y2", "y1"), **QUIET)
+
+
+WORK = {  # what builds the call, and the most units that it may take
+    "Logit MMC, n = 100, four regressors": (logit_test, 5),
+    "Causality MMC, VAR(2), three series, T = 80": (causality_test, 10),
+}

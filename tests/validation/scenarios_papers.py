@@ -1,0 +1,108 @@
+"""Rows of the validation table for `VAR`, `Logit`, `Probit` and `Poisson`."""
+
+import numpy as np
+from scipy import special
+
+import mmcmodels as mmc
+from tests.validation.scenario import METHODS, Scenario
+
+
+def var_sample(rng, lags, root, nobs):
+    """A VAR without a drift that starts from zero. `lags` has a matrix for each lag."""
+    order, size = np.shape(lags)[:2]
+    y = np.vstack([np.zeros((order, size)), rng.standard_normal((nobs + order, size)) @ root.T])
+    for t in range(order, len(y)):
+        y[t] += sum(matrix @ y[t - lag] for lag, matrix in enumerate(lags, 1))
+    return y[order:]
+
+
+def var_point(lags, root):
+    """Every parameter of that VAR, by name."""
+    size = range(len(root))
+    point = {f"y{i + 1}_Intercept": 0.0 for i in size}
+    for (lag, i, j), value in np.ndenumerate(lags):
+        point[f"y{i + 1}_y{j + 1}.L{lag + 1}"] = float(value)
+    return point | {f"chol(y{i + 1}, y{j + 1})": root[i, j] for i in size for j in range(i + 1)}
+
+
+def _correlated(size, correlation):
+    return np.linalg.cholesky(correlation + (1 - correlation) * np.eye(size))
+
+
+def three_series(largest):
+    """Each series has this root and 0.4."""
+    return np.multiply.outer([largest + 0.4, -0.4 * largest], np.eye(3)), _correlated(3, 0.5)
+
+
+def two_series(case):
+    first, second, correlation = case
+    return np.diag([first, second])[None].astype(float), _correlated(2, correlation)
+
+
+def _causality(name, design, nuisances, nobs, effect, **options):
+    """Does the second series help to predict the first?"""
+    order = len(design(nuisances[0])[0])
+    tested = [f"y1_y2.L{lag}" for lag in range(1, order + 1)]
+
+    def fit(rng, effect, case):
+        lags, root = design(case)
+        lags[0, 0, 1] = effect
+        return mmc.VAR(var_sample(rng, lags, root, nobs), order=order).fit()
+
+    def truth(case):
+        return {k: v for k, v in var_point(*design(case)).items() if k not in tested}
+
+    hypothesis = ", ".join(f"{name} = 0" for name in tested)
+    return Scenario(name, fit, hypothesis, nuisances, effect, METHODS[:3], options, 300, truth)
+
+
+def regressors(nobs, count):
+    """A constant, normal columns, and last a dummy for every other row."""
+    x = np.random.default_rng(2).standard_normal((nobs, count - 1))
+    return np.column_stack(
+        [np.ones(nobs), (x - x.mean(axis=0)) / x.std(axis=0), np.arange(nobs) % 2]
+    )
+
+
+def discrete_fit(model, rng, x, params):
+    index = x @ params
+    if model is mmc.Poisson:
+        return model(rng.poisson(np.exp(index)), x).fit()
+    chance = special.expit(index) if model is mmc.Logit else special.ndtr(index)
+    return model(1.0 * (rng.random(len(x)) < chance), x).fit()
+
+
+def _treatment(model, nobs, nuisances, effect, **options):
+    count = len(nuisances[0])
+    x = regressors(nobs, count)
+    names = ["const", *(f"x{j}" for j in range(1, count))]
+    return Scenario(
+        f"{model.__name__}: a dummy beside {count} other coefficients, n = {nobs}",
+        lambda rng, effect, others: discrete_fit(model, rng, x, [*others, effect]),
+        f"x{count} = 0",
+        nuisances,
+        effect,
+        METHODS[:3],
+        options,
+        samples=300,
+        truth=lambda others: dict(zip(names, others, strict=True)),
+    )
+
+
+SCENARIOS = [
+    _causality("VAR(2): causality, three series, T = 80", three_series, [0.5, 1, 1.02], 80, 0.4),
+    _causality(
+        "VAR(1): causality, T = 20", two_series, [(0.5, 0.5, 0), (1, 1, 0), (0, 1, -0.9)], 20, 0.9
+    ),
+    _causality(
+        "VAR(1): a persistent predictor, T = 200",
+        two_series,
+        [(0, 0.99, -0.95), (0, 1, -0.95)],
+        200,
+        0.08,
+        alternative="greater",
+    ),
+    _treatment(mmc.Logit, 20, [(-2, 0.5), (0, 2), (0, 4)], 4.5),
+    _treatment(mmc.Probit, 20, [(-1.2, 0.3), (0, 1.2), (0, 2.5)], 2.6),
+    _treatment(mmc.Poisson, 20, [(0, 0.3), (-1.5, 0.5), (3, 0.3)], 1.1),
+]
