@@ -63,6 +63,36 @@ class Case:
         ]
 
 
+class InClasses:
+    """Cuts the outcome into classes of one size, once the checks have seen the data as given."""
+
+    classes: int
+
+    def _adopt(self, sample):
+        endog = sample.tables["endog"]
+        sample.tables["endog"] = np.ceil(self.classes * endog.rank(pct=True)) - 1
+        super()._adopt(sample)
+
+
+class LogitOfHalves(InClasses, mmc.Logit):
+    classes = 2
+
+
+class PoissonOfFifths(InClasses, mmc.Poisson):
+    classes = 5
+
+
+class SystemCase(Case):
+    """A VAR of the outcome and one more series, with the regressors as exogenous."""
+
+    def formula(self, left="y", right="x"):
+        return f"{left} + np.cos(w) ~ {right}"
+
+    def numbers(self, res, name="x"):
+        hypothesis = f"{res.names[0]}_{name} = 0"
+        return [*res.params, res.mc_test(hypothesis, nsim=19, rng=0).pvalue]
+
+
 TESTABLE = [
     Case(mmc.OLS),
     Case(mmc.MARegression),
@@ -73,6 +103,9 @@ TESTABLE = [
     Case(mmc.GBM, "sigma", 0.7, {"rng": 0}, False),
     Case(mmc.OrnsteinUhlenbeck, "kappa", 5.0, {"rng": 0}, False),
     Case(Poisson),
+    SystemCase(mmc.VAR, "y_{}"),
+    Case(LogitOfHalves),
+    Case(PoissonOfFifths),
 ]
 EVERY = [*TESTABLE, Case(mmc.ExerciseBoundary)]
 REGRESSIONS = [case for case in TESTABLE if case.has_regressors]

@@ -25,7 +25,8 @@ _WEAK = 0.3  # a smaller correlation also comes from clusters, or from dynamics 
 
 OWN_LAGS = "ARTrend handles a series' own lags through order=."
 _TOGETHER = (
-    "The outcome and this regressor must be modelled together, as in a vector autoregression."
+    "Model the two together in a vector autoregression, as VAR.from_formula('y + x ~ 1', data) "
+    "does: it takes the lags of x itself, and its mmc_test allows for the feedback."
 )
 
 

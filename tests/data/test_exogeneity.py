@@ -57,7 +57,7 @@ def test_textbook_data_are_left_alone(name):
     [
         ("mean of 4 lags", "made of lags.*order="),
         ("lag 13", "a lag of the explained variable.*order="),
-        ("predictor, -0.95", r"predict its next change.* -0\.9.*vector autoregression"),
+        ("predictor, -0.95", r"predict its next change.* -0\.9.*VAR\.from_formula"),
     ],
 )
 def test_every_model_warns_and_claims_less(case, name, words):
@@ -70,6 +70,12 @@ def test_every_model_warns_and_claims_less(case, name, words):
     test = res.mmc_test(case.hypothesis(), nsim=19, max_evals=3, rng=0)
     assert test.validity == "asymptotic"
     assert "is not strictly exogenous" in " ".join(test.assumptions)
+
+
+def test_the_model_that_the_warning_names_is_exact():
+    data = frame("predictor, -0.95").assign(x=lambda d: d.x.shift(-1))
+    res = mmc.VAR.from_formula("y + x ~ 1", data).fit()
+    assert res.mmc_test("y_x.L1 = 0", nsim=19, max_evals=3, rng=0).validity.startswith("exact")
 
 
 def test_a_series_own_modelled_lags_are_no_fault():

@@ -10,21 +10,31 @@ from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.types import Array, Point
 from mmcmodels.induced.combine import t_pvalue
+from mmcmodels.models.discrete.families import LARGEST_COUNT
 from mmcmodels.models.discrete.likelihood import Peak
 from mmcmodels.models.discrete.statistics import NAMES, Kind, Statistics
 from mmcmodels.models.neighbourhood import TwoStageExperiment
 
 
 def usual_test(
-    statistics: Statistics, kind: Kind, y: Array, alternative: str | None
+    statistics: Statistics, kind: Kind, y: Array, under_null: Peak, alternative: str | None
 ) -> tuple[float, float]:
     """The statistic and its large-sample p-value. With an alternative, the signed root."""
     signed = alternative is not None
-    under_null = statistics.null.maximize(y[None])
     value = float(statistics.of(kind, y[None], under_null, signed=signed)[0])
     if signed:
         return value, t_pvalue(value, np.inf, alternative)
     return value, float(special.chdtrc(statistics.count, value))
+
+
+def _acceptable(samples: Array) -> tuple[Array, Array]:
+    """Which samples the model would take as data, and the samples with zeros for the others.
+
+    Those others get statistics of zero. That is still a function of the sample alone, so the level
+    holds, and a point with absurd means does not come back in through its failures.
+    """
+    is_data = samples.max(axis=1) <= LARGEST_COUNT
+    return is_data, samples if is_data.all() else np.where(is_data[:, None], samples, 0.0)
 
 
 class DiscreteExperiment(TwoStageExperiment):
@@ -40,8 +50,10 @@ class DiscreteExperiment(TwoStageExperiment):
         return self.model.index(self._offset + self._basis @ free)
 
     def _misfits(self, theta: Point, samples: Array) -> Array:
+        is_data, samples = _acceptable(samples)
         under_null = self._statistics.null.maximize(samples)
-        return self._statistics.misfit(samples, under_null, self._index(theta))
+        misfits = self._statistics.misfit(samples, under_null, self._index(theta))
+        return np.where(is_data, misfits, 0.0)
 
     @functools.cached_property
     def _data_under_null(self) -> Peak:
@@ -74,19 +86,21 @@ class Coefficients(DiscreteExperiment):
             )
 
     def _of_samples(self, samples: Array, restriction: Restriction) -> Array:
+        is_data, samples = _acceptable(samples)
         under_null = self._statistics.null.maximize(samples)
-        return self._statistics.of(self.kind, samples, under_null, signed=self.signed)
+        values = self._statistics.of(self.kind, samples, under_null, signed=self.signed)
+        return np.where(is_data, values, 0.0)
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        samples = self._samples(theta, noise)
+        is_data, samples = _acceptable(self._samples(theta, noise))
         statistics = self._statistics
         under_null = statistics.null.maximize(samples)
-        return (
-            statistics.of(self.kind, samples, under_null, signed=self.signed),
-            statistics.misfit(samples, under_null, self._index(theta)),
-        )
+        values = statistics.of(self.kind, samples, under_null, signed=self.signed)
+        misfits = statistics.misfit(samples, under_null, self._index(theta))
+        return np.where(is_data, values, 0.0), np.where(is_data, misfits, 0.0)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         side = alternative if self.signed else None
         kinds = [*(kind for kind in NAMES if kind != self.kind), self.kind]
-        return {NAMES[k]: usual_test(self._statistics, k, self.model.endog, side) for k in kinds}
+        data = (self.model.endog, self._data_under_null)
+        return {NAMES[kind]: usual_test(self._statistics, kind, *data, side) for kind in kinds}

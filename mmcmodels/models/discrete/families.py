@@ -7,6 +7,7 @@ from scipy import special
 
 from mmcmodels.core.types import Array
 
+LARGEST_COUNT = 1e10  # beyond this, rounding swamps the likelihood of the smaller counts
 _SMALL_MEAN = 12.0
 _LARGEST_EXACT_MEAN = 1e9  # beyond this, the expansion is closer than the distribution function
 

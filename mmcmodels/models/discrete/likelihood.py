@@ -118,7 +118,8 @@ class Likelihood:
             gain = _lengths(factor[-1]) ** 2
             # Under separation each step gains a fixed share of the last, so longer ones pay.
             is_crawling = (gain < 0.1) & (0.2 * last_gain < gain) & (gain < 0.6 * last_gain)
-            goes_on = gain > tolerance
+            # With huge counts, rounding alone is above the tolerance.
+            goes_on = gain > tolerance + 1e-16 * np.trace(here.information)
             if not goes_on.all():
                 peak.coefs[:, active[~goes_on]] = (here.coefs + step)[:, ~goes_on]
                 peak.llf[active[~goes_on]] = (here.llf + gain / 2)[~goes_on]

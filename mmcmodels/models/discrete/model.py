@@ -170,7 +170,10 @@ class DiscreteModel(Model):
         parts = {}
         for row in map(restriction.row, range(len(restriction))):
             statistics = self._statistics_of(row)
-            value, pvalue = usual_test(statistics, "lr", self.endog, request.alternative)
+            under_null = statistics.null.maximize(self.endog[None])
+            value, pvalue = usual_test(
+                statistics, "lr", self.endog, under_null, request.alternative
+            )
             parts[str(row)] = Subtest(pvalue=pvalue, statistic=value, df_num=1, nobs=self.nobs)
         assumptions = (*self.assumptions(request), "each likelihood ratio is approximately χ²")
         return BuiltInSubtests(parts, assumptions)
@@ -296,6 +299,8 @@ class Poisson(DiscreteModel):
         y = self.endog
         rule = "Poisson needs counts. For a rate, give the count, and its base as exposure=."
         self._require(y, (y >= 0) & (y == np.rint(y)), repr(self.endog_names), rule)
+        most = families.LARGEST_COUNT
+        self._require(y, y <= most, repr(self.endog_names), f"the limit is {most:,.0f}.")
         if "exposure" in self.extra:
             exposure = self.extra["exposure"][:, 0]
             self._require(exposure, exposure > 0, "exposure", "it must be positive.")

@@ -194,7 +194,7 @@ class DiscreteResults(Results):
         fit = peer.fit(self.params.to_numpy(), "bfgs", maxiter=0, disp=0, warn_convergence=False)
         try:
             return fit.get_margeff(at, method, atexog, dummy, count)
-        except ValueError as error:
+        except (ValueError, NotImplementedError) as error:
             raise MMCError(f"get_margeff: {error}") from error
 
     def _head(self) -> dict[str, object]:

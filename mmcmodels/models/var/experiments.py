@@ -165,7 +165,7 @@ def by_equation(request: Request, labels: list[str], df: int) -> dict[str, Subte
     results = request.results
     params = results.estimate.params
     cov = results.estimate.cov
-    touches = restriction.matrix.reshape(len(restriction), len(labels), -1).any(axis=2)
+    touches = abs(restriction.matrix).reshape(len(restriction), len(labels), -1).sum(axis=2) > 0
     owners = [labels[row.argmax()] if row.sum() == 1 else "across equations" for row in touches]
     parts = {}
     for owner in dict.fromkeys(owners):

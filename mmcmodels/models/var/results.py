@@ -45,8 +45,8 @@ class VARResults(Results):
     """Results of `VAR`, with the numbers of statsmodels' ``VARResults``.
 
     ``params`` and ``bse`` are one Series, equation after equation; `coefs` holds the lag matrices.
-    ``df_model`` and ``df_resid`` are those of one equation. Impulse responses, forecast intervals and
-    the methods named ``test_...`` are statsmodels' own, and so asymptotic.
+    ``df_model`` and ``df_resid`` are those of one equation. Impulse responses, forecast intervals
+    and the methods named ``test_...`` are statsmodels' own, and so asymptotic.
     """
 
     def __init__(

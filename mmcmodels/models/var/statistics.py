@@ -53,7 +53,7 @@ def _factor(columns: Array) -> tuple[Array, Array]:
     unsafe &= np.isfinite(sizes).all(axis=1)
     if unsafe.any():
         factor[..., unsafe] = upper_factor(columns[unsafe].swapaxes(1, 2)).T
-    usable = (np.diagonal(factor) ** 2 > _COLLINEAR * sizes).all(axis=1)
+    usable = np.min(np.diagonal(factor) ** 2 / sizes, axis=1) > _COLLINEAR
     factor[..., ~usable] = np.eye(len(factor))[..., None]
     return factor, usable
 

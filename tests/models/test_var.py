@@ -1,0 +1,225 @@
+"""`VAR` against statsmodels, against its definitions, and on awkward input."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+import mmcmodels as mmc
+from mmcmodels.models.var.conversion import from_statsmodels
+from tests.core.saved import every_way
+from tests.models.helpers import experiment_of, ranking_at
+from tests.validation.scenarios_papers import three_series, var_point, var_sample
+
+DANISH = sm.datasets.danish_data.load_pandas().data.asfreq("QS")
+SERIES = DANISH[["lrm", "lry", "ibo"]]
+FUTURE = np.array([[0.1], [0.12], [0.09]])
+ACROSS = "lrm_ibo.L1 = lry_lrm.L2, ibo_Intercept = 0.1, lrm_lrm.L1 + lrm_lrm.L2 = 1"
+
+
+def danish(**options):
+    return mmc.VAR.from_formula("lrm + lry + ibo ~ 1", DANISH, order=2, **options).fit()
+
+
+@pytest.mark.parametrize("trend", ["n", "c", "ct", "ctt"])
+@pytest.mark.parametrize("exog", [None, DANISH[["ide"]]], ids=["alone", "regressor"])
+def test_estimates_and_forecasts_match_statsmodels(trend, exog):
+    ours = mmc.VAR(SERIES, exog, 2, trend).fit()
+    theirs = sm.tsa.VAR(SERIES, exog).fit(2, trend=trend)
+    for name in ("params", "bse", "pvalues"):
+        np.testing.assert_allclose(getattr(ours, name), np.ravel(getattr(theirs, name).T), 1e-5)
+    names = "llf aic bic hqic fpe nobs df_model df_resid k_ar neqs coefs coefs_exog sigma_u"
+    for name in [*names.split(), "sigma_u_mle", "resid", "fittedvalues", "resid_corr"]:
+        np.testing.assert_allclose(
+            getattr(ours, name), getattr(theirs, name), 1e-6, 1e-9, err_msg=name
+        )
+    np.testing.assert_allclose(abs(ours.roots), abs(theirs.roots), 1e-6)
+    options = {"exog_future": None if exog is None else FUTURE}
+    start = SERIES.to_numpy()[-2:]
+    expected = theirs.forecast_interval(start, 3, 0.1, **options)
+    np.testing.assert_allclose(ours.forecast_interval(start, 3, 0.1, **options), expected, 1e-7)
+    np.testing.assert_allclose(ours.forecast(3, **options), expected[0], 1e-7)
+    for test in (
+        lambda res: res.test_causality("lrm", ["ibo", "lry"]),
+        lambda res: res.test_inst_causality("lrm"),
+        lambda res: res.test_whiteness(6),
+        lambda res: res.test_normality(),
+    ):
+        assert test(ours).pvalue == pytest.approx(test(theirs).pvalue, rel=1e-5)
+    np.testing.assert_allclose(ours.irf(4).orth_irfs, theirs.irf(4).orth_irfs, atol=1e-8)
+    np.testing.assert_allclose(ours.fevd(4).decomp, theirs.fevd(4).decomp, atol=1e-7)
+
+
+@pytest.mark.parametrize(("causing", "caused", "wald"), [("ibo", "lrm", 20.7402), (1, 2, 7.0394)])
+def test_causality_in_the_danish_data(causing, caused, wald):
+    # statsmodels 0.15: VAR(data).fit(2).test_causality(caused, causing, kind="wald")
+    res = danish()
+    hypothesis = res.no_causality(causing, caused)
+    assert res.mc_test(hypothesis, nsim=1).statistic == pytest.approx(wald, abs=1e-4)
+    for kind in ("wald", "f"):
+        usual = res.mc_test(hypothesis, statistic=kind, nsim=1).pvalue_asymptotic
+        assert usual == pytest.approx(res.test_causality(caused, causing, kind).pvalue)
+
+
+def test_the_order_is_tested_and_chosen_as_in_statsmodels():
+    res = danish()
+    lower = sm.tsa.VAR(SERIES[1:]).fit(1)
+    assert res.mc_test("order", statistic="lr", nsim=1).statistic == pytest.approx(
+        2 * (res.llf - lower.llf)
+    )
+    assert len(res.induced_test("order", order=0).subtests) == 3
+    chosen = sm.tsa.VAR(SERIES).select_order(4)
+    for criterion in ("aic", "bic"):
+        model = mmc.VAR(SERIES, order=criterion, max_order=4)
+        assert model.order == getattr(chosen, criterion)
+        assert model.fit().mmc_test("order", nsim=19, max_evals=2).validity == "asymptotic"
+
+
+def test_restrictions_across_equations_match_their_definitions():
+    res = danish()
+    experiment = experiment_of(res, ACROSS, statistic="lr")
+    assert experiment.asymptotic("greater")["Wald"][0] == pytest.approx(
+        res.wald_test(ACROSS).statistic
+    )
+    values, cov = res.model.null_estimate(experiment_of(res, ACROSS, statistic=np.mean).request)
+    spread, axes = np.linalg.eigh(cov.iloc[:21, :21])
+    moves = axes[:, 3:] * np.sqrt(spread[3:])  # those that keep to the null
+
+    def log_det(step):
+        resid = res.model.residuals(values[:21] + moves @ step)
+        return res.nobs * np.linalg.slogdet(resid.T @ resid / res.nobs)[1]
+
+    best = optimize.minimize(log_det, np.ones(18), options={"gtol": 1e-3}).fun
+    free = res.nobs * np.linalg.slogdet(res.sigma_u_mle)[1]
+    assert experiment.observed({}) == pytest.approx(best - free, abs=1e-3)
+    assert experiment.observed_fit(experiment.estimate()) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("largest", [0.5, 1, 1.15])
+@pytest.mark.parametrize(
+    ("hypothesis", "statistic"),
+    [
+        ("y1_y2.L1 = 0, y1_y2.L2 = 0", "wald"),
+        ("y1_y2.L1 = y2_y1.L2, y3_Intercept = 0", "lr"),
+        ("y2_x1 = 0", "t"),
+    ],
+)
+def test_data_made_from_some_noise_have_its_statistics(largest, hypothesis, statistic):
+    """The proof of exactness, for the statistic and for the fit statistic."""
+    lags, root = three_series(largest)
+    y = var_sample(np.random.default_rng(0), lags, root, 40)
+    noise = np.random.default_rng(0).standard_normal((42, 3))[None, 2:]
+    res = mmc.VAR(y, np.cos(np.arange(42)), order=2).fit()
+    experiment = experiment_of(res, hypothesis, statistic=statistic)
+    truth = var_point(lags, root)
+    theta = {name: truth.get(name, 0.0) for name in experiment.space.names}
+    simulated = experiment.simulated_with_fit(theta, experiment.prepare(noise))
+    observed = [experiment.observed(theta), experiment.observed_fit(theta)]
+    np.testing.assert_allclose(np.ravel(simulated), observed, 1e-6)
+
+
+def test_a_statistic_of_the_users_gives_the_same_two_stages():
+    res = mmc.VAR(SERIES[["lrm", "ibo"]]).fit()
+
+    def ratio(y):
+        return sm.OLS(y[1:, 0], sm.add_constant(y[:-1])).fit().tvalues[2]
+
+    options = {"nsim": 39, "rng": 0, "alternative": "less"}
+    theta = {"ibo_ibo.L1": 1.0, "chol(lrm, lrm)": 0.04}
+    own = ranking_at(res, "lrm_ibo.L1 = 0", theta, statistic=ratio, **options)
+    usual = ranking_at(res, "lrm_ibo.L1 = 0", theta, **options)
+    np.testing.assert_allclose(own.simulated, usual.simulated, 1e-6)
+    np.testing.assert_allclose(own.fit.simulated, usual.fit.simulated, 1e-6)
+    assert own.fit.observed == pytest.approx(usual.fit.observed)
+
+
+@pytest.mark.parametrize("root", [1.3, 3, 1e9])
+def test_an_explosive_point_is_no_failure(root):
+    res = danish()
+    point = {"ibo_ibo.L1": root}
+    test = res.mc_test(res.no_causality("ibo", "lrm"), nuisance=point, nsim=39, rng=0)
+    assert test.n_failed == 0 and (test.null_distribution >= 0).all()
+
+
+@settings(max_examples=5)
+@given(unit=st.sampled_from([1e-6, 1e7]), origin=st.floats(-1e3, 1e3), seed=st.integers(0, 9))
+def test_pvalues_ignore_units_and_origins(unit, origin, seed):
+    moved = SERIES.assign(lry=unit * (SERIES.lry + origin), ibo=SERIES.ibo / unit)
+    found = [
+        ranking_at(mmc.VAR(data, order=2).fit(), "order", None, nsim=39, rng=seed)
+        for data in (SERIES, moved)
+    ]
+    np.testing.assert_allclose(found[0].simulated, found[1].simulated, 1e-5)
+    np.testing.assert_allclose(found[0].fit.simulated, found[1].fit.simulated, 1e-5)
+
+
+def test_spaces_and_laws():
+    res = mmc.VAR(SERIES[["lry", "ibo"]]).fit()
+    options = {"nsim": 39, "rng": 0, "max_evals": 30}
+    for more, kind, validity in (
+        ({}, "two-stage", "exact_if_maximized"),
+        ({"errors": stats.t(5)}, "two-stage", "exact_if_maximized"),
+        ({"errors": mmc.StudentT((4, 30))}, "two-stage", "exact_if_maximized"),
+        ({"nuisance": "whole"}, "whole", "exact_if_maximized"),
+        ({"nuisance": "consistent"}, "consistent", "asymptotic"),
+    ):
+        test = res.mmc_test("ibo_ibo.L1 = 0.8", **options, **more)
+        assert (test.space_kind, test.validity, test.n_failed) == (kind, validity, 0)
+        assert test.pvalue >= test.pvalue_local
+
+
+def test_forecasts_take_regressors_by_date_and_survive_saving():
+    res = mmc.VAR.from_formula("lrm + lry ~ ide.shift()", DANISH[:50], trend="ct").fit()
+    expected = res.forecast(SERIES[:50], 2, DANISH.ide.to_numpy()[49:51])
+    for again in (res, *every_way(res)):
+        found = again.forecast(2, exog_future=DANISH[::-1])
+        assert found.index.equals(DANISH.index[50:52])
+        np.testing.assert_allclose(found, expected)
+        assert again.model.formula == "lrm + lry ~ ide.shift()"
+
+
+def test_a_formula_without_an_intercept_has_no_trend():
+    assert mmc.VAR.from_formula("lrm + lry ~ 0", DANISH).param_names[0] == "lrm_lrm.L1"
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: mmc.VAR(DANISH.lrm), "two or more series.*ARTrend"),
+        (lambda: mmc.VAR(SERIES).fit(2), "order=2"),
+        (lambda: mmc.VAR(SERIES).fit(maxlags=4, ic="aic"), "order='aic'"),
+        (lambda: mmc.VAR(SERIES, order=13), "at least 56"),
+        (lambda: mmc.VAR(SERIES, max_order=3), "max_order is for"),
+        (lambda: mmc.VAR(SERIES.assign(k=SERIES.lrm - SERIES.lry)), "'k.L1' is collinear"),
+        (lambda: mmc.VAR(SERIES.assign(k=SERIES.lrm.diff())), "'k' is an exact function"),
+        (lambda: mmc.VAR(SERIES.assign(k=1.0)), "'k' is constant"),
+        (lambda: mmc.VAR.from_formula("lrm + I(lry > 6) ~ 1", DANISH), "one numeric series"),
+        (lambda: danish().no_causality("IBO"), "Did you mean 'ibo'"),
+        (lambda: danish().no_causality("ibo", ["lrm", "ibo"]), "different series"),
+        (lambda: danish().mc_test("lrm_ibo.L1 = 0", order=1), "hypothesis 'order'"),
+        (lambda: danish().mc_test("order", alternative="less"), "no sign"),
+        (lambda: danish().forecast(SERIES[:1], 2), "at least 2 rows"),
+        (lambda: danish().forecast(2, exog_future=FUTURE), "no exogenous"),
+        (lambda: mmc.VAR(SERIES, DANISH.ide).fit().forecast(2), "'ide' for 2 periods"),
+        (lambda: danish().predict(DANISH), "use forecast"),
+        (lambda: from_statsmodels(sm.tsa.VAR(SERIES)), "not fitted"),
+        (lambda: from_statsmodels(sm.tsa.VAR(SERIES).fit(0)), "no lags"),
+        (lambda: from_statsmodels(sm.tsa.VAR(SERIES[::-1]).fit(1)), "not in time order"),
+        (lambda: from_statsmodels(sm.OLS(SERIES.lrm, SERIES.lry).fit()), "got OLS"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:A date index")
+def test_bad_input(call, message):
+    with pytest.raises(mmc.MMCError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, np.asarray])
+def test_a_fit_of_statsmodels_keeps_its_numbers(convert):
+    theirs = sm.tsa.VAR(convert(SERIES), convert(DANISH[["ide"]])).fit(2, trend="ct")
+    ours = from_statsmodels(theirs)
+    np.testing.assert_allclose(ours.params, np.ravel(theirs.params.T), 1e-6)
+    assert ours.names == theirs.names and ours.llf == pytest.approx(theirs.llf)
