@@ -90,7 +90,6 @@ def _treatment(model, nobs, nuisances, effect, **options):
 
 
 SCENARIOS = [
-    _causality("VAR(2): causality, three series, T = 80", three_series, [0.5, 1, 1.02], 80, 0.4),
     _causality(
         "VAR(1): causality, T = 20", two_series, [(0.5, 0.5, 0), (1, 1, 0), (0, 1, -0.9)], 20, 0.9
     ),
@@ -103,6 +102,10 @@ SCENARIOS = [
         alternative="greater",
     ),
     _treatment(mmc.Logit, 20, [(-2, 0.5), (0, 2), (0, 4)], 4.5),
+]
+# For the validation table alone: they would double the time of the slow tests.
+LONGER_SCENARIOS = [
+    _causality("VAR(2): causality, three series, T = 80", three_series, [0.5, 1, 1.02], 80, 0.4),
     _treatment(mmc.Probit, 20, [(-1.2, 0.3), (0, 1.2), (0, 2.5)], 2.6),
     _treatment(mmc.Poisson, 20, [(0, 0.3), (-1.5, 0.5), (3, 0.3)], 1.1),
 ]
