@@ -65,8 +65,7 @@ class VAR(Model):
 
     References
     ----------
-    Dufour and Jouini (2006), "Finite-sample simulation-based inference in VAR models with
-    application to Granger causality testing", Journal of Econometrics 135.
+    Dufour (2006), §7; Dufour and Jouini (2006).
 
     Examples
     --------
