@@ -31,6 +31,7 @@ from mmcmodels.models.boundary.exercises import ExerciseBoundary
 from mmcmodels.models.boundary.results import BoundaryResults, ExerciseBoundaryResults
 from mmcmodels.models.cmr.model import CMR
 from mmcmodels.models.cmr.results import CMRResults
+from mmcmodels.models.conversion import from_statsmodels
 from mmcmodels.models.diffusion.gbm import GBM
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou import OrnsteinUhlenbeck
@@ -120,6 +121,7 @@ __all__ = [
     "TestResult",
     "VARResults",
     "concordance",
+    "from_statsmodels",
     "induced_test",
     "intersection_test",
     "load",

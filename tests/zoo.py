@@ -78,10 +78,6 @@ class LogitOfHalves(InClasses, mmc.Logit):
     classes = 2
 
 
-class PoissonOfFifths(InClasses, mmc.Poisson):
-    classes = 5
-
-
 class SystemCase(Case):
     """A VAR of the outcome and one more series, with the regressors as exogenous."""
 
@@ -91,6 +87,11 @@ class SystemCase(Case):
     def numbers(self, res, name="x"):
         hypothesis = f"{res.names[0]}_{name} = 0"
         return [*res.params, res.mc_test(hypothesis, nsim=19, rng=0).pvalue]
+
+
+class InstrumentedCase(Case):
+    def formula(self, left="y", right="x"):
+        return f"{left} ~ {right} + [np.cos(w) ~ np.cos(w + z / 50)]"
 
 
 TESTABLE = [
@@ -105,7 +106,7 @@ TESTABLE = [
     Case(Poisson),
     SystemCase(mmc.VAR, "y_{}"),
     Case(LogitOfHalves),
-    Case(PoissonOfFifths),
+    InstrumentedCase(mmc.IV),
 ]
 EVERY = [*TESTABLE, Case(mmc.ExerciseBoundary)]
 REGRESSIONS = [case for case in TESTABLE if case.has_regressors]

@@ -176,6 +176,12 @@ def _is_monotone_function(x: Array, y: Array) -> bool:
     return bool(patterns > np.log(1e4 if len(np.unique(x)) >= _MANY_VALUES else 1e6))
 
 
+def _sorts(x: Array, y: Array) -> bool:
+    x, y = _paired(x, y, 0)
+    steps = np.diff(x[np.argsort(y)])
+    return bool((steps >= -1e-12).all() or (steps <= 1e-12).all())
+
+
 def _function_of_a_lag(y: Array, candidates: Array) -> int | None:
     """Each column is compared with the lag whose second differences are most like its own.
 
@@ -193,7 +199,9 @@ def _function_of_a_lag(y: Array, candidates: Array) -> int | None:
         x = candidates[:, column]
         lag = lags[column]
         is_function = _is_monotone_function(*_paired(x, y, lag))
-        if is_function and not _is_known_in_advance(x, candidates, lag):
+        # A treatment with a large effect sorts the outcome itself, and only so its past.
+        is_cause = len(np.unique(x[np.isfinite(x)])) < _MANY_VALUES and _sorts(x, y)
+        if is_function and not is_cause and not _is_known_in_advance(x, candidates, lag):
             return int(column)
     return None
 

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+import numpy as np
 import pandas as pd
 
 from mmcmodels.core.arguments import check_choice, check_level
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.types import Alternative, Array
 from mmcmodels.engine.discordance import as_high, as_low
-from mmcmodels.engine.pvalues import fit_ranks
+from mmcmodels.engine.pvalues import fit_ranks, pvalue_of, tails
 from mmcmodels.report import plots, search_plots
 from mmcmodels.report.outcome import TestResult
 from mmcmodels.report.summary import Block, describe_point, probability
@@ -80,6 +81,8 @@ class MCResult(TestResult):
         The nuisance point of the simulation; for an MMC test, the maximiser.
     components : DataFrame or None
         For a combined statistic, each part's value and its own Monte Carlo p-value.
+    is_complete : bool
+        Whether the replications are every sign flip or permutation, so that no seed matters.
     """
 
     _title: ClassVar[str] = "Monte Carlo test"
@@ -92,6 +95,7 @@ class MCResult(TestResult):
     pvalue_asymptotic: float | None
     nuisance: dict[str, float]
     components: pd.DataFrame | None = None
+    is_complete: bool = False
 
     def reject(self, alpha: float = 0.05) -> bool:
         """Whether the test rejects at level `alpha`. Warns if `nsim` does not suit that level."""
@@ -122,6 +126,8 @@ class MCResult(TestResult):
         (True, True)
         """
         alpha = check_level(alpha)
+        if self.is_complete:
+            return 0.0
         if self.components is not None:
             raise NotAvailableError(
                 "A combined statistic has no bound on discordance: it is made of ranks among the "
@@ -141,7 +147,24 @@ class MCResult(TestResult):
         return False
 
     def _level_remark(self, alpha: float) -> str:
-        return level_remark(alpha, self.nsim, self.alternative, self._has_two_stages)
+        if not self.is_complete:
+            return level_remark(alpha, self.nsim, self.alternative, self._has_two_stages)
+        least = self._least_of_all
+        if least <= alpha or any("can never reject" in note for note in self.notes):
+            return ""
+        return (
+            f"With only {self.nsim + 1} rearrangements the test can never reject at level "
+            f"{alpha:g}: its smallest p-value is {least:.4g}, whatever nsim."
+        )
+
+    @property
+    def _least_of_all(self) -> float:
+        """With every rearrangement counted, the most extreme statistic may come twice."""
+        everyone = tails(np.append(self.null_distribution, self.statistic), self.alternative)
+        ties = int(np.isclose(everyone, everyone.max(axis=1, keepdims=True)).sum(axis=1).min())
+        if self._has_two_stages:
+            return min(ties / fit_ranks(self.nsim), 1.0)
+        return float(pvalue_of(ties - 1, self.nsim, self.alternative))
 
     def _limits_of_nsim(self, alpha: float) -> list[str]:
         """How the number of replications limits this test, for the notes of a table."""
@@ -152,7 +175,8 @@ class MCResult(TestResult):
         if self.pvalue_asymptotic is not None:
             details["Asymptotic p-value"] = probability(self.pvalue_asymptotic)
         details["Rejects for"] = _REJECTS[self.alternative]
-        details["Replications"] = f"{self.nsim} (seed {self.seed})"
+        source = "every rearrangement" if self.is_complete else f"seed {self.seed}"
+        details["Replications"] = f"{self.nsim} ({source})"
         return details | self._nuisance_details()
 
     def _nuisance_details(self) -> dict[str, Any]:
@@ -282,7 +306,8 @@ class MMCResult(MCResult):
         return f"≥ {text}" if self.stopped_early else text
 
     def _floor_remark(self) -> str:
-        if self.pvalue_fit is None or self.pvalue > 1 / fit_ranks(self.nsim):
+        is_at_floor = self._has_two_stages and self.pvalue <= 1 / fit_ranks(self.nsim)
+        if self.is_complete or not is_at_floor:
             return ""
         return (
             f"{self.pvalue:.2g} is the smallest p-value that a two-stage test can give with "

@@ -55,6 +55,7 @@ def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Vali
         pvalue_asymptotic=asymptotic,
         nuisance=dict(ranking.theta),
         components=components,
+        is_complete=ranker.draws.is_complete,
         assumptions=tuple(experiment.assumptions),
         notes=tuple(notes),
     )

@@ -13,6 +13,11 @@ from tests.zoo import REGRESSIONS, TESTABLE, clean
 QUICK = {"nsim": 39, "rng": 0}
 
 
+def means(res):
+    """A discrete model's fitted values are x′β, as in statsmodels."""
+    return res.predict() if isinstance(res, mmc.DiscreteResults) else res.fittedvalues
+
+
 @pytest.mark.parametrize("case", TESTABLE, ids=repr)
 def test_results_behave_as_statsmodels(case):
     res, name = case.fit(clean()), case.param.format("x")
@@ -24,7 +29,7 @@ def test_results_behave_as_statsmodels(case):
     for test in (res.t_test, res.wald_test):
         assert float(test(f"{name} = 0").pvalue) == pytest.approx(res.pvalues[name], abs=1e-12)
     assert float(res.f_test(f"{name} = 0").fvalue) == pytest.approx(res.tvalues[name] ** 2)
-    np.testing.assert_allclose(res.fittedvalues + res.resid, res.model.endog[-res.nobs :])
+    np.testing.assert_allclose(means(res) + res.resid, res.model.endog[-res.nobs :])
 
 
 @pytest.mark.parametrize("case", TESTABLE, ids=repr)
@@ -59,12 +64,12 @@ def test_three_tests_and_sets_have_one_shape(case):
 
 @pytest.mark.filterwarnings("ignore:The conditions include dummies")
 @pytest.mark.parametrize(
-    "case", [c for c in REGRESSIONS if c.model not in (mmc.ARTrend, mmc.SURE)], ids=repr
+    "case", [c for c in REGRESSIONS if c.model not in (mmc.ARTrend, mmc.SURE, mmc.VAR)], ids=repr
 )
 def test_predict_applies_the_fitted_formula(case):
     data = clean().assign(group=["a", "b", "c"] * 12)
     res = case.fit(data, right="center(x) + group")
-    pd.testing.assert_series_equal(res.predict(data[-2:]), res.fittedvalues[-2:])
+    pd.testing.assert_series_equal(res.predict(data[-2:]), means(res)[-2:])
     with pytest.raises(mmc.MMCError, match="no column 'x'"):
         res.predict(data[["group"]])
 

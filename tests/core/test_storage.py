@@ -71,9 +71,10 @@ def test_every_kind_of_value_still_loads():
 
 def test_saved_fits_give_the_saved_tests():
     expected = json.loads((HERE / "format2" / "pvalues.json").read_text())
-    for case in TESTABLE:
-        res = mmc.load(HERE / "format2" / f"{case}.npz")
-        assert case.numbers(res)[-1] == expected[repr(case)], case
+    cases = {repr(case): case for case in TESTABLE}
+    for name, pvalue in expected.items():
+        res = mmc.load(HERE / "format2" / f"{name}.npz")
+        assert cases[name].numbers(res)[-1] == pvalue, name
 
 
 def test_the_current_format_has_saved_files():

@@ -111,3 +111,12 @@ def test_memory_does_not_grow_with_the_design():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 16e6  # the design takes 24 MB
+
+
+def test_a_treatment_with_a_large_effect_is_no_lag():
+    rng = np.random.default_rng(0)
+    unit, period = np.divmod(np.arange(336), 7)
+    treated = 1.0 * ((unit < 4) & (period > 2))
+    y = 9 * treated + rng.standard_normal(336) / 5 - (unit >= 1)
+    model = mmc.OLS.from_formula("y ~ d", {"y": y - 0.1 * unit * treated, "d": treated})
+    assert model.endogenous_regressor is None

@@ -157,6 +157,8 @@ def test_bad_data_gets_an_error_that_names_the_cause(case, name):
     ],
 )
 def test_bad_regressors(case, change, right, message):
+    if message == "perfect fit" and case.model.results_class is mmc.DiscreteResults:
+        pytest.skip("that is separation")
     with pytest.raises(mmc.MMCError, match=message):
         case.fit(change(clean()), right=right)
 
@@ -210,7 +212,8 @@ def test_dummies(case):
         pd.testing.assert_series_equal(
             case.fit(data.astype({"flag": kind}), right="x + flag").params, as_float
         )
-    assert len(case.fit(data, right="x + C(group)").params) == len(as_float) + 1
+    equations = 2 if case.model is mmc.VAR else 1
+    assert len(case.fit(data, right="x + C(group)").params) == len(as_float) + equations
 
 
 @each([case for case in REGRESSIONS if case.model is not mmc.CMR])

@@ -80,7 +80,9 @@ def test_forecasts_refuse_other_rows(form, rows, message):
 
 
 @each_form
-@pytest.mark.parametrize("case", [c for c in REGRESSIONS if c.model is not mmc.ARTrend], ids=repr)
+@pytest.mark.parametrize(
+    "case", [c for c in REGRESSIONS if c.model not in (mmc.ARTrend, mmc.VAR)], ids=repr
+)
 def test_predictions_lag_by_time_and_keep_the_order_of_rows(case, form):
     change, options = FORMS[form]
     data = change(clean().assign(before=lambda d: d.x.shift()))

@@ -3,7 +3,8 @@
 import numpy as np
 
 import mmcmodels as mmc
-from tests.validation import scenarios_indirect, scenarios_unknown
+from tests.validation import scenarios_indirect, scenarios_papers, scenarios_unknown
+from tests.validation.cross_sections import CROSS_SECTIONS
 from tests.validation.designs import (
     LEVERAGE,
     ar_errors,
@@ -416,5 +417,8 @@ SCENARIOS = [
     ),
     *scenarios_unknown.SCENARIOS,
     *DIAGNOSTIC_SCENARIOS,
+    *scenarios_papers.SCENARIOS,
+    *scenarios_papers.LONGER_SCENARIOS,
+    *CROSS_SECTIONS,
     *scenarios_indirect.SCENARIOS,
 ]

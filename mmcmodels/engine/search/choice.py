@@ -58,7 +58,8 @@ def _general(objective: Objective, search: Search, max_evals: int | None) -> Out
     rng = generator(objective.ranker.draws.seed, Stream.SEARCH)
     with contextlib.suppress(SearchOver):
         objective.try_hints()
-        strategy(objective, rng)
+        if callable(search) or not objective.is_settled:
+            strategy(objective, rng)
     if is_default and objective.searches_on:
         with contextlib.suppress(SearchOver):
             search_on(objective, rng)

@@ -88,8 +88,6 @@ def _search_region(
 
 
 def search_two_stage(objective: Objective, rng: np.random.Generator) -> None:
-    if objective.is_settled:
-        return
     regions = plausible_regions(objective)
     for region in regions:
         _search_region(objective, region, rng, objective.budget / len(regions))

@@ -354,6 +354,12 @@ class CMR(Model):
             )
         return experiment
 
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        raise NotAvailableError(
+            "CMR's tests already allow for errors of any law, in large samples: leave errors out. "
+            "For an exact test of a linear model, use OLS."
+        )
+
     def custom_experiment(self, request: Request) -> Experiment:
         bootstrap = experiments.bootstrap_in(request.options)
         return experiments.OwnStatistic(self._null_fit(request), bootstrap, request.own_statistic)

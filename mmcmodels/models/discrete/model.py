@@ -15,7 +15,7 @@ from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import listing
-from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array, Interval, Rows
 from mmcmodels.data.sample import check_rank
@@ -118,6 +118,12 @@ class DiscreteModel(Model):
 
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         return self.family.quantile(noise, np.asarray(self.predict(params)))
+
+    def recover_noise(self, params: pd.Series, endog: Array) -> Array:
+        raise NotAvailableError(
+            "A discrete model has no errors to rearrange: it states the outcome's whole law. Leave "
+            "errors out."
+        )
 
     def _separation(self, fit: Fit) -> str:
         names = np.array(self.exog_names)[fit.is_infinite].tolist()

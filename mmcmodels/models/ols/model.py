@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly, warn
 from mmcmodels.core.linalg import Design, sum_squares
-from mmcmodels.core.types import Array
+from mmcmodels.core.types import Array, Rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
@@ -91,20 +91,28 @@ class OLS(ClusteredModel):
         >>> mmc.OLS.from_results(smf.ols("growth ~ year", macro).fit()).fit().nobs
         202
         """
-        source = getattr(results, "model", results)
-        if type(source) is not linear_model.OLS:
-            raise MMCError(f"from_results takes a statsmodels OLS; got {type(source).__name__}.")
-        if not hasattr(results, "cov_type"):
-            kind = type(results).__name__
-            raise MMCError(f"from_results takes results fitted by least squares; got {kind}.")
-        if results.cov_type != "nonrobust":
+        if getattr(results, "cov_type", "nonrobust") != "nonrobust":
             raise MMCError(
                 f"These results use cov_type={results.cov_type!r}, which a model does not keep. "
                 "Use mmc.from_statsmodels(results)."
             )
+        return cls._of_least_squares(results, None)
+
+    @classmethod
+    def _of_least_squares(
+        cls, results: linear_model.RegressionResultsWrapper, groups: Rows | None
+    ) -> Self:
+        source = getattr(results, "model", results)
+        if type(source) is not linear_model.OLS:
+            raise MMCError(f"from_results takes a statsmodels OLS; got {type(source).__name__}.")
+        if not hasattr(results, "cov_type"):
+            raise MMCError(
+                f"The results must be fitted by least squares; got {type(results).__name__}."
+            )
         index = source.data.row_labels
         exog = pd.DataFrame(source.exog, index, source.exog_names)
-        model = cls(pd.Series(source.endog, index, name=source.endog_names), exog)
+        clustered: dict[str, Any] = {} if groups is None else {"groups": groups}
+        model = cls(pd.Series(source.endog, index, name=source.endog_names), exog, **clustered)
         misfit = (model.endog - model.exog @ np.asarray(results.params)) @ model.design.basis
         if np.linalg.norm(misfit) > 1e-6 * np.linalg.norm(model.endog):
             if not np.allclose(results.params, np.linalg.pinv(source.exog, 1e-15) @ source.endog):
@@ -115,14 +123,18 @@ class OLS(ClusteredModel):
                 "The regressors are so ill-conditioned that statsmodels missed the least squares "
                 "estimates, and these will differ from them. Centring the regressors avoids it."
             )
-        return model._with_formula_of(source)
+        return model._with_formula_of(source, groups)
 
-    def _with_formula_of(self, source: linear_model.OLS) -> Self:
+    def _with_formula_of(self, source: linear_model.OLS, groups: Rows | None) -> Self:
         """Keep the formula, for ``predict`` and the check for lags, if it gives the same data."""
         try:
+            frame = source.data.frame
+            clustered: dict[str, Any] = {}
+            if groups is not None:
+                clustered["groups"] = pd.Series(groups).reindex(frame.index)
             with quietly():
-                other = type(self).from_formula(source.formula, source.data.frame)
-        except (AttributeError, MMCError):
+                other = type(self).from_formula(source.formula, frame, **clustered)
+        except (AttributeError, ValueError):
             return self
         same = other.exog_names == self.exog_names and np.array_equal(other.exog, self.exog)
         return other if same and np.array_equal(other.endog, self.endog) else self

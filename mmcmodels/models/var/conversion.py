@@ -5,6 +5,7 @@ import pandas as pd
 from statsmodels.tsa.vector_ar import var_model
 
 from mmcmodels.core.errors import MMCError
+from mmcmodels.models import peer_data
 from mmcmodels.models.var.model import VAR
 from mmcmodels.models.var.results import VARResults
 
@@ -21,21 +22,14 @@ def from_statsmodels(fit: var_model.VARResults) -> VARResults:
         raise MMCError("This model of statsmodels is not fitted: call its fit().")
     if not fit.k_ar:
         raise MMCError("This VAR has no lags. Fit it with at least one, or use SURE.")
-    index = source.data.row_labels
-    if index is None and source.data.dates is not None:
-        index = pd.Index(source.data.dates)
-    endog = pd.DataFrame(fit.endog, index, fit.names)
+    endog = pd.DataFrame(fit.endog, peer_data.row_labels(source), fit.names)
     exog = None
     if source.exog is not None:
         given = source.data.orig_exog
         is_labelled = isinstance(given, pd.Series | pd.DataFrame)
         exog = pd.DataFrame(given).set_axis(endog.index) if is_labelled else source.exog
     results = VAR(endog, exog, order=fit.k_ar, trend=fit.trend).fit()
-    if (np.diff(results.model.sample.positions) != 1).any():
-        raise MMCError(
-            "The rows of this fit are not in time order, so its lags are wrong. Sort the data, "
-            "and fit again."
-        )
+    peer_data.check_order(results.model)
     theirs = np.asarray(fit.params).T.ravel()
     if not np.allclose((theirs - results.params) / results.bse, 0, atol=1e-3):
         raise MMCError(

@@ -16,7 +16,7 @@ from mmcmodels.base.restriction import Hypothesis
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import cholesky_scaled, span
 from mmcmodels.core.types import Array, Frame, Interval, Rows, Subset
 from mmcmodels.data import parsing
@@ -106,7 +106,7 @@ class VAR(Model):
                 raise MMCError(f"max_order is for order='aic' or 'bic'; got order={order!r}.")
             self.max_order = check_count("max_order", max_order, 1, limits.LAGS)
         self.trend = check_choice("trend", trend, terms.TRENDS)
-        self._terms = terms.Terms(self.trend)
+        self._terms = terms.DeterministicTerms(self.trend)
         super().__init__(endog, exog, time=time, **kwargs)
         self.k_constant = int(self.trend != "n") or self.k_constant
 
@@ -257,6 +257,12 @@ class VAR(Model):
         coefs, root = self._matrices(params)
         paths = self.system.paths(coefs, root @ noise.transpose(1, 2, 0))
         return np.ascontiguousarray(paths.transpose(2, 0, 1))
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        raise NotAvailableError(
+            "A VAR's tests need a known law of its errors. To allow for fat tails, pass one such "
+            "as errors=scipy.stats.t(5), or a range of them, StudentT(df=(3, 30))."
+        )
 
     def param_limits(self, name: str) -> Interval:
         is_scale = any(name == f"chol({label}, {label})" for label in self.labels)

@@ -1,0 +1,94 @@
+"""From a fit of statsmodels to ours."""
+
+import numpy as np
+import pandas as pd
+from statsmodels.discrete import discrete_model
+from statsmodels.regression import linear_model
+from statsmodels.tsa import ar_model
+from statsmodels.tsa.arima import model as arima_model
+from statsmodels.tsa.vector_ar import var_model
+
+from mmcmodels.base.results import Results
+from mmcmodels.core.errors import MMCError
+from mmcmodels.models.ar import conversion as ar
+from mmcmodels.models.discrete import conversion as discrete
+from mmcmodels.models.ma import conversion as ma
+from mmcmodels.models.ols.model import OLS
+from mmcmodels.models.var import conversion as var
+
+_KINDS = "OLS, AutoReg, ARIMA(0, 0, q), VAR, Logit, Probit or Poisson"
+
+
+def _groups_of(fit: linear_model.RegressionResultsWrapper) -> pd.Series | np.ndarray | None:
+    """Labelled by row, so that they follow the rows into a formula's data."""
+    if fit.cov_type.lower() != "cluster":
+        return None
+    if not fit.cov_kwds.get("use_correction", True):
+        raise MMCError("Our clustered covariance has the usual correction: fit with it.")
+    groups = np.asarray(fit.cov_kwds["groups"])
+    if groups.size != len(fit.model.endog):
+        return groups  # refused as two-way clustering
+    index = fit.model.data.row_labels
+    return groups.ravel() if index is None else pd.Series(groups.ravel(), index)
+
+
+def _from_ols(fit: linear_model.RegressionResultsWrapper) -> Results:
+    kind = getattr(fit, "cov_type", "nonrobust")
+    kind = kind.upper() if kind.lower().startswith("hc") else kind.lower()
+    if kind not in OLS._cov_types:
+        raise MMCError(
+            f"These results use cov_type={fit.cov_type!r}, and no exact test allows for all that "
+            "it does. For autocorrelated errors use MARegression or ARRegression; for a panel, "
+            "cov_type='cluster'."
+        )
+    model = OLS._of_least_squares(fit, _groups_of(fit) if kind == "cluster" else None)
+    if kind == "nonrobust" and fit.use_t:
+        return model.fit()
+    return model.fit(cov_type=kind, use_t=bool(fit.use_t))
+
+
+def from_statsmodels(fit: object) -> Results:
+    """Our results for a fit of statsmodels, ready for an exact test.
+
+    Parameters
+    ----------
+    fit
+        A fitted ``OLS``, ``AutoReg``, ``ARIMA(0, 0, q)``, ``VAR``, ``Logit``, ``Probit`` or
+        ``Poisson``. An ``OLS`` fit keeps a robust or clustered covariance, and its tests then
+        default to ``errors="symmetric"``. An order is taken as given: if a criterion chose it, use
+        ``order="aic"`` in our model, whose tests then say that they are asymptotic.
+
+    Returns
+    -------
+    Results
+        Of `OLS`, `ARTrend`, `MARegression`, `VAR`, `Logit`, `Probit` or `Poisson`.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> fit = smf.ols("growth ~ year", macro).fit(cov_type="HC3")
+    >>> mmc.from_statsmodels(fit).mmc_test("year = 0", rng=0).validity
+    'exact'
+    """
+    source = getattr(fit, "model", None)
+    if source is None or not hasattr(fit, "params"):
+        advice = " Call its fit() first." if hasattr(fit, "fit") else ""
+        raise MMCError(
+            f"from_statsmodels takes a fitted {_KINDS}; got {type(fit).__name__}.{advice}"
+        )
+    kind = type(source)
+    if not kind.__module__.startswith("statsmodels."):
+        raise MMCError(f"from_statsmodels takes a fit of statsmodels; got {kind.__module__}.")
+    if source.endog is None:
+        raise MMCError("The data of this fit were removed, and our tests need them.")
+    if kind is linear_model.OLS:
+        return _from_ols(fit)
+    if kind is ar_model.AutoReg:
+        return ar.from_statsmodels(fit)
+    if kind is arima_model.ARIMA:
+        return ma.from_statsmodels(fit)
+    if kind is var_model.VAR:
+        return var.from_statsmodels(fit)
+    if kind in (discrete_model.Logit, discrete_model.Probit, discrete_model.Poisson):
+        return discrete.from_statsmodels(fit)
+    raise MMCError(f"from_statsmodels takes a fitted {_KINDS}; got one of {kind.__name__}.")

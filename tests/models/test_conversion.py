@@ -1,0 +1,107 @@
+"""From a fit of statsmodels to ours."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from statsmodels.tsa.api import ARIMA, VAR, AutoReg
+
+import mmcmodels as mmc
+from tests import datasets
+
+MACRO = datasets.macro()[1:81]
+FIRMS = sm.datasets.grunfeld.load_pandas().data
+SPECTOR = sm.datasets.spector.load_pandas().data
+QUICK = {"nsim": 99, "rng": 0}
+
+
+@pytest.mark.parametrize("use_t", [None, True, False])
+@pytest.mark.parametrize("kind", ["nonrobust", "hc1", "HC3", "cluster"])
+def test_ols_keeps_its_covariance_and_its_formula(kind, use_t):
+    data = FIRMS.sample(frac=1, random_state=0).assign(
+        invest=lambda d: d.invest.mask(d.year == 1940)
+    )
+    keywords = {"groups": pd.factorize(data.dropna().firm)[0]} if kind == "cluster" else {}
+    theirs = smf.ols("invest ~ np.log(value)", data).fit(
+        cov_type=kind, cov_kwds=keywords, use_t=use_t
+    )
+    ours = mmc.from_statsmodels(theirs)
+    np.testing.assert_allclose([ours.bse, ours.pvalues], [theirs.bse, theirs.pvalues], 1e-7)
+    np.testing.assert_allclose(ours.predict({"value": [9.0]}), theirs.predict({"value": [9.0]}))
+    assumed = ours.mc_test("Intercept = 0", **QUICK).assumptions[0]
+    assert ("symmetric" in assumed, "11 clusters" in assumed) == (
+        kind != "nonrobust",
+        kind == "cluster",
+    )
+
+
+def test_clusters_of_a_fit_from_arrays():
+    groups = pd.factorize(FIRMS.firm)[0]
+    theirs = sm.OLS(FIRMS.invest.to_numpy(), sm.add_constant(FIRMS.value.to_numpy())).fit()
+    theirs = theirs.get_robustcov_results("cluster", groups=groups)
+    np.testing.assert_allclose(mmc.from_statsmodels(theirs).pvalues, theirs.pvalues)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"trend": "n"}, {"trend": "ct", "exog": MACRO[["infl"]]}, {"seasonal": True}],
+    ids=str,
+)
+def test_autoreg(options):
+    theirs = AutoReg(MACRO.unemp, 3, **options).fit()
+    ours = mmc.from_statsmodels(theirs)
+    np.testing.assert_allclose(np.sort(ours.params), np.sort(theirs.params), 1e-7)
+    assert ours.aic == pytest.approx(theirs.aic) and ours.mc_test(**QUICK).hypothesis[:4] == "unit"
+
+
+@pytest.mark.filterwarnings("ignore:Maximum Likelihood optimization failed")
+@pytest.mark.parametrize(
+    "options", [{}, {"trend": "n"}, {"trend": "ct", "exog": MACRO.infl}], ids=len
+)
+def test_arima(options):
+    theirs = ARIMA(MACRO.growth, order=(0, 0, 2), **options).fit(method_kwargs={"maxiter": 500})
+    ours = mmc.from_statsmodels(theirs)
+    assert list(ours.params.index) == list(theirs.params.index)
+    np.testing.assert_allclose((ours.params - theirs.params) / theirs.bse, 0, atol=0.02)
+
+
+def test_the_other_models_reach_their_converters():
+    pair = MACRO[["growth", "infl"]]
+    fits = [
+        getattr(smf, kind)("GRADE ~ GPA", SPECTOR).fit(disp=0)
+        for kind in ("logit", "probit", "poisson")
+    ]
+    kinds = [type(mmc.from_statsmodels(fit).model) for fit in (*fits, VAR(pair).fit(2))]
+    assert kinds == [mmc.Logit, mmc.Probit, mmc.Poisson, mmc.VAR]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: smf.ols("growth ~ 1", MACRO), "Call its fit"),
+        (lambda: smf.wls("growth ~ 1", MACRO).fit(), "got one of WLS"),
+        (lambda: mmc.OLS.from_formula("growth ~ 1", MACRO).fit(), "takes a fit of statsmodels"),
+        (
+            lambda: smf.ols("growth ~ 1", MACRO).fit(cov_type="HAC", cov_kwds={"maxlags": 2}),
+            "MAReg",
+        ),
+        (lambda: smf.ols("growth ~ infl", MACRO).fit_regularized(alpha=1), "least squares"),
+        (
+            lambda: smf.ols("growth ~ 1", MACRO).fit(
+                cov_type="cluster", cov_kwds={"groups": MACRO[["year", "quarter"]].to_numpy(int)}
+            ),
+            "two-way",
+        ),
+        (lambda: AutoReg(MACRO.unemp, [1, 4]).fit(), r"the lags \[1, 4\]"),
+        (lambda: AutoReg(MACRO.unemp, 1, hold_back=4).fit(), "Drop the first 3"),
+        (lambda: AutoReg(MACRO.unemp, 1).fit().apply(MACRO.infl), "not the least squares"),
+        (lambda: AutoReg(MACRO.unemp[::-1], 1).fit(), "not in time order"),
+        (lambda: ARIMA(MACRO.growth, order=(0, 1, 1)).fit(), "Difference the series"),
+        (lambda: ARIMA(MACRO.growth, order=(1, 0, 1)).fit(), "use AutoReg"),
+    ],
+)
+def test_refusals(make, words):
+    with pytest.raises(mmc.MMCError, match=words):
+        mmc.from_statsmodels(make())
