@@ -162,6 +162,7 @@ class Experiment:
     block_bytes: int = 2**19
     _is_costly: bool = False  # each replication is a fit of its own, so a search must spare them
     _refits: bool = False  # a likelihood ratio whose replications are fitted by iteration
+    _is_rugged: bool = False  # the p-value has many hills, so a search must be longer
 
     def prepare(self, noise: Any) -> Any:
         """Do once, for a block of noise, whatever does not depend on the nuisance point."""
@@ -240,6 +241,7 @@ class _UnknownDegreesOfFreedom(Experiment):
         self.same_null_law = inner.same_null_law
         self.block_bytes = inner.block_bytes
         self._is_costly = inner._is_costly
+        self._is_rugged = inner._is_rugged
         self.space = self._with_df(inner.space)
         # No fit statistic speaks of df.
         self._can_rule_out = inner._can_rule_out and inner.space is not None

@@ -8,7 +8,7 @@ import numpy as np
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.search import directions
 from mmcmodels.engine.search.objective import Objective, SearchOver
-from mmcmodels.engine.search.onward import search_on
+from mmcmodels.engine.search.onward import search_on, spend_the_rest
 from mmcmodels.engine.search.pilot import search_with_pilot, suits_pilot
 from mmcmodels.engine.search.quadratic import collect_forms, search_forms
 from mmcmodels.engine.search.strategies import STRATEGIES, Search, default_budget, from_user
@@ -60,6 +60,11 @@ def _general(objective: Objective, search: Search, max_evals: int | None) -> Out
         objective.try_hints()
         if callable(search) or not objective.is_settled:
             strategy(objective, rng)
+        if is_default and objective.ranker.experiment._is_rugged:
+            objective.limit(2 * objective.budget)
+            spend_the_rest(objective, rng)
+        elif search == "auto" and objective.budget > default_budget(objective.dim):
+            spend_the_rest(objective, rng)
     if is_default and objective.searches_on:
         with contextlib.suppress(SearchOver):
             search_on(objective, rng)

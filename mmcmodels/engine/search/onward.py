@@ -1,4 +1,4 @@
-"""Searching on, when a few more extreme replications would overturn a rejection.
+"""Searching on: when a few more extreme replications would overturn a rejection, or on request.
 
 The count has many small peaks close together. Fresh starts seldom beat the best of them, but short
 climbs from points scattered around it often do.
@@ -56,3 +56,12 @@ def search_on(objective: Objective, rng: np.random.Generator) -> None:
         hop(objective, chart, rng)
         if objective.best is not before:
             last_gain = objective.evaluations
+
+
+def spend_the_rest(objective: Objective, rng: np.random.Generator) -> None:
+    """Hop until the budget ends, unless the p-value is too small for any gain to matter."""
+    if objective.dim == 1 or objective.is_hopeless(-np.inf):
+        return
+    chart = _chart(objective)
+    while True:
+        hop(objective, chart, rng)

@@ -12,10 +12,14 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.search.climb import climb
 from mmcmodels.engine.search.contenders import Contenders
 from mmcmodels.engine.search.line import search_line
-from mmcmodels.engine.search.objective import Objective
+from mmcmodels.engine.search.objective import Objective, halton
 from mmcmodels.engine.search.plausible import Region, plausible_regions
+from mmcmodels.engine.spaces import cube_to_ball
 
 _STARTS = 3
+_SAMPLED = 32
+_GENERATIONS = 6
+_PARENTS = 4
 
 
 def _rim(objective: Objective, region: Region, direction: Array) -> Array:
@@ -72,6 +76,31 @@ def _search_ray(objective: Objective, region: Region, most: float) -> None:
         search_line(objective, region.at(0.8 * z), rim, 5, most)
 
 
+def _moves_in_steps(objective: Objective, region: Region) -> bool:
+    """Whether a short move leaves most replications as they were, as with counts or choices."""
+    best = objective.best
+    rows = np.arange(min(len(best.simulated), _SAMPLED))
+    unit = objective.best_unit + region.chart.axes.mean(axis=1) * region.chart.probe / 10
+    moved = objective.screen(rows, best)(unit)
+    is_elsewhere = moved.theta != best.theta
+    return is_elsewhere and bool(np.mean(moved.simulated[rows] == best.simulated[rows]) > 0.5)
+
+
+def _scatter(objective: Objective, region: Region, rng: np.random.Generator, most: float) -> None:
+    """Full counts over the region, and then ever closer to the best of them. It needs no slopes."""
+    dim = objective.dim
+    size = max(int(most / (_GENERATIONS + 2)), _PARENTS)
+    units = [region.at(1.1 * cube_to_ball(unit)) for unit in halton(2 * size, dim)]
+    units.append(objective.best_unit)
+    scores = [ranking.score for ranking in objective.each(units)]
+    for spread in np.geomspace(0.4, 0.07, _GENERATIONS) / np.sqrt(dim):
+        parents = np.array(units)[np.argsort(scores)[::-1][np.arange(size) % _PARENTS]]
+        steps = spread * rng.standard_normal((size, dim)) @ region.chart.axes.T
+        children = list(np.clip(parents + steps, 0, 1))
+        scores += [ranking.score for ranking in objective.each(children)]
+        units += children
+
+
 def _search_region(
     objective: Objective, region: Region, rng: np.random.Generator, most: float
 ) -> None:
@@ -80,10 +109,13 @@ def _search_region(
         search_line(objective, low, high, int(np.clip(most / 12, 5, 1001)), most)
         return
     _, height = climb(objective, region.chart, region.centre, 0.7, most / 5, 1.0)
-    if not objective.is_hopeless(height):
+    if objective.is_hopeless(height):
+        if objective.sequel:
+            return
+    elif _moves_in_steps(objective, region):
+        _scatter(objective, region, rng, most / 4)
+    else:
         _climb_again(objective, region, rng, most)
-    elif objective.sequel:
-        return
     _search_ray(objective, region, most / 20)
 
 
