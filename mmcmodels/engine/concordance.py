@@ -85,19 +85,18 @@ def required_nsim(pvalue: float, alpha: float = 0.05, risk: float = 0.01) -> int
 def mc_power(null: Any, alternative: Any, nsim: int = 999, alpha: float = 0.05) -> float:
     """The power of a Monte Carlo test that rejects for large values, with random tie-breaking.
 
-        Parameters
-        ----------
-        null, alternative : frozen SciPy distributions
-            The statistic's two laws, continuous or discrete.
-        nsim : int
-        alpha : float
+    Parameters
+    ----------
+    null, alternative : frozen SciPy distributions
+        The statistic's two laws, continuous or discrete.
+    nsim : int
+    alpha : float
 
-        Examples
-        --------
-        >>> from numpy.typing import ArrayLike
-    from scipy import stats
-        >>> round(mmc.mc_power(stats.norm(), stats.norm(2), nsim=99), 3)
-        0.622
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(mmc.mc_power(stats.norm(), stats.norm(2), nsim=99), 3)
+    0.622
     """
     for name, law in {"null": null, "alternative": alternative}.items():
         if not hasattr(law, "dist"):

@@ -129,7 +129,8 @@ class InducedResult(TestResult):
         return Levels(self.weights, self.independent)
 
     def _details(self) -> dict[str, Any]:
-        details = {"Combination": f"{self._levels.name}, {len(self.subtests)} subtests"}
+        count = len(self.subtests)
+        details = {"Combination": f"{self._levels.name}, {count} subtests"} if count > 1 else {}
         if self.nuisance:
             details["Maximum at"] = describe_point(self.nuisance)
         if self.nsim:

@@ -156,12 +156,5 @@ class RegressionForecasts(ForecastingResults):
 
     @strict
     def forecast(self, steps: RowOrTime = 1, exog: Rows | None = None) -> pd.Series:
-        """The means of `get_forecast`.
-
-        Examples
-        --------
-        >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, order=2, trend="c").fit()
-        >>> res.forecast(2).round(1).tolist()
-        [9.7, 9.7]
-        """
+        """The means of `get_forecast`."""
         return self.get_forecast(steps, exog).predicted_mean.rename(None)

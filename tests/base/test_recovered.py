@@ -89,7 +89,9 @@ def test_no_model_ignores_the_law(case, method):
     try:
         test = getattr(case.fit(clean()), method)(case.hypothesis(), **QUICK)
     except mmc.MMCError as error:
-        is_built_in = case.model.__module__.startswith("mmcmodels.")
+        is_built_in = case.model.__module__.startswith("mmcmodels.") or issubclass(
+            case.model, mmc.Logit
+        )
         assert ("must define" in str(error)) != is_built_in or method == "induced_test"
     else:
         is_stated = any("symmetric about zero" in text for text in test.assumptions)

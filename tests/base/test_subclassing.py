@@ -54,7 +54,9 @@ def test_added_statistic_and_overridden_results():
     assert_pivotal(fit, (21,), "x1 = 0", {"ma.L1": 0.4}, statistic="robust_t")
 
 
-@pytest.mark.parametrize("case", [c for c in TESTABLE if c.model is not mmc.CMR], ids=repr)
+@pytest.mark.parametrize(
+    "case", [c for c in TESTABLE if c.model not in (mmc.CMR, mmc.IV)], ids=repr
+)
 def test_own_function_is_not_presumed_invariant(case):
     res = case.fit(clean())
     test = res.mc_test(case.hypothesis(), statistic=lambda y: np.mean(y), nsim=99, rng=0)

@@ -299,6 +299,8 @@ def test_odd_names_work_and_stay_text(case, name):
     ],
 )
 def test_bad_arguments(case, call, message):
+    if case.model is mmc.IV and message in ("single number", "not finite"):
+        message = "no statistic of your own"
     with pytest.raises(mmc.MMCError, match=message):
         call(case, case.fit(clean()))
 

@@ -13,6 +13,7 @@ from tests import datasets
 MACRO = datasets.macro()[1:81]
 FIRMS = sm.datasets.grunfeld.load_pandas().data
 SPECTOR = sm.datasets.spector.load_pandas().data
+QUARTERS = pd.period_range("1959Q2", periods=80, freq="Q")
 QUICK = {"nsim": 99, "rng": 0}
 
 
@@ -28,7 +29,8 @@ def test_ols_keeps_its_covariance_and_its_formula(kind, use_t):
     )
     ours = mmc.from_statsmodels(theirs)
     np.testing.assert_allclose([ours.bse, ours.pvalues], [theirs.bse, theirs.pvalues], 1e-7)
-    np.testing.assert_allclose(ours.predict({"value": [9.0]}), theirs.predict({"value": [9.0]}))
+    new = pd.DataFrame({"value": [9.0]})
+    np.testing.assert_allclose(ours.predict(new), theirs.predict(new))
     assumed = ours.mc_test("Intercept = 0", **QUICK).assumptions[0]
     assert ("symmetric" in assumed, "11 clusters" in assumed) == (
         kind != "nonrobust",
@@ -45,14 +47,24 @@ def test_clusters_of_a_fit_from_arrays():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"trend": "n"}, {"trend": "ct", "exog": MACRO[["infl"]]}, {"seasonal": True}],
-    ids=str,
+    [
+        {},
+        {"trend": "n"},
+        {"trend": "ct", "exog": MACRO[["infl"]].set_axis(QUARTERS)},
+        {"seasonal": True},
+    ],
+    ids=" ".join,
 )
 def test_autoreg(options):
-    theirs = AutoReg(MACRO.unemp, 3, **options).fit()
+    theirs = AutoReg(MACRO.unemp.set_axis(QUARTERS), 3, **options).fit()
     ours = mmc.from_statsmodels(theirs)
     np.testing.assert_allclose(np.sort(ours.params), np.sort(theirs.params), 1e-7)
     assert ours.aic == pytest.approx(theirs.aic) and ours.mc_test(**QUICK).hypothesis[:4] == "unit"
+
+
+def test_a_robust_autoreg_is_refused():
+    with pytest.raises(mmc.MMCError, match="no robust covariance"):
+        mmc.from_statsmodels(AutoReg(MACRO.unemp, 1).fit(cov_type="HC0"))
 
 
 @pytest.mark.filterwarnings("ignore:Maximum Likelihood optimization failed")
@@ -97,7 +109,7 @@ def test_the_other_models_reach_their_converters():
         (lambda: AutoReg(MACRO.unemp, [1, 4]).fit(), r"the lags \[1, 4\]"),
         (lambda: AutoReg(MACRO.unemp, 1, hold_back=4).fit(), "Drop the first 3"),
         (lambda: AutoReg(MACRO.unemp, 1).fit().apply(MACRO.infl), "not the least squares"),
-        (lambda: AutoReg(MACRO.unemp[::-1], 1).fit(), "not in time order"),
+        (lambda: AutoReg(MACRO.unemp.set_axis(QUARTERS[::-1]), 1).fit(), "not in time order"),
         (lambda: ARIMA(MACRO.growth, order=(0, 1, 1)).fit(), "Difference the series"),
         (lambda: ARIMA(MACRO.growth, order=(1, 0, 1)).fit(), "use AutoReg"),
     ],

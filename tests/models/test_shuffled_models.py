@@ -72,6 +72,7 @@ def test_more_equations_than_periods():
     assert test.pvalue == 0.05 and len(test.nuisance) == 20 and "mean F" in test.statistic_name
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("errors", LAWS)
 @pytest.mark.parametrize(("trend", "order"), [("c", 1), ("n", 2), ("ct", 1), ("ct", 3), ("ctt", 2)])
 def test_each_replication_of_a_unit_root_is_a_rebuilt_series(trend, order, errors):
@@ -97,11 +98,12 @@ def test_each_replication_of_a_unit_root_is_a_rebuilt_series(trend, order, error
     assert experiment.observed(theta) == pytest.approx(adfuller(y, order - 1, trend, None)[0])
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_random_walk_has_no_nuisance_parameter():
     y = np.random.default_rng(0).standard_cauchy(9).cumsum()
     test = mmc.ARTrend(y, trend="c").fit().mc_test(errors="symmetric")
     paths = np.array(list(itertools.product([1, -1], repeat=8))) * np.diff(y)
-    ratios = [adfuller(np.append(0, path).cumsum(), 0, "c", None)[0] for path in paths]
+    ratios = np.array([adfuller(np.append(0, path).cumsum(), 0, "c", None)[0] for path in paths])
     assert (test.pvalue, test.validity) == (np.mean(ratios <= ratios[0] + 1e-9), "exact")
 
 

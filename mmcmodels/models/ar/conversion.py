@@ -11,6 +11,12 @@ from mmcmodels.models.ar.terms import TRENDS
 from mmcmodels.models.ar.trend import ARTrend
 
 
+def _is_robust(fit: AutoRegResults) -> bool:
+    """The results do not record their cov_type, but a classical covariance is a scaled one."""
+    ratios = np.diag(fit.cov_params()) / np.diag(fit.normalized_cov_params)
+    return bool(np.ptp(ratios) > 1e-8 * ratios.max())
+
+
 def from_statsmodels(fit: AutoRegResults) -> ARTrendResults:
     """The same estimates. Our standard errors allow for the degrees of freedom, and its do not."""
     source = fit.model
@@ -25,9 +31,9 @@ def from_statsmodels(fit: AutoRegResults) -> ARTrendResults:
             "ARTrend's trend is 'n', 'c', 'ct' or 'ctt'. Pass any other deterministic terms as "
             "exog."
         )
-    if fit.cov_type != "nonrobust":
+    if _is_robust(fit):
         raise MMCError(
-            f"ARTrend has no cov_type={fit.cov_type!r}. Fit without it, and for errors of unequal "
+            "ARTrend has no robust covariance. Fit without cov_type, and for errors of unequal "
             "variance test with errors='symmetric'."
         )
     endog = peer_data.outcome(source)
@@ -47,8 +53,9 @@ def from_statsmodels(fit: AutoRegResults) -> ARTrendResults:
     )
     peer_data.check_order(model)
     results = model.fit()
-    gap = np.asarray(fit.resid) - results.resid.to_numpy()
-    if np.linalg.norm(gap) > 1e-4 * np.linalg.norm(results.resid):
+    names = [*model.terms.names, *model.ar_names, *model.exog_names]
+    gaps = (results.params[names] - np.asarray(fit.params)) / results.bse[names]
+    if abs(gaps).max() > 1e-3:
         raise MMCError(
             "These are not the least squares estimates of the model's data, as after apply or "
             "append without refit. Use mmc.ARTrend on the data."

@@ -188,3 +188,15 @@ class ARTrendResults(DynamicResults):
     ) -> Forecast:
         """`predict` with intervals, which ignore the error in the estimates."""
         return self._predicted(self._timeline.window(start, end, dynamic), exog_oos, exog)
+
+    @strict
+    def forecast(self, steps: RowOrTime = 1, exog: Rows | None = None) -> pd.Series:
+        """The means of `get_forecast`. The trend and the seasons carry on without `exog`.
+
+        Examples
+        --------
+        >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, order=2, trend="c").fit()
+        >>> res.forecast(2).round(1).tolist()
+        [9.7, 9.7]
+        """
+        return super().forecast(steps, exog)
