@@ -7,7 +7,7 @@ release = mmcmodels.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 default_role = "code"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 napoleon_use_ivar = True
 suppress_warnings = ["ref.python"]  # attributes such as nobs recur in several classes
 # Members that serve the library's other modules, and are no part of the API.

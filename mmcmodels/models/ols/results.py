@@ -138,8 +138,9 @@ class OLSResults(LeastSquaresResults):
         """The table with RESET's row before the last, and a note on it."""
         [hypothesis] = reset.HYPOTHESES
         options = {name: value for name, value in options.items() if name != "lags"}
+        options["rng"] = overall.seed
         try:
-            test = self.mmc_test(hypothesis, **options | {"rng": overall.seed})
+            test = self.mmc_test(hypothesis, **options)
         except NotAvailableError as error:
             return table, f"No row for RESET. {error}"
         order = [*table.index[:-1], "reset", table.index[-1]]
