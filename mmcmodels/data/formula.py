@@ -7,13 +7,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import patsy
+from pandas.api import types
 
-from mmcmodels.core import limits
 from mmcmodels.core.errors import MMCError, warn
-from mmcmodels.core.types import Rows
-from mmcmodels.data import parsing
-from mmcmodels.data.columns import check_size, get_column, is_date_type, numbers_or_labels
-from mmcmodels.data.comparisons import compares, undecided_rows
+from mmcmodels.core.types import Array, Rows
+from mmcmodels.data import design, parsing
+from mmcmodels.data.columns import (
+    as_labels,
+    as_objects,
+    get_column,
+    is_date_type,
+    numbers_or_labels,
+)
 from mmcmodels.data.environment import RememberedFormula
 from mmcmodels.data.new_rows import Placed, as_rows
 from mmcmodels.data.time import format1
@@ -25,15 +30,32 @@ from mmcmodels.data.time.finding import (
 )
 
 
-def cleaned(column: pd.Series, roles: set[parsing.Role], *, is_outcome: bool = False) -> pd.Series:
-    if roles == {"labels"}:
+def _as_used(column: pd.Series, roles: set[parsing.Role]) -> pd.Series | None:
+    """The column if its use forbids turning it into floats."""
+    if roles <= {"labels", "key"}:
         return column
+    if "text" in roles and types.is_string_dtype(column.dtype):
+        text = as_objects(column)
+        if "bare" in roles and numbers_or_labels(column).dtype == float:
+            raise MMCError(
+                f"The formula uses {column.name!r} as a number and as text. Compare it with a "
+                f"number, or write C({column.name})."
+            )
+        return text
+    if "bits" in roles and column.dtype.kind in "biu" and not column.hasnans:
+        return column.astype(bool if column.dtype.kind == "b" else np.int64)
+    return None
+
+
+def cleaned(column: pd.Series, roles: set[parsing.Role], *, is_outcome: bool = False) -> pd.Series:
     if "bare" in roles and (is_date_type(column) or looks_like_dates(column)):
         raise MMCError(
             f"Column {column.name!r} holds dates, which cannot be a variable. Make a numeric "
             f"trend from it, or pass time={column.name!r} to order the rows."
         )
-    if column.dtype == bool and "inner" in roles and not is_outcome:
+    if (kept := _as_used(column, roles)) is not None:
+        return kept
+    if column.dtype == bool and roles - {"bare", "labels"} and not is_outcome:
         return column
     values = numbers_or_labels(column)
     if is_outcome and "bare" in roles and values.dtype != float:
@@ -41,47 +63,18 @@ def cleaned(column: pd.Series, roles: set[parsing.Role], *, is_outcome: bool = F
     return values
 
 
-class _KeepMissingNumbers(patsy.NAAction):
-    def is_numerical_NA(self, arr: np.ndarray) -> np.ndarray:
-        return np.zeros(len(arr), bool)
+def becomes_dummies(column: pd.Series, roles: set[parsing.Role]) -> bool:
+    """For a column that has been cleaned."""
+    if "labels" in roles and roles <= {"labels", "key"}:
+        return True
+    return "bare" in roles and column.dtype.kind == "O"
 
 
-class _CountLevels(patsy.NAAction):
-    """patsy shows each label here before it makes a matrix with a row and a column a level."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._levels: set[object] = set()
-
-    def is_categorical_NA(self, obj: object) -> bool:
-        if isinstance(obj, Hashable):
-            self._levels.add(obj)
-        if len(self._levels) > 2 * limits.COLUMNS:
-            raise MMCError(
-                f"A term of the formula would become over {len(self._levels) - 1:,} dummies; the "
-                f"limit is {limits.COLUMNS:,} columns."
-            )
-        return bool(super().is_categorical_NA(obj))
-
-
-def _build(info: patsy.DesignInfo, frame: pd.DataFrame) -> pd.DataFrame:
-    check_size(len(frame), len(info.column_names))
-    plain = frame.reset_index(drop=True)
-    [matrix] = patsy.build_design_matrices([info], plain, _KeepMissingNumbers(), "dataframe")
-    matrix = matrix.reindex(plain.index)
-    if (undecided := undecided_rows(info, plain)).any():
-        matrix.loc[undecided, _columns_that_compare(info)] = np.nan
-    return matrix.set_axis(frame.index)
-
-
-def _columns_that_compare(info: patsy.DesignInfo) -> list[str]:
-    """So that a message about the missing row names the right term."""
-    return [
-        name
-        for term, part in info.term_slices.items()
-        if any(compares(factor.code) for factor in term.factors)
-        for name in info.column_names[part]
-    ]
+def _for_new_rows(column: pd.Series, roles: set[parsing.Role]) -> pd.Series:
+    """As in the fit, but new rows need not show every category."""
+    column = cleaned(column, roles)
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    return as_labels(column) if becomes_dummies(column, roles) and not is_category else column
 
 
 class Formula(RememberedFormula):
@@ -119,17 +112,20 @@ class Formula(RememberedFormula):
     def _matrix(
         self, terms: Sequence[patsy.Term], namespace: Mapping[str, Any]
     ) -> tuple[patsy.DesignInfo, pd.DataFrame]:
-        environment = self._environment(namespace)
         frame = self._columns_for(terms)
         undefined: list[str] = []
         with parsing.explained(self.text):
             # A stateful transform, center(x) say, is all NaN if it learns from a missing value.
-            for seen in (frame, frame.dropna()):
+            lenient = {**design.SKIPPING_MISSING, **namespace}
+            for seen, names in ((frame, namespace), (frame.dropna(), namespace), (frame, lenient)):
                 [info] = patsy.design_matrix_builders(
-                    [terms], lambda s=seen: iter([s]), environment, _CountLevels()
+                    [terms],
+                    lambda s=seen: iter([s]),
+                    self._environment(names),
+                    design.CountLevels(),
                 )
                 with np.errstate(invalid="call", call=lambda fault, flag: undefined.append(fault)):
-                    matrix = _build(info, frame)
+                    matrix = design.build(info, frame)
                 if matrix.notna().any().all() or frame.dropna().empty:
                     break
         if undefined:
@@ -173,7 +169,7 @@ class Formula(RememberedFormula):
         info = self.design_info()
         frame = as_rows(data, self.variables)
         columns = {
-            name: cleaned(get_column(frame, name), roles).array
+            name: _for_new_rows(get_column(frame, name), roles).array
             for name, roles in parsing.uses(terms, self.text).items()
             if name in self._frame.columns and roles != {"called"}
         }
@@ -190,12 +186,42 @@ class Formula(RememberedFormula):
             elif lag:
                 TimeInColumns(frame, with_index=True).check_sequence()
                 past = np.arange(len(self._frame) if continues else 0)
-        rows = new.iloc[order]
-        if len(past):
-            rows = pd.concat([self._frame.iloc[past][list(columns)], rows], ignore_index=True)
         with parsing.explained(self.text):
-            matrix = _build(info, rows)
-        return matrix.iloc[len(past) + np.argsort(order)].set_axis(frame.index)
+            matrix = self._after(past, info, new.iloc[order])
+            if whole := design.whole_column_terms(info, self._columns_for(terms)):
+                own = design.columns_of(info, whole)
+                matrix[own] = self._beside_sample(info, whole, new.iloc[order]).to_numpy()
+        return matrix.iloc[np.argsort(order)].set_axis(frame.index)
+
+    def _joined(self, past: Array, rows: pd.DataFrame) -> pd.DataFrame:
+        both = pd.concat([self._frame.iloc[past][list(rows)], rows])
+        is_comparable = both.index.is_unique and both.index.dtype == rows.index.dtype
+        return both if is_comparable else both.reset_index(drop=True)
+
+    def _after(self, past: Array, info: patsy.DesignInfo, rows: pd.DataFrame) -> pd.DataFrame:
+        """The matrix of `rows`, if these rows of the sample come before them."""
+        if not len(past):
+            return design.build(info, rows)
+        return design.build(info, self._joined(past, rows)).iloc[len(past) :].copy()
+
+    def _beside_sample(
+        self, info: patsy.DesignInfo, terms: Sequence[patsy.Term], rows: pd.DataFrame
+    ) -> pd.DataFrame:
+        """For terms such as ``x - x.min()``, which must mean what they did in the fit."""
+        own = design.columns_of(info, terms)
+        fitted = design.build(info, self._frame[list(rows)])[own]
+        alone = design.build(info, rows)[own]
+        if rows.index[: len(fitted)].equals(fitted.index) and design.are_equal(
+            alone[: len(fitted)], fitted
+        ):
+            return alone
+        both = design.build(info, self._joined(np.arange(len(fitted)), rows))[own]
+        if not design.are_equal(both[: len(fitted)], fitted):
+            raise MMCError(
+                f"{terms[0].name()} depends on all the rows, so new rows would change its meaning. "
+                "Use center() or standardize(), or make that column beforehand."
+            )
+        return both[len(fitted) :]
 
     def lagged_term(self) -> str | None:
         """A right-hand term that shifts a variable of the left-hand side."""

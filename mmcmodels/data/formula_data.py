@@ -2,7 +2,7 @@
 
 import builtins
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from mmcmodels.data import parsing
 from mmcmodels.data.codes import warn_of_missing_code
 from mmcmodels.data.columns import as_frame, as_labels, dimensions, get_column, missing_column
 from mmcmodels.data.foreign import as_pandas
-from mmcmodels.data.formula import Formula, cleaned
+from mmcmodels.data.formula import Formula, becomes_dummies, cleaned
 from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order, time_table
-from mmcmodels.data.time.finding import TimeInColumns, check_lags
+from mmcmodels.data.time.finding import TimeInColumns, check_lags, check_lags_in_groups
 
 
 def _names_of_time(time: Rows | None, frame: pd.DataFrame) -> list[Hashable]:
@@ -105,6 +105,19 @@ class FormulaData:
         else:
             self.unnamed_time.check_sequence(lag)
 
+    def _check_groups(self, terms: Sequence[patsy.Term]) -> None:
+        index = self.frame.index
+        for lag, key in parsing.lags_in_groups(terms).items():
+            time = self.time
+            if time is None:
+                time = TimeInColumns(self.frame, with_index=True).time
+            if time is None:
+                return
+            if isinstance(key, int):
+                check_lags_in_groups(time, index.get_level_values(key), lag)
+            elif key in self.frame.columns or key in index.names:
+                check_lags_in_groups(time, pd.Index(get_column(self.frame, key)), lag)
+
     def part(self, mask: np.ndarray) -> "FormulaData":
         """Some of the rows in use."""
         part = copy.copy(self)
@@ -148,8 +161,7 @@ class FormulaData:
             column = cleaned(given, roles, is_outcome=name in outcomes)
             if roles == {"inner"} and column.dtype == float and not _mentions_codes(text):
                 warn_of_missing_code(column.to_numpy(), name)  # the sample checks bare ones
-            becomes_dummies = roles == {"labels"} or ("bare" in roles and column.dtype.kind == "O")
-            columns[name] = as_labels(column) if becomes_dummies else column
+            columns[name] = as_labels(column) if becomes_dummies(column, roles) else column
         frame = pd.DataFrame(
             {name: c.reset_index(drop=True) for name, c in columns.items()},
             index=range(len(self.frame)),
@@ -184,6 +196,7 @@ class FormulaData:
         description = parsing.describe(text)
         terms = description.lhs_termlist + description.rhs_termlist
         self.check_order(parsing.needs_one_series(terms))
+        self._check_groups(terms)
         return formula, left, right
 
     def variables(self, wanted: Rows, what: str) -> pd.DataFrame:
@@ -195,13 +208,16 @@ class FormulaData:
             raise MMCError(f"{what} must name at least one column.")
         tables = []
         for name in names:
-            if name in self.frame.columns or not any(symbol in name for symbol in "(+:"):
+            if name in self.frame.columns or not any(symbol in name for symbol in "(+:*/"):
                 tables.append(get_column(self.frame, name).to_frame())
                 continue
             text = f"0 + {name}"
             tables.append(self.formula(text).matrices(self.namespace)[1])
-            if lag := parsing.needs_one_series(parsing.describe(text).rhs_termlist):
+            parsing.warn_of_idle_terms(name)
+            terms = parsing.describe(text).rhs_termlist
+            if lag := parsing.needs_one_series(terms):
                 self.check_order(lag)
+            self._check_groups(terms)
         joined = pd.concat([table.reset_index(drop=True) for table in tables], axis=1)
         return joined.set_axis(self.frame.index)
 

@@ -34,6 +34,11 @@ def _time_of(frame: pd.DataFrame, known: pd.Index, names: Sequence[Hashable]) ->
     return TimeInColumns(frame).time if time is None and Calendar(known).is_dated else time
 
 
+def _is_finer(one: Calendar, other: Calendar) -> bool:
+    lengths = one.years_a_step, other.years_a_step
+    return lengths[0] is not None and lengths[1] is not None and lengths[0] < 0.6 * lengths[1]
+
+
 @dataclass(frozen=True)
 class Placed:
     """The sample's times and those of the new rows, in one form."""
@@ -75,6 +80,13 @@ class Placed:
             raise MMCError(
                 f"{what} has no row after {label(self.known.max())}, where the sample ends. To "
                 "use its rows whatever their dates, drop those."
+            )
+        ahead = self.new[order[self.new[order] > self.known.max()][: count + 2]]
+        usual = Calendar(self.known)
+        own = Calendar(self.known[-1:].append(ahead))
+        if len(ahead) > 1 and _is_finer(own, usual):
+            raise MMCError(
+                f"{what} has more rows a period than the sample, which is {usual}. Resample it."
             )
         if gap := self._gap_before(self.new[later]):
             raise MMCError(f"{what} does not continue the sample: there is {gap}.")

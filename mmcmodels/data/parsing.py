@@ -16,8 +16,9 @@ from patsy.parse_formula import parse_formula
 
 from mmcmodels.core.errors import MMCError, warn
 
-# Alone, as the column of C(), as a function, or within any other expression.
-Role = Literal["bare", "labels", "called", "inner"]
+# Alone, as the column of C(), as a function, as the key of a groupby, as text, as an operand of
+# & | or ~, or within any other expression.
+Role = Literal["bare", "labels", "called", "key", "text", "bits", "inner"]
 
 _READS_OTHER_ROWS = re.compile(
     r"(shift|diff|lag|pct_change|roll|rolling|ewm|expanding|cumsum|cummax)\("
@@ -68,6 +69,27 @@ def describe(text: object) -> patsy.ModelDesc:
         return patsy.ModelDesc.from_formula(text)
 
 
+def _holds_text(node: ast.AST) -> bool:
+    if isinstance(node, ast.List | ast.Tuple | ast.Set):
+        return any(map(_holds_text, node.elts))
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
+
+def _role_within(node: ast.AST, part: ast.AST) -> Role:
+    if isinstance(node, ast.Compare) and any(map(_holds_text, [node.left, *node.comparators])):
+        return "text"
+    if isinstance(node, ast.Attribute) and node.attr == "str":
+        return "text"
+    if isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr | ast.Invert):
+        return "bits"
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+        if part is not node.func:
+            return "key" if node.func.attr == "groupby" else "inner"
+        if node.func.attr in ("eq", "ne", "isin") and any(map(_holds_text, node.args)):
+            return "text"
+    return "inner"
+
+
 def uses(terms: Sequence[patsy.Term], text: str) -> dict[str, set[Role]]:
     """Each name in the terms, and how it appears."""
     found: dict[str, set[Role]] = {}
@@ -83,9 +105,11 @@ def uses(terms: Sequence[patsy.Term], text: str) -> dict[str, set[Role]]:
             visit(node.func, "called")
             for child in (*node.args, *node.keywords):
                 visit(child, "labels" if node.func.id == "C" and child is first else "inner")
+        elif isinstance(node, ast.Attribute) and role == "text" and node.attr != "str":
+            visit(node.value, "text" if node.attr in ("eq", "ne", "isin") else "inner")
         elif not isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
             for part in ast.iter_child_nodes(node):
-                visit(part, "inner")
+                visit(part, _role_within(node, part))
 
     with explained(text):
         for factor in (factor for term in terms for factor in term.factors):
@@ -101,6 +125,15 @@ def needs_one_series(terms: Sequence[patsy.Term]) -> str | None:
     """The first term that takes the row before for the period before, as one in groups does not."""
     names = [term.name() for term in terms if reads_other_rows(term)]
     return next((name for name in names if "groupby(" not in name), None)
+
+
+def lags_in_groups(terms: Sequence[patsy.Term]) -> dict[str, str | int]:
+    """The terms that read other rows of a group, each with its column or level of the index."""
+    found: dict[str, str | int] = {}
+    for term in filter(reads_other_rows, terms):
+        if key := re.search(r"groupby\((level=)?['\"]?(\w+)['\"]?\)", term.name()):
+            found[term.name()] = int(key[2]) if key[2].isdigit() else key[2]
+    return found
 
 
 def _terms(node: ParseNode) -> set[patsy.Term]:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.data_model import DataModel
+from mmcmodels.base.data_model import DataModel, regressors_from
 from mmcmodels.core.arguments import check_count, listing
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Rows
@@ -39,13 +39,24 @@ class Window(NamedTuple):
 
 
 class Timeline:
-    """With `weekdays`, trading days that have had holidays go on by weekdays."""
+    """With `weekdays`, trading days that have had holidays go on by weekdays.
 
-    def __init__(self, model: DataModel, *, weekdays: bool = False) -> None:
+    `formula` gives the regressors, if the model's own does not. `time` replaces the sample's.
+    """
+
+    def __init__(
+        self,
+        model: DataModel,
+        *,
+        weekdays: bool = False,
+        formula: Formula | None = None,
+        time: pd.Index | None = None,
+    ) -> None:
         self._model = model
         self._weekdays = weekdays
-        sample = model.sample
-        self._labels = sample.index if sample.time is None else sample.time
+        self._formula = model._formulas if isinstance(model._formulas, Formula) else formula
+        self._time = model.sample.time if time is None else time
+        self._labels = model.sample.index if self._time is None else self._time
         self.known = len(self._labels)
 
     def _by_calendar(self, count: int) -> pd.Index | None:
@@ -140,25 +151,28 @@ class Timeline:
             last = self.known + check_count("steps", steps, 1, LONGEST_FORECAST) - 1
         return Window(self.known, last, self.known)
 
+    def place(self, frame: pd.DataFrame) -> Placed | None:
+        """None unless both it and the sample have times."""
+        names = [] if self._time is None else [self._time.name]
+        return Placed.of(frame, self._time, self._formula.time_names if self._formula else names)
+
     def _in_time_order(self, given: Rows, rows: int, what: str, ahead: bool) -> pd.DataFrame:
         """The regressors for the sample's periods or, if `ahead`, for those after it."""
         model = self._model
         sample = model.sample
-        formula = model._formulas if isinstance(model._formulas, Formula) else None
-        table = model.new_regressors(given)
+        formula = self._formula
+        table = regressors_from(given, formula, model.exog_names)
         if not hasattr(given, "keys"):
             return table
         frame = table if formula is None else as_rows(given, formula.variables)
         if isinstance(given, pd.DataFrame):
             frame = given
-        names = [] if sample.time is None else [sample.time.name]
-        placed = Placed.of(frame, sample.time, formula.time_names if formula else names)
-        if placed is not None:
+        if placed := self.place(frame):
             return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
         if not ahead:
             return table
         later = after_shared_rows(table, sample.tables["exog"])
-        if later is not None and len(later) >= rows:
+        if later is not None and (len(later) >= rows or len(table) > rows):
             return later
         if formula is None:
             return table

@@ -59,7 +59,20 @@ class Calendar:
         return self._is_daily and self.step < 1.1 and bool(np.mean(self.steps > 1.5) >= 0.08)
 
     @functools.cached_property
+    def _is_short(self) -> Array:
+        """Where the rows come faster than elsewhere: two steps fit in about one of the usual."""
+        if self.unit == "month":
+            return self.steps < 0.6 * self.step
+        if self._is_daily:
+            return np.zeros(len(self.steps), bool)
+        return self.steps + np.append(self.steps[1:], np.inf) < 1.25 * self.step
+
+    @functools.cached_property
     def _is_gap(self) -> Array:
+        """Any break in the spacing, by a long step or by short ones."""
+        return self._is_long() | self._is_short
+
+    def _is_long(self) -> Array:
         if self._is_daily:
             return self.steps > _LONGEST_HOLIDAY
         is_pause = self.steps > 1.5 * self.step
@@ -90,9 +103,11 @@ class Calendar:
         if not is_gap.any():
             return ""
         i = int(np.argmax(is_gap))
+        ends = f"{label(self.times[i])} and {label(self.times[i + 1])}"
+        if self._is_short[i]:
+            return f"a change of frequency: the step between {ends} is shorter than the usual one"
         following = Calendar(self.times[: i + 1]).following(1)
         skipped = "" if following is None else f": {label(following[0])} is skipped"
-        ends = f"{label(self.times[i])} and {label(self.times[i + 1])}"
         return f"a gap in time between {ends}{skipped}"
 
     def warn_of_oddities(self) -> None:
@@ -233,6 +248,8 @@ def check_regular(time: pd.Index) -> None:
     """Refuse repeated times and skipped periods."""
     check_unique(time)
     calendar = Calendar(time)
+    if calendar.gap.startswith("a change"):
+        raise MMCError(f"There is {calendar.gap}. Lags need one frequency: resample the data.")
     if calendar.has_gap:
         raise MMCError(
             f"There is {calendar.gap}. Closing it would break the lag structure: fill it, or use "

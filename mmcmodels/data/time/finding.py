@@ -21,6 +21,7 @@ _TIME = re.compile(
     rf"{_YEAR.pattern}|(.*[ _]|cal|sas)?(date|dates|datetime|timestamp)|date[ _]\w+|time|"
     r"(time.)?period|quarter|month|datum|fecha|yyyym{1,2}|yyyyq|yearmon|ym|obs"
 )
+_UNIT = re.compile(r"(.*_)?(firm|company|state|country|county|region|unit|id|permno|gvkey|ticker)")
 _PROBES = 20
 
 
@@ -68,6 +69,7 @@ def time_columns(frame: pd.DataFrame) -> list[Hashable]:
     frame = frame.loc[:, ~frame.columns.duplicated()]
     columns = dict(frame.items())
     named = [n for n, c in columns.items() if _is_named(_TIME, n) and not _is_cyclic(c)]
+    named.sort(key=lambda name: (not is_date_type(columns[name]), str(name).lower() != "date"))
     for name in named:
         if looks_like_dates(columns[name]) or _spells_dates(columns[name]):
             clock = [n for n in named if n != name and _is_clock(columns[n])]
@@ -154,6 +156,7 @@ class TimeInColumns:
         if not self.names and (with_index or frame.index.nlevels > 1):
             table = _index_as_table(frame.index)
             self.names = time_columns(table)
+        self._frame = frame
         self.time: pd.Index | None = None
         self._error: MMCError | None = None
         if not self.names or frame.empty:
@@ -185,6 +188,14 @@ class TimeInColumns:
         elif isinstance(self._error, NoDateError) and self._is_clear and self._has_odd_end:
             warn(str(self._error))
 
+    def _is_coarse(self, time: pd.Index) -> bool:
+        """Whether the times repeat only because rows are finer, as years do beside quarters."""
+        if not (types.is_numeric_dtype(time) or len(self.names) == 2) or time.is_unique:
+            return False
+        if (time.value_counts() > 1).mean() < 0.5:
+            return False
+        return not any(_tells_units(column, time) for _, column in self._frame.items())
+
     def check_sequence(self, lag: str | None = None) -> None:
         """For rows that must follow one another: in a time series, or for the term `lag`."""
         if isinstance(self._error, NoDateError) and self._is_clear:
@@ -193,11 +204,18 @@ class TimeInColumns:
             warn(f"{self._error} The rows are taken as they come, and unchecked.")
         if self.time is None:
             return
-        # A column of years may stand beside quarterly rows.
-        is_coarse = types.is_numeric_dtype(self.time) or len(self.names) == 2
-        if fault := disorder(self.time, may_repeat=is_coarse):
+        if fault := disorder(self.time, may_repeat=self._is_coarse(self.time)):
             is_panel = lag and self.time.dropna().has_duplicates
             self._warn(fault, _within_units(str(lag)) if is_panel else "")
+
+
+def _tells_units(column: pd.Series, time: pd.Index) -> bool:
+    """Whether it holds labels that recur, each at most once at any time."""
+    # Two, four or twelve labels may be the parts of a year.
+    is_text = column.dtype.kind == "O" and column.nunique() not in (2, 4, 12)
+    if not (is_text or _is_named(_UNIT, column.name)) or column.nunique() > len(column) / 3:
+        return False
+    return pd.MultiIndex.from_arrays([column, time]).is_unique
 
 
 def _within_units(lag: str) -> str:
@@ -215,3 +233,23 @@ def check_lags(time: pd.Index, lag: str) -> None:
         warn(f"There is {calendar.gap}. {lag} reads across it: add the missing rows, as NaN.")
     else:
         calendar.warn_of_oddities()
+
+
+def check_lags_in_groups(time: pd.Index, units: pd.Index, lag: str) -> None:
+    """For a term that reads the row before within each unit."""
+    places, _ = pd.factorize(time, sort=True)
+    known = pd.Series(places, dtype=float).mask(places < 0)
+    steps = known.groupby(pd.factorize(units)[0]).diff().to_numpy()
+    if (steps < 0).any():
+        warn(
+            f"The rows of {label(units[np.argmax(steps < 0)])} are not in time order, so {lag} "
+            "reads the wrong ones. Sort them, or pass time=."
+        )
+    elif (calendar := Calendar(time)).has_gap:
+        warn(f"There is {calendar.gap}. {lag} reads across it: add the missing rows, as NaN.")
+    elif (steps > 1).any():
+        row = int(np.argmax(steps > 1))
+        warn(
+            f"{label(units[row])} has no row for the period before {label(time[row])}. {lag} reads "
+            "across that gap: add the missing rows, as NaN."
+        )

@@ -10,6 +10,7 @@ from mmcmodels.data.time.calendar import YEARS, Calendar
 from mmcmodels.data.time.text import Reading, dates_of
 
 _DAY_COUNTS = {"a spreadsheet's days": "1899-12-30", "Stata's days": "1960-01-01"}
+_TYPICAL_END = 2005
 _ROUNDING = 0.02  # of a month: Stata keeps 1947.01 in single precision
 _UNIX_RANGE = (1e8, 4e9)  # seconds, 1973 to 2096
 
@@ -53,10 +54,15 @@ def counts(values: Array) -> Iterator[Reading]:
     if len(values) < 10 or (values % 1).any():
         return
     if abs(values).max() < 80_000:
-        for name, origin in _DAY_COUNTS.items():
-            dates = pd.DatetimeIndex(np.datetime64(origin) + values.astype("timedelta64[D]"))
-            if np.ptp(np.diff(np.sort(values))) and _shows_its_origin(dates):
-                yield Reading(name, dates)
+        days = values.astype("timedelta64[D]")
+        readings = [
+            Reading(name, pd.DatetimeIndex(np.datetime64(origin) + days))
+            for name, origin in _DAY_COUNTS.items()
+        ]
+        # The first days of months in Stata are the last in a spreadsheet, 60 years earlier.
+        readings.sort(key=lambda reading: abs(reading.time.year.max() - _TYPICAL_END))
+        if np.ptp(np.diff(np.sort(values))):
+            yield from (reading for reading in readings if _shows_its_origin(reading.time))
     for per_second in (1, 1000):
         seconds = values / per_second
         if _UNIX_RANGE[0] < seconds.min() and seconds.max() < _UNIX_RANGE[1]:

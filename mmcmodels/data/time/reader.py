@@ -25,6 +25,9 @@ from mmcmodels.data.time.text import (
 _PARSE_FIRST = "Parse the column first, with pd.to_datetime(..., format=)."
 _MARKER_BY_NAME = {"q": "Q", "trim": "Q", "m": "M", "w": "-W", "h": "H", "sem": "H"}
 
+_DAYS = ("day", "d", "dd", "tag", "jour", "dia", "día", "giorno", "dag")
+_HOURS = ("hour", "hr", "hh", "stunde", "heure", "hora", "ora", "uur")
+
 
 class NoDateError(MMCError):
     """One row holds something else than the time that the others hold."""
@@ -102,7 +105,9 @@ def _joined(table: pd.DataFrame) -> pd.Series:
     text = _as_text(first)
     for column in rest:
         marker = ""
-        if len(rest) == 1 and pd.to_numeric(_as_text(column), errors="coerce").count():
+        if str(column.name).lower() in _HOURS and types.is_numeric_dtype(column):
+            column = _as_text(column).map("{}:00".format, "ignore")
+        elif len(rest) == 1 and pd.to_numeric(_as_text(column), errors="coerce").count():
             name = str(column.name).lower()
             marker = next((m for start, m in _MARKER_BY_NAME.items() if name.startswith(start)), "")
         text = pd.Series(
@@ -123,7 +128,7 @@ def _coarseness(column: pd.Series) -> int:
     is_year = re.fullmatch(r"\d{4}", text) and YEARS[0] <= int(text) <= YEARS[1]
     if is_year or isinstance(value, datetime.date) or is_date_like(text):
         return 0
-    return 2 if str(column.name).lower() in ("day", "d", "dd") else 1
+    return 2 if str(column.name).lower() in _DAYS else 1
 
 
 def _no_date(source: pd.Series, unread: Array) -> NoDateError:
@@ -199,6 +204,7 @@ def _merits(reading: Reading, near: pd.Index | None) -> tuple[bool, ...]:
         is_regular and is_ordered,
         calendar.is_even,
         is_regular,
+        calendar.unit != "month" or calendar.step in (1, 3, 6, 12),
         reading.is_usual,
     )
 

@@ -27,7 +27,8 @@ from mmcmodels.core.arguments import (
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
-from mmcmodels.models.var.forecasts import labels_ahead, regressors_ahead
+from mmcmodels.data.time.calendar import check_regular
+from mmcmodels.models.timeline import Timeline
 from mmcmodels.models.var.system import System
 from mmcmodels.report.summary import Block
 
@@ -67,7 +68,7 @@ class VARResults(Results):
             model._coefs(self.params).T,
             self.sigma_u.to_numpy(),
             model.order,
-            model=var_model.VAR(model.endog, exog),
+            model=var_model.VAR(pd.DataFrame(model.endog, columns=self.names), exog),
             trend=model.trend,
             names=self.names,
             exog=exog,
@@ -131,6 +132,10 @@ class VARResults(Results):
     def bic(self) -> float:
         """Schwarz's criterion, in the same form."""
         return float(self._peer.bic)
+
+    @property
+    def aicc(self) -> float:
+        raise AttributeError("A VAR has no aicc. Use aic, bic or hqic.")
 
     @property
     def hqic(self) -> float:
@@ -204,8 +209,24 @@ class VARResults(Results):
             raise NotAvailableError("A VAR predicts from its own lags: use forecast.")
         return self.fittedvalues
 
-    def _last_rows(self, y: Rows) -> Array:
-        y = as_pandas(y)
+    def _history(self, y: Rows | None) -> tuple[Rows, Timeline, int]:
+        """The rows to go on from, their times, and the count of periods to their end."""
+        model = self.model
+        timeline = Timeline(model, formula=model._formula)
+        y = model.endog if y is None else as_pandas(y)
+        placed = timeline.place(y) if isinstance(y, pd.DataFrame) else None
+        if placed is None:
+            return y, timeline, timeline.known
+        order = placed.new.argsort()
+        check_regular(placed.new[order])
+        time = placed.known[placed.known < placed.new.min()].append(placed.new[order])
+        if model.trend not in ("n", "c"):
+            check_regular(time)
+        count = int(np.sum(time >= placed.known.min()))
+        return y.iloc[order], Timeline(model, formula=model._formula, time=time), count
+
+    def _last_rows(self, given: Rows) -> Array:
+        y = as_pandas(given)
         if isinstance(y, pd.DataFrame) and set(self.names) <= set(y.columns):
             y = y[self.names]
         if np.ndim(y) != 2 or np.shape(y)[0] < self.k_ar or np.shape(y)[1] != self.neqs:
@@ -224,7 +245,8 @@ class VARResults(Results):
         Parameters
         ----------
         y : array_like, optional
-            The rows to go on from. By default, the end of the sample.
+            The rows to go on from. By default, the end of the sample. If they have times, the
+            trend and the regressors go on from the last.
         steps : int
             The number of periods; by default one.
         exog_future : DataFrame or array_like, optional
@@ -247,14 +269,17 @@ class VARResults(Results):
             return self.forecast(None, _horizon("steps", y), exog_future)
         model = self.model
         steps = _horizon("steps", 1 if steps is None else steps)
-        exog = regressors_ahead(exog_future, model.sample, model._formula, steps)
-        trend = model._terms.matrix(len(model.endog) + steps)[-steps:]
-        system = System(np.hstack([trend, exog]), self._last_rows(model.endog if y is None else y))
+        if exog_future is not None and not model.exog_names:
+            raise MMCError("This model has no exogenous regressors: leave exog_future out.")
+        rows, timeline, periods = self._history(y)
+        exog = timeline.regressors_after(exog_future, timeline.ahead(steps), "exog_future")
+        trend = model._terms.matrix(periods + steps)[-steps:]
+        system = System(np.hstack([trend, exog]), self._last_rows(rows))
         values = system.paths(model._coefs(self.params), np.zeros((steps, self.neqs, 1)))
         values = values[self.k_ar :, :, 0]
         if y is not None:
             return values
-        return pd.DataFrame(values, labels_ahead(model.sample, steps), self.names)
+        return pd.DataFrame(values, timeline.labels(periods + steps)[periods:], self.names)
 
     @strict
     def forecast_interval(
