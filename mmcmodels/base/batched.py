@@ -2,16 +2,19 @@
 
 import functools
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
+from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.parametric import WaldExperiment, checking_rng, differs_on
 from mmcmodels.base.request import Request
-from mmcmodels.core.errors import MMCError, quietly
+from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time
 
 _CHECKED_SAMPLES = 8
+_OfSamples: TypeAlias = Callable[[Array], Array]
 
 
 def _distances(gaps: Array, cov: Array) -> Array:
@@ -36,17 +39,40 @@ class BatchedWaldExperiment(WaldExperiment):
         # Ancillary estimates need each sample's whole fit, which only `estimate` gives.
         self._has_ancillary = not set(self._names) <= set(self.model.param_names)
         with np.errstate(all="ignore"):
-            samples = self._samples({}, self.draw(checking_rng(), _CHECKED_SAMPLES))
-            one_by_one = functools.partial(WaldExperiment._compute, self)
-            if differs_on(samples, one_by_one, self._compute):
+            self._check_against_estimate(
+                self._samples({}, self.draw(checking_rng(), _CHECKED_SAMPLES))
+            )
+
+    def _check_against_estimate(self, samples: Array) -> None:
+        hook = f"{type(self.model).__name__}.estimate_batch"
+        try:
+            self._fits(samples)
+        except MMCError:
+            raise
+        except NUMERICAL_FAILURES as error:
+            if np.isfinite(self._compute(samples)).all():
+                warn(f"{hook} works on one sample but fails on several, and so is slow: {error}")
+        pairs: dict[str, tuple[_OfSamples, _OfSamples]] = {
+            "Wald statistics": (functools.partial(WaldExperiment._compute, self), self._compute)
+        }
+        if self._names and not self._has_ancillary:
+            one_by_one = functools.partial(WaldExperiment._misfits, self, {})
+            pairs["other estimates"] = (one_by_one, functools.partial(self._misfits, {}))
+        for what, (slow, fast) in pairs.items():
+            if differs_on(samples, slow, fast):
                 raise MMCError(
-                    f"{type(self.model).__name__}.estimate_batch must give each sample the fit "
-                    "that estimate gives it, but their Wald statistics differ."
+                    f"{hook} must give each sample the fit that estimate gives it, but their "
+                    f"{what} differ."
                 )
 
     def _fits(self, samples: Array) -> tuple[Array, Array]:
         with quietly():
             fit = self.model.estimate_batch(samples.copy(), **self.request.results.fit_options)
+        if not isinstance(fit, Estimate):
+            raise MMCError(
+                f"{type(self.model).__name__}.estimate_batch must return an Estimate; got "
+                f"{type(fit).__name__}."
+            )
         params = np.asarray(fit.params, float)
         cov = np.asarray(fit.cov, float)
         count = len(self.model.param_names)

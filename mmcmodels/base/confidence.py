@@ -22,6 +22,7 @@ from mmcmodels.report.outcome import weakest
 from mmcmodels.report.sets import ConfidenceSet
 
 # In standard errors. One replication more or less moves an end by about a hundredth of one.
+_USUAL_VALUES = 40  # tested for one set
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
 
 
@@ -101,6 +102,8 @@ def _value_by_value(
         return 0.0
 
     inversion = Inversion(pvalue, scan, alpha, progress, distance)
+    # Further out, rounding decides the ties between rearrangements.
+    inversion.stops_when_far = not runner.request.errors.is_known
     intervals = inversion.intervals(_TOLERANCES[method], smooth=method == "induced")
     rejecting = [test for test in tests.values() if test.pvalue <= alpha]
     accepting = [test for test in tests.values() if test.pvalue > alpha]
@@ -156,10 +159,8 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
             common = first.conf_set(alpha)
             assert isinstance(common, ConfidenceSet)
             return common
-        if len(first.subtests) == 1:  # no sample was split
-            estimator = "least rejected"
     estimate = float(runner.request.restriction.values[0])  # the fit's own
-    with Progress(runner.settings.progress, "values") as progress, quietly():
+    with Progress(runner.settings.progress, "values", _USUAL_VALUES) as progress, quietly():
         settings = dataclasses.replace(runner.settings, progress=False)
         runner = dataclasses.replace(runner, settings=settings)
         found = (

@@ -23,6 +23,7 @@ _STEPS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100, 1e3, 1e4, 1e6, 1e9, 
 _FAR = 1e6  # scales: beyond this, a model that cannot be computed is no error
 _SHORTER = 0.5 / 8.0 ** np.arange(1, 11)
 _ENOUGH_REJECTIONS = 5
+_USUAL_SEARCHES = 12
 TOLERANCE = 1e-3  # of a standard error, for an end that takes simulations to find
 
 
@@ -91,6 +92,7 @@ class Inversion:
         self.tested: dict[float, float] = {}
         self.scale = scan.scale
         self.ends_in_failures = False
+        self.stops_when_far = False
         self._range = scan.inside
         self._center = self._clipped(scan.center)
 
@@ -144,6 +146,8 @@ class Inversion:
                 return  # beyond a rejected value, the model can no longer be computed
             rejections = 0 if accepted else rejections + 1
             if rejections >= _ENOUGH_REJECTIONS and step >= 5:
+                return
+            if self.stops_when_far and step >= _FAR:
                 return
 
     def _explore(self) -> None:
@@ -295,8 +299,9 @@ class OneLawInversion:
     def _distance(self, value: float) -> float:
         return distance_beyond(self._statistic(value), self._laws[0])
 
-    def _invert(self, progress: Progress) -> tuple[list[Interval], Inversion]:
-        inversion = Inversion(self._pvalue, self._scan, self._alpha, progress, self._distance)
+    def _invert(self) -> tuple[list[Interval], Inversion]:
+        silent = Progress(False, "values")  # only searches take time
+        inversion = Inversion(self._pvalue, self._scan, self._alpha, silent, self._distance)
         intervals = inversion.intervals(1e-7)
         self._scan = dataclasses.replace(self._scan, scale=inversion.scale)
         return intervals, inversion
@@ -315,7 +320,7 @@ class OneLawInversion:
         lead, growth = (0.9 * TOLERANCE, 1.0) if self._is_climbed else (0.1, 2.0)
         rejected = None
         while True:
-            intervals, _ = self._invert(progress)
+            intervals, _ = self._invert()
             scan = self._scan
             if not intervals:
                 return
@@ -332,6 +337,7 @@ class OneLawInversion:
             else:
                 break
             result = self._search(probe, side)
+            progress.advance()
             if self._under(end, result.null_distribution) > self._alpha:
                 self._laws[side] = result.null_distribution
             elif result.pvalue > self._alpha:  # only rounding can make the two disagree
@@ -348,10 +354,11 @@ class OneLawInversion:
 
     def run(self, progress: Progress) -> tuple[list[Interval], pd.DataFrame, list[MCResult]]:
         """The intervals, the p-value curve, and the tests on which the ends rest."""
+        progress.expect(_USUAL_SEARCHES)
         for side in () if self._is_pivotal else (1, -1):
             self._widen(side, progress)
             # An absolute value rejects both ends alike, so a search beyond one serves the other.
             if self._ranker.alternative == "absolute" and self.results:
                 break
-        intervals, inversion = self._invert(progress)
+        intervals, inversion = self._invert()
         return intervals, inversion.curve(), self.results or [self._first]

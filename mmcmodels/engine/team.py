@@ -8,13 +8,16 @@ one to start. They then serve later calls too. Who does a task never changes its
 import contextlib
 import multiprocessing
 import os
+import sys
 import threading
 import time
+import types
 from collections.abc import Callable, Iterator, Sequence
 from multiprocessing import connection
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky import get_reusable_executor
 
 from mmcmodels.core.errors import warn
 from mmcmodels.engine.processes import Task, Worker, pack
@@ -32,6 +35,10 @@ LONG = 20.0  # one call of its default backend, which balances long tasks better
 _PAUSE = 1.0  # seconds without work, after which a run of calls is taken to have ended
 
 
+def _modules() -> dict[str, types.ModuleType]:
+    return {name: m for name, m in sys.modules.copy().items() if type(m) is types.ModuleType}
+
+
 class _Pool:
     """This process's workers. One batch of tasks uses them at a time."""
 
@@ -40,6 +47,15 @@ class _Pool:
         self.lock = threading.Lock()
         self._worked = 0.0
         self._last = 0.0
+        self._specs: dict[str, object] = {}
+
+    def forget_old_code(self) -> None:
+        """A worker keeps the modules that it has imported, so it must go if one is reloaded."""
+        specs = {name: vars(module).get("__spec__") for name, module in _modules().items()}
+        if any(specs.get(name, spec) is not spec for name, spec in self._specs.items()):
+            end_workers()
+            get_reusable_executor().shutdown()
+        self._specs = specs
 
     def note(self, seconds: float) -> None:
         """A confidence set is a run of short tests, which together repay the workers."""
@@ -116,6 +132,8 @@ class Team:
                 take(task())
             return
         try:
+            if not self.paces:
+                pool.forget_old_code()
             with interruptible():
                 _Batch(self, pool, kind, tasks, residents).run(take)
         finally:

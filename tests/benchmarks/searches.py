@@ -9,8 +9,10 @@ from scipy import signal
 import mmcmodels as mmc
 from mmcmodels.base.arguments import KEYWORDS
 from mmcmodels.engine.search.strategies import default_budget
+from tests import user_models
 from tests.benchmarks import problems, searches_ma
 from tests.benchmarks.measure import duration, print_table
+from tests.validation.scenarios import SCENARIOS
 
 SEEDS = 100
 SEARCHES = ("auto", "grid", "annealing", "evolution")
@@ -104,6 +106,22 @@ def _sign_flips(seed, columns):
     return res, "x1 = 0", dict.fromkeys(res.params.index.drop("x1"), 0.0)
 
 
+def _users_model(seed):
+    """It has no estimate_batch, so its search is capped."""
+    return user_models.fitted(user_models.Logit, seed), "x3 = 0", user_models.TRUE_POINT
+
+
+def _of_scenario(start):
+    [scenario] = [s for s in SCENARIOS if s.name.startswith(start)]
+
+    def make(seed):
+        case = seed % len(scenario.nuisances)
+        res, hypothesis, _ = scenario.generate(np.random.default_rng(seed), 0, case)
+        return res, hypothesis, scenario.truth(scenario.nuisances[case])
+
+    return make
+
+
 LONGER = 5  # times the default budget
 NSIM = 199
 LARGER = {  # a sample, and how many of them
@@ -115,6 +133,9 @@ LARGER = {  # a sample, and how many of them
     "SURE, five equations": (lambda seed: _system(seed, 5), 6),
     "Sign flips, n = 100": (lambda seed: _sign_flips(seed, 6), 20),
     "Sign flips, more regressors": (lambda seed: _sign_flips(seed, 14), 20),
+    "A user's logit, capped": (_users_model, 4),
+    "Probit, n = 20": (_of_scenario("Probit"), 6),
+    "VAR(2), three series": (_of_scenario("VAR(2)"), 3),
 }
 LARGER_HEADER = [
     "Problem",

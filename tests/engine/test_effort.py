@@ -131,6 +131,7 @@ def test_one_awkward_sample_does_not_fail_its_batch():
     ("spoil", "message"),
     [
         (lambda params, cov: (params - params.mean(axis=0) / 2, cov), "statistics differ"),
+        (lambda params, cov: (params + np.eye(4)[0], cov), "other estimates differ"),
         (lambda params, cov: (params.T, cov), "shape"),
     ],
 )
@@ -141,6 +142,15 @@ def test_a_wrong_batch_is_refused(spoil, message):
 
     with pytest.raises(mmc.MMCError, match=message):
         fitted(Wrong, 0).mc_test("x3 = 0", nsim=19)
+
+
+def test_a_batch_that_works_only_one_at_a_time_warns():
+    class Slow(Logit):
+        def estimate_batch(self, samples):
+            return mmc.Estimate(*self._newton(samples.reshape(1, self.nobs)))
+
+    with pytest.warns(mmc.MMCWarning, match="fails on several"):
+        fitted(Slow, 0).mc_test("x3 = 0", nsim=19)
 
 
 def test_a_subclass_with_another_estimate_leaves_the_batch_behind():

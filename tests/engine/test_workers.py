@@ -1,7 +1,9 @@
 """Workers give the caller's numbers, start only when they pay, and end with it. And the bar."""
 
 import collections
+import colorsys
 import contextlib
+import importlib
 import io
 import os
 import signal
@@ -143,6 +145,14 @@ def test_a_bug_in_the_statistic_is_raised(traffic):
     with pytest.raises(KeyError, match="oops"):
         plain(lambda x: {}["oops"] if x[0] < 0.01 else x.sum(), n_jobs=2)
     assert plain(n_jobs=2).pvalue == plain().pvalue
+
+
+def test_reloading_a_module_ends_the_workers_that_may_have_the_old_one(traffic):
+    plain(n_jobs=2)
+    [worker] = team._pool().workers
+    importlib.reload(colorsys)
+    plain(n_jobs=2)
+    assert worker.is_lost
 
 
 def test_work_that_cannot_be_pickled_is_done_here(traffic):

@@ -99,9 +99,8 @@ def _hidden_zeros(forms: QuadraticForms, alternative: str) -> int:
     if alternative == ("absolute" if forms.numerator.ndim == 2 else "greater"):
         return 0  # these forms are not negative there
     bottom = forms.denominator
-    with np.errstate(all="ignore"):
-        scaled = bottom / np.einsum("nii->n", bottom)[:, None, None] * bottom.shape[-1]
-        return int(np.count_nonzero(np.linalg.det(scaled) < 1e-13))
+    values = np.linalg.eigvalsh(np.nan_to_num(bottom, posinf=0, neginf=0))
+    return int(np.count_nonzero(values[:, 0] <= 1e-13 * values[:, -1]))
 
 
 @functools.cache
@@ -225,6 +224,8 @@ class CertifiedSearch:
         if self.objective.dim == 1:
             self._unresolved = max(self._sweep(low, high - low) for low, high in self._patches)
             return
+        progress = self.objective.progress
+        progress.expect(self.objective.evaluations + budget)
         while self._heap and -self._heap[0][0] > self._to_beat:
             is_decided = self.objective.is_settled or self.objective.best.pvalue > enough
             if self.boxes >= budget or is_decided:
@@ -233,8 +234,10 @@ class CertifiedSearch:
             if box.half.max() < _NARROWEST:
                 self._unresolved = max(self._unresolved, box.bound)
             else:
+                before = self.boxes
                 for part in self._split(box):
                     self._push(part)
+                progress.advance(self.boxes - before)
 
     def _push(self, box: _Box) -> None:
         heapq.heappush(self._heap, (-box.bound, -box.at_centre, next(self._serial), box))

@@ -69,7 +69,10 @@ def _general(objective: Objective, search: Search, max_evals: int | None) -> Out
         with contextlib.suppress(SearchOver):
             search_on(objective, rng)
     name = "your own" if callable(search) else search
-    return Outcome(_pivotal_bound(objective), f"{name}, {objective.evaluations} evaluations")
+    method = f"{name}, {objective.evaluations} evaluations"
+    if objective.spent + 1 > objective.allowance:
+        method += "; cut short to spare refits, unless you pass max_evals"
+    return Outcome(_pivotal_bound(objective), method)
 
 
 def maximize(objective: Objective, search: Search, max_evals: int | None) -> Outcome:

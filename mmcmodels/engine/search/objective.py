@@ -71,7 +71,7 @@ class Objective:
         self.spent = 0.0
         self.searches_on = False
         self.stop_above = np.inf if stop_above is None else stop_above
-        self._progress = progress
+        self.progress = progress
         self._trace: list[Array] = []
         self._stages: list[Array] = []
         unit = np.full(self.dim, 0.5) if estimate is None else space.to_unit(estimate)
@@ -98,7 +98,7 @@ class Objective:
         """Set the most evaluations that there may be, counting those made."""
         self.budget = budget
         if np.isfinite(budget):
-            self._progress.expect(int(budget))
+            self.progress.expect(int(budget))
 
     def allows(self, unit: Array) -> bool:
         return not self.space.constraints or self.space.satisfies(self.space.from_unit(unit))
@@ -128,7 +128,7 @@ class Objective:
     def _charge(self, cost: float) -> None:
         self.evaluations += 1
         self.spent += cost
-        self._progress.advance()
+        self.progress.advance()
 
     def _note(self, point: Array, ranking: Ranking) -> None:
         self._charge(1.0)

@@ -4,6 +4,8 @@ The count has many small peaks close together. Fresh starts seldom beat the best
 climbs from points scattered around it often do.
 """
 
+import dataclasses
+
 import numpy as np
 
 from mmcmodels.engine.search.climb import Chart, climb
@@ -16,7 +18,8 @@ _FEW_DIMS = 4
 
 def is_close_call(objective: Objective) -> bool:
     """Whether the p-value lies under a usual level by no more than a search may fall short."""
-    share = 0.9 if objective.dim <= _FEW_DIMS else 0.7
+    is_thorough = objective.dim <= _FEW_DIMS and np.isinf(objective.allowance)
+    share = 0.9 if is_thorough else 0.7
     one_count = 1 / objective.ranker.ranks[0]
     score = objective.best.score
     return any(
@@ -51,6 +54,10 @@ def search_on(objective: Objective, rng: np.random.Generator) -> None:
     patience = last_gain = objective.evaluations
     objective.limit(3 * patience)
     chart = _chart(objective)
+    if np.isfinite(objective.allowance):  # the statistic may move in steps
+        objective.allowance *= 3
+        chart = dataclasses.replace(chart, probe=max(chart.probe, 0.05))
+        patience *= 2
     while is_close_call(objective) and objective.evaluations < last_gain + patience:
         before = objective.best
         hop(objective, chart, rng)

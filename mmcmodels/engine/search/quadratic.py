@@ -12,7 +12,7 @@ from mmcmodels.engine.seeds import Stream, generator
 from mmcmodels.engine.spaces import Space
 
 _FEW = 2  # parameters: with no more, the proof takes less time than a climb
-_SURELY_FINISHES = 4  # parameters: with more, the proof's size is estimated before it is begun
+_SURELY_FINISHES = 3  # parameters: with more, the proof's size is estimated before it is begun
 _MOST_POINTS = 15_000
 
 
