@@ -376,6 +376,12 @@ class ClassicalResults(Storable, StatsmodelsResults):
         """The model's mean for new data, which pass through the formula if there is one."""
         if exog is None:
             return self.fittedvalues
+        is_row_number = isinstance(exog, int | str) and exog != 1 and np.all(self.model.exog == 1)
+        if is_row_number or not isinstance(transform, bool | np.bool_):
+            raise MMCError(
+                "predict takes regressors, and not a start and an end. In a time series, use "
+                "get_prediction(start, end).predicted_mean."
+            )
         exog = as_pandas(exog)
         regressors = self.model.new_regressors(exog, transform)
         values = np.asarray(self.model.predict(self.params, regressors.to_numpy()))

@@ -53,7 +53,7 @@ def _constructor_keywords(model_class: type) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _spans_a_constant(exog: np.ndarray) -> bool:
+def spans_a_constant(exog: np.ndarray) -> bool:
     """As a column does that never changes, or a full set of dummies."""
     if (exog == exog[:1]).all(axis=0).any():
         return True
@@ -73,6 +73,8 @@ class DataModel(Storable, StatsmodelsModel):
     exog: np.ndarray
     _arguments: tuple[list[Any], dict[str, Any]]
     _formulas: Formulas = None
+    _held_fixed: tuple[str, ...] = ("exog",)  # the row data that replications do not redraw
+    _may_be_autoregression = True  # so that advice on lags can point to one
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         valid = _constructor_keywords(cls)
@@ -105,10 +107,11 @@ class DataModel(Storable, StatsmodelsModel):
         self._adopt(sample)
         check_rows(len(sample.index), self.rows_needed(), f"this {type(self).__name__}")
         self.check_sample()
-        if self.exogenous_regressors and tables["exog"].shape[1]:
+        held = pd.concat([t for k, t in tables.items() if k in self._held_fixed], axis=1)
+        if self.exogenous_regressors and held.shape[1]:
             # Rows that were dropped go back in, so that lags line up.
             rows = sample.positions if sample.time is not None else slice(None)
-            self._flag_endogenous(find_lag(tables["endog"].iloc[rows], tables["exog"].iloc[rows]))
+            self._flag_endogenous(find_lag(tables["endog"].iloc[rows], held.iloc[rows]))
 
     def _adopt(self, sample: Sample) -> None:
         self.sample = sample
@@ -124,7 +127,7 @@ class DataModel(Storable, StatsmodelsModel):
         self.endog = endog.to_numpy(copy=True)
         self.endog = self.endog[:, 0] if endog.shape[1] == 1 else self.endog
         self.exog = exog.to_numpy(copy=True)
-        self.k_constant = int(_spans_a_constant(self.exog))
+        self.k_constant = int(spans_a_constant(self.exog))
         self.extra = {
             k: t.to_numpy() for k, t in sample.tables.items() if k not in ("endog", "exog")
         }
@@ -133,15 +136,22 @@ class DataModel(Storable, StatsmodelsModel):
         """Without this, statsmodels takes the parameters to be the regressors'."""
         vars(self)["data"].param_names = names
 
+    def _called(self, column: str) -> str:
+        for role, table in self.sample.tables.items():
+            if role not in ("endog", "exog") and column in table:
+                return f"In the {role}, {column!r}"
+        return f"Regressor {column!r}"
+
     def _flag_endogenous(self, found: Finding | str | None, why: str | None = None) -> None:
         """Warn of the first regressor, found or named, that is not strictly exogenous."""
         if not found or self.endogenous_regressor:
             return
         finding = Finding(found) if isinstance(found, str) else found
         self.endogenous_regressor = finding.column
+        advice = f" {finding.advice}" if self._may_be_autoregression else ""
         self.notes.append(
-            f"Regressor {finding.column!r} is {why or finding.why}, so it is not strictly "
-            f"exogenous and no test is exact. {finding.advice}"
+            f"{self._called(finding.column)} is {why or finding.why}, so it is not strictly "
+            f"exogenous and no test is exact.{advice}"
         )
         warn(self.notes[-1])
 

@@ -39,7 +39,7 @@ def without_overrides(model: BasicModel) -> BasicModel:
 
 
 class OwnLaw(ErrorLaw):
-    """The errors of a built-in model, as a subclass's ``draw`` gives them."""
+    """A model's errors, as a subclass's ``draw`` gives them."""
 
     is_normal = False
 
@@ -75,10 +75,11 @@ def telling_noise(shape: tuple[int, ...]) -> Array:
 
 
 def own_law(model: BasicModel) -> OwnLaw | None:
-    """The law of the errors, if a subclass of a built-in model draws them itself."""
+    """The law of the errors, if a subclass draws them itself though they have a known shape."""
     owners = [kind for kind in type(model).__mro__ if "simulate" in vars(kind)]
     is_built_in = len(list(filter(_is_library, owners))) > 1  # Model's own only raises
-    return OwnLaw(model) if is_built_in and _draws_other_noise(model) else None
+    has_errors = is_built_in or model.noise_shape is not None
+    return OwnLaw(model) if has_errors and _draws_other_noise(model) else None
 
 
 def _differs_at(model: BasicModel, params: pd.Series) -> bool:

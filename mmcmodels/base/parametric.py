@@ -145,9 +145,10 @@ class ParametricExperiment(BuiltInExperiment):
         self.default_nuisance = "two-stage"
         shrinkage = self._shuffle.unchanged.nbytes / self.model.endog.nbytes
         self._batch_bytes = int(self._batch_bytes * shrinkage) + 1
-        draws = self.draw(checking_rng(), 3)
+        draws = np.vstack([self._shuffle.telling(), self.draw(checking_rng(), 3)])
+        endog = self.model.endog  # taken off, so that a high level hides no change
         moves = list(self._moves(self._free))[:2]
-        return cancelling(lambda theta: self._samples(theta, draws), moves, self._free)
+        return cancelling(lambda theta: self._samples(theta, draws) - endog, moves, self._free)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         if self.noise_shape or self._shuffle is not None:

@@ -19,11 +19,15 @@ from mmcmodels.core.types import Array, Rows
 Kind = TypeVar("Kind", bound=BasicModel)
 
 
-def _given(model: BasicModel) -> tuple[str, Any]:
-    """The constructor's argument that holds the outcome, with its name."""
-    arguments = model._state()["kwargs"]
-    name = "endog" if "endog" in arguments else next(iter(arguments))
-    return name, arguments[name]
+def _given(model: BasicModel) -> tuple[str | None, Any]:
+    """The constructor's argument that holds the outcome, with its name unless it is in *args."""
+    state = model._state()
+    arguments = state["kwargs"]
+    if "endog" in arguments:
+        return "endog", arguments["endog"]
+    if state["args"]:
+        return None, state["args"][0]
+    return next(iter(arguments.items()))
 
 
 def _constructed(model: BasicModel, values: Array) -> BasicModel:
@@ -34,8 +38,12 @@ def _constructed(model: BasicModel, values: Array) -> BasicModel:
     elif isinstance(given, pd.DataFrame):
         replaced = pd.DataFrame(values, given.index, given.columns)
     state = model._state()
+    if name is None:
+        state["args"] = [replaced, *state["args"][1:]]
+    else:
+        state["kwargs"] = state["kwargs"] | {name: replaced}
     with quietly():
-        return type(model)._restore(state | {"kwargs": state["kwargs"] | {name: replaced}})
+        return type(model)._restore(state)
 
 
 def _of_this_sample(model: BasicModel, endog: Array) -> BasicModel | None:

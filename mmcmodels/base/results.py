@@ -1,5 +1,6 @@
 """Fitted results: their small-sample tests, confidence sets and summary."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Collection, Iterable, Mapping
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base import overrides
 from mmcmodels.base.arguments import KEYWORDS, Arguments, OwnStatistic
 from mmcmodels.base.by_equation import let_measures_be_numbers
 from mmcmodels.base.classical import ClassicalResults
@@ -302,6 +304,9 @@ class Results(Printable, ClassicalResults):
                 findings.test = self._test_of_zero(method, name, options)
         except NotAvailableError as error:
             findings.reason = f"{name}: {error}"
+        if test and 0 in (low, high) and overrides.overridden(self.model, "param_limits"):
+            with contextlib.suppress(NotAvailableError):  # a variance cannot be zero
+                findings.test = self._test_of_zero(method, name, options)
         return findings
 
     def _usual_rows(self) -> list[str]:

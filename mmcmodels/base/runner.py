@@ -54,8 +54,11 @@ def _can_simulate(request: Request) -> bool:
             params = model.null_estimate(request)[0]
             params.update(request.restriction.fixed)
             samples = np.asarray(model.simulate(params, model.draw(checking_rng(), 20)))
-    except NUMERICAL_FAILURES:
-        return False
+    except NUMERICAL_FAILURES as error:
+        raise NotAvailableError(
+            f"The hypothesis {request.restriction} is on the edge of a range, and "
+            f"{type(model).__name__} cannot be simulated there: {error}"
+        ) from error
     return bool(np.isfinite(samples).all() and np.ptp(samples, axis=0).any())
 
 
@@ -158,9 +161,26 @@ class Runner:
             return experiment
         return with_errors(experiment, request.errors, lambda: request.results.innovations)
 
+    def _shuffled(self) -> Experiment:
+        """A subclass's own `experiment` is used, if it can be, and never passed over in silence."""
+        model = self.model
+        request = self.request
+        hooks = overrides.overridden(model, "experiment", "shuffled_experiment")
+        if hooks != ["experiment"] or isinstance(request.statistic, Statistic):
+            return model.shuffled_experiment(request)
+        own = model.experiment(request)
+        if getattr(own, "_shuffle", None) is not None:
+            return own
+        if isinstance(own, BuiltInExperiment):
+            return model.shuffled_experiment(request)
+        raise NotAvailableError(
+            f"{type(model).__name__}.experiment describes a test for a known law. For "
+            f"errors={request.errors.label!r}, define shuffled_experiment; or pass errors='normal'."
+        )
+
     def experiment(self) -> Experiment:
         if not self.request.errors.is_known:
-            return self._adapted(self.model.shuffled_experiment(self.request))
+            return self._adapted(self._shuffled())
         if isinstance(self.request.statistic, Statistic):
             return self._adapted(self.model.custom_experiment(self.request))
         return self._adapted(self.model.experiment(self.request))

@@ -27,7 +27,12 @@ from mmcmodels.report.table import GROUPED_ROWS, Table
 
 Info: TypeAlias = Mapping[str, Callable[[Any], object]]  # each function knows its kind of fit
 
-_MEASURES = {"R-squared": "rsquared", "R-squared Adj.": "rsquared_adj"}
+_MEASURES = {
+    "R-squared": "rsquared",
+    "R-squared Adj.": "rsquared_adj",
+    "Pseudo R-squared": "prsquared",
+}
+_COVARIANCE_DETAILS = ("Covariance Type", "Clusters")
 _TESTS = {
     "mc": "Monte Carlo tests",
     "mmc": "maximized Monte Carlo tests",
@@ -123,6 +128,7 @@ def _remarks(findings: Mapping[str, Findings], rows: list[str], layout: Layout) 
     results = results_in(findings)
     assumptions = dict.fromkeys(words for result in results for words in result.assumptions)
     remarks = [f"Assumed: {'; '.join(assumptions)}."] if assumptions else []
+    remarks += [note for found in findings.values() if found.test for note in found.test.notes]
     level = min(STAR_LEVELS) if layout.stars else layout.alpha
     for result in results:
         if isinstance(result, MCResult):
@@ -177,6 +183,8 @@ def _foot(
         has_dummies = any(_is_effect(name, variable) for name in fit.params.index)
         facts[f"{variable} FE"] = "Yes" if has_dummies else "No"
     facts["Observations"] = fit.nobs
+    for label in _COVARIANCE_DETAILS:
+        facts[label] = fit.estimate.details.get(label)
     for label, name in _MEASURES.items() if include_r2 else ():
         facts[label] = float(getattr(fit, name, math.nan))
     for label, function in info.items():
@@ -226,7 +234,7 @@ def summary_col(
     params : str or list of str, optional
         The rows that get that test. By default, those that get it in each fit's ``summary``.
     show : {"se", "pvalue", "set"} or a list of them
-        What stands below each estimate. Standard errors are always classical.
+        What stands below each estimate. Standard errors are always the fit's own.
     alpha : float
         The level of the sets.
     stars : bool

@@ -70,12 +70,15 @@ class Directional(BuiltInExperiment):
         Of the nuisance parameters' estimate, for a consistent set.
     statistic_moves : bool
         Whether the data's statistic depends on the nuisance point.
+    hints : tuple of points
+        Where the p-value may have a peak too narrow for a search to find.
     """
 
     exact_because = "at the true point, rearranging the errors leaves their law unchanged"
     space: Outward | None
     cov: Array
     statistic_moves = False
+    hints: tuple[Point, ...] = ()
 
     def at_vector(self, vector: Array, noise: Array) -> tuple[Array, Array]:
         """Each replication's statistic and fit statistic."""

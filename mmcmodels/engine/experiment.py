@@ -162,6 +162,7 @@ class Experiment:
     block_bytes: int = 2**19
     _is_costly: bool = False  # each replication is a fit of its own, so a search must spare them
     _refits: bool = False  # a likelihood ratio whose replications are fitted by iteration
+    _zero_is_no_evidence: bool = False  # no tie-breaker may then reject a statistic of zero
     _is_rugged: bool = False  # the p-value has many hills, so a search must be longer
 
     def prepare(self, noise: Any) -> Any:

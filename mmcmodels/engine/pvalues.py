@@ -190,7 +190,9 @@ class Ranker:
     def _margins(self, observed: float, simulated: Array, alternative: str) -> Array:
         margins = tails(simulated, alternative) - tails(np.array([observed]), alternative)
         tolerance = self.rounding * max(abs(observed), _typical_size(simulated))
-        np.copyto(margins, self._tied[: len(margins)], where=abs(margins) <= tolerance)
+        is_blameless = observed == 0 and self.experiment._zero_is_no_evidence
+        tied = _HAIR if is_blameless else self._tied[: len(margins)]
+        np.copyto(margins, tied, where=abs(margins) <= tolerance)
         failed = ~np.isfinite(simulated)
         if failed.any():  # counting a failure as extreme keeps the level
             margins[:, failed] = abs(margins[:, ~failed]).max(initial=_HAIR)

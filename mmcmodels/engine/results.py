@@ -163,7 +163,9 @@ class MCResult(TestResult):
         everyone = tails(np.append(self.null_distribution, self.statistic), self.alternative)
         ties = int(np.isclose(everyone, everyone.max(axis=1, keepdims=True)).sum(axis=1).min())
         if self._has_two_stages:
-            return min(ties / fit_ranks(self.nsim), 1.0)
+            sides = 2 if self.alternative == "two-sided" else 1
+            for_fit = fit_ranks(self.nsim)
+            return min(max(1 / for_fit, sides * ties / (self.nsim + 1 - for_fit)), 1.0)
         return float(pvalue_of(ties - 1, self.nsim, self.alternative))
 
     def _limits_of_nsim(self, alpha: float) -> list[str]:
@@ -376,9 +378,11 @@ class MMCResult(MCResult):
     ) -> "Figure":
         """Draw the p-value over the nuisance space, and return the figure.
 
-        With ``kind="null"``, or no nuisance parameter, draw the null distribution at the maximum.
+        With ``kind="null"``, or too few points, draw the null distribution at the maximum.
         A two-stage test marks the points that the data rule out.
         """
-        if check_choice("kind", kind, ("pvalue", "null")) == "null" or len(self.visited) < 2:
+        # A climb by gradients counts only its few best points in full.
+        is_bare = len(self.visited) < (12 if self.search.startswith("ascent") else 2)
+        if check_choice("kind", kind, ("pvalue", "null")) == "null" or is_bare:
             return super().plot(ax)
         return search_plots.pvalue_surface(ax, self.trace, self._maximum_in_trace, self._heading)

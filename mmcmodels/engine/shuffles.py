@@ -47,6 +47,10 @@ class Shuffle:
     def all_but_unchanged(self) -> Array:
         raise NotImplementedError
 
+    def telling(self) -> Array:
+        """A few rearrangements. What these leave in place, all do."""
+        raise NotImplementedError
+
     def apply(self, noise: Array, rows: Array) -> Array:
         """From shape (..., rows) to (replications, ..., rows)."""
         raise NotImplementedError
@@ -83,6 +87,9 @@ class SignFlips(Shuffle):
     def all_but_unchanged(self) -> Array:
         bits = np.arange(1, 2**self.count)[:, None] >> np.arange(self.count) & 1
         return (1 - 2 * bits).astype(np.int8)
+
+    def telling(self) -> Array:
+        return -self.unchanged
 
     def _signs(self, noise: Array, dimensions: int) -> Array:
         signs = noise if self._is_rowwise else noise[:, self.units]
@@ -127,6 +134,9 @@ class Permutations(Shuffle):
 
     def all_but_unchanged(self) -> Array:
         return np.array(list(itertools.permutations(range(self.count)))[1:], np.int32)
+
+    def telling(self) -> Array:
+        return np.roll(self.unchanged, 1)
 
     def _sources(self, noise: Array) -> Array:
         """The row from which each row is taken."""

@@ -211,7 +211,7 @@ class IntersectionResult(InducedResult):
 
     def _details(self) -> dict[str, Any]:
         estimate = ", ".join(map(number, np.atleast_1d(self.estimate).tolist()))
-        return {**super()._details(), "Split-sample estimate": estimate}
+        return {**super()._details(), "Least rejected estimate": estimate}
 
     def plot(self, ax: "Axes | None" = None, alpha: float = 0.05) -> "Figure":
         """Draw the sets of a level-`alpha` test, in up to two dimensions; return the figure."""

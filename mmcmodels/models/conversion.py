@@ -23,8 +23,8 @@ def _groups_of(fit: linear_model.RegressionResultsWrapper) -> pd.Series | np.nda
     """Labelled by row, so that they follow the rows into a formula's data."""
     if fit.cov_type.lower() != "cluster":
         return None
-    if not fit.cov_kwds.get("use_correction", True):
-        raise MMCError("Our clustered covariance has the usual correction: fit with it.")
+    if not (fit.cov_kwds.get("use_correction", True) and fit.cov_kwds.get("adjust_df", True)):
+        raise MMCError("Our clustered covariance has the usual corrections: fit with them.")
     groups = np.asarray(fit.cov_kwds["groups"])
     if groups.size != len(fit.model.endog):
         return groups  # refused as two-way clustering
@@ -42,6 +42,8 @@ def _from_ols(fit: linear_model.RegressionResultsWrapper) -> Results:
             "cov_type='cluster'."
         )
     model = OLS._of_least_squares(fit, _groups_of(fit) if kind == "cluster" else None)
+    if model.k_constant != fit.model.k_constant:
+        raise MMCError("This fit's hasconst is at odds with its regressors. Fit without it.")
     if kind == "nonrobust" and fit.use_t:
         return model.fit()
     return model.fit(cov_type=kind, use_t=bool(fit.use_t))

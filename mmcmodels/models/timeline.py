@@ -156,12 +156,12 @@ class Timeline:
         names = [] if self._time is None else [self._time.name]
         return Placed.of(frame, self._time, self._formula.time_names if self._formula else names)
 
-    def _in_time_order(self, given: Rows, rows: int, what: str, ahead: bool) -> pd.DataFrame:
-        """The regressors for the sample's periods or, if `ahead`, for those after it."""
-        model = self._model
-        sample = model.sample
+    def _in_time_order(
+        self, given: Rows, names: list[str], rows: int, what: str, ahead: bool
+    ) -> pd.DataFrame:
+        """These regressors for the sample's periods or, if `ahead`, for those after it."""
         formula = self._formula
-        table = regressors_from(given, formula, model.exog_names)
+        table = regressors_from(given, formula, names)
         if not hasattr(given, "keys"):
             return table
         frame = table if formula is None else as_rows(given, formula.variables)
@@ -171,26 +171,53 @@ class Timeline:
             return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
         if not ahead:
             return table
-        later = after_shared_rows(table, sample.tables["exog"])
+        later = after_shared_rows(table, self._model.sample.tables["exog"][names])
         if later is not None and (len(later) >= rows or len(table) > rows):
             return later
         if formula is None:
             return table
-        return formula.regressors(given, continues=True)[model.exog_names]
+        return formula.regressors(given, continues=True)[names]
+
+    def _powers_of_time(self, given: Rows | None, rows: int) -> dict[str, int]:
+        """The constant and trends 1, 2, ..., n among the regressors, unless they are given."""
+        time = np.arange(1.0, len(self._model.exog) + 1)
+        highest = 3 if self._formula is None else 0
+        powers = {
+            name: power
+            for name, column in zip(self._model.exog_names, self._model.exog.T, strict=True)
+            for power in range(highest + 1)
+            if np.array_equal(column, time**power)
+        }
+        if given is None:
+            return powers
+        if self._formula is not None:
+            return {}
+        names = set(self._model.exog_names)
+        if isinstance(given, pd.DataFrame) and names & set(given.columns):
+            return {} if set(powers) & set(given.columns) else powers
+        # Without names, only the number of values can tell.
+        others = len(names) - len(powers)
+        is_array = isinstance(given, np.ndarray | pd.Series | list)
+        return powers if is_array and np.asarray(given).size == rows * others else {}
 
     def _regressors(self, given: Rows | None, rows: int, what: str, *, ahead: bool) -> Array:
-        model = self._model
-        names = model.exog_names
-        if not names or not rows:
-            return np.empty((rows, len(names)))
-        values = np.empty((0, 0))
-        if given is not None:
-            values = self._in_time_order(as_pandas(given), rows, what, ahead).to_numpy()
-        elif (model.exog == 1).all():
-            return np.ones((rows, 1))
-        if len(values) < rows or not np.isfinite(values[:rows]).all():
-            raise MMCError(f"{what} must give {listing(names)} for {rows} periods, none missing.")
-        return values[:rows]
+        every = self._model.exog_names
+        if not every or not rows:
+            return np.empty((rows, len(every)))
+        given = as_pandas(given)
+        powers = self._powers_of_time(given, rows) if ahead else {}
+        time = self.known + np.arange(1.0, rows + 1)
+        columns = {name: time**power for name, power in powers.items()}
+        if names := [name for name in every if name not in powers]:
+            values = np.empty((0, 0))
+            if given is not None:
+                values = self._in_time_order(given, names, rows, what, ahead).to_numpy()
+            if len(values) < rows or not np.isfinite(values[:rows]).all():
+                raise MMCError(
+                    f"{what} must give {listing(names)} for {rows} periods, none missing."
+                )
+            columns |= dict(zip(names, values[:rows].T, strict=True))
+        return np.column_stack([columns[name] for name in every])
 
     def regressors_within(self, given: Rows | None) -> Array:
         """For the sample's rows: the model's own, unless others are given."""
@@ -199,5 +226,5 @@ class Timeline:
         return self._regressors(given, self.known, "exog", ahead=False)
 
     def regressors_after(self, given: Rows | None, window: Window, what: str = "exog") -> Array:
-        """For the rows from the sample's end to the window's. A lone constant need not be given."""
+        """For the rows from the sample's end to the window's. A constant need not be given."""
         return self._regressors(given, max(window.last + 1 - self.known, 0), what, ahead=True)

@@ -54,7 +54,7 @@ class Layout:
         kind = "classical" if method is None else _KINDS[method]
         sets = "intervals" if method is None else "sets"
         words = {
-            "se": "classical standard errors in parentheses",
+            "se": "standard errors in parentheses",
             "pvalue": f"{kind} p-values for zero in brackets",
             "set": f"{kind} {100 * (1 - self.alpha):g}% confidence {sets}",
         }

@@ -35,6 +35,9 @@ def pvalue_surface(ax: "Axes | None", trace: pd.DataFrame, best: Point, title: s
 
 
 def _along_line(ax: "Axes", trace: pd.DataFrame, best: Point, name: str, title: str) -> "Figure":
+    if "ruled_out" in trace and trace[name][~trace.ruled_out].nunique() > 1:
+        low, high = trace[name][~trace.ruled_out].agg(["min", "max"])
+        trace = trace[trace[name].between(2 * low - high, 2 * high - low)]
     line = trace.sort_values(name)
     top = trace.pvalue.max()
     ax.plot(line[name], line.pvalue, ".-", markersize=3, label="points evaluated")

@@ -45,7 +45,7 @@ class ConfidenceSet(Printable, Storable):
         The point estimate. For an induced set, the value with the largest p-value: the
         Hodges-Lehmann split-sample estimate. For persistence, the median-unbiased one.
     estimator : str
-        The kind of `estimate`, if it is neither the fit's nor the split-sample one.
+        The kind of `estimate`, if it is neither the fit's nor the least rejected one.
     notes : tuple of str
     curve : DataFrame
         The values tested and their p-values. Inside an MMC set these are lower bounds, since a
@@ -91,7 +91,7 @@ class ConfidenceSet(Printable, Storable):
 
     def summary(self) -> Summary:
         """The set, and whether and when its coverage is exact."""
-        estimator = self.estimator or ("split-sample" if self.method == "induced" else "")
+        estimator = self.estimator or ("least rejected" if self.method == "induced" else "")
         findings = {
             "Confidence set": describe_intervals(self.intervals),
             f"{estimator} estimate".strip().capitalize(): self.estimate,

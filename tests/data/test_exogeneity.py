@@ -65,6 +65,8 @@ def test_every_model_warns_and_claims_less(case, name, words):
     if case.model.__name__ == "Poisson":
         data = data.assign(y=np.round(10 * data.y + 100), x=np.round(10 * data.x + 100))
         words = "not strictly exogenous"
+    if issubclass(case.model, mmc.Logit):  # no other model is advised for a binary outcome
+        words = words.partition(".*")[0]
     with pytest.warns(mmc.MMCWarning, match=words):
         res = case.fit(data)
     test = res.mmc_test(case.hypothesis(), nsim=19, max_evals=3, rng=0)

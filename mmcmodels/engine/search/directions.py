@@ -172,6 +172,10 @@ def search_directions(objective: Objective, max_evals: int | None) -> tuple[floa
     assert isinstance(experiment, Directional) and experiment._shuffle is not None
     if objective.is_settled:
         return 1.0, "the estimate alone"
+    for hint in experiment.hints:
+        objective.at_point(np.array([hint[name] for name in objective.space.names]))
+        if objective.is_settled:
+            return 1.0, "the estimates alone"
     rng = generator(ranker.draws.seed, Stream.SEARCH)
     dim = objective.dim
     forms = _collect_forms(objective, experiment)

@@ -302,3 +302,38 @@ class SpecificationPart(Bootstrap):
     def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
         bootstrap = functools.partial(self._projected, self.kernel, self.values, self.loadings)
         return float(sum_squares(self.process)), bootstrap
+
+
+class FewValuesPart(Bootstrap):
+    """For a variable with too few values to survive that projection.
+
+    Each replication is refitted, to first order, under the fit's own kernel.
+    """
+
+    statistic_name = "n times the criterion"
+
+    def __init__(
+        self, null: NullFit, bootstrap: object, kernel: Kernel, moment: int, column: Array
+    ) -> None:
+        super().__init__(null, bootstrap, at_estimate_only=True)
+        self.kernel = kernel
+        self.block_bytes = 2**17
+        self._index = moment
+        self.values = self.moment.values(null.minimum.theta)
+        slopes = self.moment.slopes(null.minimum.theta)
+        tangent = self.criterion.kernel.tangent(self.values, slopes)
+        directions = self.criterion.directions(tangent.slopes)
+        self._loadings = tangent.loadings(directions.T).reshape(-1, self.values.size)
+        steps = np.linalg.lstsq(tangent.slopes, directions, rcond=None)[0]
+        self._effects = steps.T @ slopes[:, moment]
+        # If each value has a coefficient of its own, as a dummy has, there is nothing to test.
+        levels = (np.unique(column)[:, None] == column).astype(float)
+        self.is_informative = abs(residuals(levels, span(slopes[:, moment].T))).max() > 1e-6
+
+    def _of(self, marks: Array) -> Array:
+        explained = np.dot(marks.reshape(len(marks), -1), self._loadings.T) @ self._effects
+        return self.kernel.squares((marks[:, self._index] - explained)[:, None])
+
+    def _setup(self, theta: Array) -> tuple[float, Callable[[Array], Array]]:
+        observed = float(self._of(self.values[None])[0])
+        return observed, lambda noise: self._of(self.marks(self.values, noise))

@@ -369,7 +369,9 @@ class CMR(Model):
         request.require_two_sided()
         null = self._null_fit(request)
         bootstrap = experiments.bootstrap_in(request.options)
-        part: experiments.RestrictionPart | experiments.SpecificationPart
+        part: (
+            experiments.RestrictionPart | experiments.SpecificationPart | experiments.FewValuesPart
+        )
         parts = {}
         for name, column in zip(self.given_names, self.conditions.T, strict=True):
             kernel = _KERNELS[self.kernel](column[:, None])
@@ -378,6 +380,8 @@ class CMR(Model):
                     part = experiments.RestrictionPart(null, bootstrap, kernel, j)
                 else:
                     part = experiments.SpecificationPart(null, bootstrap, kernel, j)
+                    if not part.is_informative:
+                        part = experiments.FewValuesPart(null, bootstrap, kernel, j, column)
                 if part.is_informative:
                     label = name if self.n_moments == 1 else f"{name}, moment {j + 1}"
                     parts[label] = part

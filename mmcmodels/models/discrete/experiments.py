@@ -68,6 +68,8 @@ class DiscreteExperiment(TwoStageExperiment):
 class Coefficients(DiscreteExperiment):
     """A classical statistic or, for one restriction against a stated alternative, its root."""
 
+    _zero_is_no_evidence = True  # as under separation, where most replications have it too
+
     def __init__(self, request: Request, kind: Kind, statistics: Statistics) -> None:
         self.kind = kind
         self.signed = statistics.count == 1 and request.alternative is not None

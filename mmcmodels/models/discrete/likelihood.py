@@ -142,7 +142,8 @@ class Likelihood:
         """For one sample at its peak: the directions, one a column, in which the coefficients have
         no finite estimate, and the number of rows that are predicted perfectly."""
         weights = self.family.terms(y[None], self.index(coefs[:, None])).weights[0]
-        is_certain = weights < _CERTAIN
+        # With huge counts the steps stop sooner.
+        is_certain = weights < _CERTAIN + 1e-14 * len(coefs) * weights.sum()
         if not is_certain.any():
             return np.empty((len(coefs), 0)), 0
         informative = self.basis[~is_certain] / self.scale

@@ -57,6 +57,9 @@ class DiscreteModel(Model):
     row_arguments: ClassVar[tuple[str, ...]] = ("offset",)
     family: ClassVar[families.Family]
 
+    _held_fixed = ("exog", "offset", "exposure")
+    _may_be_autoregression = False
+
     def __init__(
         self,
         endog: Rows,

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from scipy import special
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.discrete import discrete_model
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
@@ -183,19 +184,42 @@ class DiscreteResults(Results):
         count: bool = False,
     ) -> DiscreteMargins:
         """Marginal effects with large-sample standard errors, computed by statsmodels."""
+        try:
+            return self._peer().get_margeff(at, method, atexog, dummy, count)
+        except NotAvailableError:
+            raise
+        except (ValueError, NotImplementedError) as error:
+            raise MMCError(f"get_margeff: {error}") from error
+
+    @strict
+    def get_prediction(
+        self,
+        exog: Rows | None = None,
+        transform: bool = True,
+        *,
+        offset: Rows | float | None = None,
+        exposure: Rows | float | None = None,
+        which: Literal["mean", "linear"] = "mean",
+    ) -> object:
+        """`predict` with large-sample intervals, as statsmodels' object with ``summary_frame``."""
+        index = self.predict(exog, transform, offset=offset, exposure=exposure, which="linear")
+        rows = self.model.exog
+        if exog is not None:
+            rows = self.model.new_regressors(as_pandas(exog), transform).to_numpy()
+        shift = np.asarray(index) - rows @ self.params.to_numpy()
+        which = check_choice("which", which, ("mean", "linear"))
+        return self._peer().get_prediction(rows, False, which, offset=shift)
+
+    def _peer(self) -> LikelihoodModelResults:
         if not self.converged:
-            raise NotAvailableError("Under separation there are no estimates to take effects from.")
+            raise NotAvailableError("Under separation there are no estimates to work from.")
         model = self.model
         tables = model.sample.tables
         shifts = {
             name: model.extra[name][:, 0] for name in model.row_arguments if name in model.extra
         }
         peer = PEERS[type(model.family)](tables["endog"].iloc[:, 0], tables["exog"], **shifts)
-        fit = peer.fit(self.params.to_numpy(), "bfgs", maxiter=0, disp=0, warn_convergence=False)
-        try:
-            return fit.get_margeff(at, method, atexog, dummy, count)
-        except (ValueError, NotImplementedError) as error:
-            raise MMCError(f"get_margeff: {error}") from error
+        return peer.fit(self.params.to_numpy(), "bfgs", maxiter=0, disp=0, warn_convergence=False)
 
     def _head(self) -> dict[str, object]:
         head = super()._head()

@@ -255,7 +255,7 @@ class OneGap(GapExperiment):
     """One auxiliary statistic's share of that, as a t ratio, at the free parameters' estimate."""
 
     signed = True
-    column = 0
+    column: int | None = None  # None takes the one that the free parameters explain least
 
     def __init__(self, request: Request) -> None:
         super().__init__(request, "gap")
@@ -266,14 +266,17 @@ class OneGap(GapExperiment):
             self.exact_because = ""
 
     def each(self) -> dict[str, Self]:
+        if len(self._simulator.labels) == len(self.request.restriction.solved[0]) + 1:
+            return {"the one spare direction": self}  # every statistic would give this same test
         parts = {label: copy.copy(self) for label in self._simulator.labels}
         for column, part in enumerate(parts.values()):
             part.column = column
         return parts
 
     def _of_gaps(self, gaps: Array, directions: Directions) -> Array:
-        row = directions.yardstick.root[self.column]
-        left = residuals(row / np.linalg.norm(row), directions.free)
+        rows = directions.yardstick.root
+        lefts = residuals(rows / np.linalg.norm(rows, axis=1, keepdims=True), directions.free)
+        left = lefts[sum_squares(lefts).argmax() if self.column is None else self.column]
         return gaps @ left / max(float(np.linalg.norm(left)), _NEGLIGIBLE)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:

@@ -20,7 +20,7 @@ from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Frame, Missing, Rows, Subset
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.data.environment import EvalEnv, caller_namespace
-from mmcmodels.data.exogeneity import find_lag
+from mmcmodels.data.exogeneity import Finding, find_lag
 from mmcmodels.data.formula_data import FormulaData
 from mmcmodels.data.sample import check_rank, is_labelled, read_tables
 from mmcmodels.engine.experiment import Experiment
@@ -89,6 +89,7 @@ class IV(ClusteredModel):
     }
     statistics = ("anderson-rubin", "clr")
     _cov_types = ("nonrobust", "HC0", "HC1", "cluster")
+    _may_be_autoregression = False
     _text: str | None = None
     _lagged_term: str | None = None
 
@@ -155,6 +156,9 @@ class IV(ClusteredModel):
         lagged = parts.reduced.lagged_term()
         model._resume({"formulas": parts.structural, "text": formula, "lagged": lagged})
         return model
+
+    def _flag_endogenous(self, found: Finding | str | None, why: str | None = None) -> None:
+        super()._flag_endogenous(found, why or "made from past values of an endogenous variable")
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"text": self._text, "lagged": self._lagged_term}
@@ -288,7 +292,11 @@ class IV(ClusteredModel):
         if self._units is not None and len(restriction) > self._units.max():
             return {}  # the clustered covariance is singular
         value = wald(estimate.params, estimate.cov, restriction)
-        return {"Wald": (value, wald_pvalue(value, len(restriction), None))}
+        count = len(restriction)
+        if estimate.df is None:
+            return {"Wald": (value, wald_pvalue(value, count, None))}
+        ratio = value**2 if count == 1 else value / count
+        return {"Wald": (value, float(f_tail(ratio, count, float(np.min(estimate.df)))))}
 
     def _conditional(self, request: Request, null: ReducedNull) -> Experiment:
         involved = request.restriction.involved

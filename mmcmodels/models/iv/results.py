@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from mmcmodels.base.results import Results
 from mmcmodels.models.clustered import COVARIANCE
+from mmcmodels.models.sums_of_squares import SumsOfSquaresResults
 from mmcmodels.report.sets import describe_intervals
 from mmcmodels.report.summary import Block
 from mmcmodels.report.table import Table
@@ -12,8 +12,8 @@ WEAK = 10  # the usual rule for a first-stage F ratio
 FIRST_STAGE = ["partial_rsquared", "fvalue", "pvalue"]
 
 
-class IVResults(Results):
-    """Results of `IV`."""
+class IVResults(SumsOfSquaresResults):
+    """Results of `IV`. R² is that of the structural equation, and can be negative."""
 
     @property
     def kappa(self) -> float:

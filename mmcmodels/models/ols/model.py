@@ -171,7 +171,8 @@ class OLS(ClusteredModel):
         return (endog - self.predict(params)) / np.sqrt(params["sigma2"])
 
     def _default_errors(self, request: Request) -> ErrorLaw:
-        if not len(request.restriction):  # a diagnostic's null is the classical model
+        # The null of a diagnostic of the errors is the classical model.
+        if not len(request.restriction) and request.name not in reset.HYPOTHESES:
             return NORMAL
         return SYMMETRIC if _asks_for_robust(request) else super()._default_errors(request)
 

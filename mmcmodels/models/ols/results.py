@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.regression import linear_model
 from statsmodels.stats.outliers_influence import OLSInfluence
 
+from mmcmodels.base import overrides
 from mmcmodels.base.classical import MeaninglessError
 from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import NotAvailableError
@@ -132,6 +133,16 @@ class OLSResults(LeastSquaresResults):
         cov = self.cov_params().to_numpy()[:count, :count]
         return mean_prediction(mean, rows, cov, self.scale, self._df.min())
 
+    def _usual_rows(self) -> list[str]:
+        """One cluster decides its own effect, so no test of that can reject."""
+        model = self.model
+        if model.clusters is None:
+            return super()._usual_rows()
+        spread = [len(pd.unique(model.clusters[column != 0])) for column in model.exog.T]
+        rows = [name for name, count in zip(model.exog_names, spread, strict=True) if count > 1]
+        has_effects = len(rows) < len(spread)
+        return [name for name in rows if not (has_effects and name in ("Intercept", "const"))]
+
     def _with_reset(
         self, table: pd.DataFrame, overall: MCResult, options: dict[str, Any]
     ) -> tuple[pd.DataFrame, str]:
@@ -139,6 +150,8 @@ class OLSResults(LeastSquaresResults):
         [hypothesis] = reset.HYPOTHESES
         options = {name: value for name, value in options.items() if name != "lags"}
         options["rng"] = overall.seed
+        if options.get("errors") is None:  # as in the other rows, whatever the covariance
+            options["errors"] = overrides.own_law(self.model) or "normal"
         try:
             test = self.mmc_test(hypothesis, **options)
         except NotAvailableError as error:

@@ -13,13 +13,14 @@ from mmcmodels.core.errors import NotAvailableError, warn
 from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array
 from mmcmodels.engine.pvalues import fit_ranks
-from mmcmodels.engine.shuffles import Shuffle, SignFlips, shuffle_for
+from mmcmodels.engine.shuffles import Permutations, Shuffle, SignFlips, shuffle_for
 from mmcmodels.models.shuffled import weak_designs
 from mmcmodels.models.shuffled.by_cluster import ByCluster
 from mmcmodels.models.shuffled.null_errors import (
     Endogenous,
     NullErrors,
     is_spanned,
+    places,
     without_unmoved,
 )
 from mmcmodels.models.shuffled.ratio import Regression, ShuffledRatio, Variance
@@ -51,11 +52,18 @@ def prefers_two_stages(shuffle: Shuffle) -> bool:
 
 def require_a_centre(shuffle: Shuffle, whole: Array, free: Array) -> None:
     """`whole` and `free` are orthonormal bases, of all regressors and of the untested ones."""
+    if not isinstance(shuffle, Permutations):
+        return
     ones = np.ones((len(whole), 1))
-    if not isinstance(shuffle, SignFlips) and is_spanned(ones, whole) > is_spanned(ones, free):
+    if is_spanned(ones, whole) > is_spanned(ones, free):
         raise NotAvailableError(
             "Exchangeable errors may have any mean, so they allow no test that involves the "
             "intercept. Use errors='symmetric'."
+        )
+    if shuffle.members.shape[1] > 1 and is_spanned(whole, span(np.hstack([free, places(shuffle)]))):
+        raise NotAvailableError(
+            "The tested regressors are the same in every cluster, as a period's effect is, so "
+            "swapping clusters cannot test them. Use errors='symmetric'."
         )
 
 
@@ -67,7 +75,7 @@ def _by_cluster(problem: Problem, shuffle: Shuffle) -> ByCluster:
 
 
 def _ratio(
-    problem: Problem, shuffle: Shuffle, statistic: str, signed: bool
+    problem: Problem, shuffle: Shuffle, statistic: str, signed: bool, alternative: str | None
 ) -> tuple[ShuffledRatio, str]:
     """The experiment, and a warning if the design leaves it no power."""
     design = problem.design
@@ -93,9 +101,14 @@ def _ratio(
     if prefers_two_stages(shuffle) and errors.anchors.size:
         experiment.default_nuisance = "two-stage"
     experiment._can_rule_out = bool(errors.anchors.size)
-    if len(restriction) > 1:
-        return experiment, ""
-    return experiment, weak_designs.too_narrow(tested[:, 0], span(untested), shuffle, problem.name)
+    if errors.space is not None and problem.endogenous is None:
+        # Far from the null, a peak stays at the unrestricted estimate.
+        experiment.hints = (dict(zip(restriction.names, design.params(problem.y), strict=True)),)
+    # A mixture of several directions rests on few units only if all of them do.
+    weights = np.sqrt(np.arange(1.0, len(restriction) + 1))
+    mixture = tested @ weights / np.linalg.norm(weights)
+    narrow = weak_designs.too_narrow(mixture, span(untested), shuffle, problem.name, alternative)
+    return experiment, narrow
 
 
 def shuffled_test(
@@ -108,7 +121,7 @@ def shuffled_test(
     if statistic == "by-cluster":
         experiment = _by_cluster(problem, shuffle)
     else:
-        experiment, narrow = _ratio(problem, shuffle, statistic, signed)
+        experiment, narrow = _ratio(problem, shuffle, statistic, signed, request.alternative)
     experiment.assumptions = (shuffle.assumption,)
     if obstacle := weak_designs.too_few(shuffle, request.alternative) or narrow:
         experiment.notes = (obstacle,)

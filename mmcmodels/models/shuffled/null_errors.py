@@ -23,6 +23,13 @@ def _indicators(labels: Array) -> Array:
     return (labels[:, None] == np.arange(labels.max() + 1)).astype(float)
 
 
+def places(shuffle: Permutations) -> Array:
+    """A dummy for each place within the clusters."""
+    place = np.empty(len(shuffle.units), int)
+    place[shuffle.members] = np.arange(shuffle.members.shape[1])
+    return _indicators(place)
+
+
 def without_unmoved(columns: Array, free: Array, shuffle: Shuffle) -> Array:
     """Less the part of the span of `free` that every rearrangement maps into itself.
 
@@ -37,9 +44,7 @@ def without_unmoved(columns: Array, free: Array, shuffle: Shuffle) -> Array:
         return Leverage(basis, shuffle.units).without_own_fits(columns)
     candidates = [np.ones((len(free), 1))]
     if shuffle.members.shape[1] > 1:
-        places = np.empty(len(free), int)
-        places[shuffle.members] = np.arange(shuffle.members.shape[1])
-        candidates += [_indicators(shuffle.units), _indicators(places)]
+        candidates += [_indicators(shuffle.units), places(shuffle)]
     unmoved = [effects for effects in candidates if is_spanned(effects, basis)]
     return residuals(columns.T, span(np.hstack(unmoved))).T if unmoved else columns
 

@@ -55,6 +55,11 @@ class ShuffledResiduals(Directional):
         self.nobs = len(y)
         self.block_bytes = plain.block_bytes * self._mover.unchanged.itemsize // 8
         self.assumptions = (self._mover.assumption, *plain.assumptions)
+        if request.errors is SYMMETRIC and request.name in ("independence", "specification"):
+            self.notes = (
+                "Symmetric errors may have any variances, so their squares are not tested. To test "
+                "those too, pass errors='exchangeable'.",
+            )
         if prefers_two_stages(self._mover):
             self.default_nuisance = "two-stage"
 

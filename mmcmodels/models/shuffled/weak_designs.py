@@ -8,7 +8,7 @@ from mmcmodels.engine.shuffles import Shuffle, SignFlips
 from mmcmodels.models.shuffled.null_errors import unit_sums
 
 LEVEL = 0.05
-_FEW = 4  # the signs of so few units all agree too often for a test at that level
+_FEW = 5  # the signs of so few units all agree too often for a two-sided test at that level
 _DOMINANT = 0.9
 
 
@@ -32,7 +32,7 @@ def _squares(column: Array, units: Array) -> Array:
     return unit_sums(column[:, None] ** 2, units)[:, 0]
 
 
-def _carriers(tested: Array, free: Array, units: Array) -> int | None:
+def _carriers(tested: Array, free: Array, units: Array, few: int) -> int | None:
     """The number of units without which the effect is not identified, if they are few.
 
     Reweighted least squares on the other regressors drives the tested one to zero wherever it can.
@@ -45,7 +45,7 @@ def _carriers(tested: Array, free: Array, units: Array) -> int | None:
         fit = np.linalg.solve(weighted.T @ weighted, (tested * roots) @ weighted)
         sparsest = tested - free @ fit
     squares = _squares(sparsest, units)
-    leading = np.argsort(-squares)[:_FEW]
+    leading = np.argsort(-squares)[:few]
     if squares[leading].sum() < _DOMINANT * squares.sum():
         return None
     for count in range(1, len(leading) + 1):
@@ -58,10 +58,13 @@ def _carriers(tested: Array, free: Array, units: Array) -> int | None:
     return None
 
 
-def too_narrow(tested: Array, free: Array, shuffle: Shuffle, name: str) -> str:
-    """For one restriction, from its direction and an orthonormal basis of the untested ones."""
+def too_narrow(
+    tested: Array, free: Array, shuffle: Shuffle, name: str, alternative: str | None = None
+) -> str:
+    """From the tested direction and an orthonormal basis of the untested ones."""
     noun = shuffle.noun
-    count = _carriers(tested, free, shuffle.units)
+    is_one_sided = alternative in ("less", "greater")
+    count = _carriers(tested, free, shuffle.units, _FEW - 1 if is_one_sided else _FEW)
     if not isinstance(shuffle, SignFlips):
         if count != 1 or shuffle.count >= 1 / LEVEL:
             return ""

@@ -32,6 +32,9 @@ def obstacle_to_gls(system: System, y: Array) -> str:
     if system.size >= system.nobs:
         sizes = f"{system.size} equations and only {system.nobs} periods"
         return f"the residual covariance is singular, with {sizes}"
+    if system.size > (df := int(system.df.max())):
+        sizes = f"{system.size} equations and only {df} residual degrees of freedom"
+        return f"the residual covariance is singular, with {sizes}"
     return "the residual covariance is singular, as it is when shares add up to one"
 
 

@@ -332,7 +332,11 @@ class SystemModel(Model):
         if len(members) > 1 or len(restriction) > 1:
             request.require_two_sided()
         parts = {self.labels[i]: self._alone(restriction, i) for i in members}
-        return equation_tests(parts, restriction, request.alternative, assumptions)
+        by_equation = equation_tests(parts, restriction, request.alternative, assumptions)
+        if imposed is None:
+            return by_equation
+        note = "Induced tests and sets rest on each equation's own fit, without the constraints."
+        return dataclasses.replace(by_equation, notes=(*by_equation.notes, note))
 
     def _alone(self, restriction: Restriction, i: int) -> Regression:
         rows = self._present[:, i]

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from statsmodels.regression.linear_model import PredictionResults
 from statsmodels.stats.contrast import ContrastResults
 
-from mmcmodels.base.data_model import regressors_from
+from mmcmodels.base.data_model import regressors_from, spans_a_constant
 from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.restriction import Hypothesis, Restriction, parse
+from mmcmodels.base.restriction import Hypothesis, Restriction, parse, read_rows
 from mmcmodels.base.results import Results
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_choice, check_keywords, listing, strict, unknown
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import Rows
+from mmcmodels.core.types import Array, Rows
 from mmcmodels.engine.nuisance import Given
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.models import diagnostic_table
@@ -78,6 +78,15 @@ class SUREResults(Results):
         # A parameter that the constraints fix has no ratio.
         return self.params / self.bse.where(self.bse > 0)
 
+    def t_test(
+        self, r_matrix: Hypothesis, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        if self.constraints is not None:
+            names = self.model.param_names
+            for row, value in zip(*read_rows(self._expanded(r_matrix), names), strict=True):
+                constraining.further(self.constraints, parse((row[None], [value]), names))
+        return super().t_test(r_matrix, cov_p, use_t)
+
     def wald_test(
         self,
         r_matrix: Hypothesis,
@@ -107,8 +116,15 @@ class SUREResults(Results):
 
     @property
     def rsquared(self) -> pd.Series:
-        """Each equation's R²."""
-        return 1 - self.ssr / (self._variation() ** 2).sum()
+        """Each equation's R², centred if it has a constant or a full set of dummies."""
+        endog = self.model.sample.tables["endog"]
+        return 1 - self.ssr / ((endog - self._constants * endog.mean()) ** 2).sum()
+
+    @functools.cached_property
+    def _constants(self) -> Array:
+        """For each equation, one if its regressors span a constant, and else zero."""
+        pairs = zip(self.model._regressors, self.model._present.T, strict=True)
+        return np.array([int(spans_a_constant(x[rows])) for x, rows in pairs])
 
     @functools.cached_property
     def ssr(self) -> pd.Series:
@@ -118,7 +134,9 @@ class SUREResults(Results):
     @functools.cached_property
     def rsquared_adj(self) -> pd.Series:
         """Each equation's R², adjusted for the number of its regressors."""
-        return 1 - (1 - self.rsquared) * (self.resid.count() - 1) / self.model.system.df
+        return (
+            1 - (1 - self.rsquared) * (self.resid.count() - self._constants) / self.model.system.df
+        )
 
     @property
     def system_rsquared(self) -> float:

@@ -67,8 +67,9 @@ class ShuffledSystem(Directional):
         self._resid = linalg.solve_triangular(root, resid, lower=True)
         self.block_bytes = 2**17 * shuffle.unchanged.itemsize
         if tested.shape[1] == 1:
-            name = "the hypothesis"
-            if obstacle := weak_designs.too_narrow(tested[:, 0], self._anchors, shuffle, name):
+            direction = tested[:, 0]
+            obstacle = weak_designs.too_narrow(direction, self._anchors, shuffle, "the hypothesis")
+            if obstacle:
                 self.notes = (obstacle,)
                 warn(obstacle)
         self.space = None
