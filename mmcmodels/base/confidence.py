@@ -24,6 +24,7 @@ from mmcmodels.report.sets import ConfidenceSet
 # In standard errors. One replication more or less moves an end by about a hundredth of one.
 _USUAL_VALUES = 40  # tested for one set
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
+_WITH_REFITS = 0.04  # each step then takes seconds, and the seed moves an end by more than this
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,10 @@ def _value_by_value(
     inversion = Inversion(pvalue, scan, alpha, progress, distance)
     # Further out, rounding decides the ties between rearrangements.
     inversion.stops_when_far = not runner.request.errors.is_known
-    intervals = inversion.intervals(_TOLERANCES[method], smooth=method == "induced")
+    tolerance = _TOLERANCES[method]
+    if method == "mmc" and runner.at(scan.center).experiment()._refits:
+        tolerance = _WITH_REFITS
+    intervals = inversion.intervals(tolerance, smooth=method == "induced")
     rejecting = [test for test in tests.values() if test.pvalue <= alpha]
     accepting = [test for test in tests.values() if test.pvalue > alpha]
     failures = [test.n_failed for test in accepting if isinstance(test, MCResult)]
