@@ -1,4 +1,4 @@
-"""Names that the docstrings' examples use, and settings shared by all tests."""
+"""The two names that docstrings' examples take for granted, and settings shared by all tests."""
 
 import os
 
@@ -8,7 +8,6 @@ import pytest
 from hypothesis import settings
 
 import mmcmodels as mmc
-from tests import datasets
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
@@ -18,7 +17,7 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _docstring_names(doctest_namespace):
     if not doctest_namespace:
-        doctest_namespace.update(np=np, mmc=mmc, macro=datasets.macro(), firms=datasets.firms())
+        doctest_namespace.update(np=np, mmc=mmc)
 
 
 @pytest.fixture(autouse=True, scope="session")

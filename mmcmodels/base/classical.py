@@ -73,6 +73,9 @@ class ClassicalResults(Storable, StatsmodelsResults):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> isinstance(mmc.OLS.from_formula("growth ~ year", macro).fit(), mmc.ClassicalResults)
     True
     """

@@ -72,9 +72,16 @@ class DataModel(Storable, StatsmodelsModel):
     endog: np.ndarray
     exog: np.ndarray
     _arguments: tuple[list[Any], dict[str, Any]]
+    __signature__: ClassVar[inspect.Signature]
     _formulas: Formulas = None
     _held_fixed: tuple[str, ...] = ("exog",)  # the row data that replications do not redraw
     _may_be_autoregression = True  # so that advice on lags can point to one
+
+    def __init_subclass__(cls, **kwargs: object) -> None:
+        """Show the constructor's arguments in ``help`` and editors, and not those of `__new__`."""
+        super().__init_subclass__(**kwargs)
+        signature = inspect.signature(cls.__init__)
+        cls.__signature__ = signature.replace(parameters=list(signature.parameters.values())[1:])
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         valid = _constructor_keywords(cls)

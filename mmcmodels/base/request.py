@@ -65,6 +65,9 @@ def statistic(
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> class RangeOLS(mmc.OLS):
     ...     @mmc.statistic(invariant=True)
     ...     def spread(self, endog, restriction):
@@ -119,6 +122,9 @@ class Request:
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> class Talkative(mmc.OLS):
     ...     def experiment(self, request):
     ...         print(request.restriction.fixed, request.errors)

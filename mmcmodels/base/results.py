@@ -56,6 +56,9 @@ class Results(Printable, ClassicalResults):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
     >>> res.pvalues.round(4).to_dict()
     {'Intercept': 0.008, 'year': 0.0105}
@@ -139,6 +142,9 @@ class Results(Printable, ClassicalResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
         >>> res.mc_test("normality", rng=0).validity
         'exact'
@@ -184,6 +190,9 @@ class Results(Printable, ClassicalResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
         >>> test = res.mmc_test("year = 0", rng=0)
         >>> test.reject(), test.certified
@@ -217,6 +226,9 @@ class Results(Printable, ClassicalResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
         >>> round(res.induced_test("year = 0").pvalue, 4)
         0.1842
@@ -233,6 +245,9 @@ class Results(Printable, ClassicalResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
         >>> list(res.compare_tests("year = 0", rng=0).index)
         ['OLS', 'HAC', 'Local MC', 'MMC', 'Induced']
@@ -257,6 +272,9 @@ class Results(Printable, ClassicalResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
         >>> 0 in res.conf_set("year", rng=0)
         True

@@ -262,6 +262,9 @@ def summary_col(
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> white = mmc.OLS.from_formula("growth ~ year", macro).fit()
     >>> ma = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
     >>> table = mmc.summary_col({"OLS": white, "MA(2)": ma}, inference="induced", params="year")

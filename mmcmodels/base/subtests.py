@@ -57,6 +57,9 @@ class Subtests:
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> class Halves(mmc.OLS):
     ...     def subtests(self, request):
     ...         fits = [mmc.OLS(self.endog[i::2], self.exog[i::2]).fit() for i in (0, 1)]

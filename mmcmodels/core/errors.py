@@ -28,6 +28,9 @@ class NotAvailableError(MMCError):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> mmc.MARegression.from_formula("growth ~ 1", macro).fit().induced_test("ma.L1 = 0")
     Traceback (most recent call last):
     mmcmodels.core.errors.NotAvailableError: The induced test is for the regression coefficients...

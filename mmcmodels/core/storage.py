@@ -74,6 +74,9 @@ def load(fname: File, **objects: object) -> Any:
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> import io
     >>> file = io.BytesIO()
     >>> mmc.OLS.from_formula("growth ~ year", macro).fit().save(file)

@@ -50,6 +50,9 @@ class StudentT(ErrorLaw):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
     >>> test = res.mmc_test("normality", errors=mmc.StudentT(df=(3, 30)), nsim=99, rng=0)
     >>> list(test.nuisance)

@@ -121,6 +121,9 @@ class MCResult(TestResult):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> test = mmc.OLS.from_formula("growth ~ year", macro).fit().mc_test("year = 0", rng=0)
         >>> test.reject(), test.discordance() < 0.001
         (True, True)

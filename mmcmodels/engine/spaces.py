@@ -377,6 +377,9 @@ class Consistent:
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> res = mmc.MARegression.from_formula("growth ~ year", macro).fit()
     >>> res.mmc_test("year = 0", nuisance=mmc.Consistent(3), rng=0).validity
     'asymptotic'

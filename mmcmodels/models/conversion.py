@@ -67,6 +67,9 @@ def from_statsmodels(fit: object) -> Results:
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> import statsmodels.formula.api as smf
     >>> fit = smf.ols("growth ~ year", macro).fit(cov_type="HC3")
     >>> mmc.from_statsmodels(fit).mmc_test("year = 0", rng=0).validity

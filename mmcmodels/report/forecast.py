@@ -44,6 +44,8 @@ class Forecast(Printable, Storable):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
     >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, order=2, trend="c").fit()
     >>> res.get_forecast(2).conf_int().round(1).to_numpy().tolist()
     [[9.2, 10.2], [8.7, 10.6]]

@@ -52,29 +52,41 @@ def _along_line(ax: "Axes", trace: pd.DataFrame, best: Point, name: str, title: 
     return finish(ax, title, name, "p-value")
 
 
+def _fill_between_points(
+    ax: "Axes", trace: pd.DataFrame, names: list[str], are_logs: list[bool]
+) -> None:
+    pairs = list(zip(names, are_logs, strict=True))
+    places = [np.log(trace[name]) if is_log else trace[name] for name, is_log in pairs]
+    lines = [np.linspace(place.min(), place.max(), 120) for place in places]
+    nodes = tuple(np.meshgrid(*lines))
+    fill = interpolate.griddata(np.column_stack(places), trace.pvalue, nodes, rescale=True)
+    across, up = (np.exp(v) if is_log else v for v, is_log in zip(lines, are_logs, strict=True))
+    ax.pcolormesh(across, up, fill, alpha=0.7, vmin=trace.pvalue.min(), vmax=trace.pvalue.max())
+
+
 def _on_plane(
     ax: "Axes", trace: pd.DataFrame, best: Point, names: list[str], title: str
 ) -> "Figure":
     x, y = names
+    ax.plot(trace[x].iloc[0], trace[y].iloc[0], "o", color="k", label="estimate", zorder=5)
     scales = {"xscale": _scale_for(trace[x]), "yscale": _scale_for(trace[y])}
     if "ruled_out" in trace and not trace.ruled_out.all():
         ax.plot(trace[x][trace.ruled_out], trace[y][trace.ruled_out], "x", **_RULED_OUT)
         trace = trace[~trace.ruled_out]
     dots = trace.sort_values("pvalue")
     colors = {"vmin": trace.pvalue.min(), "vmax": trace.pvalue.max()}
-    if set(scales.values()) == {"linear"} and len(trace) > 3:  # fill the space between the points
-        across, up = (np.linspace(trace[n].min(), trace[n].max(), 120) for n in names)
-        nodes = tuple(np.meshgrid(across, up))
-        with contextlib.suppress(spatial.QhullError):  # unless they lie on a line
-            fill = interpolate.griddata(trace[names], trace.pvalue, nodes, rescale=True)
-            ax.pcolormesh(across, up, fill, alpha=0.7, **colors)
+    if "symlog" not in scales.values() and len(trace) > 3:
+        with contextlib.suppress(spatial.QhullError):  # unless the points lie on a line
+            _fill_between_points(ax, trace, names, [scale == "log" for scale in scales.values()])
     cloud = ax.scatter(dots[x], dots[y], 10, dots.pvalue, **colors)
     ax.figure.colorbar(cloud, ax=ax, label="p-value")
     ax.plot(best[x], best[y], "*", **_MAXIMUM)
     ax.use_sticky_edges = False
     ax.set(**scales)
     ax.margins(0.03)
-    return finish(ax, title, x, y)
+    figure = finish(ax, title, x, y)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
+    return figure
 
 
 def _against_fit(ax: "Axes", trace: pd.DataFrame, count: int, title: str) -> "Figure":

@@ -18,6 +18,9 @@ class Table(Printable, Storable, pd.DataFrame):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> table = mmc.OLS.from_formula("growth ~ year", macro).fit().diagnostics(rng=0)
     >>> list(table.columns)
     ['hypothesis', 'statistic', 'pvalue_asymptotic', 'pvalue']

@@ -39,6 +39,8 @@ class ARRegression(DynamicModel):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
     >>> res = mmc.ARRegression.from_formula("infl ~ unemp", macro).fit()
     >>> res.mc_test("unit_root", rng=0).reject()
     True

@@ -93,6 +93,8 @@ class DynamicResults(RegressionForecasts, LeastSquaresResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, trend="c").fit()
         >>> bool(res.diagnostics(nsim=99, rng=0).loc["ljung-box", "pvalue"] < 0.05)
         True
@@ -106,6 +108,8 @@ class DynamicResults(RegressionForecasts, LeastSquaresResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> res = mmc.ARTrend.from_formula("np.log(realinv) ~ 1", macro).fit()
         >>> list(res.two_sided_regressions()["t = 2, 4, ..."].params.index)
         ['Intercept', 'trend', 'np.log(realinv).F1+L1']
@@ -195,6 +199,8 @@ class ARTrendResults(DynamicResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> res = mmc.ARTrend.from_formula("unemp ~ 1", macro, order=2, trend="c").fit()
         >>> res.forecast(2).round(1).tolist()
         [9.7, 9.7]

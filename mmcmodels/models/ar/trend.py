@@ -64,6 +64,8 @@ class ARTrend(DynamicModel):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
     >>> res = mmc.ARTrend.from_formula("np.log(realinv) ~ 1", macro).fit()
     >>> test = res.mc_test("unit_root", rng=0)
     >>> test.reject(), test.validity

@@ -76,6 +76,9 @@ class CMR(Model):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> def okun(params, data):
     ...     return data.unemp.diff() - params["slope"] * (data.growth - params["steady"])
     >>> bounds = {"slope": (-1, -0.01), "steady": (0, 10)}
@@ -152,6 +155,8 @@ class CMR(Model):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> exog = macro[["infl"]].assign(const=1.0)
         >>> res = mmc.CMR.from_arrays(macro.tbilrate, exog, kernel="distance").fit()
         >>> res.params.round(1).to_dict()

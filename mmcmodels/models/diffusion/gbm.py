@@ -29,6 +29,8 @@ class GBM(Diffusion):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
     >>> res = mmc.GBM(macro.realgdp, dt=0.25).fit(rng=0)
     >>> res.params.round(3).to_dict()
     {'mu': 0.032, 'sigma': 0.017}

@@ -74,6 +74,8 @@ class Diffusion(EstimatedProcess):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
     >>> class SquareRoot(mmc.Diffusion):
     ...     def drift(self, x, kappa, mu):
     ...         return kappa * (mu - x)

@@ -42,6 +42,8 @@ class OrnsteinUhlenbeck(Diffusion):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
     >>> res = mmc.OrnsteinUhlenbeck(macro.realint, dt=0.25).fit(method="ml")
     >>> res.mc_test("kappa = 0", rng=0).reject()
     True

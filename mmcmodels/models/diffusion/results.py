@@ -58,6 +58,8 @@ class DiffusionResults(ForecastingResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> table = mmc.GBM(macro.realgdp, dt=0.25).fit("ml").diagnostics(rng=0)
         >>> list(table.index)
         ['jarque-bera', 'ljung-box', 'mcleod-li', 'all together']
@@ -141,6 +143,8 @@ class DiffusionResults(ForecastingResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> res = mmc.GBM(macro.cpi, dt=0.25).fit("ml")
         >>> res.get_forecast(4).conf_int().iloc[-1].round().tolist()
         [218.0, 232.0]
@@ -182,6 +186,8 @@ class GBMResults(DiffusionResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
         >>> res = mmc.GBM(macro.cpi, dt=0.25).fit(method="ml")
         >>> put = res.american_option(rate=0.03, dividend=0.03, kind="put")
         >>> list(put.boundary_band(0.5).columns)

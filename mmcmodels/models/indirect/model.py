@@ -61,6 +61,9 @@ class IndirectModel(SimulatedModel):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> class MovingAverage(mmc.IndirectModel):
     ...     param_names = ["psi"]
     ...     nuisance_bounds = {"psi": (-1, 1)}

@@ -60,6 +60,9 @@ class MARegression(LinearModel):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
     >>> list(res.params.index)
     ['Intercept', 'year', 'ma.L1', 'ma.L2', 'sigma2']

@@ -81,6 +81,9 @@ class MAResults(RegressionForecasts, SumsOfSquaresResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.MARegression.from_formula("growth ~ 1", macro).fit()
         >>> bool(res.diagnostics(nsim=99, rng=0).loc["goldfeld-quandt", "pvalue"] < 0.05)
         True

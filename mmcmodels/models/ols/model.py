@@ -60,6 +60,9 @@ class OLS(ClusteredModel):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> from scipy import stats
     >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
     >>> res.mc_test("year = 0", errors=stats.t(4), rng=0).validity
@@ -87,6 +90,9 @@ class OLS(ClusteredModel):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> import statsmodels.formula.api as smf
         >>> mmc.OLS.from_results(smf.ols("growth ~ year", macro).fit()).fit().nobs
         202

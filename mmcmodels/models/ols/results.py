@@ -120,6 +120,9 @@ class OLSResults(LeastSquaresResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.OLS.from_formula("growth ~ year", macro).fit()
         >>> res.get_prediction({"year": [2010]}).summary_frame().round(1).iloc[0].tolist()
         [2.0, 0.5, 1.0, 3.0, -4.9, 8.9]
@@ -170,6 +173,9 @@ class OLSResults(LeastSquaresResults):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> table = mmc.OLS.from_formula("growth ~ year", macro).fit().diagnostics(rng=0)
         >>> bool(table.loc["all together", "pvalue"] < 0.05)
         True

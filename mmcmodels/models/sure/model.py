@@ -44,10 +44,12 @@ class SURE(SystemModel):
 
     Examples
     --------
+    >>> from statsmodels.datasets import grunfeld
+    >>> firms = grunfeld.load_pandas().data[:100]
     >>> model = mmc.SURE.from_formula("invest ~ value + capital", firms, groups="firm", time="year")
     >>> res = model.fit()
     >>> round(float(res.wald_test(res.equal_across("value")).statistic), 4)
-    22.3601
+    29.6509
     """
 
     title = "Seemingly unrelated regressions"
@@ -168,6 +170,8 @@ class SURE(SystemModel):
 
         Examples
         --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data[:100]
         >>> model = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year")
         >>> res = model.fit("ml", constraints="Chrysler_value = US Steel_value")
         >>> bool(res.params["Chrysler_value"] == res.params["US Steel_value"])

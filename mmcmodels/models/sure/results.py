@@ -173,6 +173,8 @@ class SUREResults(Results):
 
         Examples
         --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data[:100]
         >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
         >>> res.equal_across("value", equations=["Chrysler", "US Steel"])
         'Chrysler_value = US Steel_value'
@@ -198,6 +200,8 @@ class SUREResults(Results):
 
         Examples
         --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data[:100]
         >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
         >>> res.zero_across("Intercept", equations=["Chrysler", "US Steel"])
         'Chrysler_Intercept = 0, US Steel_Intercept = 0'
@@ -278,6 +282,8 @@ class SUREResults(Results):
 
         Examples
         --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data[:100]
         >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
         >>> res.get_prediction({"value": [700]}, equation="Chrysler").summary_frame().shape
         (1, 6)
@@ -312,6 +318,8 @@ class SUREResults(Results):
 
         Examples
         --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data[:100]
         >>> res = mmc.SURE.from_formula("invest ~ value", firms, groups="firm", time="year").fit()
         >>> bool(res.diagnostics(rng=0).loc["durbin-watson", "pvalue"] < 0.05)
         True

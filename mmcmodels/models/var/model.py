@@ -69,6 +69,9 @@ class VAR(Model):
 
     Examples
     --------
+    >>> from statsmodels.datasets import macrodata
+    >>> macro = macrodata.load_pandas().data
+    >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
     >>> res = mmc.VAR.from_formula("growth + unemp ~ 1", macro, order=2).fit()
     >>> res.mc_test(res.no_causality("growth", "unemp"), rng=0).reject()
     True

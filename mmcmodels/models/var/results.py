@@ -190,6 +190,9 @@ class VARResults(Results):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.VAR.from_formula("growth + unemp ~ 1", macro, order=2).fit()
         >>> res.no_causality("growth", "unemp")
         'unemp_growth.L1 = 0, unemp_growth.L2 = 0'
@@ -259,6 +262,9 @@ class VARResults(Results):
 
         Examples
         --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
         >>> res = mmc.VAR.from_formula("growth + unemp ~ 1", macro, order=2).fit()
         >>> res.forecast(2).shape
         (2, 2)
