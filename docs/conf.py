@@ -5,6 +5,14 @@ import mmcmodels
 project = "mmcmodels"
 release = mmcmodels.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+html_theme = "sphinx_book_theme"
+html_title = "mmcmodels"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_theme_options = {"use_download_button": False, "use_fullscreen_button": False}
+maximum_signature_line_length = 90
+toc_object_entries_show_parents = "hide"
 exclude_patterns = ["_build"]
 default_role = "code"
 myst_heading_anchors = 3

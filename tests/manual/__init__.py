@@ -1,0 +1,1 @@
+"""Keeps the outputs and the figures of the manual current."""
