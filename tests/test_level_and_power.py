@@ -64,7 +64,12 @@ def test_pvalues_are_uniform_at_the_true_point(scenario):
         if index < induced_samples:
             pvalues["induced"].append(scenario.run("induced", sample, index).pvalue)
     assert [name for name, found in pvalues.items() if found and are_too_small(found)] == []
-    assert not are_too_small(1.025 - np.array(pvalues["test"]) + 0.025), "too large"
+    mirrored = 1.025 - np.array(pvalues["test"]) + 0.025
+    if scenario.is_discrete:  # a statistic of zero gets a p-value of one, so check the lower half
+        is_upper = mirrored <= 0.5
+        assert is_upper.sum() <= stats.binom.isf(FALSE_ALARM, SAMPLES, 0.5), "too large"
+    else:
+        assert not are_too_small(mirrored), "too large"
 
 
 @pytest.mark.slow

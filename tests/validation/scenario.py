@@ -29,6 +29,7 @@ class Scenario:
     options: dict = field(default_factory=dict)
     samples: int = 2000
     truth: Callable | None = None
+    is_discrete: bool = False
 
     def generate(self, rng, effect, case):
         nuisance = self.nuisances[case]

@@ -418,7 +418,6 @@ SCENARIOS = [
     *scenarios_unknown.SCENARIOS,
     *DIAGNOSTIC_SCENARIOS,
     *scenarios_papers.SCENARIOS,
-    *scenarios_papers.LONGER_SCENARIOS,
     *CROSS_SECTIONS,
     *scenarios_indirect.SCENARIOS,
 ]

@@ -39,7 +39,7 @@ def two_series(case):
     return np.diag([first, second])[None].astype(float), _correlated(2, correlation)
 
 
-def _causality(name, design, nuisances, nobs, effect, **options):
+def _causality(name, design, nuisances, nobs, effect, samples=300, **options):
     """Does the second series help to predict the first?"""
     order = len(design(nuisances[0])[0])
     tested = [f"y1_y2.L{lag}" for lag in range(1, order + 1)]
@@ -53,7 +53,7 @@ def _causality(name, design, nuisances, nobs, effect, **options):
         return {k: v for k, v in var_point(*design(case)).items() if k not in tested}
 
     hypothesis = ", ".join(f"{name} = 0" for name in tested)
-    return Scenario(name, fit, hypothesis, nuisances, effect, METHODS[:3], options, 300, truth)
+    return Scenario(name, fit, hypothesis, nuisances, effect, METHODS[:3], options, samples, truth)
 
 
 def regressors(nobs, count):
@@ -86,12 +86,18 @@ def _treatment(model, nobs, nuisances, effect, **options):
         options,
         samples=300,
         truth=lambda others: dict(zip(names, others, strict=True)),
+        is_discrete=True,
     )
 
 
 SCENARIOS = [
     _causality(
-        "VAR(1): causality, T = 20", two_series, [(0.5, 0.5, 0), (1, 1, 0), (0, 1, -0.9)], 20, 0.9
+        "VAR(1): causality, T = 20",
+        two_series,
+        [(0.5, 0.5, 0), (1, 1, 0), (0, 1, -0.9)],
+        20,
+        0.9,
+        600,
     ),
     _causality(
         "VAR(1): a persistent predictor, T = 200",
@@ -101,11 +107,8 @@ SCENARIOS = [
         0.08,
         alternative="greater",
     ),
-    _treatment(mmc.Logit, 20, [(-2, 0.5), (0, 2), (0, 4)], 4.5),
-]
-# For the validation table alone: they would double the time of the slow tests.
-LONGER_SCENARIOS = [
     _causality("VAR(2): causality, three series, T = 80", three_series, [0.5, 1, 1.02], 80, 0.4),
+    _treatment(mmc.Logit, 20, [(-2, 0.5), (0, 2), (0, 4)], 4.5),
     _treatment(mmc.Probit, 20, [(-1.2, 0.3), (0, 1.2), (0, 2.5)], 2.6),
     _treatment(mmc.Poisson, 20, [(0, 0.3), (-1.5, 0.5), (3, 0.3)], 1.1),
 ]
