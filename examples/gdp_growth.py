@@ -1,4 +1,4 @@
-"""Has US growth slowed since 1959? The usual tests say yes at 5%. The exact ones do not."""
+"""Has US growth slowed since 1959? OLS and Newey-West say yes at 5%. The exact ones do not."""
 
 import numpy as np
 import statsmodels.api as sm

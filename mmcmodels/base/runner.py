@@ -111,6 +111,9 @@ class Runner:
     ) -> Self:
         model: HookedModel = results.model
         slips.check_attributes(model, *_ATTRIBUTE_HOOKS)
+        if overrides.overridden(model, "param_limits"):
+            for parameter in model.param_names:
+                slips.check_limits(model, parameter, model.param_limits(parameter))
         name, restriction = _read(model, hypothesis, arguments.options)
         request = Request(
             results=results,

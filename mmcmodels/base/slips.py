@@ -1,6 +1,7 @@
 """Hooks written in the wrong form, named before they fail obscurely or are ignored."""
 
 import inspect
+import numbers
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -51,3 +52,12 @@ def check_bounds(model: object, bounds: Mapping[str, object], known: list[str]) 
     for name in bounds:
         if name not in known and (hint := suggestion(name, unbounded)):
             warn(f"{type(model).__name__}.nuisance_bounds has the unknown name {name!r}.{hint}")
+
+
+def check_limits(model: object, name: str, returned: object) -> None:
+    ends = list(returned) if isinstance(returned, Iterable) else []
+    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
+        raise MMCError(
+            f"{type(model).__name__}.param_limits must return two numbers, with np.inf for no "
+            f"limit; got {returned!r} for {name!r}."
+        )

@@ -229,3 +229,12 @@ def test_the_bound_of_a_one_sided_test_at_a_high_order():
     res = mmc.MARegression(y, np.ones(200), order=20).fit("ols")
     test = res.mmc_test("const = -1000", alternative="greater", max_evals=50, **QUICK)
     assert test.pvalue_upper < 0.1
+
+
+def test_none_is_no_limit():
+    class Open(Linear):
+        def param_limits(self, name):
+            return 0, None
+
+    with pytest.raises(mmc.MMCError, match=r"np\.inf for no limit"):
+        Open.from_formula("growth ~ 1", MACRO).fit().mc_test("Intercept = 1", **QUICK)

@@ -5,6 +5,7 @@ differences gives a linear model of the contenders' margins, whose height is max
 inside a trust region. Each round ends with a full count, which chooses the contenders afresh.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +85,8 @@ class _LocalModel:
         room = room[in_reach] / sizes
         moves = moves[in_reach] / sizes[:, None]
         # In units of what a full step can gain, the problem is always of order one.
-        gain = max(radius * float(np.linalg.norm(self.gradients(start)[0])), 1e-6)
+        # Where the margins are ties, the slopes are too steep to be squared.
+        gain = max(radius * math.hypot(*self.gradients(start)[0]), 1e-6)
         height = self.heights(start).min()
 
         def slack(x: Array) -> Array:

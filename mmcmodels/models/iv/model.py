@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import special
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.model import Fitted, NamesItsResults
 from mmcmodels.base.parametric import wald, wald_pvalue
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
@@ -225,6 +226,10 @@ class IV(ClusteredModel):
             share = sum_squares(gaps) / (sum_squares(gaps) + sum_squares(resid))
             rows.append([share, ratio, float(f_tail(ratio, count, df))])
         return np.array(rows)
+
+    def fit(self: NamesItsResults[Fitted], method: Estimator = "2sls", **options: object) -> Fitted:
+        """Estimate by 2SLS or LIML. It also takes ``cov_type`` and ``use_t``."""
+        return cast(Fitted, super(IV, cast(IV, self)).fit(method=method, **options))
 
     def estimate(
         self,
