@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from examples import study_ma_mean
+from tests.manual.outputs import is_printed
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +27,14 @@ def blocks(page, language):
 def test_page_runs_and_prints_what_it_shows(page, capsys):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "docs"})
     printed = capsys.readouterr().out
-    assert printed and all(shown in printed for shown in blocks(page, "text"))
+    assert printed and [s for s in blocks(page, "text") if not is_printed(s, printed)] == []
+
+
+def test_only_an_uncertified_maximum_may_differ_from_the_one_shown():
+    row = "MMC   7.04   {}   {}\n".format
+    assert is_printed(row(0.46, "exact_if_maximized"), row(0.51, "exact_if_maximized"))
+    assert not is_printed(row(0.46, "exact_if_maximized"), row(0.04, "exact_if_maximized"))
+    assert not is_printed(row(0.46, "exact"), row(0.47, "exact"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

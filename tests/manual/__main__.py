@@ -5,7 +5,6 @@ block before it printed. An image is the last figure that the code drew, unless 
 """
 
 import contextlib
-import difflib
 import io
 import re
 import sys
@@ -15,18 +14,10 @@ import matplotlib
 from matplotlib import pyplot
 
 from tests.manual import figures
+from tests.manual.outputs import nearest_excerpt
 
 ROOT = Path(__file__).parents[2]
 PARTS = re.compile(r"```(python|text)\n(.*?)```|!\[[^\]]*\]\(([^)]+)\)", re.DOTALL)
-
-
-def nearest_excerpt(shown, printed):
-    lines = printed.splitlines(keepends=True)
-    count = len(shown.splitlines())
-    excerpts = ("".join(lines[i : i + count]) for i in range(len(lines)))
-    return max(
-        excerpts, key=lambda e: difflib.SequenceMatcher(None, shown.split(), e.split()).ratio()
-    )
 
 
 def refresh(page):

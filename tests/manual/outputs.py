@@ -1,0 +1,38 @@
+"""Comparing an output that the manual shows with what its code prints."""
+
+import difflib
+import math
+import re
+
+_NUMBER = re.compile(r"\d+\.\d+")
+_UNCERTIFIED = "exact_if_maximized"
+
+
+def nearest_excerpt(shown, printed):
+    lines = printed.splitlines(keepends=True)
+    count = len(shown.splitlines())
+    excerpts = ("".join(lines[i : i + count]) for i in range(len(lines)))
+    words = shown.split()
+    return max(excerpts, key=lambda e: difflib.SequenceMatcher(None, words, e.split()).ratio())
+
+
+def _agree(shown, printed):
+    if _NUMBER.sub("#", shown).split() != _NUMBER.sub("#", printed).split():
+        return False
+    pairs = list(zip(_NUMBER.findall(shown), _NUMBER.findall(printed), strict=True))
+    tolerances = [0.02] * len(pairs)
+    if shown.startswith("MMC") and _UNCERTIFIED in shown:
+        tolerances[-1] = 0.5
+    return all(
+        math.isclose(float(a), float(b), rel_tol=tolerance)
+        for (a, b), tolerance in zip(pairs, tolerances, strict=True)
+    )
+
+
+def is_printed(shown, printed):
+    """To the letter, except for an uncertified search, whose path turns on the last bits."""
+    if shown in printed or _UNCERTIFIED not in shown:
+        return shown in printed
+    found = nearest_excerpt(shown, printed).splitlines()
+    lines = shown.splitlines()
+    return len(lines) == len(found) and all(map(_agree, lines, found))
