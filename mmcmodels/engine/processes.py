@@ -31,6 +31,8 @@ _THREAD_LIMITS = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+# A fresh glibc process returns each block's arrays to the system, and then faults them in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _STOP = b""
 
 
@@ -99,6 +101,7 @@ class Worker:
     def __init__(self, threads: int) -> None:
         self.pipe, far_end = Pipe()
         limits = {name: os.environ.get(name, str(threads)) for name in _THREAD_LIMITS}
+        limits |= {name: os.environ.get(name, value) for name, value in _KEEP_MEMORY.items()}
         # Unlike multiprocessing's, loky's processes neither fork nor run the user's script again.
         self._process = LokyProcess(target=_serve, args=(far_end,), daemon=True, env=limits)
         self._process.start()
@@ -106,6 +109,7 @@ class Worker:
         self.is_idle = False
         self.owner: object = None
         self.owed: set[int] = set()
+        self._has_surplus = False
 
     @property
     def is_lost(self) -> bool:
@@ -126,9 +130,17 @@ class Worker:
         self.owed = set(tasks)
         self._send(file.getvalue())
 
+    def give_back(self) -> int:
+        """The last of its tasks, whose answer will be ignored."""
+        index = max(self.owed)
+        self.owed.remove(index)
+        self._has_surplus = True
+        return index
+
     def cancel(self) -> None:
-        if self.owed:
+        if self.owed or self._has_surplus:
             self.owed = set()
+            self._has_surplus = False
             self._send(_STOP)
 
     def answers(self) -> Iterator[tuple[int, Any]]:
@@ -138,6 +150,7 @@ class Worker:
                 answer = self.pipe.recv()
                 if answer is None:
                     self.is_idle = True
+                    self._has_surplus = False
                 elif answer[0] in self.owed:
                     self.owed.remove(answer[0])
                     yield answer

@@ -32,6 +32,8 @@ SHARE = 0.002  # sending them tasks
 BACKEND = 1.0  # one call of a joblib backend that the user has chosen
 LONG = 20.0  # one call of its default backend, which balances long tasks better
 
+_LONG_TASK = 0.2
+_BACKLOG = 4  # tasks: from a worker that owes more, an idle caller takes the last
 _PAUSE = 1.0  # seconds without work, after which a run of calls is taken to have ended
 
 
@@ -68,6 +70,7 @@ class _Pool:
     def hire(self, count: int, ahead: float) -> list[Worker]:
         worked = self._worked if time.monotonic() < self._last + _PAUSE else 0.0
         if len(self.workers) < count and worked + ahead >= START:
+            self.forget_old_code()
             threads = max(joblib.cpu_count() // (count + 1), 1)
             self.workers += [Worker(threads) for _ in range(count - len(self.workers))]
         return self.workers[:count]
@@ -132,7 +135,7 @@ class Team:
                 take(task())
             return
         try:
-            if not self.paces:
+            if pool.workers and not self.paces:
                 pool.forget_old_code()
             with interruptible():
                 _Batch(self, pool, kind, tasks, residents).run(take)
@@ -168,6 +171,7 @@ class _Batch:
     def run(self, take: Callable[[Any], object]) -> None:
         for index in range(len(self.tasks)):
             if self._suits_joblib(index):
+                self.pool.forget_old_code()
                 for output in through_joblib(self.tasks[index:], self.team.size):
                     take(output)
                 return
@@ -184,6 +188,8 @@ class _Batch:
     def _suits_joblib(self, index: int) -> bool:
         is_unshared = len(self.mine) == len(self.tasks) - index > 1
         is_long = self._ahead >= (LONG if self.is_local else BACKEND)
+        if self.is_local and self.team.paces.get(self.kind, 0.0) < _LONG_TASK:
+            return False  # it would take longer to send each task than to do it
         return is_unshared and is_long and self.team.packed(self.residents) is not None
 
     def _step(self, wanted: int) -> None:
@@ -194,6 +200,10 @@ class _Batch:
             self._share()
         if self.mine:
             self._do(self.mine.pop(0))
+            return
+        slowest = max(self.pool.workers, key=lambda worker: len(worker.owed))
+        if len(slowest.owed) > _BACKLOG:
+            self._do(slowest.give_back())
         else:
             connection.wait([worker.pipe for worker in self.pool.workers if worker.owed])
 

@@ -3,8 +3,10 @@
 import collections
 import colorsys
 import contextlib
+import functools
 import importlib
 import io
+import operator
 import os
 import signal
 import subprocess
@@ -153,6 +155,19 @@ def test_reloading_a_module_ends_the_workers_that_may_have_the_old_one(traffic):
     importlib.reload(colorsys)
     plain(n_jobs=2)
     assert worker.is_lost
+
+
+def slow_abroad(index, home):
+    time.sleep(0.001 if os.getpid() == home else 0.5)
+    return index
+
+
+def test_an_idle_caller_takes_back_the_tasks_of_a_slow_worker(traffic):
+    work = functools.partial(slow_abroad, home=os.getpid())
+    outputs = []
+    tasks = [functools.partial(operator.call, work, index) for index in range(60)]
+    team.Team(2).run("naps", tasks, outputs.append, [work])
+    assert outputs == list(range(60)) and 0 < traffic["answers"] < 10
 
 
 def test_work_that_cannot_be_pickled_is_done_here(traffic):
