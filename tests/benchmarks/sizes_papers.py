@@ -15,7 +15,8 @@ def logit_test(model=mmc.Logit, seed=0):
     return lambda: res.mmc_test("x4 = 0", **QUIET)
 
 
-def causality_test(seed=0):
+def causality_test(seed=1):
+    """The local p-value is 0.07. A seed that gave nearly 1 would end the search at once."""
     lags, root = three_series(0.9)
     lags[0, 0, 1] = 0.1
     res = mmc.VAR(var_sample(np.random.default_rng(seed), lags, root, 80), order=2).fit()

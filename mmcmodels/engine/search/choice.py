@@ -8,7 +8,7 @@ import numpy as np
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.search import directions
 from mmcmodels.engine.search.objective import Objective, SearchOver
-from mmcmodels.engine.search.onward import search_on, spend_the_rest
+from mmcmodels.engine.search.onward import USUAL_LEVELS, search_on, spend_the_rest
 from mmcmodels.engine.search.pilot import search_with_pilot, suits_pilot
 from mmcmodels.engine.search.quadratic import collect_forms, search_forms
 from mmcmodels.engine.search.strategies import STRATEGIES, Search, default_budget, from_user
@@ -62,7 +62,7 @@ def _general(objective: Objective, search: Search, max_evals: int | None) -> Out
             strategy(objective, rng)
         if is_default and objective.ranker.experiment._is_rugged:
             objective.limit(2 * objective.budget)
-            spend_the_rest(objective, rng)
+            spend_the_rest(objective, rng, enough=2 * max(USUAL_LEVELS))
         elif search == "auto" and objective.budget > default_budget(objective.dim):
             spend_the_rest(objective, rng)
     if is_default and objective.searches_on:

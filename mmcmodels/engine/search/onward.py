@@ -65,10 +65,10 @@ def search_on(objective: Objective, rng: np.random.Generator) -> None:
             last_gain = objective.evaluations
 
 
-def spend_the_rest(objective: Objective, rng: np.random.Generator) -> None:
-    """Hop until the budget ends, unless the p-value is too small for any gain to matter."""
-    if objective.dim == 1 or objective.is_hopeless(-np.inf):
+def spend_the_rest(objective: Objective, rng: np.random.Generator, enough: float = 1.0) -> None:
+    """Hop until the budget ends or the p-value is `enough`, unless it is too small to matter."""
+    if objective.dim == 1 or objective.is_hopeless(-np.inf) or objective.best.pvalue >= enough:
         return
     chart = _chart(objective)
-    while True:
+    while objective.best.pvalue < enough:
         hop(objective, chart, rng)
