@@ -32,7 +32,7 @@ SHARE = 0.002  # sending them tasks
 BACKEND = 1.0  # one call of a joblib backend that the user has chosen
 LONG = 20.0  # one call of its default backend, which balances long tasks better
 
-_LONG_TASK = 0.2
+LONG_TASK = 0.2  # shorter tasks never go to that backend
 _BACKLOG = 4  # tasks: from a worker that owes more, an idle caller takes the last
 _PAUSE = 1.0  # seconds without work, after which a run of calls is taken to have ended
 
@@ -188,7 +188,7 @@ class _Batch:
     def _suits_joblib(self, index: int) -> bool:
         is_unshared = len(self.mine) == len(self.tasks) - index > 1
         is_long = self._ahead >= (LONG if self.is_local else BACKEND)
-        if self.is_local and self.team.paces.get(self.kind, 0.0) < _LONG_TASK:
+        if self.is_local and self.team.paces.get(self.kind, 0.0) < LONG_TASK:
             return False  # it would take longer to send each task than to do it
         return is_unshared and is_long and self.team.packed(self.residents) is not None
 

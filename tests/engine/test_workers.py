@@ -202,6 +202,7 @@ def test_workers_start_only_for_enough_work(monkeypatch):
 def test_joblib_backends_give_the_same_numbers(backend, monkeypatch):
     monkeypatch.setattr(team, "BACKEND", 0.0)
     monkeypatch.setattr(team, "LONG", 0.0)
+    monkeypatch.setattr(team, "LONG_TASK", 0.0)
     caller = (os.getpid(), threading.get_ident())
     with joblib.parallel_config(backend=backend):
         assert np.array_equal(plain(n_jobs=2).null_distribution, plain().null_distribution)
