@@ -78,6 +78,7 @@ def blas_threads(n_jobs):
 
 def test_processes_give_the_same_table_on_one_thread_each(monkeypatch):
     monkeypatch.setattr(team, "LONG", 0.0)
+    monkeypatch.setattr(team, "LONG_TASK", 0.0)
     assert study(n_jobs=-1).table.equals(study().table)
     assert blas_threads(-1) == 1
 
