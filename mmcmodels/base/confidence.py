@@ -21,8 +21,8 @@ from mmcmodels.induced.intersection import IntersectionResult
 from mmcmodels.report.outcome import weakest
 from mmcmodels.report.sets import ConfidenceSet
 
-# In standard errors. One replication more or less moves an end by about a hundredth of one.
 _USUAL_VALUES = 40  # tested for one set
+# In standard errors. One replication more or less moves an end by about a hundredth of one.
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
 _WITH_REFITS = 0.04  # each step then takes seconds, and the seed moves an end by more than this
 

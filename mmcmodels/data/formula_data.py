@@ -106,13 +106,14 @@ class FormulaData:
             self.unnamed_time.check_sequence(lag)
 
     def _check_groups(self, terms: Sequence[patsy.Term]) -> None:
+        lags = parsing.lags_in_groups(terms)
+        time = self.time
+        if lags and time is None:
+            time = TimeInColumns(self.frame, with_index=True).time
+        if time is None:
+            return
         index = self.frame.index
-        for lag, key in parsing.lags_in_groups(terms).items():
-            time = self.time
-            if time is None:
-                time = TimeInColumns(self.frame, with_index=True).time
-            if time is None:
-                return
+        for lag, key in lags.items():
             if isinstance(key, int):
                 check_lags_in_groups(time, index.get_level_values(key), lag)
             elif key in self.frame.columns or key in index.names:

@@ -86,6 +86,11 @@ class Calendar:
         return bool(self._is_gap.any())
 
     @property
+    def changes_frequency(self) -> bool:
+        """Whether the first break in the spacing is a step that is too short."""
+        return self.has_gap and bool(self._is_short[self._is_gap.argmax()])
+
+    @property
     def is_even(self) -> bool:
         """Stricter than having no gap: daily data must also fill the weekdays that they use."""
         if self.has_gap or not self._is_daily or np.ptp(self.steps) < 0.2:
@@ -248,7 +253,7 @@ def check_regular(time: pd.Index) -> None:
     """Refuse repeated times and skipped periods."""
     check_unique(time)
     calendar = Calendar(time)
-    if calendar.gap.startswith("a change"):
+    if calendar.changes_frequency:
         raise MMCError(f"There is {calendar.gap}. Lags need one frequency: resample the data.")
     if calendar.has_gap:
         raise MMCError(

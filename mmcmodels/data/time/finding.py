@@ -222,6 +222,10 @@ def _within_units(lag: str) -> str:
     return f"In a panel, {lag} would cross units: take it within each, after .groupby(unit)."
 
 
+def _warn_of_gap(calendar: Calendar, lag: str) -> None:
+    warn(f"There is {calendar.gap}. {lag} reads across it: add the missing rows, as NaN.")
+
+
 def check_lags(time: pd.Index, lag: str) -> None:
     """For a term that reads other rows, in a model that does not itself need them in sequence."""
     known = time.dropna()
@@ -230,7 +234,7 @@ def check_lags(time: pd.Index, lag: str) -> None:
         raise MMCError(f"The time {repeated} is repeated. {_within_units(lag)}")
     calendar = Calendar(time)
     if calendar.has_gap:
-        warn(f"There is {calendar.gap}. {lag} reads across it: add the missing rows, as NaN.")
+        _warn_of_gap(calendar, lag)
     else:
         calendar.warn_of_oddities()
 
@@ -246,7 +250,7 @@ def check_lags_in_groups(time: pd.Index, units: pd.Index, lag: str) -> None:
             "reads the wrong ones. Sort them, or pass time=."
         )
     elif (calendar := Calendar(time)).has_gap:
-        warn(f"There is {calendar.gap}. {lag} reads across it: add the missing rows, as NaN.")
+        _warn_of_gap(calendar, lag)
     elif (steps > 1).any():
         row = int(np.argmax(steps > 1))
         warn(

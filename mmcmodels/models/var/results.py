@@ -12,6 +12,7 @@ from statsmodels.tsa.vector_ar import hypothesis_test_results as classical
 from statsmodels.tsa.vector_ar import var_model
 from statsmodels.tsa.vector_ar.irf import IRAnalysis
 
+from mmcmodels.base.classical import MeaninglessError
 from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.results import Results
@@ -135,7 +136,7 @@ class VARResults(Results):
 
     @property
     def aicc(self) -> float:
-        raise AttributeError("A VAR has no aicc. Use aic, bic or hqic.")
+        raise MeaninglessError("A VAR has no aicc. Use aic, bic or hqic.")
 
     @property
     def hqic(self) -> float:
