@@ -117,3 +117,13 @@ def test_the_other_models_reach_their_converters():
 def test_refusals(make, words):
     with pytest.raises(mmc.MMCError, match=words):
         mmc.from_statsmodels(make())
+
+
+def test_options_that_would_be_lost_are_refused():
+    keywords = {"groups": pd.factorize(FIRMS.firm)[0], "df_correction": False}
+    with pytest.raises(mmc.MMCError, match="usual corrections"):
+        mmc.from_statsmodels(
+            smf.ols("invest ~ value", FIRMS).fit(cov_type="cluster", cov_kwds=keywords)
+        )
+    with pytest.raises(mmc.MMCError, match="hasconst"):
+        mmc.from_statsmodels(sm.OLS(FIRMS.invest, FIRMS.value, hasconst=True).fit())

@@ -238,3 +238,22 @@ def test_none_is_no_limit():
 
     with pytest.raises(mmc.MMCError, match=r"np\.inf for no limit"):
         Open.from_formula("growth ~ 1", MACRO).fit().mc_test("Intercept = 1", **QUICK)
+
+
+def test_the_wald_row_of_instruments_is_the_summary_s():
+    res = mmc.IV.from_formula("growth ~ [infl ~ year]", MACRO).fit("liml")
+    row = res.compare_tests("infl = 0", **QUICK).loc["Wald"]
+    assert row.pvalue == pytest.approx(res.pvalues["infl"])
+
+
+def test_a_var_keeps_its_names_and_has_no_aicc():
+    res = mmc.VAR(MACRO[["growth", "infl"]]).fit()
+    assert list(res.fevd(2).names) == ["growth", "infl"] and not hasattr(res, "aicc")
+
+
+def test_symmetric_returns_say_that_squares_are_not_tested():
+    res = mmc.GBM(MACRO.realgdp, dt=0.25).fit("ml")
+    assert (
+        "squares are not tested"
+        in res.mc_test("independence", errors="symmetric", **QUICK).notes[0]
+    )
