@@ -127,6 +127,19 @@ def test_a_coarse_inversion_errs_on_the_wide_side(tolerance):
     assert -1.37 - tolerance <= low <= -1.37 and 2.21 <= high <= 2.21 + tolerance
 
 
+def test_a_costly_inversion_skips_only_the_extra_values_among_its_first_steps():
+    def pvalue(value):
+        return float(abs(value) < 1 or 3.4 < value < 4.5 or 40 < value < 41)
+
+    scan = Scan(0.0, 1.0, extra=[3.7, 40.5])
+    usual, costly = (Inversion(pvalue, scan, 0.05, workers.Progress(False, "")) for _ in range(2))
+    costly.is_costly = True
+    for inversion in (usual, costly):
+        expected = [(-1, 1), (3.4, 4.5), (40, 41)]
+        np.testing.assert_allclose(inversion.intervals(1e-6), expected, atol=1e-5)
+    assert 3.7 in usual.tested and 3.7 not in costly.tested
+
+
 def test_guesses_at_an_end_save_tests_if_good_and_do_no_harm_if_bad():
     def ends(aim):
         silent = workers.Progress(False, "values")
