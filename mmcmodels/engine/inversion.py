@@ -25,6 +25,8 @@ _FAR = 1e6  # scales: beyond this, a model that cannot be computed is no error
 _SHORTER = 0.5 / 8.0 ** np.arange(1, 11)
 _ENOUGH_REJECTIONS = 5
 _USUAL_SEARCHES = 12
+_CLOSE_CALLS = 2  # rejected peaks that get a closer look
+_HALVINGS = 3  # of the gaps beside such a peak
 _GUESSES = 4  # at an end, before bisection takes over
 TOLERANCE = 1e-3  # of a standard error, for an end that takes simulations to find
 
@@ -175,17 +177,32 @@ class Inversion:
     def _promise(self, value: float) -> float:
         return self.pvalue(value) / (1 + self._distance(self._clipped(value)))
 
-    def _refine_peaks(self, tolerance: float) -> None:
-        """Look closer at the highest local maxima: a narrow piece may hide between two values."""
-        values = np.array(sorted(self.tested))
+    def _peaks(self) -> list[tuple[float, float, float]]:
+        """The local maxima among the values tested, highest first, each between its neighbours."""
+        values = sorted(self.tested)
         heights = np.array([self._promise(value) for value in values])
         inner = heights[1:-1]
         peaks = 1 + np.flatnonzero((inner > heights[:-2]) & (inner >= heights[2:]))
-        for i in peaks[np.argsort(-heights[peaks])][:4]:
-            low = values[i - 1]
-            width = values[i + 1] - values[i - 1]
+        order = peaks[np.argsort(-heights[peaks])]
+        return [(values[i - 1], values[i], values[i + 1]) for i in order]
+
+    def _probe_close_calls(self) -> None:
+        """A peak that is only just rejected may be the flank of a piece. Few tests will tell."""
+        close = [p for p in self._peaks() if self.alpha / 2 <= self.tested[p[1]] <= self.alpha]
+        for low, peak, high in close[:_CLOSE_CALLS]:
+            for _ in range(_HALVINGS):
+                left = (low + peak) / 2
+                right = (peak + high) / 2
+                brackets = [(left, peak, right), (low, left, peak), (peak, right, high)]
+                low, peak, high = max(brackets, key=lambda bracket: self.pvalue(bracket[1]))
+                if self._accepts(peak):
+                    break
+
+    def _refine_peaks(self, tolerance: float) -> None:
+        """Look closer at the highest local maxima: a narrow piece may hide between two values."""
+        for low, _, high in self._peaks()[:4]:
             optimize.minimize_scalar(
-                lambda t, low=low, width=width: -self._promise(low + t * width),
+                lambda t, low=low, width=high - low: -self._promise(low + t * width),
                 bounds=(0, 1),
                 method="bounded",
                 options={"xatol": tolerance},
@@ -231,6 +248,8 @@ class Inversion:
         self._explore()
         if smooth:
             self._refine_peaks(1e-5)
+        else:
+            self._probe_close_calls()
         if max(self.tested.values()) <= self.alpha:
             self._hunt()
             found = max(self.tested, key=self.tested.__getitem__)

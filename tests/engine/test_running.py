@@ -127,6 +127,19 @@ def test_a_coarse_inversion_errs_on_the_wide_side(tolerance):
     assert -1.37 - tolerance <= low <= -1.37 and 2.21 <= high <= 2.21 + tolerance
 
 
+@pytest.mark.parametrize("middle", [7.2, 8.8])
+def test_a_piece_is_found_from_its_rejected_flank(middle):
+    def pvalue(value):
+        return float(abs(value) < 1) + 0.06 * np.exp(-((12 * (value / middle - 1)) ** 2) / 4)
+
+    inversion = Inversion(
+        pvalue, Scan(0.0, 1.0, extra=[6, 8, 10]), 0.05, workers.Progress(False, "")
+    )
+    half = middle * np.sqrt(np.log(1.2)) / 6
+    expected = [(-1, 1), (middle - half, middle + half)]
+    np.testing.assert_allclose(inversion.intervals(1e-6), expected, atol=1e-4)
+
+
 def test_a_costly_inversion_skips_only_the_extra_values_among_its_first_steps():
     def pvalue(value):
         return float(abs(value) < 1 or 3.4 < value < 4.5 or 40 < value < 41)
