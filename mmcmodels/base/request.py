@@ -153,7 +153,8 @@ class Request:
         choice = str(self.statistic).lower().replace("_", "-")
         if choice not in valid:
             added = marked_statistics(type(self.results.model))
-            raise unknown("statistic for this hypothesis:", self.statistic, [*valid, *added])
+            law = "" if self.errors.is_known else f" with errors={self.errors.label!r}"
+            raise unknown(f"statistic for this hypothesis{law}:", self.statistic, [*valid, *added])
         return choice
 
     def require_normal_errors(self) -> None:

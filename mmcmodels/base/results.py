@@ -132,7 +132,8 @@ class Results(Printable, ClassicalResults):
         nsim : int
             The number of replications.
         alternative : {"greater", "less", "two-sided", "absolute"}, optional
-            By default, the statistic's usual test.
+            By default, the statistic's usual test. An F or Wald statistic has no sign: it rejects
+            for large values, which is a two-sided test of the hypothesis.
         errors : frozen SciPy distribution, callable or StudentT, optional
             The law of the standardised errors; normal by default. A distribution is centred and
             scaled if it has the moments. A function is called as ``errors(rng, shape)``.

@@ -17,7 +17,7 @@ from mmcmodels.base.request import Request, Statistic, marked_statistics
 from mmcmodels.base.restriction import Hypothesis, Restriction, expand, parse, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
 from mmcmodels.core.arguments import listing
-from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment, with_errors
 from mmcmodels.engine.laws import NORMAL
 from mmcmodels.engine.nuisance import resolve_point
@@ -72,6 +72,12 @@ def _check_limits(request: Request) -> None:
                 f"The hypothesis sets {name} to {value:g}, but it must lie between {low:g} and "
                 f"{high:g}."
             )
+
+
+def _seems_one_sided(request: Request, experiment: Experiment) -> bool:
+    """Whether "greater" names this statistic's own tail, where a user may mean a side."""
+    is_single = request.name is None and len(request.restriction) == 1
+    return is_single and request.alternative == "greater" and not experiment.signed
 
 
 def _read(
@@ -159,6 +165,13 @@ class Runner:
             takes_errors = experiment.noise_shape is not None or not request.errors.is_known
             overrides.check_shortcut(request, takes_errors=takes_errors)
             experiment.notes += overrides.unused(self.model)
+        if is_built_in and _seems_one_sided(request, experiment):
+            note = (
+                f"This test is two-sided, despite alternative='greater': its statistic "
+                f"({experiment.statistic_name}) has no sign. A one-sided test needs a t ratio."
+            )
+            warn(note)
+            experiment.notes += (note,)
         has_own_noise = experiment.noise_shape is None or not is_built_in
         if isinstance(request.errors, overrides.OwnLaw) and has_own_noise:
             return experiment

@@ -71,8 +71,9 @@ class Settings:
         if experiment.components or not (experiment.signed or self.alternative == "absolute"):
             raise MMCError(
                 f"alternative={self.alternative!r} does not apply to this statistic "
-                f"({experiment.statistic_name}), which has no sign. A one-sided test needs a "
-                "single restriction and a t ratio: see the model's statistics."
+                f"({experiment.statistic_name}), which has no sign: it rejects for departures on "
+                "either side. Leave alternative out. A one-sided test needs a single restriction "
+                "and a t ratio: see the model's statistics."
             )
         return self.alternative if experiment.signed else usual
 

@@ -110,7 +110,36 @@ def test_joint_ratio_is_the_f_of_the_enlarged_regression():
     test = res.mc_test("ar.L1 = 0.5", statistic="enlarged-f", rng=0)
     assert test.statistic == pytest.approx(float(by_hand.fvalue))
     assert test.validity == "exact" and test.reject()
+    assert "added columns" in test.notes[0]
     assert not res.mc_test("ar.L1 = 0.5", rng=0).reject()
+
+
+@pytest.mark.parametrize("options", [{}, {"statistic": "wald"}, {"errors": "symmetric"}])
+def test_a_null_with_a_unit_root_warns_off_the_t_law(options):
+    res = mmc.ARTrend(WALK, order=2).fit()
+
+    def is_noted(hypothesis):
+        notes = res.mc_test(hypothesis, nsim=19, rng=0, **options).notes
+        return any("has a unit root" in note for note in notes)
+
+    assert is_noted("2 * ar.L1 + 2 * ar.L2 = 2") and is_noted("ar.L1 = 1.2, ar.L2 = -0.2")
+    assert not is_noted("ar.L1 = 1") and not is_noted("ar.L1 + ar.L2 = 0.9")
+
+
+def test_greater_is_not_taken_for_one_sided_where_the_statistic_has_no_sign():
+    x = np.random.default_rng(0).standard_normal(len(WALK))
+    fits = [(mmc.ARTrend(WALK, x).fit(), "enlarged"), (mmc.OLS(WALK, x).fit(), "f")]
+    for res, statistic in fits:
+        options = {"statistic": statistic, "nsim": 99, "rng": 0}
+        with pytest.warns(mmc.MMCWarning, match="two-sided, despite"):
+            test = res.mc_test("x1 = 0", alternative="greater", **options)
+        assert test.pvalue == res.mc_test("x1 = 0", **options).pvalue
+        assert "despite alternative" in " ".join(str(test).split())
+
+
+def test_a_statistic_that_needs_a_known_law_says_so():
+    with pytest.raises(mmc.MMCError, match="with errors='symmetric': 'enlarged'"):
+        mmc.ARTrend(WALK).fit().mc_test("ar.L1 = 0", statistic="enlarged", errors="symmetric")
 
 
 @pytest.mark.parametrize("trend", ["n", "c", "ct", "ctt"])

@@ -328,3 +328,12 @@ def test_sets_of_lags_keep_the_limit_on_roots(method, seed):
     assert "explodes no faster" in " ".join(found.assumptions)
     # The mirror image of the larger root would give about this value.
     assert res.mmc_test("ar.L1 = 1.4", **options).reject()
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_a_persistence_of_one_is_referred_to_dickey_and_fuller(trend):
+    series = np.log(MACRO.realinv)
+    res = mmc.ARTrend(series, order=3, trend=trend).fit()
+    test = res.mc_test("persistence = 1", alternative="less", nsim=19, rng=0)
+    expected = sm.tsa.adfuller(series, maxlag=2, regression=trend, autolag=None)[1]
+    assert test.pvalue_asymptotic == pytest.approx(expected)

@@ -57,7 +57,8 @@ class EnlargedLagRatio(BuiltInExperiment):
     """The t or F ratio of a hypothesis on the lags, in the regression enlarged at each point.
 
     With `joint`, or if the hypothesis involves regressors, it is tested jointly with the point and
-    the added columns. The fit statistic is the F ratio of the lag coefficients that it leaves free.
+    the added columns. The fit statistic is the F ratio of the lag coefficients: all of them in a
+    joint test, and otherwise those that the hypothesis leaves free.
     """
 
     exact_because = "given the lag coefficients, the enlarged regression leaves only the noise"
@@ -81,6 +82,12 @@ class EnlargedLagRatio(BuiltInExperiment):
         if is_on_lags:  # the last coefficients become those tested
             rows = restriction.matrix[:, -dynamics.order :]
             self._mix = np.hstack([linalg.null_space(rows), np.linalg.pinv(rows)])
+        else:
+            self.notes = (
+                "Unlike the usual t or F ratio, this one also tests the added columns. It can "
+                "reject even the estimate if the model is wrong, as when it lacks lags of the "
+                "regressors.",
+            )
         if self.null.names:
             self._estimate, self._cov = self.null.fit()
             self.space = self.null.space(self._estimate, self._cov)

@@ -88,7 +88,20 @@ class DynamicModel(LinearModel):
                 f"errors={request.errors.label!r}, test restrictions such as 'ar.L1 = 0', or "
                 "the unit root of an ARTrend."
             )
-        return super().shuffled_experiment(request)
+        return self._noting_unit_root(super().shuffled_experiment(request), request)
+
+    def _noting_unit_root(self, experiment: Experiment, request: Request) -> Experiment:
+        restriction = request.restriction
+        if not len(restriction) or isinstance(request.statistic, Statistic):
+            return experiment
+        _, offset, basis = restriction.solved
+        is_lag = np.isin(restriction.names, self.ar_names)
+        if abs(is_lag @ offset - 1) < 1e-11 and np.allclose(is_lag @ basis, 0):
+            experiment.notes += (
+                "This null has a unit root, where the usual t and F laws can fail even in large "
+                "samples. Do not rely on the asymptotic p-value.",
+            )
+        return experiment
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         if not request.errors.is_known:  # the experiment words that law
@@ -112,7 +125,7 @@ class DynamicModel(LinearModel):
             return self._unit_root(request)
         statistic = request.choose_statistic("enlarged", "enlarged-f", "wald")
         if statistic == "wald":
-            return WaldExperiment(request)
+            return self._noting_unit_root(WaldExperiment(request), request)
         experiment = EnlargedLagRatio(
             self.dynamics,
             request.restriction,
@@ -120,7 +133,7 @@ class DynamicModel(LinearModel):
             joint=statistic == "enlarged-f",
         )
         experiment.assumptions = self.assumptions(request)
-        return experiment
+        return self._noting_unit_root(experiment, request)
 
     def _linear_subtests(self, request: Request) -> dict[str, Subtest] | None:
         """The parts, for a hypothesis that is linear in the two-sided regression."""

@@ -41,7 +41,7 @@ class Persistence(BuiltInExperiment):
     """The t ratio for a sum of `rho`. Its nuisance parameters are the short-run coefficients.
 
     Without a constant the regression gets one, for the starting level. The fit statistic is the F
-    ratio of the short-run coefficients.
+    ratio of the short-run coefficients. `table` names Dickey and Fuller's case, if one applies.
     """
 
     exact_because = "given the short-run coefficients, the ratio is free of the mean and the scale"
@@ -49,11 +49,12 @@ class Persistence(BuiltInExperiment):
     alternative: Alternative = "two-sided"
     block_bytes = 2**20
 
-    def __init__(self, dynamics: Dynamics, rho: float, burn_in: int) -> None:
+    def __init__(self, dynamics: Dynamics, rho: float, table: Trend | None, burn_in: int) -> None:
         self.default_nuisance = "two-stage"
         self.dynamics = dynamics
         self.nobs = len(dynamics.y)
         self.rho = 1.0 if rho > 1 - 1e-11 else rho
+        self.table = table
         self.names = [f"diff.L{j}" for j in range(1, dynamics.order)]
         self.noise_shape = (burn_in + len(dynamics.series),)
         if self.names:
@@ -162,12 +163,17 @@ class Persistence(BuiltInExperiment):
         return float(t_ratio(regression.of_data, regression.df)[0]), regression.df
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        if self.table is None:
+            return {}
         value, df = self._usual
-        return {"t": (value, t_pvalue(value, df, alternative))}
+        if self.rho < 1:
+            return {"t": (value, t_pvalue(value, df, alternative))}
+        below = float(adfvalues.mackinnonp(value, self.table))
+        return {"Dickey-Fuller": (value, tail_pvalue(below, 1 - below, alternative))}
 
 
 class DickeyFuller(Persistence):
-    """The same ratio at a sum of one. `table` names Dickey and Fuller's case, if one applies.
+    """The same ratio at a sum of one.
 
     `drivers` are the regressors that the null allows, if there are any besides trend terms. The
     regression is then enlarged at each point, which frees it of the start too.
@@ -178,8 +184,7 @@ class DickeyFuller(Persistence):
     def __init__(
         self, dynamics: Dynamics, table: Trend | None, drivers: Array | None, burn_in: int = 0
     ) -> None:
-        super().__init__(dynamics, 1.0, burn_in)
-        self.table = table
+        super().__init__(dynamics, 1.0, table, burn_in)
         self.drivers = drivers
         self.noise_shape = (burn_in + len(dynamics.series) - 1,)
         self.default_nuisance = "two-stage" if len(self.names) > 1 else "whole"
@@ -203,10 +208,3 @@ class DickeyFuller(Persistence):
 
     def _for_changes(self, noise: Array) -> Array:
         return noise
-
-    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        if self.table is None:
-            return {}
-        value, _ = self._usual
-        below = float(adfvalues.mackinnonp(value, self.table))
-        return {"Dickey-Fuller": (value, tail_pvalue(below, 1 - below, alternative))}

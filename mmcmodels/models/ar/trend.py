@@ -39,7 +39,7 @@ class ARTrend(DynamicModel):
 
     The named hypotheses are ``"unit_root"`` (the default) and ``"order"``, a lower order, which the
     tests' option ``order`` sets (by default one less). The statistics for restrictions are
-    ``"enlarged"`` (the default); ``"enlarged-f"``, which has more power for the lags where
+    ``"enlarged"`` (the default); ``"enlarged-f"``, which often has more power for the lags where
     regressors explain much; and ``"wald"``, which is only asymptotic but can be one-sided.
     Hypotheses and confidence sets may name ``persistence``, the sum of the lag coefficients. The
     diagnostics have the names that they have in `OLS`, and the options ``lags`` and ``residuals``.
@@ -262,7 +262,7 @@ class ARTrend(DynamicModel):
                 "explosive value, pass statistic='enlarged'."
             )
         burn_in, start = self._start(request, "errors (at a persistence of 1, their differences)")
-        experiment = Persistence(self.dynamics, rho, burn_in)
+        experiment = Persistence(self.dynamics, rho, self.terms.case, burn_in)
         mean = "the series is its deterministic terms plus autoregressive errors"
         experiment.assumptions = (mean, *self.assumptions(request), start)
         return experiment
