@@ -8,7 +8,7 @@ from scipy import signal
 
 import mmcmodels as mmc
 from tests.benchmarks.measure import print_table
-from tests.validation.scenarios_unknown import clustered, regression
+from tests.validation.scenarios_unknown import clustered, instrumented, regression
 
 SAMPLES = 300
 
@@ -60,6 +60,14 @@ def rows():
         yield name, *cells, *[""] * (3 - len(cells))
 
 
+def level_of_2sls():
+    """With the irrelevant instruments of the first IV design."""
+    generators = (np.random.default_rng([1, index, 20]) for index in range(2000))
+    pvalues = [instrumented(rng, 0, (0, "normal")).pvalues["w"] for rng in generators]
+    return np.mean(np.less_equal(pvalues, 0.05))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mmc.MMCWarning)
     print_table(["Design", "Local MC, or wild bootstrap", "MMC", "MMC by cluster"], rows())
+    print(f"The 2SLS t test rejects {level_of_2sls():.0%} of true nulls.")
