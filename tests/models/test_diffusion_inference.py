@@ -285,3 +285,13 @@ def test_the_induced_test_of_a_kappa_beyond_the_largest_root_has_the_note():
     assert res.induced_test("kappa = -1.9").notes == (note,)
     assert note in " ".join(str(res.induced_test("kappa = -1.9, sigma = 4")).split())
     assert res.induced_test("kappa = 1.9").notes == res.induced_test("mu = 1").notes == ()
+
+
+def test_fixed_noise_does_not_bias_the_induced_test_of_a_subclass():
+    def gap(seed):
+        model = square_root(np.random.default_rng(seed), 0.5, 1.0)
+        part = model.fit("euler").induced_test("sigma = 0.5").subtests.statistic.iloc[0]
+        precise = model.fit(n_paths=1000, rng=seed)
+        return part - (precise.params["sigma"] - 0.5) / precise.bse["sigma"]
+
+    assert max(abs(gap(seed)) for seed in range(3)) < 0.3

@@ -156,14 +156,23 @@ class EstimatedProcess(Process):
 
     @functools.cached_property
     def _reference(self) -> Estimate:
+        """Near enough to simulate at, or to start a search from."""
+        return self._from_the_data(20, may_be_rough=self.takes_substeps)
+
+    @functools.cached_property
+    def _for_wald_tests(self) -> Estimate:
+        """The error of fixed noise is the same for every sample, so it acts as a bias."""
+        return self._from_the_data(100, may_be_rough=False)
+
+    def _from_the_data(self, n_paths: int, *, may_be_rough: bool) -> Estimate:
         """A consistent estimate that depends on the data alone or, failing that, Euler's."""
         euler = self.euler_params
         euler_cov = self.likelihood(self.endog[None], abs(euler)).sandwich(euler)
         try:
             if self.has_closed_forms and not self._changed_sampling():
                 return Estimate(*self._exact_ml(self.endog)[:2])
-            n_paths = int(np.clip(self._most_paths, 1, 20))
-            if self.takes_substeps and (near := self._less_bias(euler_cov, n_paths)) is not None:
+            n_paths = int(np.clip(self._most_paths, 1, n_paths))
+            if may_be_rough and (near := self._less_bias(euler_cov, n_paths)) is not None:
                 return Estimate(near, euler_cov)
             params, cov, misfit = self._match(euler, euler_cov, "optimal", n_paths, seed=0)
         except MMCError:

@@ -11,6 +11,7 @@ import pandas as pd
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.model import Fitted, NamesItsResults
+from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import Subtests
@@ -247,8 +248,9 @@ class Diffusion(EstimatedProcess):
         return EulerWald(request)
 
     def _parameter_subtests(self, request: Request) -> Subtests:
-        results = self._whatever_the_fit(request.results)
-        return super().subtests(dataclasses.replace(request, results=results))
+        if not overridden(self, "estimate"):
+            request = dataclasses.replace(request, results=Results(self, self._for_wald_tests))
+        return super().subtests(request)
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         return EulerDiagnostics(request, chosen)
