@@ -42,7 +42,7 @@ def level(scenario, n_jobs):
         cells[method] = f"{100 * worst:.1f}{mark}"
         if usual != "asymptotic" and worst > most:
             faults.append(f"{method} rejects too often")
-    return [scenario.name, f"{LEVEL_SAMPLES:,}", *cells.values()], faults
+    return [scenario.name, *cells.values()], faults
 
 
 def power(scenario, n_jobs):

@@ -13,6 +13,7 @@ from mmcmodels.core.types import Validity
 LEVEL = 0.05
 _CLAIMS = get_args(Validity)
 _CHUNK = 50
+_FALSE_ALARMS = 0.002  # of samples: a check of the data may call any test asymptotic by chance
 
 
 class Rates(NamedTuple):
@@ -71,7 +72,8 @@ def rates(scenario, effect, case, samples, n_jobs, with_truth=False):
     counts = sum(joblib.Parallel(n_jobs)(tasks), Counter())
     names = [*scenario.methods, *["truth"] * with_truth]
     shares = {name: sum(counts[name, claim] for claim in _CLAIMS) / samples for name in names}
-    claims = {name: {claim for claim in _CLAIMS if counts[name, claim]} for name in names}
+    ignored = Counter(asymptotic=int(_FALSE_ALARMS * samples))
+    claims = {name: {c for c in _CLAIMS if counts[name, c] > ignored[c]} for name in names}
     return Rates(shares, claims, counts["refused"] / samples)
 
 
