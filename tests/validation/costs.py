@@ -8,6 +8,7 @@ from scipy import signal
 
 import mmcmodels as mmc
 from tests.benchmarks.measure import print_table
+from tests.validation.rates import generators
 from tests.validation.scenarios_unknown import clustered, instrumented, regression
 
 SAMPLES = 300
@@ -62,8 +63,8 @@ def rows():
 
 def level_of_2sls():
     """With the irrelevant instruments of the first IV design."""
-    generators = (np.random.default_rng([1, index, 20]) for index in range(2000))
-    pvalues = [instrumented(rng, 0, (0, "normal")).pvalues["w"] for rng in generators]
+    rngs = (generators(1, index)[0] for index in range(2000))
+    pvalues = [instrumented(rng, 0, (0, "normal")).pvalues["w"] for rng in rngs]
     return np.mean(np.less_equal(pvalues, 0.05))
 
 

@@ -24,7 +24,7 @@ class Rates(NamedTuple):
     refused: float
 
 
-def _generators(case, index):
+def generators(case, index):
     """For the sample and for the tests. They are the same at every effect."""
     return np.random.default_rng([case, index, 20]), 1_000_000 * case + index
 
@@ -52,7 +52,7 @@ def _count(scenario, effect, case, with_truth, indices):
     warnings.simplefilter("ignore", mmc.MMCWarning)
     counts = Counter()
     for index in indices:
-        rng, seed = _generators(case, index)
+        rng, seed = generators(case, index)
         try:
             sample = scenario.generate(rng, effect, case)
             found = _tests(scenario, sample, case, seed, with_truth)

@@ -22,6 +22,7 @@ from mmcmodels.models import innovations
 from mmcmodels.models.ar import diagnostics
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedLagRatio
+from mmcmodels.models.ar.persistence import is_unit_root
 from mmcmodels.models.ar.results import DynamicResults
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
 
@@ -88,20 +89,23 @@ class DynamicModel(LinearModel):
                 f"errors={request.errors.label!r}, test restrictions such as 'ar.L1 = 0', or "
                 "the unit root of an ARTrend."
             )
-        return self._noting_unit_root(super().shuffled_experiment(request), request)
+        experiment = super().shuffled_experiment(request)
+        experiment.notes += self._unit_root_notes(request)
+        return experiment
 
-    def _noting_unit_root(self, experiment: Experiment, request: Request) -> Experiment:
+    def _unit_root_notes(self, request: Request) -> tuple[str, ...]:
         restriction = request.restriction
         if not len(restriction) or isinstance(request.statistic, Statistic):
-            return experiment
+            return ()
         _, offset, basis = restriction.solved
         is_lag = np.isin(restriction.names, self.ar_names)
-        if abs(is_lag @ offset - 1) < 1e-11 and np.allclose(is_lag @ basis, 0):
-            experiment.notes += (
-                "This null has a unit root, where the usual t and F laws can fail even in large "
-                "samples. Do not rely on the asymptotic p-value.",
-            )
-        return experiment
+        fixes_persistence = np.allclose(is_lag @ basis, 0)
+        if not (fixes_persistence and is_unit_root(offset[is_lag].sum())):
+            return ()
+        return (
+            "This null has a unit root, where the usual t and F laws can fail even in large "
+            "samples. Do not rely on the asymptotic p-value.",
+        )
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         if not request.errors.is_known:  # the experiment words that law
@@ -123,9 +127,14 @@ class DynamicModel(LinearModel):
         if request.name == "unit_root":
             request.choose_statistic("dickey-fuller")
             return self._unit_root(request)
+        experiment = self._restriction_experiment(request)
+        experiment.notes += self._unit_root_notes(request)
+        return experiment
+
+    def _restriction_experiment(self, request: Request) -> Experiment:
         statistic = request.choose_statistic("enlarged", "enlarged-f", "wald")
         if statistic == "wald":
-            return self._noting_unit_root(WaldExperiment(request), request)
+            return WaldExperiment(request)
         experiment = EnlargedLagRatio(
             self.dynamics,
             request.restriction,
@@ -133,7 +142,7 @@ class DynamicModel(LinearModel):
             joint=statistic == "enlarged-f",
         )
         experiment.assumptions = self.assumptions(request)
-        return self._noting_unit_root(experiment, request)
+        return experiment
 
     def _linear_subtests(self, request: Request) -> dict[str, Subtest] | None:
         """The parts, for a hypothesis that is linear in the two-sided regression."""

@@ -28,6 +28,11 @@ from mmcmodels.models.polynomials import to_partials
 BURN_IN = 1000
 
 
+def is_unit_root(persistence: float) -> bool:
+    """Up to the rounding in a sum of lag coefficients."""
+    return abs(persistence - 1) < 1e-11
+
+
 @dataclass(frozen=True)
 class _Regression:
     """Of the changes on their lags and on the lagged level. `of_data` is the data's factor."""
@@ -53,7 +58,7 @@ class Persistence(BuiltInExperiment):
         self.default_nuisance = "two-stage"
         self.dynamics = dynamics
         self.nobs = len(dynamics.y)
-        self.rho = 1.0 if rho > 1 - 1e-11 else rho
+        self.rho = 1.0 if is_unit_root(rho) else rho
         self.table = table
         self.names = [f"diff.L{j}" for j in range(1, dynamics.order)]
         self.noise_shape = (burn_in + len(dynamics.series),)

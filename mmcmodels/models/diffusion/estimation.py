@@ -194,9 +194,13 @@ class EstimatedProcess(Process):
     def _changed_sampling(self) -> list[str]:
         return closed_forms.changed_sampling(self, pd.Series(self.euler_params, self.param_names))
 
-    def _whatever_the_fit(self, results: ClassicalResults) -> ClassicalResults:
+    def _whatever_the_fit(
+        self, results: ClassicalResults, *, for_wald_tests: bool = False
+    ) -> ClassicalResults:
         """The results on which tests and sets rest. A subclass's own estimator is kept."""
-        return results if overridden(self, "estimate") else Results(self, self._reference)
+        if overridden(self, "estimate"):
+            return results
+        return Results(self, self._for_wald_tests if for_wald_tests else self._reference)
 
     def _match(
         self, euler: Array, cov: Array, weighting: Weighting, n_paths: int, seed: int

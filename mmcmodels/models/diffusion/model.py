@@ -11,7 +11,6 @@ import pandas as pd
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.model import Fitted, NamesItsResults
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import Subtests
@@ -248,9 +247,8 @@ class Diffusion(EstimatedProcess):
         return EulerWald(request)
 
     def _parameter_subtests(self, request: Request) -> Subtests:
-        if not overridden(self, "estimate"):
-            request = dataclasses.replace(request, results=Results(self, self._for_wald_tests))
-        return super().subtests(request)
+        results = self._whatever_the_fit(request.results, for_wald_tests=True)
+        return super().subtests(dataclasses.replace(request, results=results))
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         return EulerDiagnostics(request, chosen)
