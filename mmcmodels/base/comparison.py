@@ -56,6 +56,8 @@ def compare(runner: Runner) -> Table:
         notes.append(f"No induced test. {error}")
     else:
         rows["Induced"] = (np.nan, induced.pvalue, induced.validity)
+        if induced.hypothesis != runner.settings.hypothesis:
+            notes.append(f"The induced test is one-sided: {induced.hypothesis}.")
         notes.append(f"Induced assumes: {'; '.join(induced.assumptions)}.")
     frame = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "pvalue", "validity"])
     title = f"Tests of {runner.request.name or runner.settings.hypothesis}"

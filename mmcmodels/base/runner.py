@@ -167,8 +167,9 @@ class Runner:
             experiment.notes += overrides.unused(self.model)
         if is_built_in and _seems_one_sided(request, experiment):
             note = (
-                f"This test is two-sided, despite alternative='greater': its statistic "
-                f"({experiment.statistic_name}) has no sign. A one-sided test needs a t ratio."
+                f"The statistic ({experiment.statistic_name}) has no sign, so its test is "
+                "two-sided, despite alternative='greater'. A one-sided test needs a t ratio, if "
+                "the model has one."
             )
             warn(note)
             experiment.notes += (note,)

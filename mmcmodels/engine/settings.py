@@ -73,7 +73,7 @@ class Settings:
                 f"alternative={self.alternative!r} does not apply to this statistic "
                 f"({experiment.statistic_name}), which has no sign: it rejects for departures on "
                 "either side. Leave alternative out. A one-sided test needs a single restriction "
-                "and a t ratio: see the model's statistics."
+                "and a t ratio, if the model has one."
             )
         return self.alternative if experiment.signed else usual
 

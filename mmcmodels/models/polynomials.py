@@ -58,3 +58,12 @@ def inverse_roots(coefficients: Array) -> Array:
     companion = np.zeros((*coefficients.shape, order)) + np.eye(order, k=-1)
     companion[..., 0, :] = -coefficients
     return np.linalg.eigvals(companion)
+
+
+def share_a_unit_root(offset: Array, basis: Array) -> bool:
+    """Whether all lag coefficients ``offset + basis @ free`` have one root of modulus one."""
+    roots = np.roots(np.append(1.0, -offset))
+    # A repeated root has few right digits, so test its nearest point on the circle instead.
+    powers = np.exp(-1j * np.outer(np.angle(roots), np.arange(1, len(offset) + 1)))
+    is_root = abs(powers @ offset - 1) < 1e-9
+    return bool((is_root & (abs(powers @ basis) < 1e-6).all(axis=1)).any())

@@ -123,6 +123,8 @@ def test_a_null_with_a_unit_root_warns_off_the_t_law(options):
         return any("has a unit root" in note for note in notes)
 
     assert is_noted("2 * ar.L1 + 2 * ar.L2 = 2") and is_noted("ar.L1 = 1.2, ar.L2 = -0.2")
+    assert is_noted("ar.L2 - ar.L1 = 1") and is_noted("ar.L1 = 0.3, ar.L2 = -1")
+    assert is_noted("ar.L1 = 2, ar.L2 = -1") and not is_noted("ar.L1 = 0.3, ar.L2 = -0.99")
     assert not is_noted("ar.L1 = 1") and not is_noted("ar.L1 + ar.L2 = 0.9")
 
 
@@ -135,6 +137,18 @@ def test_greater_is_not_taken_for_one_sided_where_the_statistic_has_no_sign():
             test = res.mc_test("x1 = 0", alternative="greater", **options)
         assert test.pvalue == res.mc_test("x1 = 0", **options).pvalue
         assert "despite alternative" in " ".join(str(test).split())
+
+
+@pytest.mark.filterwarnings("ignore:.*despite alternative")
+def test_a_table_says_that_its_induced_row_is_one_sided():
+    res = mmc.OLS(WALK, np.arange(len(WALK))).fit()
+
+    def table(**options):
+        found = res.compare_tests("x1 = 0", statistic="f", nsim=19, rng=0, **options)
+        return " ".join(str(found).split())
+
+    assert "induced test is one-sided: x1 = 0, against greater" in table(alternative="greater")
+    assert "one-sided" not in table()
 
 
 def test_a_statistic_that_needs_a_known_law_says_so():

@@ -22,9 +22,9 @@ from mmcmodels.models import innovations
 from mmcmodels.models.ar import diagnostics
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedLagRatio
-from mmcmodels.models.ar.persistence import is_unit_root
 from mmcmodels.models.ar.results import DynamicResults
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
+from mmcmodels.models.polynomials import share_a_unit_root
 
 
 class DynamicModel(LinearModel):
@@ -99,8 +99,7 @@ class DynamicModel(LinearModel):
             return ()
         _, offset, basis = restriction.solved
         is_lag = np.isin(restriction.names, self.ar_names)
-        fixes_persistence = np.allclose(is_lag @ basis, 0)
-        if not (fixes_persistence and is_unit_root(offset[is_lag].sum())):
+        if not share_a_unit_root(offset[is_lag], basis[is_lag]):
             return ()
         return (
             "This null has a unit root, where the usual t and F laws can fail even in large "
