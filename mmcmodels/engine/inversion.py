@@ -190,6 +190,8 @@ class Inversion:
         """A peak that is only just rejected may be the flank of a piece. Few tests will tell."""
         close = [p for p in self._peaks() if self.alpha / 2 <= self.tested[p[1]] <= self.alpha]
         for low, peak, high in close[:_CLOSE_CALLS]:
+            reach = max(abs(peak - self._center), self.scale)  # a neighbour may be 10⁶ away
+            low, high = max(low, peak - reach), min(high, peak + reach)
             for _ in range(_HALVINGS):
                 left = (low + peak) / 2
                 right = (peak + high) / 2

@@ -127,13 +127,13 @@ def test_a_coarse_inversion_errs_on_the_wide_side(tolerance):
     assert -1.37 - tolerance <= low <= -1.37 and 2.21 <= high <= 2.21 + tolerance
 
 
-@pytest.mark.parametrize("middle", [7.2, 8.8])
-def test_a_piece_is_found_from_its_rejected_flank(middle):
+@pytest.mark.parametrize(("middle", "last"), [(7.2, 10), (8.8, 10), (8.8, 1e6)])
+def test_a_piece_is_found_from_its_rejected_flank(middle, last):
     def pvalue(value):
         return float(abs(value) < 1) + 0.06 * np.exp(-((12 * (value / middle - 1)) ** 2) / 4)
 
     inversion = Inversion(
-        pvalue, Scan(0.0, 1.0, extra=[6, 8, 10]), 0.05, workers.Progress(False, "")
+        pvalue, Scan(0.0, 1.0, extra=[6, 8, last]), 0.05, workers.Progress(False, "")
     )
     half = middle * np.sqrt(np.log(1.2)) / 6
     expected = [(-1, 1), (middle - half, middle + half)]
