@@ -220,7 +220,9 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
         warn(note)
     if isinstance(last, MMCResult) and last.space_kind == "two-stage":
         notes.append("Each test has two stages: nuisance points that fit badly count for little.")
-    if method != "induced":
+    if method == "induced":
+        notes += first.notes
+    else:
         notes += runner.at(scan.center).experiment().notes
     if not found.intervals:
         notes.append(scan.if_empty)

@@ -84,6 +84,11 @@ def tail_pvalue(below: float, above: float, alternative: str | None) -> float:
     return float(tails.get(alternative or "", min(1.0, 2 * min(below, above))))
 
 
+def for_positive(alternative: str) -> str:
+    """A positive statistic's large absolute values are its upper tail."""
+    return "greater" if alternative == "absolute" else alternative
+
+
 def f_tail(statistic: Array | float, df_num: Array | float, df_denom: Array | float) -> Array:
     """P(F > statistic), where `df_denom` may be infinite."""
     finite = np.isfinite(df_denom)

@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import signal, stats
 
 import mmcmodels as mmc
 from tests import datasets
 from tests.models.helpers import experiment_of
-from tests.validation.designs import gbm, ornstein_uhlenbeck, square_root
+from tests.validation.designs import SquareRoot, gbm, ornstein_uhlenbeck, square_root
 
 NO_MATCH = "ignore:No parameter values match"
 
@@ -295,3 +296,31 @@ def test_fixed_noise_does_not_bias_the_induced_test_of_a_subclass():
         return part - (precise.params["sigma"] - 0.5) / precise.bse["sigma"]
 
     assert max(abs(gap(seed)) for seed in range(3)) < 0.3
+
+
+def test_wald_tests_say_when_their_estimate_is_biased_or_unidentified():
+    rates = sm.datasets.macrodata.load_pandas().data.tbilrate[-80:]
+    res = SquareRoot(rates.to_numpy(), 0.25).fit("euler")
+    test = res.induced_test("mu = 5")
+    assert test.pvalue == pytest.approx(float(res.t_test("mu = 5").pvalue))
+    biased, unidentified = test.notes
+    assert "Euler estimate" in biased and unidentified.startswith("mu may not be identified")
+    assert res.conf_set("mu", method="induced").notes == test.notes
+    reverting = square_root(np.random.default_rng(0), 0.5, 2.0, nobs=100).fit("euler")
+    assert reverting.induced_test("mu = 5").notes == ()
+
+
+def test_a_positive_statistics_absolute_value_is_its_upper_tail():
+    y = np.random.default_rng(0).standard_normal(60)
+    regression = mmc.OLS(y, np.ones(60)).fit()
+    for res, hypothesis, statistic in [
+        (regression, "homoskedasticity", "goldfeld-quandt"),
+        (regression, "no_autocorrelation", "durbin-watson"),
+        (mmc.GBM(np.exp(np.cumsum(y) / 10), dt=1).fit("ml"), "sigma = 0.1", None),
+    ]:
+        absolute, greater = (
+            res.mc_test(hypothesis, statistic=statistic, alternative=side, nsim=99, rng=0)
+            for side in ("absolute", "greater")
+        )
+        assert absolute.pvalue == greater.pvalue
+        assert absolute.pvalue_asymptotic == greater.pvalue_asymptotic

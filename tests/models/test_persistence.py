@@ -337,3 +337,19 @@ def test_a_persistence_of_one_is_referred_to_dickey_and_fuller(trend):
     test = res.mc_test("persistence = 1", alternative="less", nsim=19, rng=0)
     expected = sm.tsa.adfuller(series, maxlag=2, regression=trend, autolag=None)[1]
     assert test.pvalue_asymptotic == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("trend", ["c", "ctt"])
+def test_the_absolute_ratio_is_referred_to_both_tails_of_dickey_and_fuller(trend):
+    res = mmc.ARTrend(np.log(MACRO.realinv), trend=trend).fit()
+    test = res.mc_test("persistence = 1", alternative="absolute", nsim=9999, rng=0)
+    assert test.pvalue_asymptotic == pytest.approx(test.pvalue, abs=0.02)
+
+
+@pytest.mark.parametrize("hypothesis", ["unit_root", "persistence = 0.9"])
+def test_a_constant_that_only_the_simulated_test_has_is_noted(hypothesis):
+    def is_noted(trend):
+        res = mmc.ARTrend(np.log(MACRO.realinv), trend=trend).fit()
+        return "adds a constant" in " ".join(res.mc_test(hypothesis, nsim=19, rng=0).notes)
+
+    assert is_noted("n") and not is_noted("c")

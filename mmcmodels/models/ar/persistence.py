@@ -28,11 +28,6 @@ from mmcmodels.models.polynomials import to_partials
 BURN_IN = 1000
 
 
-def is_unit_root(persistence: float) -> bool:
-    """Up to the rounding in a sum of lag coefficients."""
-    return abs(persistence - 1) < 1e-11
-
-
 @dataclass(frozen=True)
 class _Regression:
     """Of the changes on their lags and on the lagged level. `of_data` is the data's factor."""
@@ -58,7 +53,7 @@ class Persistence(BuiltInExperiment):
         self.default_nuisance = "two-stage"
         self.dynamics = dynamics
         self.nobs = len(dynamics.y)
-        self.rho = 1.0 if is_unit_root(rho) else rho
+        self.rho = 1.0 if rho > 1 - 1e-11 else rho
         self.table = table
         self.names = [f"diff.L{j}" for j in range(1, dynamics.order)]
         self.noise_shape = (burn_in + len(dynamics.series),)
@@ -68,8 +63,13 @@ class Persistence(BuiltInExperiment):
         level = dynamics.lags[:, 0]
         short_run = list(lagged(changes, len(self.names))) if self.names else []
         self._data = np.vstack([*short_run, level, dynamics.y - self.rho * level])
+        if table == "n" and not dynamics.basis.size:
+            self.notes += (
+                "This test's regression adds a constant, for the starting level. The asymptotic "
+                "p-value is for the regression without one.",
+            )
         if self.names and self._has_second_unit_root(changes):
-            self.notes = (
+            self.notes += (
                 "The differences themselves look nonstationary, which this test takes not to be "
                 "so. Difference the series, and test that for a unit root first.",
             )
@@ -173,8 +173,12 @@ class Persistence(BuiltInExperiment):
         value, df = self._usual
         if self.rho < 1:
             return {"t": (value, t_pvalue(value, df, alternative))}
-        below = float(adfvalues.mackinnonp(value, self.table))
-        return {"Dickey-Fuller": (value, tail_pvalue(below, 1 - below, alternative))}
+        below = functools.partial(adfvalues.mackinnonp, regression=self.table)
+        if alternative == "absolute":  # the law is far from symmetric
+            pvalue = float(below(-abs(value)) + 1 - below(abs(value)))
+        else:
+            pvalue = tail_pvalue(below(value), 1 - below(value), alternative)
+        return {"Dickey-Fuller": (value, pvalue)}
 
 
 class DickeyFuller(Persistence):

@@ -1,5 +1,6 @@
 """The estimators of a diffusion: Euler's, indirect inference and exact ML."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import ClassVar, Literal, TypeAlias
@@ -21,6 +22,7 @@ from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array, Seed
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.models.diffusion import closed_forms, identification, indirect
+from mmcmodels.models.diffusion.euler import EulerLikelihood
 from mmcmodels.models.diffusion.process import Process
 from mmcmodels.models.indirect.matching import Weighting, simulation_error
 
@@ -32,6 +34,7 @@ _METHODS: dict[FitMethod, str] = {
     "euler": "Euler quasi-ML",
 }
 _MATCHED = 1e-3  # standard errors between the two Euler estimates
+_UNCORRECTED = "This rests on the Euler estimate, which is biased: no parameter values match it."
 
 
 class EstimatedProcess(Process):
@@ -162,12 +165,27 @@ class EstimatedProcess(Process):
     @functools.cached_property
     def _for_wald_tests(self) -> Estimate:
         """The error of fixed noise is the same for every sample, so it acts as a bias."""
-        return self._from_the_data(100, may_be_rough=False)
+        estimate = self._from_the_data(100, may_be_rough=False)
+        likelihood, cov = self._euler_fit
+        lost = identification.lost_at_zero(likelihood, self.euler_params, cov, self.param_names)
+        notes = tuple(
+            f"{name} may not be identified, and then a Wald test of it means little. Prefer the "
+            "MMC test."
+            for name in lost
+        )
+        return dataclasses.replace(estimate, notes=estimate.notes + notes)
+
+    @functools.cached_property
+    def _euler_fit(self) -> tuple[EulerLikelihood, Array]:
+        """The data's likelihood, and the covariance of its maximum."""
+        likelihood = self.likelihood(self.endog[None], abs(self.euler_params))
+        return likelihood, likelihood.sandwich(self.euler_params)
 
     def _from_the_data(self, n_paths: int, *, may_be_rough: bool) -> Estimate:
         """A consistent estimate that depends on the data alone or, failing that, Euler's."""
         euler = self.euler_params
-        euler_cov = self.likelihood(self.endog[None], abs(euler)).sandwich(euler)
+        _, euler_cov = self._euler_fit
+        uncorrected = Estimate(euler, euler_cov, notes=(_UNCORRECTED,))
         try:
             if self.has_closed_forms and not self._changed_sampling():
                 return Estimate(*self._exact_ml(self.endog)[:2])
@@ -176,8 +194,8 @@ class EstimatedProcess(Process):
                 return Estimate(near, euler_cov)
             params, cov, misfit = self._match(euler, euler_cov, "optimal", n_paths, seed=0)
         except MMCError:
-            return Estimate(euler, euler_cov)
-        return Estimate(params, cov) if misfit <= _MATCHED else Estimate(euler, euler_cov)
+            return uncorrected
+        return Estimate(params, cov) if misfit <= _MATCHED else uncorrected
 
     def _less_bias(self, cov: Array, n_paths: int) -> Array | None:
         """The Euler estimate less its bias, if that is small. A match takes dozens of such runs."""

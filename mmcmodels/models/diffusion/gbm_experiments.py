@@ -5,6 +5,7 @@ import numpy as np
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Box, Space, wald_set
+from mmcmodels.induced.combine import for_positive
 from mmcmodels.models.diffusion.experiments import Tested, fitted_wald
 from mmcmodels.models.diffusion.returns import Returns
 
@@ -51,6 +52,9 @@ class VarianceRatio(ReturnsExperiment):
 
     def simulated(self, theta: Point, noise: Array) -> Array:
         return noise[1] ** self.power
+
+    def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
+        return super().asymptotic(for_positive(alternative))
 
 
 class DriftRatio(ReturnsExperiment):

@@ -248,7 +248,10 @@ class Diffusion(EstimatedProcess):
 
     def _parameter_subtests(self, request: Request) -> Subtests:
         results = self._whatever_the_fit(request.results, for_wald_tests=True)
-        return super().subtests(dataclasses.replace(request, results=results))
+        subtests = super().subtests(dataclasses.replace(request, results=results))
+        if results is not request.results:
+            subtests.notes += results.estimate.notes
+        return subtests
 
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         return EulerDiagnostics(request, chosen)

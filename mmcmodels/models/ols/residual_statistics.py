@@ -14,7 +14,7 @@ from statsmodels.stats import diagnostic
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import cholesky, residuals, span, sum_squares
 from mmcmodels.core.types import Alternative, Array
-from mmcmodels.induced.combine import f_tail, t_pvalue, tail_pvalue
+from mmcmodels.induced.combine import f_tail, for_positive, t_pvalue, tail_pvalue
 from mmcmodels.models.ols.growing_fit import GrowingFit
 from mmcmodels.models.ols.products import Products
 
@@ -139,7 +139,7 @@ def goldfeld_quandt(basis: Array, lags: int) -> Diagnostic:
 
     def asymptotic(value: float, resid: Array, alternative: str) -> float:
         above = float(f_tail(value, late_df, early_df))
-        return tail_pvalue(1 - above, above, alternative)
+        return tail_pvalue(1 - above, above, for_positive(alternative))
 
     return Diagnostic(compute, asymptotic, "two-sided")
 
@@ -196,7 +196,7 @@ def breusch_godfrey(basis: Array, lags: int) -> Diagnostic:
 
 def durbin_watson(basis: Array, lags: int) -> Diagnostic:
     def asymptotic(value: float, resid: Array, alternative: str) -> float:
-        return t_pvalue((value / 2 - 1) * np.sqrt(len(resid)), np.inf, alternative)
+        return t_pvalue((value / 2 - 1) * np.sqrt(len(resid)), np.inf, for_positive(alternative))
 
     return Diagnostic(lambda e: sum_squares(np.diff(e)) / sum_squares(e), asymptotic, "two-sided")
 
