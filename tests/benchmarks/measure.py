@@ -14,6 +14,12 @@ def seconds(work, budget=1.0):
     return min(times)
 
 
+def in_turns(*works, rounds=5):
+    """The best time of each. A machine's speed drifts, so they take turns."""
+    times = [[seconds(work, 0.3) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def megabytes(work):
     """The peak of what Python and NumPy allocate during the work."""
     tracemalloc.start()
