@@ -11,13 +11,11 @@ import mmcmodels as mmc
 from mmcmodels.report.outcome import weakest
 from tests.validation import curves, page
 from tests.validation.alternatives import NEAR
-from tests.validation.rates import LEVEL, effect_with_power, rates
+from tests.validation.rates import LEVEL, LEVEL_SAMPLES, POWER_SAMPLES, effect_with_power, rates
 from tests.validation.scenario import METHODS
 from tests.validation.scenarios import SCENARIOS
 
 MARKS = {"exact": "E", "exact_if_maximized": "M", "asymptotic": "A"}
-LEVEL_SAMPLES = 2000
-POWER_SAMPLES = 1000
 POWER = 0.7
 _LEEWAY = 0.07  # three standard errors of a calibration and of its check together
 

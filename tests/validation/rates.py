@@ -11,6 +11,8 @@ import mmcmodels as mmc
 from mmcmodels.core.types import Validity
 
 LEVEL = 0.05
+LEVEL_SAMPLES = 2000
+POWER_SAMPLES = 1000
 _CLAIMS = get_args(Validity)
 _CHUNK = 50
 _FALSE_ALARMS = 0.002  # of samples: a check of the data may call any test asymptotic by chance
