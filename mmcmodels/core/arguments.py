@@ -118,17 +118,24 @@ def check_takes(name: str, function: Callable[..., object], *arguments: str) -> 
         pass
 
 
+def is_covariance(matrix: Array) -> bool:
+    """Whether it is symmetric and positive definite, whatever the units."""
+    if not (np.diag(matrix) > 0).all():
+        return False
+    scale = np.sqrt(np.diag(matrix))
+    correlation = matrix / np.outer(scale, scale)
+    is_symmetric = np.allclose(correlation, correlation.T)
+    return is_symmetric and bool(np.linalg.eigvalsh(correlation)[0] > 1e-15)
+
+
 def check_covariance(name: str, value: object, size: int) -> Array:
     """A symmetric, positive definite matrix of the given size."""
     matrix = np.atleast_2d(as_floats(name, value))
     if matrix.shape != (size, size):
         raise MMCError(f"{name} must have shape ({size}, {size}); got {matrix.shape}.")
-    if (np.diag(matrix) > 0).all():
-        scale = np.sqrt(np.diag(matrix))
-        correlation = matrix / np.outer(scale, scale)
-        if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > 1e-15:
-            return matrix
-    raise MMCError(f"{name} must be symmetric and positive definite.")
+    if not is_covariance(matrix):
+        raise MMCError(f"{name} must be symmetric and positive definite.")
+    return matrix
 
 
 def keywords_of(function: Callable[..., Any]) -> list[str]:

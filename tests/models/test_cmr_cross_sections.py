@@ -232,3 +232,18 @@ def test_many_conditions_are_pointed_to_the_distance():
 def test_refusals(call, message):
     with pytest.raises(mmc.MMCError, match=message):
         call(labelled())
+
+
+@pytest.mark.parametrize("kernel", ["indicator", "distance"])
+@pytest.mark.parametrize("seed", range(4))  # rounding decides whether the sandwich is singular
+def test_a_category_of_one_row_leaves_the_tests_working(kernel, seed):
+    groups = ["a"] + ["b"] * 19 + ["c"] * 20
+    data = pd.DataFrame({"group": groups, "y": np.random.default_rng(seed).normal(2, size=40)})
+    res = mmc.CMR.from_formula("y ~ 0 + group", data, kernel=kernel).fit()
+    options = {"nsim": 199, "rng": 0}
+    for false in ("group[b] = 0", "group[a] = 0, group[b] = 0"):
+        assert res.mc_test(false, **options).pvalue <= 0.05
+    local = res.mc_test("group[b] = 2", **options).pvalue
+    assert 0.05 < local <= res.mmc_test("group[b] = 2", max_evals=20, **options).pvalue
+    with pytest.raises(mmc.NotAvailableError, match="nothing is left to test"):
+        res.mc_test("specification")

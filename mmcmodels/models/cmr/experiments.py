@@ -7,7 +7,7 @@ import numpy as np
 
 from mmcmodels.base.parametric import wald, wald_pvalue
 from mmcmodels.base.request import Statistic
-from mmcmodels.core.arguments import check_choice
+from mmcmodels.core.arguments import check_choice, is_covariance
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.memo import at_last_point
@@ -247,7 +247,7 @@ class CriterionRise(Bootstrap):
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         estimate = self.null.unrestricted
         restriction = self.null.restriction
-        if np.isnan(estimate.cov).any():
+        if not is_covariance(restriction.matrix @ estimate.cov @ restriction.matrix.T):
             return {}
         value = wald(estimate.params, estimate.cov, restriction)
         return {"Sandwich Wald": (value, wald_pvalue(value, len(restriction), None))}

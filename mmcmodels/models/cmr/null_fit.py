@@ -7,6 +7,7 @@ import numpy as np
 
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.restriction import Restriction
+from mmcmodels.core.arguments import is_covariance
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.spaces import Box, Space, wald_set
@@ -48,7 +49,11 @@ class NullFit:
         limits = {name: self.limits[name] for name in self.names}
         if np.isnan(self.cov).any():  # not identified, so nothing shrinks
             return Box(limits)
-        return wald_set(self.point, self.cov, radius, limits)
+        cov = self.cov
+        if not is_covariance(cov):
+            # A row that is fitted exactly, such as a category's only one, leaves the set flat.
+            cov = cov + np.diag(1e-10 * np.diag(cov) + np.finfo(float).tiny)
+        return wald_set(self.point, cov, radius, limits)
 
 
 class Misfit:
