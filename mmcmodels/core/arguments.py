@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Interval
 
 P = ParamSpec("P")
@@ -122,8 +123,7 @@ def is_covariance(matrix: Array) -> bool:
     """Whether it is symmetric and positive definite, whatever the units."""
     if not (np.diag(matrix) > 0).all():
         return False
-    scale = np.sqrt(np.diag(matrix))
-    correlation = matrix / np.outer(scale, scale)
+    correlation = as_correlation(matrix)
     is_symmetric = np.allclose(correlation, correlation.T)
     return is_symmetric and bool(np.linalg.eigvalsh(correlation)[0] > 1e-15)
 

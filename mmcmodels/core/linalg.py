@@ -137,8 +137,13 @@ def log_det(matrices: Array) -> Array:
     return 2 * np.log(np.diagonal(cholesky(matrices.copy()))).sum(axis=-1)
 
 
+def as_correlation(cov: Array) -> Array:
+    scale = np.sqrt(np.diag(cov))
+    return cov / np.outer(scale, scale)
+
+
 def cholesky_scaled(cov: Array) -> Array:
     """The lower factor of one covariance matrix, nudged if it is singular up to rounding."""
     scale = np.sqrt(np.diag(cov))
-    correlation = cov / np.outer(scale, scale) + 1e-14 * np.eye(len(cov))
+    correlation = as_correlation(cov) + 1e-14 * np.eye(len(cov))
     return scale[:, None] * linalg.cholesky(correlation, lower=True)

@@ -9,6 +9,7 @@ from statsmodels.tools import numdiff
 
 from mmcmodels.core import limits
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space
 
@@ -22,11 +23,6 @@ def root_cov(root: Array, nobs: int) -> Array:
     # The estimate is root @ A, where A's diagonal has variance 1/(2n) and its other entries 1/n.
     link = root[np.ix_(rows, rows)] * (columns[:, None] == columns)
     return (link * np.where(rows == columns, 0.5, 1.0)) @ link.T / nobs
-
-
-def as_correlation(sigma: Array) -> Array:
-    scale = np.sqrt(np.diag(sigma))
-    return sigma / np.outer(scale, scale)
 
 
 def definite(sigma: Array) -> Array:

@@ -8,10 +8,9 @@ import numpy as np
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
-from mmcmodels.core.linalg import back_substitute, log_det
+from mmcmodels.core.linalg import as_correlation, back_substitute, log_det
 from mmcmodels.core.types import Array
 from mmcmodels.models.sure.constraints import exactly
-from mmcmodels.models.sure.covariance import as_correlation
 from mmcmodels.models.sure.system import Nearest, System, cross_products, residual_covariance
 
 Estimator: TypeAlias = Literal["fgls", "ml", "ols"]

@@ -19,6 +19,7 @@ from mmcmodels.base.results import Results
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_choice, check_keywords, listing, strict, unknown
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.engine.nuisance import Given
 from mmcmodels.engine.seeds import resolve_seed
@@ -26,7 +27,7 @@ from mmcmodels.models import diagnostic_table
 from mmcmodels.models.ols.diagnostics import TESTED_BY
 from mmcmodels.models.prediction import mean_prediction
 from mmcmodels.models.sure import constraints as constraining
-from mmcmodels.models.sure.covariance import as_correlation, definite
+from mmcmodels.models.sure.covariance import definite
 from mmcmodels.models.sure.diagnostics import worst_equations
 from mmcmodels.models.sure.equations import RowsByEquation
 from mmcmodels.models.sure.uniform import CovarianceRequest
