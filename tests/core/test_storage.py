@@ -15,7 +15,7 @@ import pytest
 
 import mmcmodels as mmc
 from mmcmodels.core import storage
-from tests.core import saved
+from tests.core import saved, saved_fits
 from tests.core.saved import round_trip
 from tests.core.values import VALUES, assert_same
 from tests.data.test_inputs import SAME
@@ -75,6 +75,24 @@ def test_saved_fits_give_the_saved_tests():
     for name, pvalue in expected.items():
         res = mmc.load(HERE / "format2" / f"{name}.npz")
         assert cases[name].numbers(res)[-1] == pvalue, name
+
+
+@pytest.mark.parametrize("name", saved_fits.HYPOTHESES)
+def test_saved_and_new_fits_give_the_released_numbers(name):
+    expected = json.loads(saved_fits.RECORD.read_text())[name]
+    hypothesis = saved_fits.HYPOTHESES[name]
+    loaded = mmc.load(saved_fits.FOLDER / f"{name}.npz")
+    for res in (loaded, saved_fits.fits()[name]):
+        for key, value in saved_fits.numbers(res, hypothesis).items():
+            np.testing.assert_allclose(value, expected[key], rtol=1e-6, err_msg=key)
+    stored = mmc.load(saved_fits.FOLDER / f"{name}_test.npz")
+    assert stored.pvalue == expected["mmc"] and "Maximized" in str(stored)
+    if expected["certified"]:
+        test = loaded.mmc_test(hypothesis, rng=0)
+        assert test.certified and test.pvalue == expected["mmc"]
+    else:  # a later search may find more, but not much less
+        enough = 0.9 * expected["mmc"]
+        assert loaded.mmc_test(hypothesis, rng=0, stop_above=enough).pvalue > enough
 
 
 def test_the_current_format_has_saved_files():

@@ -3,7 +3,9 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
@@ -12,6 +14,7 @@ import mmcmodels as mmc
 from examples.poisson import Poisson
 from mmcmodels.engine.settings import Settings
 from tests.engine.test_search import RandomForms
+from tests.models.helpers import experiment_of
 from tests.zoo import clean
 
 ROWS = 12
@@ -259,3 +262,28 @@ def test_search_spends_its_time_on_a_few_replications():
         mmc.mmc_test(2.0, lambda x: x, draw, counted, at_best, vectorized=True, rng=0).pvalue
         == test.pvalue
     )
+
+
+def test_the_whole_space_reaches_far_beyond_the_estimate():
+    data = sm.datasets.spector.load_pandas().data
+    res = mmc.Logit.from_formula("GRADE ~ PSI", data).fit()
+    share = data.GRADE.mean()
+    error = 1 / np.sqrt(len(data) * share * (1 - share))  # of the intercept, under the null
+
+    def reach(**options):
+        trace = res.mmc_test("PSI = 0", nsim=199, rng=0, **options).trace
+        steps = (trace.Intercept - special.logit(share)) / error
+        return min(-steps.min(), steps.max())
+
+    assert reach(nuisance="whole") > 50
+    assert reach() > 2.5  # two stages go on until no replication fits as badly as the data
+
+
+def test_the_whole_space_of_a_var_holds_distant_points():
+    res = mmc.VAR(np.random.default_rng(0).standard_normal((60, 2)), order=1).fit()
+    experiment = experiment_of(res, res.no_causality("y2", "y1"))
+    estimate = pd.Series(experiment.estimate())
+    for name in estimate.index.intersection(res.bse.index):
+        for steps in (-30, 30):
+            moved = estimate + steps * res.bse[name] * (estimate.index == name)
+            assert experiment.space.covers(moved.to_numpy()), name
