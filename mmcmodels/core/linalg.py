@@ -4,12 +4,16 @@ Batched functions keep the replications on the last axis. NumPy then runs long i
 which for matrices this small is several times faster than one LAPACK call a matrix.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from mmcmodels.core.types import Array
+
+# With a smaller share of a column left unexplained, cross-products have too few digits.
+_LEAST_SHARE = 1e-6
 
 
 def unit_columns(matrix: Array) -> Array:
@@ -102,6 +106,45 @@ def cholesky(panel: Array) -> Array:
                 column -= np.einsum("ikn,kn->in", panel[j:, :j], panel[j, :j])
             column /= np.sqrt(column[0])
     return panel
+
+
+def factor_by_qr(columns: Array) -> Array:
+    """The lower factor (k, k, n) of the cross-products of columns (n, k, rows). Slow, but safe."""
+    upper = upper_factor(columns.swapaxes(1, 2))
+    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)
+    return (upper * signs[:, :, None]).T
+
+
+def safe_factor(products: Array, sizes: Array, columns_of: Callable[[Array], Array]) -> Array:
+    """The same, in place of the cross-products: by Cholesky's method where that keeps its digits.
+
+    `sizes` (k, n) are the sums of squares from which the products were computed. `columns_of` gives
+    the columns of the samples in a mask.
+    """
+    factor = cholesky(products)
+    factor *= np.tri(len(factor))[..., None]
+    is_unsafe = ~(_LEAST_SHARE * sizes < np.diagonal(factor).T ** 2).all(axis=0)
+    is_unsafe &= np.isfinite(sizes).all(axis=0)
+    if is_unsafe.any():
+        factor[..., is_unsafe] = factor_by_qr(columns_of(is_unsafe))
+    return factor
+
+
+def shortest_solution(rows: Array, right: Array) -> Array:
+    """The x (m, n) of least length with ``rows @ x = right``, for rows (k, m, n) and right (k, n).
+
+    By Gram-Schmidt, since the rows' cross-products would have half the digits.
+    """
+    rows = rows.copy()
+    right = right.copy()
+    for j, row in enumerate(rows):
+        length = np.sqrt(np.einsum("mn,mn->n", row, row))
+        row /= length
+        right[j] /= length
+        overlaps = np.einsum("kmn,mn->kn", rows[j + 1 :], row)
+        rows[j + 1 :] -= overlaps[:, None] * row
+        right[j + 1 :] -= overlaps * right[j]
+    return np.einsum("kmn,kn->mn", rows, right)
 
 
 def back_substitute(factor: Array, right: Array) -> Array:

@@ -95,6 +95,12 @@ class Ranking:
     def n_failed(self) -> int:
         return int((~np.isfinite(self.simulated)).sum())
 
+    def require_a_replication(self) -> None:
+        if (nsim := len(self.simulated)) == self.n_failed:
+            raise AllFailedError(
+                f"All {nsim} replications failed{_at(self.theta)}: none is finite."
+            )
+
 
 class Ranker:
     """Ranks an experiment's statistic at any nuisance point, with fixed noise and tie-breakers.
@@ -169,11 +175,10 @@ class Ranker:
             ranking = self._combine(theta, observed, simulated)
         else:
             ranking = self.rank(theta, observed.item(), simulated)
-        if ranking.n_failed == self.draws.nsim:
-            raise AllFailedError(
-                f"All {self.draws.nsim} replications failed{_at(theta)}: none is finite."
-            )
-        return ranking if fits is None else self._with_fit(ranking, misfit, fits)
+        if fits is not None:
+            return self._with_fit(ranking, misfit, fits)
+        ranking.require_a_replication()
+        return ranking
 
     def screen(self, theta: Point, part: Part, base: Ranking) -> Ranking:
         """A guess at `at`: replications outside `part` keep the values that they have in `base`."""
@@ -208,6 +213,8 @@ class Ranker:
 
     def _with_fit(self, ranking: Ranking, observed: float, fits: Array) -> Ranking:
         margins = self._margins(observed, fits, "greater")
+        # A failure counts as a good fit, or any point that fails often would seem plausible.
+        margins[:, ~np.isfinite(fits)] *= -1
         count = int(np.count_nonzero(margins > 0))
         score = min(ranking.score, float((1 + count) / self.ranks[-1]))
         return dataclasses.replace(

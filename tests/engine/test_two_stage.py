@@ -142,7 +142,7 @@ def test_floor_is_reported_with_its_remedy():
     ]
 
 
-def test_a_failure_of_either_statistic_counts_for_both():
+def test_a_failure_is_extreme_for_the_test_and_a_good_fit():
     def failing(sample, theta):
         values = misfit(sample, theta)
         return np.where(np.arange(len(values)) % 4 == 3, np.nan, values)
@@ -151,7 +151,22 @@ def test_a_failure_of_either_statistic_counts_for_both():
         test, _ = run(
             data=DATA + np.array([30, 0, 0, 0]), fit_statistic=failing, space={"a": (5, 5)}
         )
-    assert test.pvalue_test == test.pvalue_fit == (1 + test.n_failed) / 1000 > 0.2
+    assert test.pvalue_test == (1 + test.n_failed) / 1000 > 0.2
+    assert test.pvalue_fit == 0.001
+
+
+@pytest.mark.parametrize("search", ["auto", "grid"])
+@pytest.mark.parametrize("share", [0.9, 1.0])
+def test_points_that_the_data_rule_out_do_not_return_by_failing(share, search):
+    def failing(sample, theta):
+        values = misfit(sample, theta)
+        is_far = abs(theta["a"] - 0.2) > 1.2 and len(values) > 1
+        return np.where(is_far & (np.arange(len(values)) < share * len(values)), np.nan, values)
+
+    points = mmc.Points({"a": [0.2, 0.6, 4.0]})
+    for options in ({"space": points}, {"search": search}):
+        test, _ = run(fit_statistic=failing, **options)
+        assert test.n_failed == 0 and test.pvalue == run(**options)[0].pvalue
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])

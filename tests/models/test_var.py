@@ -1,5 +1,7 @@
 """`VAR` against statsmodels, against its definitions, and on awkward input."""
 
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,8 @@ from scipy import optimize, stats
 
 import mmcmodels as mmc
 from mmcmodels.models.var.conversion import from_statsmodels
+from mmcmodels.models.var.statistics import Statistics
+from mmcmodels.models.var.system import System
 from tests.core.saved import every_way
 from tests.models.helpers import experiment_of, ranking_at
 from tests.validation.scenarios_papers import three_series, var_point, var_sample
@@ -142,6 +146,40 @@ def test_an_explosive_point_is_no_failure(root):
     point = {"ibo_ibo.L1": root}
     test = res.mc_test(res.no_causality("ibo", "lrm"), nuisance=point, nsim=39, rng=0)
     assert test.n_failed == 0 and (test.null_distribution >= 0).all()
+
+
+def exact_sum_of_squares(design, y):
+    """Of the residuals, by elimination in rational numbers."""
+    columns = np.vectorize(Fraction)(np.column_stack([design, y]))
+    products = columns.T @ columns
+    while len(products) > 1:
+        products = products[1:, 1:] - np.outer(products[1:, 0], products[0, 1:]) / products[0, 0]
+    return products[0, 0]
+
+
+@pytest.mark.parametrize("root", [1.0, 1.2, 1.27])
+def test_statistics_keep_their_digits_on_an_explosive_path(root):
+    system = System(np.ones((100, 1)), np.ones((2, 2)))
+    coefs = np.array([[0, 0.5, 0, 0, 0], [0, 0.3, root, 0, 0]])
+    shocks = np.random.default_rng(0).standard_normal((100, 2, 6))
+    paths = system.paths(coefs, shocks)
+    statistics = Statistics(system, np.eye(10)[[2, 4]])  # the second series' lags, in equation 1
+    moments = statistics.moments(paths.T, shocks.T)
+    expected = []
+    for path, shock in zip(paths.T, shocks.T, strict=True):
+        design = system.design(path.T)
+        full, null = (exact_sum_of_squares(x, shock[0]) for x in (design, design[:, [0, 1, 3]]))
+        expected.append(float(95 * (null - full) / full))
+    np.testing.assert_allclose(statistics.of("wald", moments), expected, rtol=1e-3)
+    squares = (shocks**2).sum(axis=(0, 1))
+    assert (statistics.misfit(moments, np.eye(2), squares) > 0).all()
+
+
+def test_consumption_causes_output_in_levels():
+    logs = np.log(sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons"]])
+    res = mmc.VAR(logs, order=2).fit()
+    test = res.mmc_test(res.no_causality("realcons", "realgdp"), nsim=399, rng=0)
+    assert test.pvalue <= 0.03 and test.n_failed == 0
 
 
 @settings(max_examples=5)

@@ -87,6 +87,7 @@ class Objective:
             point = space.from_unit(unit)
         self.start = self.best_unit = unit
         self._first = ranking = ranker.at(space.named(point))
+        ranking.require_a_replication()
         if estimate is not None and ranking.pvalue < ranking.pvalue_test:
             # If even the estimate fits badly, the model is at fault, and not the null: an
             # explosive series must not pass for a stationary one.

@@ -53,7 +53,7 @@ class Zoom:
 
 def _worst_fit(ranking: Ranking) -> float:
     assert ranking.fit is not None
-    return float(np.nanmax(ranking.fit.simulated))
+    return float(np.fmax.reduce(ranking.fit.simulated, initial=0.0))
 
 
 def _reach(objective: Objective, centre: Array, axis: Array, least: float, rise: float) -> float:

@@ -33,8 +33,7 @@ def _rim(objective: Objective, region: Region, direction: Array) -> Array:
             break
         ranking = objective(unit)
         assert ranking.fit is not None
-        # Failures count as extreme, so the least p-value may be out of reach.
-        if ranking.fit.pvalue <= least * (1.5 + ranking.n_failed):
+        if ranking.fit.pvalue <= 1.5 * least:
             break
     return unit
 

@@ -8,18 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mmcmodels.core.linalg import cholesky, residuals, sum_squares, upper_factor
+from mmcmodels.core.linalg import factor_by_qr, residuals, safe_factor, sum_squares
 from mmcmodels.core.types import Array
-
-# With a smaller share of a column left unexplained, cross-products have too few digits.
-_LEAST_SHARE = 1e-6
 
 
 def by_qr(columns: Array, basis: Array) -> Array:
     """From columns of shape (samples, k, rows). Slow, but safe however collinear they are."""
-    upper = upper_factor(residuals(columns, basis).swapaxes(1, 2))
-    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)
-    return (upper * signs[:, :, None]).T
+    return factor_by_qr(residuals(columns, basis))
 
 
 def _dots(first: Array, second: Array) -> Array:
@@ -78,15 +73,14 @@ class LagRegression:
             products[:count] = np.tensordot(mix.T, products[:count], 1)
             products[:, :count] = mix.T @ products[:, :count]
             sizes[:count] = (mix**2).T @ sizes[:count]
-        factor = cholesky(products)
-        factor *= np.tri(len(factor))[..., None]
-        unsafe = ~(_LEAST_SHARE * sizes < np.diagonal(factor).T ** 2).all(axis=0)
-        if unsafe.any():
-            columns = np.stack([c[unsafe] for c in (*self._lags(series), *others)], axis=1)
+
+        def columns_of(samples: Array) -> Array:
+            columns = np.stack([c[samples] for c in (*self._lags(series), *others)], axis=1)
             if mix is not None:
                 columns[:, :count] = mix.T @ columns[:, :count]
-            factor[..., unsafe] = by_qr(columns, self.basis)
-        return factor
+            return residuals(columns, self.basis)
+
+        return safe_factor(products, sizes, columns_of)
 
 
 def t_ratio(factor: Array, df: int) -> Array:

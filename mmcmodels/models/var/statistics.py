@@ -15,16 +15,16 @@ from mmcmodels.core.linalg import (
     cholesky,
     log_det,
     residuals,
+    safe_factor,
+    shortest_solution,
     span,
-    upper_factor,
 )
 from mmcmodels.core.types import Array
 from mmcmodels.models.var.system import System
 
 Kind: TypeAlias = Literal["wald", "t", "f", "lr"]
 
-_LEAST_SHARE = 1e-7  # with less of a column left unexplained, cross-products have too few digits
-_COLLINEAR = 1e-26  # a smaller share is rounding error
+_COLLINEAR = 1e-26  # a smaller share of a column's sum of squares is rounding error
 _MOST_ITERATIONS = 200
 
 
@@ -32,28 +32,32 @@ _MOST_ITERATIONS = 200
 class Moments:
     """What the statistics need of the unrestricted regression.
 
-    `inverse` is the block of (Z′Z)⁻¹ for the regressors in the hypothesis, `gaps` are the left
-    sides less the right, and `products` are those of the residuals. Samples that are not `usable`
-    have exploded until their lags are collinear, and hold placeholders.
+    `half` H gives H′H, the block of (Z′Z)⁻¹ for the regressors in the hypothesis. `gaps` are the
+    left sides less the right, and `root` is the lower factor of the residuals' cross-products.
+    On an explosive path only such factors keep their digits. Samples that are not `usable` have
+    exploded until their lags are collinear, and hold placeholders.
     """
 
-    inverse: Array
+    half: Array
     gaps: Array
-    products: Array
+    root: Array
     usable: Array
+
+    @property
+    def products(self) -> Array:
+        return _outer(self.root)
+
+
+def _outer(matrices: Array) -> Array:
+    return np.einsum("ikn,jkn->ijn", matrices, matrices)
 
 
 def _factor(columns: Array) -> tuple[Array, Array]:
     """The lower factor of the cross-products of (samples, k, rows), and which samples have one."""
     products = np.ascontiguousarray((columns @ columns.swapaxes(1, 2)).T)
-    sizes = np.diagonal(products).copy()
-    factor = cholesky(products)
-    factor *= np.tri(len(factor))[..., None]
-    unsafe = ~(np.diagonal(factor) ** 2 > _LEAST_SHARE * sizes).all(axis=1)
-    unsafe &= np.isfinite(sizes).all(axis=1)
-    if unsafe.any():
-        factor[..., unsafe] = upper_factor(columns[unsafe].swapaxes(1, 2)).T
-    usable = np.min(np.diagonal(factor) ** 2 / sizes, axis=1) > _COLLINEAR
+    sizes = np.diagonal(products).T.copy()
+    factor = safe_factor(products, sizes, columns.__getitem__)
+    usable = np.min(np.diagonal(factor).T ** 2 / sizes, axis=0) > _COLLINEAR
     factor[..., ~usable] = np.eye(len(factor))[..., None]
     return factor, usable
 
@@ -98,12 +102,10 @@ class Statistics:
         lower = factor[tested, tested]
         coefs = back_substitute(lower, factor[last:, tested])
         identity = np.broadcast_to(np.eye(self._n_tested)[..., None], lower.shape)
-        half = back_substitute(lower, identity.copy())
-        unexplained = factor[last:, last:]
         return Moments(
-            inverse=np.einsum("kin,kjn->ijn", half, half),
+            half=back_substitute(lower, identity.copy()),
             gaps=self._matrix @ coefs[self._equations, self._places],
-            products=np.einsum("ikn,jkn->ijn", unexplained, unexplained),
+            root=factor[last:, last:],
             usable=usable,
         )
 
@@ -112,33 +114,28 @@ class Statistics:
         shocks = self.system.shocks(coefs, samples)
         return self.moments(samples.swapaxes(1, 2), shocks.swapaxes(1, 2)), shocks
 
-    def _whitened(self, moments: Moments, sigma: Array) -> Array:
-        """The factor of the gaps' covariance, with the standardised gaps as a last row."""
-        cov = (
-            sigma[self._equations[:, None], self._equations]
-            * moments.inverse[self._places[:, None], self._places]
-        )
-        half = (self._matrix @ cov.reshape(len(cov), -1)).reshape(self.count, len(cov), -1)
-        return cholesky(np.concatenate([self._matrix @ half, moments.gaps[None]]))
+    def _standardized_shift(self, moments: Moments, root: Array) -> Array:
+        """How restricted GLS moves the fitted values, for errors whose covariance has this factor.
 
-    def _under_null(self, moments: Moments, sigma: Array) -> Array:
-        """The residuals' cross-products after restricted GLS with this covariance."""
-        factor = self._whitened(moments, sigma)
-        weights = np.zeros((self.system.size, *moments.inverse.shape[1:]))
-        weights[self._equations, self._places] = self._matrix.T @ back_substitute(
-            factor, factor[-1]
-        )
-        pull = np.einsum("ij...,jr...->ir...", sigma, weights)
-        shift = np.einsum("irn,rsn->isn", pull, moments.inverse)
-        return moments.products + np.einsum("isn,jsn->ijn", shift, pull)
+        Its shape is (series, tested regressors, samples), and its squares add up to Wald's.
+        """
+        loadings = root[self._equations, :, None] * moments.half.swapaxes(0, 1)[self._places, None]
+        rows = np.tensordot(self._matrix, loadings, 1).reshape(self.count, -1, len(moments.usable))
+        return shortest_solution(rows, moments.gaps).reshape(loadings.shape[1:])
+
+    def _under_null(self, moments: Moments, root: Array) -> Array:
+        """The residuals' cross-products after that step."""
+        shift = np.einsum("ij...,jr...->ir...", root, self._standardized_shift(moments, root))
+        return moments.products + _outer(shift)
 
     def restricted_products(self, moments: Moments) -> Array:
         """The same at the restricted maximum of the likelihood. For causality and for the order,
         the first step reaches it."""
-        products = self._under_null(moments, moments.products)
+        products = self._under_null(moments, moments.root)
         for _ in range(_MOST_ITERATIONS):
             before = log_det(products)
-            products = self._under_null(moments, products)
+            root = cholesky(products) * np.tri(len(products))[..., None]
+            products = self._under_null(moments, root)
             if not (before - log_det(products) > 1e-12).any():
                 break
         return products
@@ -148,8 +145,10 @@ class Statistics:
             rise = log_det(self.restricted_products(moments)) - log_det(moments.products)
             values = self.system.nobs * rise
         else:
-            ratios = self._whitened(moments, moments.products / self.df)[-1]
-            values = ratios[0] if kind == "t" else np.einsum("kn,kn->n", ratios, ratios)
+            shift = self._standardized_shift(moments, moments.root)
+            values = self.df * np.einsum("ikn,ikn->n", shift, shift)
+            if kind == "t":
+                values = np.sign(moments.gaps[0]) * np.sqrt(values)
         return np.where(moments.usable, values / self.count if kind == "f" else values, 0.0)
 
     def misfit(self, moments: Moments, root: Array, squares: Array) -> Array:
@@ -159,6 +158,6 @@ class Statistics:
         squared standardised shocks there.
         """
         nobs = self.system.nobs
-        products = self._under_null(moments, (root @ root.T)[..., None])
+        products = self._under_null(moments, root[..., None])
         spread = log_det(products / nobs) - 2 * np.log(np.diag(root)).sum()
         return np.where(moments.usable, squares - nobs * (spread + len(root)), 0.0)
