@@ -38,6 +38,7 @@ INTERNAL = [
     "on",
     "patches",
     "points_at",
+    "vectors_at",
     "reduced",
     "satisfies",
     "sides",

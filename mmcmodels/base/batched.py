@@ -11,6 +11,7 @@ from mmcmodels.base.parametric import WaldExperiment, checking_rng, differs_on
 from mmcmodels.base.request import Request
 from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time
 
 _CHECKED_SAMPLES = 8
@@ -35,7 +36,7 @@ class BatchedWaldExperiment(WaldExperiment):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.block_bytes = self._batch_bytes
-        self._is_costly = False
+        self._hints = SearchHints()
         # Ancillary estimates need each sample's whole fit, which only `estimate` gives.
         self._has_ancillary = not set(self._names) <= set(self.model.param_names)
         with np.errstate(all="ignore"):

@@ -14,8 +14,7 @@ from mmcmodels.core.types import Interval, Method
 from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
 from mmcmodels.engine.nuisance import resolve_domain
 from mmcmodels.engine.results import MCResult, MMCResult, level_remark
-from mmcmodels.engine.search.objective import NEAR, Sequel
-from mmcmodels.engine.search.pilot import has_stages, is_out_of_reach
+from mmcmodels.engine.search.objective import NEAR, WarmStart
 from mmcmodels.engine.workers import Progress
 from mmcmodels.induced.combine import InducedResult
 from mmcmodels.induced.intersection import IntersectionResult
@@ -25,6 +24,7 @@ from mmcmodels.report.sets import ConfidenceSet
 _USUAL_VALUES = 40  # tested for one set
 # In standard errors. One replication more or less moves an end by about a hundredth of one.
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
+_OUT_OF_REACH = 3  # times the largest replication at the estimate
 _WITH_REFITS = 0.04  # each step then takes seconds, and the seed moves an end by more than this
 
 
@@ -68,27 +68,28 @@ def _with_one_law(
     return _Found(*inversion.run(progress), has_failures=inversion.n_failed > 0)
 
 
-def _sequel(tests: Mapping[float, MCResult | InducedResult], value: float, alpha: float) -> Sequel:
+def _warm_start(
+    tests: Mapping[float, MCResult | InducedResult], value: float, alpha: float
+) -> WarmStart:
     """Start from the maximisers at the tested values on either side, if those were close calls."""
     below = max((v for v in tests if v < value), default=None)
     above = min((v for v in tests if v > value), default=None)
     neighbours = [tests[v] for v in (below, above) if v is not None]
     searched = [t for t in neighbours if isinstance(t, MMCResult) and len(t.visited) > 1]
     close = [test for test in searched if test.pvalue >= NEAR * alpha]
-    is_warm = any(not test.stopped_early for test in close)
-    return Sequel(alpha, tuple(test.nuisance for test in close), is_warm)
+    return WarmStart(alpha, tuple(test.nuisance for test in close))
 
 
 def _needs_no_draws(here: Runner, central: object, alpha: float) -> bool:
-    """Whether a likelihood ratio lies far beyond its law at the estimate, where pilots are used."""
+    """Whether a likelihood ratio lies far beyond its law at the estimate, of many draws."""
     if here.settings.search != "auto" or here.settings.max_evals:
         return False
     if not isinstance(central, MMCResult) or central.space_kind != "whole":
         return False
-    if len(central.nuisance) != 1 or not has_stages(alpha, central.nsim):
+    if len(central.nuisance) != 1 or alpha * central.nsim < 20:
         return False
     observed = here.experiment().observed(central.nuisance)
-    return is_out_of_reach(float(observed), central.null_distribution)
+    return bool(observed > _OUT_OF_REACH * central.null_distribution.max() > 0)
 
 
 def _share_to_edge(accepted: object, rejected: object, alpha: float) -> float:
@@ -108,7 +109,7 @@ def _value_by_value(
         settings = dataclasses.replace(runner.settings, stop_above=alpha)
         runner = dataclasses.replace(runner, settings=settings)
     tests: dict[float, MCResult | InducedResult] = {}
-    refits = method == "mmc" and runner.at(scan.center).experiment()._refits
+    refits = method == "mmc" and runner.at(scan.center).experiment()._hints.refits
 
     def pvalue(value: float) -> float:
         here = runner.at(value)
@@ -119,7 +120,7 @@ def _value_by_value(
         elif method == "mc":
             tests[value] = here.mc()
         else:
-            tests[value] = here.mmc(_sequel(tests, value, alpha))
+            tests[value] = here.mmc(_warm_start(tests, value, alpha))
         return tests[value].pvalue
 
     def distance(value: float) -> float:

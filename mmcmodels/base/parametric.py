@@ -21,7 +21,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import BuiltInExperiment
+from mmcmodels.engine.experiment import BuiltInExperiment, SearchHints
 from mmcmodels.engine.seeds import Stream, generator
 from mmcmodels.engine.spaces import Box, Space, consistent_radius, wald_set
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time, one_each, one_number
@@ -104,7 +104,7 @@ class ParametricExperiment(BuiltInExperiment):
         self.alternative = statistic.alternative
         self.noise_shape = model.noise_shape
         self.nobs = model.nobs
-        self._is_costly = not statistic.vectorized
+        self._hints = SearchHints(is_costly=not statistic.vectorized)
         self.assumptions = slips.sentences(model, "assumptions", model.assumptions(request))
         self._point, self._cov = model.null_estimate(request)
         free, self._offset, self._basis = request.restriction.solved

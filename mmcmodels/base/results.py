@@ -27,7 +27,7 @@ from mmcmodels.core.types import METHODS, Alternative, Labelled, Method, Point, 
 from mmcmodels.engine.laws import Errors
 from mmcmodels.engine.nuisance import Nuisance
 from mmcmodels.engine.results import MCResult, MMCResult
-from mmcmodels.engine.search.strategies import Search
+from mmcmodels.engine.search.named import Search
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.induced.combine import InducedResult
 from mmcmodels.report.sets import ConfidenceSet

@@ -23,7 +23,7 @@ from mmcmodels.engine.laws import NORMAL
 from mmcmodels.engine.nuisance import resolve_point
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import run_mc, run_mmc
-from mmcmodels.engine.search.objective import Sequel
+from mmcmodels.engine.search.objective import WarmStart
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, name_of
 from mmcmodels.induced.combine import InducedResult
@@ -207,9 +207,8 @@ class Runner:
         point = resolve_point(experiment, None if at_estimate else self.arguments.point)
         return run_mc(experiment, self.settings, point)
 
-    def mmc(self, sequel: Sequel | None = None) -> MMCResult:
-        settings = dataclasses.replace(self.settings, searches_on=sequel is None)
-        return run_mmc(self.experiment(), settings, self.arguments.wanted, sequel)
+    def mmc(self, warm_start: WarmStart | None = None) -> MMCResult:
+        return run_mmc(self.experiment(), self.settings, self.arguments.wanted, warm_start)
 
     def induced(self) -> InducedResult:
         request = dataclasses.replace(self.request, statistic=None)

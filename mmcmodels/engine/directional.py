@@ -12,7 +12,7 @@ import numpy as np
 
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.forms import QuadraticForms
+from mmcmodels.engine.forms import QuadraticForms, joined
 from mmcmodels.engine.spaces import Directions, Space, wald_set
 
 _FARTHEST = 1e5  # further out, rounding in the parameters would swamp the residuals
@@ -31,8 +31,10 @@ class Outward(Directions):
             self.label = f"all real values of the {len(names)} untested coefficients"
 
     def vector(self, theta: Point) -> Array:
-        point = np.array([theta[name] for name in self.bounds])
-        return np.append(1.0, self._inverse @ (point - self.center))
+        return self.vectors_at(np.array([[theta[name] for name in self.bounds]]))[0]
+
+    def vectors_at(self, points: Array) -> Array:
+        return super().vectors_at((points - self.center) @ self._inverse.T)
 
     def points_at(self, vectors: Array) -> Array:
         least = abs(vectors).max(axis=1, keepdims=True) / _FARTHEST
@@ -56,9 +58,8 @@ class Forms:
 
     @classmethod
     def joined(cls, parts: Sequence["Forms"]) -> "Forms":
-        top = np.concatenate([part.test.numerator for part in parts])
-        bottom = np.concatenate([part.test.denominator for part in parts])
-        return cls(QuadraticForms(top, bottom), np.concatenate([part.fit for part in parts]))
+        test = joined([part.test for part in parts])
+        return cls(test, np.concatenate([part.fit for part in parts]))
 
 
 class Directional(BuiltInExperiment):
@@ -70,15 +71,12 @@ class Directional(BuiltInExperiment):
         Of the nuisance parameters' estimate, for a consistent set.
     statistic_moves : bool
         Whether the data's statistic depends on the nuisance point.
-    hints : tuple of points
-        Where the p-value may have a peak too narrow for a search to find.
     """
 
     exact_because = "at the true point, rearranging the errors leaves their law unchanged"
     space: Outward | None
     cov: Array
     statistic_moves = False
-    hints: tuple[Point, ...] = ()
 
     def at_vector(self, vector: Array, noise: Array) -> tuple[Array, Array]:
         """Each replication's statistic and fit statistic."""

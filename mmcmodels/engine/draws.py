@@ -113,17 +113,6 @@ def _cut(sizes: list[int], block_rows: int, piece_rows: int | None) -> list[_Blo
     return blocks
 
 
-@dataclasses.dataclass(frozen=True)
-class Part:
-    """Some of the replications, prepared once, for a search to evaluate many times."""
-
-    draws: "Draws"
-    rows: Array
-
-    def collect(self, work: Work[Output]) -> list[Output]:
-        return self.draws.collect_rows(work, self.rows)
-
-
 class Draws:
     """The replications of one experiment under one seed.
 
@@ -181,11 +170,6 @@ class Draws:
         """Whether the replications are all the rearrangements that there are, each once."""
         return self._listed is not None
 
-    @property
-    def has_few_blocks(self) -> bool:
-        """Whether workers do better to share points than the blocks at each point."""
-        return self._piece_rows is None and len(self._blocks) < 4 * self._team.size
-
     def tie_breakers(self) -> Array:
         """A uniform for the data, then one for each replication."""
         return generator(self.seed, Stream.TIES).random(self.nsim + 1)
@@ -240,11 +224,9 @@ class Draws:
         self.share("blocks", tasks, take)
         return outputs
 
-    def part(self, rows: Array) -> Part | None:
-        """The replications at these sorted positions, or None if that would save little."""
-        if len(rows) > 0.7 * self.nsim or len(rows) * self._row_bytes > _PART_BYTES:
-            return None
-        return Part(self, rows)
+    def is_worth_setting_aside(self, rows: Array) -> bool:
+        """Whether `collect_rows` would save much on these replications."""
+        return len(rows) <= 0.7 * self.nsim and len(rows) * self._row_bytes <= _PART_BYTES
 
     def _share_count(self, rows: Array) -> int:
         count = -(-len(rows) // self._block_rows)

@@ -1,7 +1,8 @@
 """The experiment: all that the engine knows of a model."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,28 @@ from mmcmodels.engine.spaces import Box, Product, Space, consistent_radius
 
 def missing_hook(owner: object, hook: str) -> MMCError:
     return MMCError(f"{type(owner).__name__} must define the method {hook}.")
+
+
+@dataclass(frozen=True)
+class SearchHints:
+    """What an experiment tells the search.
+
+    Attributes
+    ----------
+    points : tuple of dict
+        Where the p-value may have a peak too narrow for a search to find.
+    is_costly : bool
+        Each replication is a call of a user's function, so a search must spare them.
+    refits : bool
+        The statistic is a likelihood ratio whose replications are fitted by iteration.
+    can_rule_out : bool
+        Whether the fit statistic says anything. If not, a second stage is left out.
+    """
+
+    points: tuple[Point, ...] = ()
+    is_costly: bool = False
+    refits: bool = False
+    can_rule_out: bool = True
 
 
 class Experiment:
@@ -105,6 +128,7 @@ class Experiment:
     components: Mapping[str, Alternative] | None = None
     combine: Literal["min", "product"] = "min"
     exact: bool = True
+    _zero_is_no_evidence: bool = False  # no tie-breaker may then reject a statistic of zero
     assumptions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -129,7 +153,6 @@ class Experiment:
 
     space_is_consistent: bool = False
     default_nuisance: Literal["whole", "two-stage"] = "whole"
-    _can_rule_out: bool = True
 
     def admits(self, theta: Point) -> bool:
         """Whether a point that the user gave makes sense."""
@@ -160,18 +183,11 @@ class Experiment:
 
     same_null_law: bool = False
     block_bytes: int = 2**19
-    _is_costly: bool = False  # each replication is a fit of its own, so a search must spare them
-    _refits: bool = False  # a likelihood ratio whose replications are fitted by iteration
-    _zero_is_no_evidence: bool = False  # no tie-breaker may then reject a statistic of zero
-    _is_rugged: bool = False  # the p-value has many hills, so a search must be longer
+    _hints = SearchHints()
 
     def prepare(self, noise: Any) -> Any:
         """Do once, for a block of noise, whatever does not depend on the nuisance point."""
         return noise
-
-    def _simulated_at_each(self, points: Sequence[Point], noise: Any) -> Array:
-        """`simulated`, with a row for each point."""
-        return np.array([self.simulated(theta, noise) for theta in points])
 
     def quadratic_forms(self, noise: Any) -> QuadraticForms | None:
         """The statistics of a prepared block as quadratic forms, if `observed` is constant."""
@@ -245,11 +261,10 @@ class _UnknownDegreesOfFreedom(Experiment):
         self.noise_shape = inner.noise_shape
         self.same_null_law = inner.same_null_law
         self.block_bytes = inner.block_bytes
-        self._is_costly = inner._is_costly
-        self._is_rugged = inner._is_rugged
         self.space = self._with_df(inner.space)
         # No fit statistic speaks of df.
-        self._can_rule_out = inner._can_rule_out and inner.space is not None
+        can_rule_out = inner._hints.can_rule_out and inner.space is not None
+        self._hints = SearchHints(is_costly=inner._hints.is_costly, can_rule_out=can_rule_out)
 
     def _with_df(self, space: Space | None) -> Space:
         shape = Box({"df": self.law.df}, log=["df"])

@@ -40,3 +40,16 @@ class QuadraticForms:
             if self.numerator.ndim == 2:
                 return self.numerator @ c / np.sqrt(below)
             return self.numerator.reshape(-1, square.size) @ square / below
+
+
+def joined(parts: Sequence[QuadraticForms]) -> QuadraticForms:
+    top = np.concatenate([part.numerator for part in parts])
+    return QuadraticForms(top, np.concatenate([part.denominator for part in parts]))
+
+
+def reordered(forms: QuadraticForms, places: Sequence[int]) -> QuadraticForms:
+    """For the nuisance parameters at these places."""
+    order = np.append(0, np.add(places, 1))
+    top = forms.numerator[:, order]
+    bottom = forms.denominator[:, order][:, :, order]
+    return QuadraticForms(top if top.ndim == 2 else top[:, :, order], bottom)

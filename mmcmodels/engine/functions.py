@@ -1,7 +1,6 @@
 """Monte Carlo tests without a model, from plain functions."""
 
 import copy
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, cast
 
@@ -16,7 +15,7 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.nuisance import Everywhere
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import run_mc, run_mmc
-from mmcmodels.engine.search.strategies import Search
+from mmcmodels.engine.search.named import Search
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.spaces import Consistent, Space, as_point, as_space
 from mmcmodels.engine.user_functions import name_of, one_at_a_time, one_each, one_number
@@ -260,7 +259,6 @@ def mmc_test(
         stop_above=stop_above,
         max_evals=max_evals,
     )
-    settings = dataclasses.replace(settings, searches_on=True)
     if isinstance(nuisance, str | Consistent):
         raise MMCError(
             f"nuisance={nuisance!r} needs a model. Here give the ranges to search, with "

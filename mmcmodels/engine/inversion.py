@@ -14,8 +14,8 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.nuisance import Wanted, resolve_domain
 from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.run import run_mmc
-from mmcmodels.engine.search.objective import Sequel
-from mmcmodels.engine.search.quadratic import is_climbed
+from mmcmodels.engine.search.objective import WarmStart
+from mmcmodels.engine.search.quadratic import begins_with_ascent
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.workers import Progress
 
@@ -311,10 +311,10 @@ class OneLawInversion:
             experiment, dataclasses.replace(settings, stop_above=1e-300), nuisance
         )
         domain = resolve_domain(experiment, nuisance)
-        self._is_climbed = (
+        self._ascends = (
             settings.search == "auto"
             and domain is not None
-            and is_climbed(experiment, domain.space)
+            and begins_with_ascent(experiment, domain.space)
         )
         self._maximisers: dict[int, Point] = {}
         self._laws = {0: self._first.null_distribution}  # and the widest for each side, -1 and 1
@@ -345,8 +345,10 @@ class OneLawInversion:
         return intervals, inversion
 
     def _search(self, value: float, side: int) -> MCResult:
-        sequel = Sequel(self._alpha, tuple(self._maximisers.values())) if self._is_climbed else None
-        result = run_mmc(self._experiment_at(value), self._settings, self._nuisance, sequel)
+        warm_start = (
+            WarmStart(self._alpha, tuple(self._maximisers.values())) if self._ascends else None
+        )
+        result = run_mmc(self._experiment_at(value), self._settings, self._nuisance, warm_start)
         self._maximisers[side] = result.nuisance
         self.n_failed += result.n_failed
         return result
@@ -355,7 +357,7 @@ class OneLawInversion:
         """Bracket an end between what the laws in hand accept and what a search rejects."""
         # An ascent of forms leaves a law that is at or near the widest, and a rejection costs a
         # proof. So it looks just beyond the end, where one rejection is enough.
-        lead, growth = (0.9 * TOLERANCE, 1.0) if self._is_climbed else (0.1, 2.0)
+        lead, growth = (0.9 * TOLERANCE, 1.0) if self._ascends else (0.1, 2.0)
         rejected = None
         while True:
             intervals, _ = self._invert()

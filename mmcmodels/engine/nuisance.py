@@ -131,7 +131,7 @@ def resolve_domain(experiment: Experiment, wanted: Wanted | None) -> Domain | No
         near = experiment.consistent_space() if radius is None else experiment.near_estimate(radius)
         return Domain(near, "consistent")
     wanted = wanted or Everywhere(experiment.default_nuisance)
-    if wanted is Everywhere.TWO_STAGE and experiment._can_rule_out:
+    if wanted is Everywhere.TWO_STAGE and experiment._hints.can_rule_out:
         space = _admitted(experiment) if experiment.space_is_consistent else whole
         return Domain(space, "two-stage")
     return Domain(whole, "consistent" if experiment.space_is_consistent else "whole")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmcmodels.core.errors import AllFailedError, MMCError
 from mmcmodels.core.types import Alternative, Array, Point, Ties
-from mmcmodels.engine.draws import Draws, Part, Work
+from mmcmodels.engine.draws import Draws, Work
 from mmcmodels.engine.workers import Progress
 from mmcmodels.report.summary import describe_point
 
@@ -180,16 +180,17 @@ class Ranker:
         ranking.require_a_replication()
         return ranking
 
-    def screen(self, theta: Point, part: Part, base: Ranking) -> Ranking:
-        """A guess at `at`: replications outside `part` keep the values that they have in `base`."""
-        values, fit_values = self._joined(part.collect(self._simulation(theta)), len(part.rows))
+    def guess(self, theta: Point, rows: Array, base: Ranking) -> Ranking:
+        """A guess at `at`: replications not in `rows` keep the values that they have in `base`."""
+        blocks = self.draws.collect_rows(self._simulation(theta), rows)
+        values, fit_values = self._joined(blocks, len(rows))
         simulated = base.simulated.copy()
-        simulated[part.rows] = values
+        simulated[rows] = values
         ranking = self.rank(theta, self._observed(theta).item(), simulated)
         if base.fit is None:
             return ranking
         fits = base.fit.simulated.copy()
-        fits[part.rows] = fit_values
+        fits[rows] = fit_values
         return self._with_fit(ranking, self.observed_fit(theta), fits)
 
     def _margins(self, observed: float, simulated: Array, alternative: str) -> Array:

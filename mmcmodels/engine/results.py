@@ -384,7 +384,7 @@ class MMCResult(MCResult):
         With ``kind="null"``, or too few points, draw the null distribution at the maximum.
         A two-stage test marks the points that the data rule out.
         """
-        # A climb by gradients counts only its few best points in full.
+        # An ascent counts only its few best points in full.
         is_bare = len(self.visited) < (12 if self.search.startswith("ascent") else 2)
         if check_choice("kind", kind, ("pvalue", "null")) == "null" or is_bare:
             return super().plot(ax)

@@ -13,8 +13,8 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.nuisance import Domain, Wanted, resolve_domain
 from mmcmodels.engine.pvalues import Ranker, Ranking
 from mmcmodels.engine.results import MCResult, MMCResult
-from mmcmodels.engine.search.choice import maximize
-from mmcmodels.engine.search.objective import Objective, Sequel
+from mmcmodels.engine.search.driver import maximize
+from mmcmodels.engine.search.objective import Objective, WarmStart
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.team import interruptible
 from mmcmodels.engine.workers import Progress
@@ -115,7 +115,7 @@ def run_mmc(
     experiment: Experiment,
     settings: Settings,
     wanted: Wanted | None = None,
-    sequel: Sequel | None = None,
+    warm_start: WarmStart | None = None,
 ) -> MMCResult:
     domain = resolve_domain(experiment, wanted)
     if domain is None:
@@ -126,8 +126,7 @@ def run_mmc(
     estimate = experiment.estimate()
     start = None if estimate is None else np.array([estimate[name] for name in space.names])
     with Progress(settings.progress, "points") as progress, interruptible():
-        objective = Objective(ranker, space, start, settings.stop_above, progress, sequel)
-        objective.searches_on = settings.searches_on
+        objective = Objective(ranker, space, start, settings.stop_above, progress, warm_start)
         outcome = maximize(objective, settings.search, settings.max_evals)
     best = objective.best
     certified = best.pvalue == outcome.upper

@@ -10,7 +10,7 @@ from mmcmodels.core.types import ALTERNATIVES, TIES, Alternative, Ties
 from mmcmodels.engine.draws import Draws
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.pvalues import Ranker
-from mmcmodels.engine.search.strategies import STRATEGIES, Search
+from mmcmodels.engine.search.named import SEARCH_NAMES, Search
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.engine.workers import check_jobs
 
@@ -27,9 +27,6 @@ class Settings:
     stop_above: float | None
     max_evals: int | None
     hypothesis: str = "the data follow the simulated law"
-    # Whether to search on just under a usual level. A confidence set leaves this off, since nearly
-    # all of its tests end there.
-    searches_on: bool = False
 
     @classmethod
     def of(
@@ -58,7 +55,7 @@ class Settings:
             ties=check_choice("ties", ties, TIES),
             n_jobs=check_jobs(n_jobs),
             progress=None if progress is None else bool(progress),
-            search=search if callable(search) else check_choice("search", search, STRATEGIES),
+            search=search if callable(search) else check_choice("search", search, SEARCH_NAMES),
             stop_above=None if stop_above is None else check_level(stop_above, "stop_above"),
             max_evals=budget,
             seed=resolve_seed(rng),

@@ -68,6 +68,10 @@ class Space:
         """The point for each row of vectors in `patches`."""
         return vectors[:, 1:] / np.maximum(vectors[:, :1], 1e-15)
 
+    def vectors_at(self, points: Array) -> Array:
+        """The inverse of `points_at`."""
+        return np.column_stack([np.ones(len(points)), points])
+
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.bounds, point.tolist(), strict=True))
 

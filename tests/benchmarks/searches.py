@@ -8,7 +8,7 @@ from scipy import signal
 
 import mmcmodels as mmc
 from mmcmodels.base.arguments import KEYWORDS
-from mmcmodels.engine.search.strategies import default_budget
+from mmcmodels.engine.search.driver import default_budget
 from tests import user_models
 from tests.benchmarks import problems, searches_ma
 from tests.benchmarks.measure import duration, print_table

@@ -9,6 +9,7 @@ from mmcmodels.engine.pvalues import tails
 from mmcmodels.engine.run import run_mmc
 from mmcmodels.engine.search import quadratic
 from mmcmodels.engine.search.ascent import SoftCount
+from mmcmodels.engine.search.surfaces import OnForms
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.spaces import Box, Directions
 from tests.engine.test_bounds import ALTERNATIVES
@@ -42,13 +43,13 @@ def test_proof_on_the_sphere_matches_the_plain_one(
     elif space == "one fixed":
         wanted = Given(Box({others[0]: (0.3, 0.3), first: (0, 1)}), is_plain_ranges=True)
     settings = Settings.of(nsim=39, alternative=alternative, rng=1, max_evals=50_000)
-    climbed = run_mmc(experiment, settings, wanted)
-    monkeypatch.setattr(quadratic, "ascend", lambda *_: 0)
+    ascended = run_mmc(experiment, settings, wanted)
+    monkeypatch.setattr(quadratic.Ascent, "run", lambda *_: None)
     proved = run_mmc(experiment, settings, wanted)
     monkeypatch.setattr(quadratic, "_FEW", 3)
     plain = run_mmc(experiment, settings, wanted)
-    assert climbed.certified and proved.certified and plain.certified
-    assert climbed.pvalue == proved.pvalue == plain.pvalue
+    assert ascended.certified and proved.certified and plain.certified
+    assert ascended.pvalue == proved.pvalue == plain.pvalue
 
 
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
@@ -58,7 +59,10 @@ def test_soft_count_counts_and_points_uphill(signed, observed, alternative):
     experiment = FullRank(5, signed, observed)
     forms = experiment.prepare(experiment.draw(rng, 4000))
     z = np.column_stack([np.ones(20), rng.uniform(-1, 1, (20, 5))])
-    counts, uphill = SoftCount(forms, np.eye(6), observed, alternative)(z, 0.05)
+    z /= np.linalg.norm(z, axis=1, keepdims=True)
+    ranker = Settings.of(nsim=4000, alternative=alternative, rng=0).ranker(experiment, keep=False)
+    scores, uphill = SoftCount(OnForms(forms, None, np.eye(6), observed), ranker)(z, 0.1, 0.1)
+    counts = scores * ranker.ranks[0] - 1
 
     def margins(vector):
         values = forms.at(vector[1:] / vector[0])
@@ -66,9 +70,12 @@ def test_soft_count_counts_and_points_uphill(signed, observed, alternative):
         return both[(both >= 0).sum(axis=1).argmin()]
 
     for vector, count, direction in zip(z, counts, uphill, strict=True):
-        assert abs(count - np.sum(margins(vector) >= 0)) <= 1
-        slope = optimize.approx_fprime(vector, lambda v: special.expit(margins(v) / 0.05).sum())
-        if 0 < count < 4000:
+        assert abs(count - np.sum(margins(vector) >= 0)) <= 1.01
+        width = 0.1 * margins(vector)[:255].std()
+        slope = optimize.approx_fprime(
+            vector, lambda v, w=width: special.expit(margins(v) / w).sum()
+        )
+        if 0.5 < count < 3999.5:
             assert direction @ slope > 0.99 * np.linalg.norm(slope)
 
 
@@ -79,5 +86,5 @@ def test_ascent_alone_nearly_reaches_the_proved_maximum(signed, observed, altern
     settings = Settings.of(nsim=99, alternative=alternative, rng=2)
     proved = run_mmc(experiment, settings)
     monkeypatch.setattr(quadratic.CertifiedSearch, "run", lambda *_: None)
-    climbed = run_mmc(experiment, settings)
-    assert proved.pvalue - 0.021 <= climbed.pvalue <= proved.pvalue <= climbed.pvalue_upper
+    ascended = run_mmc(experiment, settings)
+    assert proved.pvalue - 0.021 <= ascended.pvalue <= proved.pvalue <= ascended.pvalue_upper

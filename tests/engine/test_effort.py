@@ -1,12 +1,11 @@
-"""How hard a search tries: longer near a decision, and sparingly where each draw is a fit."""
+"""How hard a search tries: as long as it is told to, and sparingly where each draw is a fit."""
 
 import numpy as np
 import pytest
 
 import mmcmodels as mmc
 from mmcmodels.engine import draws
-from mmcmodels.engine.search import choice, strategies
-from mmcmodels.engine.search.strategies import default_budget
+from mmcmodels.engine.search.driver import default_budget
 from tests import user_models
 from tests.benchmarks import problems
 from tests.benchmarks.searches import at_true_point
@@ -39,39 +38,16 @@ def rugged(statistic, seed, **options):
     )
 
 
-@pytest.mark.slow
-def test_searching_on_lifts_close_rejections_and_only_those():
-    budget = default_budget(8)
-    lifted = 0
-    for seed in (0, 1, 4):
-        short = rugged(2.13, seed, nsim=499, max_evals=budget)
-        long = rugged(2.13, seed, nsim=499)
-        assert evaluations(short) <= budget and evaluations(long) <= 3 * budget
-        assert long.trace[: len(short.trace)].equals(short.trace)
-        assert (evaluations(long) > evaluations(short)) == (0.035 <= short.pvalue <= 0.05)
-        lifted += long.pvalue > short.pvalue
-    assert lifted
+@pytest.mark.parametrize("max_evals", [None, 60, 1500])
+def test_a_search_uses_its_whole_budget(max_evals):
+    test = rugged(2.13, 0, nsim=199, max_evals=max_evals)
+    assert evaluations(test) == (max_evals or default_budget(8))
 
 
-@pytest.mark.parametrize("statistic", [0.5, 6.0])
-def test_a_clear_decision_gets_no_longer_search(statistic):
-    usual = rugged(statistic, 0, nsim=199, max_evals=default_budget(8))
-    assert rugged(statistic, 0, nsim=199).search == usual.search
-
-
-def test_confidence_sets_do_not_search_on(monkeypatch):
-    monkeypatch.setattr(choice, "search_on", lambda *_: pytest.fail("searched on"))
-    mmc.ARTrend(problems.integrated_series(40), order=3).fit().conf_set("persistence", 0.1, nsim=39)
-
-
-@pytest.mark.slow
-def test_points_far_out_are_dropped_at_no_loss(monkeypatch):
-    res = problems.dynamic_regression(0, 8, 120, slope=0.6)
-    quick = res.mmc_test("x1 = 0", nsim=199, **QUIET)
-    monkeypatch.setattr(strategies, "_within_reach", lambda objective, units: units)
-    full = res.mmc_test("x1 = 0", nsim=199, **QUIET)
-    assert len(quick.trace) < len(full.trace) / 2
-    assert quick.pvalue >= full.pvalue - 1.5 / 200 > quick.pvalue_local
+def test_a_two_stage_search_ends_early_where_no_point_could_matter():
+    res = problems.system(0, 3)
+    test = res.mmc_test("1_x = 30", nuisance="two-stage", **QUIET)
+    assert test.pvalue == 0.01 and evaluations(test) < default_budget(len(test.nuisance)) / 2
 
 
 @pytest.mark.parametrize("nuisance", [None, "two-stage"])

@@ -10,7 +10,7 @@ from scipy import stats
 import mmcmodels as mmc
 from mmcmodels.engine import laws
 from mmcmodels.engine.directional import Forms
-from mmcmodels.engine.search import directions
+from mmcmodels.engine.search import ascent, quadratic
 from mmcmodels.engine.search.surfaces import OnForms, OnRows
 from mmcmodels.engine.shuffles import shuffle_for
 from tests.models.helpers import experiment_of
@@ -63,12 +63,13 @@ def test_forms_and_gradients_match_the_statistics(hypothesis, statistic, groups,
     blocks = [experiment._shuffle.unchanged, experiment.draw(rng, 9)]
     z = rng.standard_normal((3, experiment.space.dim + 1))
     weights, step = rng.uniform(0.5, 1, (2, 3, 10)), 1e-6 * rng.standard_normal(z.shape)
-    rows = OnRows(experiment, blocks)
-    *numbers, pull = rows(z)
-    *quick, quick_pull = OnForms(Forms.joined([experiment.forms(b) for b in blocks]))(z)
+    rows = OnRows(experiment, blocks, 2)
+    numbers, pull = rows(z)
+    forms = Forms.joined([experiment.forms(block) for block in blocks])
+    quick, quick_pull = OnForms(forms.test, forms.fit, np.eye(z.shape[1]), None)(z)
     np.testing.assert_allclose(quick, numbers, 2e-3, 1e-4)
     np.testing.assert_allclose(quick_pull(weights), pull(weights), 1e-2, 1e-2)
-    change = np.subtract(rows(z + step)[:2], rows(z - step)[:2]) / 2
+    change = (rows(z + step)[0] - rows(z - step)[0]) / 2
     np.testing.assert_allclose((pull(weights) * step).sum(2), (weights * change).sum(2), 1e-5)
 
 
@@ -82,7 +83,7 @@ def test_a_step_is_the_best_for_the_lower_of_two_planes():
 
     angles = np.linspace(0, 2 * np.pi, 2000)[:, None] + np.zeros(200)
     best = lower(np.stack([np.cos(angles), np.sin(angles)], axis=-1)).max(axis=0)
-    assert (lower(directions._for_the_lower(gaps, slopes, 0.2)) > best - 1e-9).all()
+    assert (lower(ascent._for_the_lower(gaps, slopes, 0.2)) > best - 1e-9).all()
 
 
 def on_a_grid(res, test, alternative, errors, points):
@@ -131,17 +132,18 @@ def test_the_certified_maximum_is_that_of_a_dense_grid(
 
 
 @pytest.mark.slow
-def test_the_climb_alone_nearly_always_reaches_the_certified_maximum(monkeypatch):
+def test_the_ascent_alone_nearly_always_reaches_the_certified_maximum(monkeypatch):
     fits = [regression(seed, 40, 3) for seed in range(6)]
     options = {"errors": "symmetric", "nsim": 199, "rng": 0}
     proved = [res.mmc_test("x1 = 0", max_evals=10**5, **options) for res in fits]
-    monkeypatch.setattr(directions, "_PROVABLE", 0)
-    climbed = np.array([res.mmc_test("x1 = 0", **options).pvalue for res in fits])
-    monkeypatch.setattr(directions, "_collect_forms", lambda *_: None)
+    monkeypatch.setattr(quadratic, "_RANDOMIZATION_PROVABLE", 0)
+    ascended = np.array([res.mmc_test("x1 = 0", **options).pvalue for res in fits])
+    monkeypatch.setattr(quadratic, "_SMALL", 0)
+    monkeypatch.setattr(quadratic, "_MOST_CELLS", 0)
     by_rows = np.array([res.mmc_test("x1 = 0", **options).pvalue for res in fits])
     highest = np.array([test.pvalue for test in proved])
-    assert all(test.certified for test in proved) and (climbed <= highest).all()
-    assert (climbed == highest).sum() >= 5 and (highest - by_rows).max() <= 0.04
+    assert all(test.certified for test in proved) and (ascended <= highest).all()
+    assert (ascended == highest).sum() >= 5 and (highest - by_rows).max() <= 0.04
     assert by_rows.sum() > 0.93 * highest.sum()
 
 

@@ -254,9 +254,7 @@ def test_a_part_of_the_replications_has_their_own_values():
     base = ranker.at(here)
     expected = base.simulated.copy()
     expected[rows] = ranker.at(there).simulated[rows]
-    np.testing.assert_allclose(
-        ranker.screen(there, ranker.draws.part(rows), base).simulated, expected
-    )
+    np.testing.assert_allclose(ranker.guess(there, rows, base).simulated, expected)
 
 
 def test_search_spends_its_time_on_a_few_replications():

@@ -8,12 +8,10 @@ import mmcmodels as mmc
 from mmcmodels.base import runner
 from mmcmodels.engine import inversion
 from mmcmodels.engine.run import run_mmc
-from mmcmodels.engine.search import choice
 from mmcmodels.models.ma import forms
 from mmcmodels.models.ma.likelihood import Likelihood, starting_grid
 from mmcmodels.models.ma.maximum import quick_peak
 from tests.benchmarks.ma_data import persistent_regressor, true_psi
-from tests.models.helpers import experiment_of
 
 QUIET = {"rng": 0, "progress": False}
 
@@ -128,14 +126,6 @@ def test_set_takes_few_searches_and_agrees_with_its_test(order, alternative, val
         assert res.mmc_test(f"x1 = {value!r}", **options).reject() == (value not in found)
 
 
-def test_refits_at_several_points_in_one_batch():
-    experiment = experiment_of(fitted(2, 60), "ma.L1 = 0.3")
-    noise = experiment.draw(np.random.default_rng(0), 12)
-    points = [{"ma.L2": value} for value in (-0.6, 0.1, 0.8)]
-    one_by_one = mmc.Experiment._simulated_at_each(experiment, points, noise)
-    np.testing.assert_allclose(experiment._simulated_at_each(points, noise), one_by_one, atol=1e-3)
-
-
 @pytest.mark.parametrize(
     ("options", "skips"),
     [({}, True), ({"max_evals": 2}, False), ({"nuisance": mmc.Points([{"ma.L2": 0.6}])}, False)],
@@ -151,18 +141,12 @@ def test_only_a_default_set_rejects_far_values_without_draws(options, skips, mon
 
 
 @pytest.mark.slow
-def test_pilot_finds_the_set_of_the_full_search(monkeypatch):
+def test_a_set_of_sparing_searches_is_that_of_full_ones(monkeypatch):
     res = fitted(2, 200).model.fit()
     scan = mmc.Scan(res.params["ma.L1"], 0.08, limits=(res.params["ma.L1"], 1.1))
     monkeypatch.setattr(res.model, "scan", lambda *_: scan)
     options = {"alpha": 0.2, "nsim": 124, **QUIET}
-    pilots = []
-    with_pilot = choice.search_with_pilot
-    monkeypatch.setattr(choice, "search_with_pilot", lambda *a: pilots.append(with_pilot(*a)))
     quick = res.conf_set("ma.L1", **options)
-    assert pilots
-    pilots.clear()
     full = res.conf_set("ma.L1", max_evals=200, **options)
-    assert not pilots
     assert quick.intervals[0][1] < 1.1
     np.testing.assert_allclose(quick.intervals, full.intervals, atol=0.005)

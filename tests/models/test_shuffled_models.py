@@ -56,11 +56,11 @@ def test_the_gradients_of_a_system(statistic, errors):
     res = mmc.SURE(*system()).fit()
     experiment = experiment_of(res, res.zero_across("x1"), errors=errors, statistic=statistic)
     rng = np.random.default_rng(1)
-    surface = OnRows(experiment, [experiment._shuffle.unchanged, experiment.draw(rng, 9)])
+    surface = OnRows(experiment, [experiment._shuffle.unchanged, experiment.draw(rng, 9)], 2)
     z, step = rng.standard_normal((2, 2, experiment.space.dim + 1)) * [[[1]], [[1e-6]]]
     weights = rng.uniform(0.5, 1, (2, 2, 10))
-    change = np.subtract(surface(z + step)[:2], surface(z - step)[:2]) / 2
-    slopes = surface(z)[2](weights)
+    change = (surface(z + step)[0] - surface(z - step)[0]) / 2
+    slopes = surface(z)[1](weights)
     np.testing.assert_allclose((slopes * step).sum(2), (weights * change).sum(2), 1e-5)
 
 

@@ -1,159 +1,166 @@
-"""A search of many dimensions, for ratios of quadratic forms.
+"""Gradient ascent of a softened count, by a population of points at once.
 
-A point costs a few small matrix products, whatever the sample size, and so does the gradient of a
-softened count. So a crowd of points climbs at once.
+The softening fades as they go, and from time to time the worse half joins the better half. In two
+stages the p-value is the lesser of two counts, so each step raises whichever will be lower.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmcmodels.core.types import Array
-from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.engine.pvalues import tails
-from mmcmodels.engine.search.crowd import Crowd, Schedule
+from mmcmodels.engine.pvalues import Ranker
 from mmcmodels.engine.search.objective import Objective
 from mmcmodels.engine.search.sphere import Sphere, unit_rows
+from mmcmodels.engine.search.surfaces import Surface
 
+
+@dataclass(frozen=True)
+class _Schedule:
+    """The first and the last blur, in standard deviations of the statistic, and stride."""
+
+    blurs: tuple[float, float]
+    strides: tuple[float, float]
+
+
+_BROAD = _Schedule(blurs=(0.2, 0.01), strides=(0.3, 0.008))
+_FINE = _Schedule(blurs=(0.02, 0.001), strides=(0.04, 0.001))
+STEPS = 60
+_CULL_EVERY = 10
+_MOMENTUM = 0.6
+_TIED = 1e-5  # in standard deviations of the statistic
 _CELLS = 2**15  # points times replications handled at once, to stay in the cache
-_CROWD = 64
-_STEPS = 80
-_FINALISTS = 16
-_BROAD = Schedule(blurs=(0.12, 0.004), strides=(0.35, 0.006))
-_FINE = Schedule(blurs=(0.01, 0.0005), strides=(0.03, 0.0005))
+
+
+def _dots(first: Array, second: Array) -> Array:
+    return np.einsum("mi,mi->m", first, second)[:, None]
+
+
+def _for_the_lower(gaps: Array, slopes: Array, stride: float) -> Array:
+    """The step that most raises the lower of two planes, the second `gaps` above the first."""
+    first, second = unit_rows(slopes[0]), unit_rows(slopes[1])
+    closing = slopes[0] - slopes[1]
+    needed = gaps[:, None] / stride
+    across = unit_rows(closing)
+    share = np.clip(needed / np.maximum(_dots(closing, across), 1e-300), -1, 1)
+    along = unit_rows(slopes[0] - _dots(slopes[0], across) * across)
+    on_ridge = share * across + np.sqrt(1 - share**2) * along
+    step = np.where(_dots(closing, second) >= needed, second, on_ridge)
+    return np.where(_dots(closing, first) <= needed, first, step)
 
 
 class SoftCount:
-    """The number of extreme replications at positions on a sphere, and the way to more of them.
+    """The score at positions on a sphere, and the direction in which it rises once softened.
 
-    Single precision will do: these counts only guide a search, whose best points are recounted.
-    With `needed`, the aim is not the count but the margin by which so many replications are
-    extreme. Its maximum is the largest critical value, which is where a confidence set ends.
+    With `needed`, the height is instead the margin by which so many replications are extreme. Its
+    maximum is at the largest critical value, which is where a confidence set ends.
     """
 
-    def __init__(
-        self,
-        forms: QuadraticForms,
-        to_vector: Array,
-        observed: float,
-        alternative: str,
-        needed: int = 0,
-    ) -> None:
+    def __init__(self, surface: Surface, ranker: Ranker, needed: int = 0) -> None:
+        self._surface = surface
+        self._alternative = ranker.alternative
+        self._ranks = ranker.ranks[[0, -1] if ranker.two_stage else [0], None]
+        self._rows = max(_CELLS // ranker.draws.nsim, 4)
         self._needed = needed
-        self._observed = observed
-        self._alternative = alternative
-        self._is_linear = forms.numerator.ndim == 2
-        bottom = to_vector.T @ forms.denominator @ to_vector
-        # Each replication is rescaled, so that no unit of the data overflows.
-        sizes = np.einsum("nii->n", bottom)[:, None, None]
+
+    def __call__(self, z: Array, blur: float, stride: float) -> tuple[Array, Array]:
+        firsts = range(0, len(z), self._rows)
         with np.errstate(all="ignore"):
-            bottom = bottom / sizes
-            top = forms.numerator @ to_vector
-            top = top / np.sqrt(sizes[:, 0]) if self._is_linear else to_vector.T @ top / sizes
-        self._top, self._bottom = (
-            np.nan_to_num(part.reshape(len(part), -1), posinf=0, neginf=0).astype(np.float32)
-            for part in (top, bottom)
-        )
-
-    def __call__(self, z: Array, blur: float) -> tuple[Array, Array]:
-        """The heights, and the directions in which a count softened over `blur` rises fastest."""
-        rows = max(_CELLS // len(self._top), 4)
-        with np.errstate(all="ignore"):
-            parts = [self._block(z[i : i + rows], blur) for i in range(0, len(z), rows)]
-        heights, slopes = map(np.concatenate, zip(*parts, strict=True))
-        return heights, unit_rows(np.nan_to_num(slopes.astype(float), posinf=0, neginf=0))
-
-    def _block(self, z: Array, blur: float) -> tuple[Array, Array]:
-        z = z.astype(np.float32)
-        count, size = z.shape
-        squares = (z[:, :, None] * z[:, None, :]).reshape(count, -1)
-        below = np.maximum(squares @ self._bottom.T, 1e-12)
-        divisor = np.sqrt(below) if self._is_linear else below
-        values = (z if self._is_linear else squares) @ self._top.T / divisor
-        signs = self._signs(values)
-        observed = (
-            abs(self._observed) if self._alternative == "absolute" else signs * self._observed
-        )
-        margins = signs * values - observed
-        if self._needed:
-            heights = np.partition(margins, -self._needed, axis=1)[:, -self._needed]
-            margins -= heights[:, None]
-        else:
-            heights = np.count_nonzero(margins >= 0, axis=1)
-        # Measured from the nearest replication, the weights cannot all underflow.
-        distances = abs(margins) / blur
-        decay = np.exp(np.maximum(distances.min(axis=1, keepdims=True) - distances, -30))
-        weights = signs * decay / (1 + decay) ** 2
-
-        def applied(weights: Array, forms: Array) -> Array:
-            return np.einsum("mij,mj->mi", (weights @ forms).reshape(count, size, size), z)
-
-        rise = weights / divisor
-        rise = rise @ self._top if self._is_linear else applied(rise, self._top)
-        return heights, rise - applied(weights * values / below, self._bottom)
+            parts = [self._block(z[i : i + self._rows], blur, stride) for i in firsts]
+        heights, directions = map(np.concatenate, zip(*parts, strict=True))
+        return heights, np.nan_to_num(directions)
 
     def _signs(self, values: Array) -> Array:
         """What turns the statistics so that large is extreme; for two tails, in the smaller."""
         if self._alternative == "absolute":
             return np.sign(values)
+        is_upper = np.full((len(values), 1), self._alternative == "greater")
         if self._alternative == "two-sided":
-            is_upper = np.mean(values >= self._observed, axis=1, keepdims=True) <= 0.5
-        else:
-            is_upper = np.full((len(values), 1), self._alternative == "greater")
+            is_upper = np.mean(values >= values[:, :1], axis=1, keepdims=True) <= 0.5
         return np.where(is_upper, np.float32(1), np.float32(-1))
 
+    def _block(self, z: Array, blur: float, stride: float) -> tuple[Array, Array]:
+        values, pull = self._surface(z)
+        signs = self._signs(values[0])
+        values[0] *= signs
+        widths = np.maximum(values[..., 1:256].std(axis=2, keepdims=True), 1e-20)
+        margins = values[..., 1:] - values[..., :1]
+        if self._needed:
+            heights = np.partition(margins[0], -self._needed, axis=1)[:, -self._needed]
+            margins -= heights[:, None]
+        else:
+            counts = np.count_nonzero(margins >= -_TIED * widths, axis=2)
+            heights = ((1 + counts) / self._ranks).min(axis=0)
+        margins /= blur * widths
+        # Measured from the nearest replication, the shares cannot all underflow.
+        shifts = np.minimum(margins.max(axis=2, keepdims=True), 0)
+        shares = 1 / (1 + np.exp(np.clip(shifts - margins, -30, 30)))
+        totals = shares.sum(axis=2, keepdims=True)
+        weights = shares * (1 - shares) / (totals * blur * widths)
+        weights = np.concatenate([-weights.sum(axis=2, keepdims=True), weights], axis=2)
+        weights[0] *= signs
+        slopes = np.nan_to_num(pull(weights).astype(float), posinf=0, neginf=0)
+        slopes -= np.einsum("smi,mi->sm", slopes, z)[..., None] * z
+        if len(slopes) == 1:
+            return heights, unit_rows(slopes[0])
+        logs = (np.log1p(totals) + shifts)[..., 0] - np.log(self._ranks)
+        return heights, _for_the_lower(logs[1] - logs[0], slopes, 2 * stride)
 
-def _tail_width(objective: Objective) -> float:
-    """How far the statistic must move to change a p-value of about 5% fourfold."""
-    simulated = objective.local.simulated
-    turned = tails(simulated[np.isfinite(simulated)], objective.ranker.alternative)
-    return float(np.ptp(np.quantile(turned, [0.9, 0.975], axis=1), axis=0).max()) or 1.0
 
+class Ascent:
+    """Raises the objective's best score. `looked` counts the points that it has looked at."""
 
-def _needed(objective: Objective) -> int:
-    """The count at which a confidence set accepts its value; zero for a test on its own."""
-    if objective.sequel is None:
-        return 0
-    ranker = objective.ranker
-    return min(int(objective.sequel.level * ranker.ranks[0] + 1e-9), ranker.draws.nsim)
+    def __init__(
+        self, objective: Objective, surface: Surface, sphere: Sphere, rng: np.random.Generator
+    ) -> None:
+        self._objective = objective
+        self._sphere = sphere
+        self._rng = rng
+        ranker = objective.ranker
+        needed = 0
+        if objective.warm_start and np.isinf(objective.stop_above) and not ranker.two_stage:
+            needed = int(objective.warm_start.level * ranker.ranks[0] + 1e-9)
+        self._count = SoftCount(surface, ranker, min(needed, ranker.draws.nsim))
+        self.looked = 0
 
+    def run(self, size: int, steps: int) -> None:
+        """From the points known and random ones, broadly; and then finely from the best."""
+        objective = self._objective
+        names = objective.space.names
+        points = [
+            [ranking.theta[n] for n in names] for ranking in (objective.best, objective.local)
+        ]
+        known = self._sphere.positions(np.array([*points, *objective.given_points()]))
+        z = np.vstack([known, self._sphere.around(known[1], size, self._rng)])[:size]
+        z, heights = self._ascend(z, _BROAD, steps)
+        if heights[0] <= objective.stop_above:
+            z, heights = self._ascend(np.vstack([z[: size // 4 + 1], known[:1]]), _FINE, steps)
+        for point in self._sphere.points(z[:3]):
+            if not objective.is_settled:
+                objective.at_point(point)
 
-def _crowd(
-    objective: Objective, forms: QuadraticForms, sphere: Sphere, rng: np.random.Generator
-) -> Crowd:
-    observed = objective.local.observed
-    alternative = objective.ranker.alternative
-    count = SoftCount(forms, sphere.to_vector, observed, alternative, _needed(objective))
-    width = _tail_width(objective)
-    return Crowd(lambda z, blur, stride: count(z, width * blur), sphere.inside, rng)
-
-
-def ascend(
-    objective: Objective,
-    forms: QuadraticForms,
-    sphere: Sphere,
-    budget: int,
-    rng: np.random.Generator,
-) -> int:
-    """Raise the objective's best count, looking at about `budget` points; return how many."""
-    if objective.is_settled:
-        return 0
-    names = objective.space.names
-    hints = objective.sequel.hints if objective.sequel else ()
-    known = [[point[name] for name in names] for point in (objective.local.theta, *hints)]
-    # Sums and alternating sums put all the variance at one end of the spectrum.
-    known += [[1.0] * len(names), [(-1.0) ** lag for lag in range(1, len(names) + 1)]]
-    starts = sphere.positions(np.array(known))
-    rounds = max(round(budget / (_CROWD * _STEPS)), 1)
-    steps = int(np.clip(np.sqrt(budget), 1, _STEPS))
-    size = max(budget // (rounds * steps), len(starts))
-    crowd = _crowd(objective, forms, sphere, rng)
-    found = []
-    for first in [starts] + [starts[:0]] * (rounds - 1):
-        z = np.vstack([first, sphere.random(size - len(first), rng)])
-        found.append(crowd.climb(z, _BROAD, steps))
-    best, heights = map(np.concatenate, zip(*found, strict=True))
-    finalists = best[np.argsort(-heights, kind="stable")[:_FINALISTS]]
-    best, heights = crowd.climb(np.vstack([finalists, starts[:-2]]), _FINE, steps)
-    for point in sphere.points(best[np.argsort(-heights, kind="stable")[:3]]):
-        if not objective.is_settled:
-            objective.at_point(point)
-    return crowd.looked
+    def _ascend(self, z: Array, schedule: _Schedule, steps: int) -> tuple[Array, Array]:
+        """The best position that each member met and its height, the highest first."""
+        best = z.copy()
+        most = np.full(len(z), -np.inf)
+        heading = np.zeros_like(z)
+        blurs = np.geomspace(*schedule.blurs, steps)
+        for step, stride in enumerate(np.geomspace(*schedule.strides, steps)):
+            heights, uphill = self._count(z, float(blurs[step]), float(stride))
+            self.looked += len(z)
+            is_better = heights > most
+            best[is_better] = z[is_better]
+            most[is_better] = heights[is_better]
+            if most.max() > self._objective.stop_above:
+                break
+            heading = _MOMENTUM * heading + (1 - _MOMENTUM) * uphill
+            z = z + stride * heading
+            if len(z) > 1 and step % _CULL_EVERY == 0 and step > steps / 4:
+                kept, dropped = np.split(np.argsort(-most, kind="stable"), [len(z) // 2])
+                leaders = np.resize(kept[: len(kept) // 2 + 1], len(dropped))
+                jitter = unit_rows(self._rng.standard_normal((len(dropped), z.shape[1])))
+                z[dropped] = best[leaders] + 2 * stride * jitter
+                heading[dropped] = 0
+            z = self._sphere.inside(z)
+        order = np.argsort(-most, kind="stable")
+        return best[order], most[order]

@@ -24,7 +24,6 @@ from mmcmodels.engine.search.objective import Objective
 from mmcmodels.engine.search.sphere import Sphere
 from mmcmodels.engine.search.sweep import crossings, peak, sweep
 
-DEFAULT_BOXES = 500_000
 _SLACK = 1e-14  # for rounding in the forms, relative to their size
 _NARROWEST = 1e-11
 _TRACED = 300
@@ -197,18 +196,14 @@ class CertifiedSearch:
     @property
     def upper(self) -> float:
         waiting = -self._heap[0][0] if self._heap else 0
-        score = max(self._to_beat, self._unresolved, waiting)
+        score = max(self.objective.to_beat, self._unresolved, waiting)
         return min(score + self._hidden / float(self._ranker.ranks.min()), 1.0)
-
-    @property
-    def _to_beat(self) -> float:
-        return max(self.objective.best.score, self._ranker.floor)
 
     def may_finish(self, budget: int, rng: np.random.Generator) -> bool:
         """Judged from random dives, which estimate the size of a tree (Knuth 1975)."""
         total = 0.0
         for _ in range(_DIVES):
-            boxes = [box for *_, box in self._heap if box.bound > self._to_beat]
+            boxes = [box for *_, box in self._heap if box.bound > self.objective.to_beat]
             alike = 1.0
             while boxes and (box := boxes[rng.integers(len(boxes))]).half.max() >= _NARROWEST:
                 alike *= len(boxes)
@@ -226,7 +221,7 @@ class CertifiedSearch:
             return
         progress = self.objective.progress
         progress.expect(self.objective.evaluations + budget)
-        while self._heap and -self._heap[0][0] > self._to_beat:
+        while self._heap and -self._heap[0][0] > self.objective.to_beat:
             is_decided = self.objective.is_settled or self.objective.best.pvalue > enough
             if self.boxes >= budget or is_decided:
                 return
@@ -258,7 +253,7 @@ class CertifiedSearch:
         self.objective.record(self._points(vectors), pvalues, stages)
 
     def _try(self, vector: Array, score: float) -> None:
-        if score > self._to_beat and not self.objective.is_settled:
+        if score > self.objective.to_beat and not self.objective.is_settled:
             self.objective.at_point(self._points(vector[None])[0])
 
     def _sweep(self, start: Array, step: Array) -> float:
@@ -313,7 +308,7 @@ class CertifiedSearch:
         at_centre[~is_inside] = 0
         self._try(centres[at_centre.argmax()], at_centre.max())
         found = []
-        for j in np.flatnonzero(bounds > self._to_beat).tolist():
+        for j in np.flatnonzero(bounds > self.objective.to_beat).tolist():
             sure = [total[0, j] for total in totals]
             masks = [doubt[j] for doubt in doubts]
             found.append(

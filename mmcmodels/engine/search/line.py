@@ -69,14 +69,14 @@ def _first_gaps(nodes: Array, margins: list[Array]) -> Iterator[_Gap]:
         yield _Gap(ends, margins[i], margins[i + 1], bend, np.arange(nsim), np.zeros(tails, int))
 
 
-def search_line(objective: Objective, start: Array, end: Array, points: int, most: float) -> None:
+def scan_line(objective: Objective, start: Array, end: Array, points: int, most: float) -> None:
     """Search from `start` to `end`: a grid of `points`, then at most `most` more evaluations."""
 
     def at(t: float) -> Array:
         return start + t * (end - start)
 
     def to_beat() -> float:
-        return max(objective.best.score, ranker.floor)
+        return max(objective.to_beat, objective.warm_start.level if objective.warm_start else 0)
 
     ranker = objective.ranker
     nodes = np.linspace(0, 1, points)
@@ -98,7 +98,7 @@ def search_line(objective: Objective, start: Array, end: Array, points: int, mos
         _, _, where, gap = heapq.heappop(heap)
         low, high = gap.ends
         t = low + min(max(where, 0.15), 0.85) * (high - low)
-        middle = objective.screen(gap.active, first)(at(t)).margins[:, gap.active]
+        middle = objective.guess(at(t), gap.active, first).margins[:, gap.active]
         if ranker.score(gap.sure + (middle > 0).sum(axis=1)) > to_beat():
             objective(at(t))
         # Some of the old curvature is kept, in case the three points straddle an inflection.

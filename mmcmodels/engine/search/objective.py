@@ -1,23 +1,18 @@
 """The p-value as a search sees it: on a unit cube, with a budget and a record."""
 
-import copy
 import dataclasses
-import functools
 import itertools
-from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.stats import qmc
 
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.draws import Part
 from mmcmodels.engine.pvalues import Ranker, Ranking
 from mmcmodels.engine.spaces import Space
 from mmcmodels.engine.workers import Progress
 
-NEAR = 0.6  # of a level: a p-value above this after one climb may reach it after more
-_MOST_RANKED = 2**20
+NEAR = 0.6  # of a level: a p-value above this early in a search may reach it later
 
 
 class SearchOver(Exception):
@@ -29,29 +24,34 @@ def halton(count: int, dim: int) -> Array:
     return qmc.Halton(dim, seed=0).random(count)
 
 
-def lattice(dim: int, points: int) -> Array:
-    return np.array(list(itertools.product(np.linspace(0, 1, points), repeat=dim)))
-
-
 def corners(dim: int, rng: np.random.Generator) -> Array:
     """All of the unit cube's, or in many dimensions a few."""
-    return lattice(dim, 2) if dim <= 4 else rng.integers(0, 2, (2 * dim, dim)).astype(float)
+    if dim <= 4:
+        return np.array(list(itertools.product((0.0, 1.0), repeat=dim)))
+    return rng.integers(0, 2, (2 * dim, dim)).astype(float)
 
 
 @dataclasses.dataclass(frozen=True)
-class Sequel:
-    """One of a run of searches that only decide a test at `level`, as a confidence set needs.
+class WarmStart:
+    """For one of the many searches of a confidence set, which need only decide a test at `level`.
 
-    `hints` are maximisers for nearby values. With `is_warm`, one comes from a thorough search.
+    `points` are the maximisers at nearby values.
     """
 
     level: float
-    hints: tuple[Point, ...] = ()
-    is_warm: bool = False
+    points: tuple[Point, ...] = ()
 
 
 class Objective:
-    """Evaluates points and keeps the best. It starts at the estimate, moved into the space."""
+    """Evaluates points and keeps the best. It starts at the estimate, moved into the space.
+
+    Attributes
+    ----------
+    evaluations, budget
+        The number of points looked at, and the most that there may be.
+    simulations, most_simulations
+        The same, with each point counted by the share of the replications simulated there.
+    """
 
     def __init__(
         self,
@@ -60,17 +60,16 @@ class Objective:
         estimate: Array | None,
         stop_above: float | None,
         progress: Progress,
-        sequel: Sequel | None = None,
+        warm_start: WarmStart | None = None,
     ) -> None:
-        self.sequel = sequel
+        self.warm_start = warm_start
         self.ranker = ranker
         self.space = space
         self.dim = space.dim
-        self.budget: float = np.inf
         self.evaluations = 0
-        self.allowance: float = np.inf  # like `spent`, in simulations of all the replications
-        self.spent = 0.0
-        self.searches_on = False
+        self.budget: float = np.inf
+        self.simulations = 0.0
+        self.most_simulations: float = np.inf
         self.stop_above = np.inf if stop_above is None else stop_above
         self.progress = progress
         self._trace: list[Array] = []
@@ -86,6 +85,7 @@ class Objective:
             unit = self.feasible(unit)
             point = space.from_unit(unit)
         self.start = self.best_unit = unit
+        self._charge(1.0)
         self._first = ranking = ranker.at(space.named(point))
         ranking.require_a_replication()
         if estimate is not None and ranking.pvalue < ranking.pvalue_test:
@@ -127,13 +127,18 @@ class Objective:
             inside, outside = (middle, outside) if self.allows(middle) else (inside, middle)
         return inside
 
-    def _charge(self, cost: float) -> None:
+    def _charge(self, share: float) -> None:
         self.evaluations += 1
-        self.spent += cost
+        self.simulations += share
         self.progress.advance()
 
+    def _spend(self, share: float) -> None:
+        is_spent = self.simulations + share > self.most_simulations
+        if self.is_settled or is_spent or self.evaluations >= self.budget:
+            raise SearchOver
+        self._charge(share)
+
     def _note(self, point: Array, ranking: Ranking) -> None:
-        self._charge(1.0)
         stages = None
         if ranking.fit is not None:
             stages = np.array([[ranking.pvalue_test, ranking.fit.pvalue]])
@@ -148,42 +153,39 @@ class Objective:
     def is_settled(self) -> bool:
         return self.best.pvalue > self.stop_above or self.best.pvalue == 1
 
-    def is_hopeless(self, height: float) -> bool:
-        """Whether a log p-value is so far from mattering that no further search could lift it."""
-        reached = max(np.exp(min(height, 0)), self.best.score)
-        if self.sequel is not None and reached < NEAR * self.sequel.level:
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is used."""
+        return max(self.evaluations / self.budget, self.simulations / self.most_simulations)
+
+    @property
+    def to_beat(self) -> float:
+        """The score that a point must exceed to raise the p-value."""
+        return max(self.best.score, self.ranker.floor)
+
+    def is_hopeless(self, reached: float) -> bool:
+        """Whether a score is so far from mattering that no further search could lift it."""
+        reached = max(reached, self.best.score)
+        if self.warm_start is not None and reached < NEAR * self.warm_start.level:
             return True
-        return bool(reached < self.ranker.floor / 4)
+        return reached < self.ranker.floor / 4
 
-    def try_hints(self) -> None:
-        if self.sequel is None:
-            return
-        for hint in self.sequel.hints:
-            point = np.array([hint[name] for name in self.space.names])
-            self(self.space.to_unit(point))
+    def given_points(self) -> list[Array]:
+        """Those that the experiment or a warm start suggests."""
+        points = self.ranker.experiment._hints.points
+        points += self.warm_start.points if self.warm_start else ()
+        return [np.array([point[name] for name in self.space.names]) for point in points]
 
-    def _check_budget(self, cost: float) -> None:
-        is_spent = self.evaluations >= self.budget or self.spent + cost > self.allowance
-        if self.is_settled or is_spent:
-            raise SearchOver
-
-    def _keep(self, point: Array, unit: Array | None, ranking: Ranking) -> None:
+    def at_point(self, point: Array, unit: Array | None = None) -> Ranking:
+        """Count all the replications at a point of the space."""
+        self._spend(1.0)
+        theta = self.space.named(point)
+        known = [ranking for ranking in (self._first, self.best) if ranking.theta == theta]
+        ranking = known[0] if known else self.ranker.at(theta)
         self._note(point, ranking)
         if ranking.score > self.best.score:
             self.best = ranking
             self.best_unit = self.space.to_unit(point) if unit is None else unit
-
-    def _count(self, theta: Point) -> Callable[[], Ranking]:
-        """Searches come back to the start and to the best point, which need no new simulation."""
-        for known in (self._first, self.best):
-            if theta == known.theta:
-                return functools.partial(copy.copy, known)
-        return functools.partial(self.ranker.at, theta)
-
-    def at_point(self, point: Array, unit: Array | None = None) -> Ranking:
-        self._check_budget(1.0)
-        ranking = self._count(self.space.named(point))()
-        self._keep(point, unit, ranking)
         return ranking
 
     def point_at(self, unit: Array) -> Array:
@@ -192,62 +194,21 @@ class Objective:
     def __call__(self, unit: Array) -> Ranking:
         return self.at_point(self.point_at(unit), np.clip(unit, 0, 1))
 
-    def each(
-        self, units: Iterable[Array], part: Part | None = None, base: Ranking | None = None
-    ) -> list[Ranking]:
-        """Evaluate several positions, which workers can share, as if one after another.
+    def guess(self, unit: Array, rows: Array, base: Ranking) -> Ranking:
+        """Simulate only these replications, and leave the others with their values in `base`.
 
-        With `part`, only those replications are simulated, and the others keep their values in
-        `base`. Such rankings are guesses: they are not recorded, and never become the best.
+        A guess is not recorded, and never becomes the best.
         """
         ranker = self.ranker
-        cost = 1.0 if part is None else len(part.rows) / ranker.draws.nsim
-        self._check_budget(cost)
-        units = [np.clip(unit, 0, 1) for unit in units]
-        points = [self.point_at(unit) for unit in units]
-        thetas = map(self.space.named, points)
-        if part is None or base is None:
-            tasks = [self._count(theta) for theta in thetas]
-        else:
-            tasks = [functools.partial(ranker.screen, theta, part, base) for theta in thetas]
-        rankings: list[Ranking] = []
-
-        def take(ranking: Ranking) -> None:
-            if part is None:
-                self._keep(points[len(rankings)], units[len(rankings)], ranking)
-            else:
-                self._charge(cost)
-            rankings.append(ranking)
-            if len(rankings) < len(tasks):
-                self._check_budget(cost)
-
-        if len(tasks) > 1 and ranker.draws.has_few_blocks:
-            ranker.draws.share("points" if part is None else "guesses", tasks, take)
-        else:
-            for task in tasks:
-                take(task())
-        return rankings
-
-    def margins_at(self, units: Array) -> Array:
-        """In single precision, and a few rankings at a time, to save memory."""
-        groups = np.array_split(units, 1 + len(units) * self.ranker.draws.nsim // _MOST_RANKED)
-        return np.array([r.margins.astype(np.float32) for g in groups for r in self.each(g)])
-
-    def statistic_moves(self, unit: Array) -> bool:
-        """Whether the data's statistic is another here than at the start."""
-        observed = self.ranker.experiment.observed
-        here = observed(self.space.named(self.point_at(unit)))
-        return not np.array_equal(here, observed(self.local.theta))
+        # A combined statistic ranks all replications against one another.
+        if ranker.experiment.components or not ranker.draws.is_worth_setting_aside(rows):
+            return self(unit)
+        self._spend(len(rows) / ranker.draws.nsim)
+        return ranker.guess(self.space.named(self.point_at(unit)), rows, base)
 
     def observed_fit(self, unit: Array) -> float:
         """The data's fit statistic alone, which needs no replication."""
         return self.ranker.observed_fit(self.space.named(self.point_at(unit)))
-
-    def screen(self, rows: Array, base: Ranking) -> "Screen":
-        """A cheap stand-in for calling the objective, which simulates only these replications."""
-        # A combined statistic ranks all replications against one another.
-        part = None if self.ranker.experiment.components else self.ranker.draws.part(rows)
-        return Screen(self, part, base)
 
     def stages(self) -> Array | None:
         """In a two-stage test, the p-values of the statistic and of the fit at each point."""
@@ -258,18 +219,3 @@ class Objective:
         # The certified search records counts that include every tie.
         rows[:, -1] = np.minimum(rows[:, -1], self.best.pvalue)
         return rows
-
-
-@dataclasses.dataclass(frozen=True)
-class Screen:
-    """Guesses from some of the replications, or full counts if there is no `part`."""
-
-    objective: Objective
-    part: Part | None
-    base: Ranking
-
-    def each(self, units: Iterable[Array]) -> list[Ranking]:
-        return self.objective.each(units, self.part, self.base)
-
-    def __call__(self, unit: Array) -> Ranking:
-        return self.each([unit])[0]

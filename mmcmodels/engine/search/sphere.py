@@ -22,34 +22,38 @@ class Sphere:
     `to_vector` is A. A position is in the space if `walls @ z` has no negative entry.
     """
 
-    def __init__(self, space: Space, forms: QuadraticForms) -> None:
+    def __init__(self, space: Space, to_vector: Array) -> None:
+        self._space = space
         low, high = self._low, self._high = np.array(list(space.bounds.values())).T
         self.is_wide = bool((low <= -1).all() and (high >= 1).all())
-        is_free = low < high
-        embed = np.eye(len(low) + 1)[:, np.append(True, is_free)]
-        embed[1:, 0] = np.where(is_free, 0.0, low)
+        self.to_vector = to_vector
+        self._from_vector = np.linalg.pinv(to_vector)
+        first = to_vector[0]
+        walls = [first]
+        for i in np.flatnonzero(low < high):
+            for sign, end in ((1, low[i]), (-1, high[i])):
+                if np.isfinite(end):
+                    walls.append(sign * (to_vector[i + 1] - end * first))
+        self.walls = unit_rows(np.array(walls))
+
+    @classmethod
+    def whitening(cls, space: Space, forms: QuadraticForms) -> "Sphere":
+        """The one on which the forms' mean denominator is z′z."""
+        low, high = np.array(list(space.bounds.values())).T
+        embed = np.eye(len(low) + 1)[:, np.append(True, low < high)]
+        embed[1:, 0] = np.where(low < high, 0.0, low)
         mean = np.nan_to_num(forms.denominator, posinf=0, neginf=0).mean(axis=0)
         sizes, axes = np.linalg.eigh(embed.T @ mean @ embed)
         sizes = np.maximum(sizes / sizes[-1], 1e-6) if sizes[-1] > 0 else np.ones_like(sizes)
-        self.to_vector = embed @ (axes / np.sqrt(sizes))
-        self._from_vector = np.linalg.pinv(self.to_vector)
-        first = self.to_vector[0]
-        walls = [first]
-        for i in np.flatnonzero(is_free):
-            for sign, end in ((1, low[i]), (-1, high[i])):
-                if np.isfinite(end):
-                    walls.append(sign * (self.to_vector[i + 1] - end * first))
-        self.walls = unit_rows(np.array(walls))
+        return cls(space, embed @ (axes / np.sqrt(sizes)))
 
     def positions(self, points: Array) -> Array:
         """Of length one."""
-        vectors = np.column_stack([np.ones(len(points)), np.clip(points, self._low, self._high)])
+        vectors = self._space.vectors_at(np.clip(points, self._low, self._high))
         return unit_rows(vectors @ self._from_vector.T)
 
     def points(self, z: Array) -> Array:
-        vectors = z @ self.to_vector.T
-        ratios = vectors[:, 1:] / np.maximum(vectors[:, :1], 1e-12)
-        return np.clip(ratios, self._low, self._high)
+        return np.clip(self._space.points_at(z @ self.to_vector.T), self._low, self._high)
 
     def inside(self, z: Array) -> Array:
         """Positions in the space, near these. They slide along the walls, where maxima may lie."""
@@ -58,8 +62,11 @@ class Sphere:
             z = z - np.minimum(room.min(axis=1), 0)[:, None] * self.walls[room.argmin(axis=1)]
         return self.positions(self.points(z))
 
-    def random(self, count: int, rng: np.random.Generator) -> Array:
-        z = rng.standard_normal((count, self.to_vector.shape[1]))
+    def around(self, centre: Array, count: int, rng: np.random.Generator) -> Array:
+        """Random positions at all angles to `centre`, up to a right angle."""
+        angles = rng.uniform(0.2, np.pi / 2, (count, 1))
+        z = np.cos(angles) * centre
+        z += np.sin(angles) * unit_rows(rng.standard_normal((count, len(centre))))
         return self.inside(z * np.sign(z @ self.to_vector[0])[:, None])
 
     def faces(self) -> list[tuple[Array, Array]]:

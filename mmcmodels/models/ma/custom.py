@@ -1,6 +1,7 @@
 """Tests of a regression with MA errors by a statistic of the user's."""
 
 import copy
+import dataclasses
 import functools
 
 import numpy as np
@@ -32,7 +33,7 @@ class CustomMA(ParametricExperiment):
             self.space = Directions(self._names)
         if isinstance(self.space, Pieces):
             # A two-stage search would stay at one of the pieces, and yet claim to be exact.
-            self._can_rule_out = False
+            self._hints = dataclasses.replace(self._hints, can_rule_out=False)
             self.notes += (
                 "The sets around the estimate and its mirror images are searched, also in place "
                 "of two stages. An invariant statistic would allow an exact test.",

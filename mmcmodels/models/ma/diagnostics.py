@@ -6,6 +6,7 @@ import numpy as np
 
 from mmcmodels.core.linalg import back_substitute
 from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.models.innovations import Family
 from mmcmodels.models.ma.experiments import FromErrors, MANull
 from mmcmodels.models.ma.likelihood import Likelihood, whiten_banded
@@ -17,7 +18,7 @@ FAMILY = Family(of_autocorrelation=("ljung-box",))
 class InnovationDiagnostics(FromErrors):
     """Every sample is fitted by ML, so that its innovations' direction depends on ψ alone."""
 
-    _refits = True
+    _hints = SearchHints(refits=True)
     block_bytes = 2**21
 
     def __init__(self, null: MANull, chosen: diagnostics.Chosen) -> None:

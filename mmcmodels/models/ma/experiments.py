@@ -4,7 +4,6 @@ Their statistics are in `ols_ratios` and `ml_ratios`.
 """
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -155,11 +154,6 @@ class FromErrors(MAExperiment):
 
     def simulated(self, theta: Point, noise: Array) -> Array:
         return self._statistics(moving_average(noise, self.psi(theta)), 1.0)
-
-    def _simulated_at_each(self, points: Sequence[Point], noise: Array) -> Array:
-        """In one batch, since a fit makes as many calls for a few samples as for many."""
-        errors = np.vstack([moving_average(noise, self.psi(theta)) for theta in points])
-        return self._statistics(errors, 1.0).reshape(len(points), -1)
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         return self.simulated(theta, noise), self._simulated_fit(theta, noise)

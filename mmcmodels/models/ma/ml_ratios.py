@@ -7,6 +7,7 @@ from mmcmodels.base.parametric import wald_pvalue
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.spaces import Box
 from mmcmodels.models.ma.experiments import FromErrors, MANull
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
@@ -35,7 +36,7 @@ class GLSWald(FromErrors):
 
 class LikelihoodRatio(FromErrors):
     statistic_name = "likelihood ratio"
-    _refits = True
+    _hints = SearchHints(refits=True)
     block_bytes = 2**21  # two fits make many small calls, whatever the size of a block
 
     def __init__(self, null: MANull) -> None:

@@ -12,6 +12,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import NotAvailableError, warn
 from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array
+from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.pvalues import fit_ranks
 from mmcmodels.engine.shuffles import Permutations, Shuffle, SignFlips, shuffle_for
 from mmcmodels.models.shuffled import weak_designs
@@ -100,10 +101,10 @@ def _ratio(
     experiment.statistic_moves = problem.endogenous is not None
     if prefers_two_stages(shuffle) and errors.anchors.size:
         experiment.default_nuisance = "two-stage"
-    experiment._can_rule_out = bool(errors.anchors.size)
-    if errors.space is not None and problem.endogenous is None:
-        # Far from the null, a peak stays at the unrestricted estimate.
-        experiment.hints = (dict(zip(restriction.names, design.params(problem.y), strict=True)),)
+    # Far from the null, a peak stays at the unrestricted estimate.
+    estimate = dict(zip(restriction.names, design.params(problem.y), strict=True))
+    peaks = (estimate,) if problem.endogenous is None else ()
+    experiment._hints = SearchHints(peaks, can_rule_out=bool(errors.anchors.size))
     # A mixture of several directions rests on few units only if all of them do.
     weights = np.sqrt(np.arange(1.0, len(restriction) + 1))
     mixture = tested @ weights / np.linalg.norm(weights)

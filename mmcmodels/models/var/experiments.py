@@ -43,7 +43,6 @@ class Restrictions(BuiltInExperiment):
     """The fit statistic is a likelihood ratio of the nuisance point within the null."""
 
     exact_because = "given the first rows, the data and the replications are paths of one model"
-    _is_rugged = True  # roots near one give the p-value many hills
 
     def __init__(
         self, system: System, endog: Array, labels: list[str], restriction: Restriction, kind: Kind

@@ -1,4 +1,4 @@
-"""The replications that could cross the statistic, and a smooth stand-in for their count.
+"""The active set: the replications that could cross the statistic, and a smooth stand-in count.
 
 To beat the best p-value so far, each row of the margins needs some count c: its c-th largest margin
 must turn positive. Only the replications ranked near c can decide that. A weighted mean of their
@@ -33,9 +33,10 @@ class Window:
         return self.weights @ slopes[np.argsort(-margins)]
 
 
-def _window(row: int, margins: Array, needed: int, ranks: float, blur: float) -> Window:
+def _window(row: int, margins: Array, to_beat: float, ranks: float, blur: float) -> Window:
     nsim = len(margins)
-    # A coarse climb follows the bulk of the tail, even if a few replications would do.
+    needed = min(int(to_beat * ranks + 1e-9), nsim)
+    # A coarse search follows the bulk of the tail, even if a few replications would do.
     reach = int(max(2.5 * np.sqrt(needed) + 0.6 * np.sqrt(nsim), (blur - 0.7) * nsim / 2)) + 2
     places = np.arange(max(needed - reach, 1), min(needed + reach, nsim) + 1)
     members = np.argsort(-margins, kind="stable")[places - 1]
@@ -47,27 +48,23 @@ def _window(row: int, margins: Array, needed: int, ranks: float, blur: float) ->
     thinning = np.log((places[lower] + 1) / places[upper]) / max(fall, 1e-200)
     weights = np.maximum(1 - abs(places - needed) / (1 + blur * reach), 0)
     weights *= thinning / weights.sum()
-    offset = np.log((1 + needed) / ranks) + thinning * ordered[needed - places[0]]
+    # Every row is as high as `to_beat` where its count is reached, however coarse its ranks are.
+    offset = np.log(to_beat) + thinning * ordered[needed - places[0]]
     return Window(row, members, weights, float(offset - weights @ ordered))
 
 
-class Contenders:
+class ActiveSet:
     """Chosen at a point that was counted in full. `blur`, from 0 to 1, smooths their height."""
 
     def __init__(self, objective: Objective, here: Ranking, blur: float) -> None:
         ranker = objective.ranker
-        nsim = here.margins.shape[1]
-        level = max(objective.best.score, ranker.floor)
         counts = np.count_nonzero(here.margins > 0, axis=1)
-        self.windows = []
-        for row, ranks in enumerate(ranker.ranks):
-            needed = min(int(level * ranks + 1e-9), nsim)
-            is_fit = ranker.two_stage and row == len(counts) - 1
-            is_far_tail = not is_fit and counts[row] > max(here.count, 2 * needed + nsim / 10)
-            if not is_far_tail:
-                self.windows.append(_window(row, here.margins[row], needed, ranks, blur))
-        members = np.unique(np.concatenate([window.members for window in self.windows]))
-        self.guess = objective.screen(members, here)
+        smaller_tail = int(counts[: len(counts) - ranker.two_stage].argmin())
+        self.windows = [
+            _window(row, here.margins[row], objective.to_beat, ranker.ranks[row], blur)
+            for row in ([smaller_tail, -1] if ranker.two_stage else [smaller_tail])
+        ]
+        self.rows = np.unique(np.concatenate([window.members for window in self.windows]))
 
     def margins(self, ranking: Ranking) -> list[Array]:
         return [ranking.margins[window.row, window.members] for window in self.windows]

@@ -1,7 +1,8 @@
-"""Where the data do not rule the nuisance parameters out, found from their fit statistic alone.
+"""Standardized coordinates for a search: a region in which a step of one is a long step.
 
-That statistic costs one replication, not thousands. Its curvature gives the estimate's standard
-errors, so no model has to supply them.
+In one stage the region is the whole space. In two, it is where the data do not rule the nuisance
+parameters out. That follows from the curvature of the data's fit statistic, which costs one
+replication and not thousands.
 """
 
 import itertools
@@ -12,8 +13,7 @@ from scipy import optimize, spatial
 
 from mmcmodels.core.types import Array
 from mmcmodels.engine.pvalues import Ranking
-from mmcmodels.engine.search.climb import Chart
-from mmcmodels.engine.search.objective import Objective, SearchOver, halton
+from mmcmodels.engine.search.objective import Objective, halton
 from mmcmodels.engine.spaces import cube_to_ball
 
 _SCREENED_DIMS = 4  # beyond this no design of points would meet a second region
@@ -22,33 +22,30 @@ _CORRELATED_DIMS = 40
 
 @dataclass(frozen=True)
 class Region:
-    """About the image of the unit ball under ``centre + chart.axes @ z``."""
+    """Coordinates z, for the position ``centre + axes @ z`` in the unit cube.
+
+    In two stages the data's fit statistic rises by about ``curvature * z @ z``, and is worse than
+    every replication's beyond the unit ball.
+    """
 
     centre: Array
-    chart: Chart
+    axes: Array
+    curvature: float = 0.0
 
     def at(self, z: Array) -> Array:
-        return np.clip(self.centre + self.chart.axes @ z, 0, 1)
+        return np.clip(self.centre + self.axes @ z, 0, 1)
 
     def radius_of(self, unit: Array) -> float:
-        return float(np.linalg.norm(np.linalg.solve(self.chart.axes, unit - self.centre)))
+        return float(np.linalg.norm(np.linalg.solve(self.axes, unit - self.centre)))
+
+    def from_cube(self, unit: Array) -> Array:
+        """Map the unit cube onto the region, and a little beyond a ball."""
+        return self.at(1.1 * cube_to_ball(unit)) if self.curvature else unit
 
 
-class Zoom:
-    """The objective with a region, and a little beyond it, for its unit cube."""
-
-    def __init__(self, objective: Objective, region: Region, budget: float) -> None:
-        self._objective = objective
-        self._region = region
-        self._last = objective.evaluations + budget
-        self.dim = objective.dim
-        self.budget = budget
-        self.best_unit = np.full(self.dim, 0.5)
-
-    def __call__(self, unit: Array) -> Ranking:
-        if self._objective.evaluations >= self._last:
-            raise SearchOver
-        return self._objective(self._region.at(1.1 * cube_to_ball(unit)))
+def on_lattice(values: Array, spacing: float) -> Array:
+    """Rounded, so that a search's path does not turn on the last bits, nor on the data's units."""
+    return np.round(values / spacing) * spacing
 
 
 def _worst_fit(ranking: Ranking) -> float:
@@ -97,11 +94,12 @@ def _region(objective: Objective, centre: Array, threshold: float) -> Region:
     least = objective.observed_fit(centre)
     rise = max(threshold - least, 0.1 * abs(threshold), 1e-200)
     steps = np.array([_reach(objective, centre, axis, least, rise) for axis in np.eye(len(centre))])
-    steps[steps == 0] = 1e-9
+    steps = np.copysign(2 ** on_lattice(np.log2(np.maximum(abs(steps), 1e-9)), 2**-4), steps)
     bends, directions = np.linalg.eigh(_correlations(objective, centre, steps, least))
-    axes = steps[:, None] * directions / np.sqrt(bends)
+    # The symmetric root, as eigenvectors swing at a touch where the bends are nearly equal.
+    axes = steps[:, None] * on_lattice(directions / np.sqrt(bends) @ directions.T, 2**-8)
     axes /= np.maximum(abs(axes).max(axis=0), 1)  # no longer than the cube
-    return Region(centre, Chart(axes, probe=0.03, longest=1.0, curvature=rise))
+    return Region(centre, axes, rise)
 
 
 def _best_fit(objective: Objective, start: Array) -> Array:
@@ -128,8 +126,10 @@ def _other_basins(objective: Objective, centre: Array) -> list[Array]:
     return list(units[is_basin][np.argsort(values[is_basin])][:3])
 
 
-def plausible_regions(objective: Objective) -> list[Region]:
-    """The one around the estimate, and any other in which the fit statistic is as low."""
+def regions_to_search(objective: Objective) -> list[Region]:
+    """In two stages: the one around the estimate, and any other where the data fit as well."""
+    if not objective.ranker.two_stage:
+        return [Region(np.full(objective.dim, 0.5), np.eye(objective.dim) / 2)]
     centre = objective.start
     here = objective.local
     assert here.fit is not None
