@@ -13,9 +13,9 @@ from mmcmodels.core.errors import quietly, warn
 from mmcmodels.core.types import Interval, Method
 from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
 from mmcmodels.engine.nuisance import resolve_domain
+from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.results import MCResult, MMCResult, level_remark
 from mmcmodels.engine.search.objective import NEAR, WarmStart
-from mmcmodels.engine.workers import Progress
 from mmcmodels.induced.combine import InducedResult
 from mmcmodels.induced.intersection import IntersectionResult
 from mmcmodels.report.outcome import weakest

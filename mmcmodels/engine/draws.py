@@ -7,7 +7,8 @@ size of one replication's noise, so neither the blocks nor the workers can chang
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+import uuid
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,9 +16,9 @@ import numpy as np
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.seeds import Stream, generator
-from mmcmodels.engine.team import Team
-from mmcmodels.engine.workers import Progress
+from mmcmodels.engine.workers import Workers
 
 # These three decide which numbers a seed gives.
 _PILOT_ROWS = 8
@@ -27,6 +28,7 @@ _RUN_BYTES = 2**20
 BLOCK_ROWS = 4096
 KEPT_BYTES = 2**28  # prepared noise beyond this is drawn again for each nuisance point
 _PART_BYTES = 2**28  # beyond this, a part of the noise is not set aside
+_SEARCH_BATCHES = 30  # about the fewest times that a search simulates all the replications
 
 Run = tuple[int, int]  # the index of its stream, and its number of replications
 Noise: TypeAlias = "Array | tuple[Noise, ...] | dict[str, Noise]"  # one row a replication
@@ -143,27 +145,22 @@ class Draws:
         self._blocks = _cut(sizes, block_rows, self._piece_rows)
         self._row_bytes = row_bytes
         self._block_rows = max(block_rows, run_rows)
+        self._key = uuid.uuid4()
         self._begin(n_jobs)
 
     def _begin(self, n_jobs: int) -> None:
-        self._team = Team(n_jobs)
+        self._workers = Workers(n_jobs, _SEARCH_BATCHES if self._keep else 1)
         self._kept: dict[int, Any] = {}
         self._kept_noise: dict[int, Noise] = {}
         self._last_runs: tuple[list[Run], Noise] = ([], ())
         self._last_part: tuple[Array, list[Any]] = (np.empty(0), [])
         self._room = KEPT_BYTES if self._keep else 0
 
-    def __getstate__(self) -> dict[str, object]:
+    def __reduce__(self) -> tuple[object, ...]:
         bare = object.__new__(Draws)
         vars(bare).update(vars(self))
         bare._begin(1)
-        return vars(bare)
-
-    def share(
-        self, kind: str, tasks: Sequence[Callable[[], Output]], take: Callable[[Output], object]
-    ) -> None:
-        """Run tasks that use these draws or their experiment, as `Team.run` does."""
-        self._team.run(kind, tasks, take, residents=(self, self.experiment))
+        return _copy_in_worker, (self._key, vars(bare))
 
     @property
     def is_complete(self) -> bool:
@@ -213,15 +210,11 @@ class Draws:
     def collect(self, work: Work[Output], progress: Progress | None = None) -> list[Output]:
         """Do some work on each prepared block."""
         outputs: list[Output] = []
-
-        def take(output: Output) -> None:
-            block = self._blocks[len(outputs)]
+        tasks = [functools.partial(self._on_block, work, i) for i in range(len(self._blocks))]
+        for output, block in zip(self._workers.run("blocks", tasks), self._blocks, strict=True):
             outputs.append(output)
             if progress:
                 progress.advance(block.last - block.first)
-
-        tasks = [functools.partial(self._on_block, work, i) for i in range(len(self._blocks))]
-        self.share("blocks", tasks, take)
         return outputs
 
     def is_worth_setting_aside(self, rows: Array) -> bool:
@@ -250,8 +243,19 @@ class Draws:
 
     def collect_rows(self, work: Work[Output], rows: Array) -> list[Output]:
         """Do some work on the replications at these positions, in blocks."""
-        outputs: list[Output] = []
         shares = range(self._share_count(rows))
         tasks = [functools.partial(self._on_share, work, rows, index) for index in shares]
-        self.share("rows", tasks, outputs.append)
-        return outputs
+        return list(self._workers.run("rows", tasks))
+
+
+_LAST_COPY: dict[uuid.UUID, Draws] = {}
+
+
+def _copy_in_worker(key: uuid.UUID, state: dict[str, object]) -> Draws:
+    """The copy that an earlier task of the same run left, with the noise that it has kept."""
+    if (draws := _LAST_COPY.get(key)) is None:
+        draws = object.__new__(Draws)
+        vars(draws).update(state)
+        _LAST_COPY.clear()
+        _LAST_COPY[key] = draws
+    return draws

@@ -12,12 +12,12 @@ from mmcmodels.core.errors import AllFailedError, MMCError
 from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.nuisance import Wanted, resolve_domain
+from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.run import run_mmc
 from mmcmodels.engine.search.objective import WarmStart
 from mmcmodels.engine.search.quadratic import begins_with_ascent
 from mmcmodels.engine.settings import Settings
-from mmcmodels.engine.workers import Progress
 
 _STEPS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100, 1e3, 1e4, 1e6, 1e9, 1e12)  # in scales
 _NEAR = 5  # scales: a walk always goes this far

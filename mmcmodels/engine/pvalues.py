@@ -10,7 +10,7 @@ import numpy as np
 from mmcmodels.core.errors import AllFailedError, MMCError
 from mmcmodels.core.types import Alternative, Array, Point, Ties
 from mmcmodels.engine.draws import Draws, Work
-from mmcmodels.engine.workers import Progress
+from mmcmodels.engine.progress import Progress
 from mmcmodels.report.summary import describe_point
 
 ROUNDING = 1e-12  # relative gap below which two statistics are tied

@@ -11,13 +11,12 @@ from mmcmodels.core.errors import warn
 from mmcmodels.core.types import Point, Validity
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.nuisance import Domain, Wanted, resolve_domain
+from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.pvalues import Ranker, Ranking
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.driver import maximize
 from mmcmodels.engine.search.objective import Objective, WarmStart
 from mmcmodels.engine.settings import Settings
-from mmcmodels.engine.team import interruptible
-from mmcmodels.engine.workers import Progress
 from mmcmodels.report.summary import describe_point
 
 
@@ -125,7 +124,7 @@ def run_mmc(
     ranker = settings.ranker(experiment, keep=True, two_stage=domain.kind == "two-stage")
     estimate = experiment.estimate()
     start = None if estimate is None else np.array([estimate[name] for name in space.names])
-    with Progress(settings.progress, "points") as progress, interruptible():
+    with Progress(settings.progress, "points") as progress:
         objective = Objective(ranker, space, start, settings.stop_above, progress, warm_start)
         outcome = maximize(objective, settings.search, settings.max_evals)
     best = objective.best

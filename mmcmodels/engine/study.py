@@ -23,9 +23,9 @@ from mmcmodels.core.arguments import (
 from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Array, Seed
+from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.engine.team import Team
-from mmcmodels.engine.workers import Progress, backend_is_default, check_jobs, through_joblib
+from mmcmodels.engine.workers import Workers, check_jobs
 from mmcmodels.report import plots
 from mmcmodels.report.summary import Block, Printable, Summary
 
@@ -275,23 +275,16 @@ def power_study(
     size = math.ceil(nrep * len(points) / _TASKS)
     shares = [range(start, min(start + size, nrep)) for start in range(0, nrep, size)]
     places = list(itertools.product(range(len(points)), shares))
-    residents = (generate, dict(tests), points)
-    tasks = [functools.partial(_replicate, *residents, i, seed, share) for i, share in places]
+    replicate = functools.partial(_replicate, generate, dict(tests), points)
+    tasks = [functools.partial(replicate, i, seed, share) for i, share in places]
     pvalues = np.empty((len(points), len(tests), nrep))
     failures: list[str] = []
-
-    def take(output: tuple[Array, str]) -> None:
-        i, share = places[len(failures)]
-        pvalues[i, :, share.start : share.stop] = output[0]
-        failures.append(output[1])
-        bar.advance(len(share))
-
     with Progress(progress, "samples", nrep * len(points)) as bar:
-        if n_jobs == 1 or backend_is_default():
-            Team(n_jobs).run("samples", tasks, take, residents)
-        else:  # a cluster gets all the work, however little
-            for output in through_joblib(tasks, n_jobs):
-                take(output)
+        outputs = Workers(n_jobs).run("samples", tasks)
+        for (found, failure), (i, share) in zip(outputs, places, strict=True):
+            pvalues[i, :, share.start : share.stop] = found
+            failures.append(failure)
+            bar.advance(len(share))
     first_failure = next(filter(None, failures), "")
     if np.isnan(pvalues).all():
         raise MMCError(f"Every replication failed. The first: {first_failure}")

@@ -1,20 +1,25 @@
-"""Running long tasks through joblib, and a bar that only long runs show."""
+"""Running tasks through joblib, where that saves time. Who does a task never changes its output."""
 
+import math
 import numbers
-import sys
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Self, TypeVar
+from itertools import pairwise
+from typing import TypeVar
 
 import joblib
 from joblib.parallel import LokyBackend, get_active_backend
-from tqdm.auto import tqdm
 
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, warn
 
 Output = TypeVar("Output")
-PATIENCE = 2.0  # seconds before a bar appears unasked
-LOG_INTERVAL = 60.0  # seconds between lines, where a bar cannot be redrawn
+
+# The seconds of work that repay each step.
+START = 3.0  # starting workers, which import the library
+CALL = 0.05  # one call of joblib
+_SHARE = 0.5  # seconds of tasks that are sent together
+_IDLE = 250.0  # seconds, soon after which joblib ends idle workers
 
 
 def check_jobs(n_jobs: object) -> int:
@@ -23,83 +28,72 @@ def check_jobs(n_jobs: object) -> int:
     return int(n_jobs)
 
 
-def backend_is_default() -> bool:
-    """False under another of joblib's backends, and inside one of its workers."""
-    return type(get_active_backend()[0]) is LokyBackend
+def _in_turn(tasks: Sequence[Callable[[], Output]]) -> list[Output]:
+    return [task() for task in tasks]
 
 
-def through_joblib(tasks: Sequence[Callable[[], Output]], n_jobs: int) -> Iterator[Output]:
-    """Yield each task's output, in order."""
+def _through_joblib(shares: list[Sequence[Callable[[], Output]]], n_jobs: int) -> Iterator[Output]:
+    has_generator = get_active_backend()[0].supports_return_generator
+    if not has_generator:  # the multiprocessing backend, which by itself pickles no lambda
+        shares = [joblib.wrap_non_picklable_objects(share, keep_wrapper=False) for share in shares]
     # Without max_nbytes, joblib would hand large arrays over as read-only files.
-    if get_active_backend()[0].supports_return_generator:
-        parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-        yield from parallel(joblib.delayed(task)() for task in tasks)
-        return
-    # The multiprocessing backend returns only whole lists, and by itself pickles no lambda.
-    wrapped = [joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks]
-    size = 8 * joblib.effective_n_jobs(n_jobs)
-    with joblib.Parallel(n_jobs=n_jobs, max_nbytes=None) as parallel:
-        for first in range(0, len(tasks), size):
-            yield from parallel((task, (), {}) for task in wrapped[first : first + size])
+    parallel = joblib.Parallel(
+        n_jobs, return_as="generator" if has_generator else "list", batch_size=1, max_nbytes=None
+    )
+    for outputs in parallel(joblib.delayed(_in_turn)(share) for share in shares):
+        yield from outputs
 
 
-def _can_redraw() -> bool:
-    is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return is_notebook or getattr(sys.stderr, "isatty", bool)()
+class Workers:
+    """Times one task of a batch, and from that decides where the batch runs.
 
-
-class Progress:
-    """A tqdm bar: always if `show`, never if false, and after a wait if None.
-
-    Off a terminal or a notebook it is a line of text, at long intervals. A total that proves too
-    small grows.
+    `batches` is about how many there will be, which together may repay starting the workers.
     """
 
-    def __init__(self, show: bool | None, unit: str, total: int | None = None) -> None:
-        self._start = time.monotonic()
-        self._can_redraw = _can_redraw()
-        wait = PATIENCE if self._can_redraw else LOG_INTERVAL
-        if show is not None:
-            wait = 0.0 if show else float("inf")
-        self._due = self._start + wait
-        self._unit = unit
-        self._total = total
-        self._done = 0
-        self._bar: tqdm | None = None
+    last_used = -math.inf
 
-    def expect(self, total: int) -> None:
-        """Revise the total."""
-        self._total = total
-        if self._bar is not None:
-            self._bar.total = total
-            self._bar.refresh()
+    def __init__(self, n_jobs: int, batches: int = 1) -> None:
+        self._n_jobs = n_jobs
+        self._batches = batches
+        self._seconds: dict[str, float] = {}
+        self._is_checked = False
 
-    def advance(self, count: int = 1) -> None:
-        self._done += count
-        if self._total is not None and self._done > self._total:
-            self.expect(self._done + self._done // 4)
-        if self._bar is not None:
-            self._bar.update(count)
-        elif time.monotonic() >= self._due:
-            self._show()
+    def _can_send(self, task: Callable[[], object]) -> bool:
+        if not (self._is_checked or getattr(get_active_backend()[0], "uses_threads", False)):
+            self._is_checked = True
+            try:
+                pickle.dumps(joblib.wrap_non_picklable_objects(task, keep_wrapper=False))
+            except Exception as error:
+                self._n_jobs = 1
+                warn(f"n_jobs has no effect, as the work cannot be sent to a worker: {error}")
+        return self._n_jobs != 1
 
-    def _show(self) -> None:
-        if self._can_redraw:
-            unit = f" {self._unit}"
-            self._bar = tqdm(initial=self._done, total=self._total, unit=unit, leave=False)
-            return
-        now = time.monotonic()
-        self._due = now + LOG_INTERVAL
-        elapsed = now - self._start
-        line = f"{self._done:,} {self._unit} in {tqdm.format_interval(elapsed)}"
-        if self._total is not None and self._done:
-            left = tqdm.format_interval(elapsed * (self._total / self._done - 1))
-            line += f", of {self._total:,}; about {left} left"
-        print(line, file=sys.stderr, flush=True)
+    def _repays(self, seconds: float) -> bool:
+        are_running = time.monotonic() < Workers.last_used + _IDLE
+        is_long = seconds >= CALL and (are_running or seconds * self._batches >= START)
+        return is_long and joblib.effective_n_jobs(self._n_jobs) > 1
 
-    def __enter__(self) -> Self:
-        return self
+    def _share(self, tasks: Sequence[Callable[[], Output]], seconds: float) -> Iterator[Output]:
+        workers = joblib.effective_n_jobs(self._n_jobs)
+        count = int(min(workers * (1 + seconds / _SHARE // workers), len(tasks)))
+        ends = [len(tasks) * i // count for i in range(count + 1)]
+        yield from _through_joblib([tasks[a:b] for a, b in pairwise(ends)], self._n_jobs)
+        Workers.last_used = time.monotonic()
 
-    def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    def run(self, kind: str, tasks: Sequence[Callable[[], Output]]) -> Iterator[Output]:
+        """Yield each task's output, in order. Tasks of one `kind` take about as long."""
+        done: dict[int, Output] = {}
+        if self._n_jobs != 1 and len(tasks) > 1:
+            if self._batches == 1 and type(get_active_backend()[0]) is not LokyBackend:
+                self._seconds[kind] = START  # a backend that the user chose gets all the work
+            if kind not in self._seconds or not self._repays(self._seconds[kind] * len(tasks)):
+                start = time.perf_counter()
+                done[len(tasks) // 2] = tasks[len(tasks) // 2]()
+                self._seconds[kind] = time.perf_counter() - start
+            seconds = self._seconds[kind] * len(tasks)
+            if self._repays(seconds) and self._can_send(tasks[0]):
+                # The timed task goes too: workers may hold another version of the user's code.
+                yield from self._share(tasks, seconds)
+                return
+        for index, task in enumerate(tasks):
+            yield done[index] if index in done else task()

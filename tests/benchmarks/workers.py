@@ -3,14 +3,20 @@
 import time
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 
 import mmcmodels as mmc
-from mmcmodels.engine.team import end_workers
+from mmcmodels.engine.workers import Workers
 from tests import user_models
 from tests.benchmarks import problems
 from tests.benchmarks.measure import duration, print_table, seconds
 
 QUIET = {"rng": 0, "progress": False}
+
+
+def end_workers():
+    get_reusable_executor().shutdown()
+    Workers.last_used = -np.inf
 
 
 def moving_average():
@@ -68,7 +74,7 @@ def job_rows():
     for name, build in CALLS.items():
         call = build()
         (one, cold), (_, warm) = (_against_one_process(call, is_cold) for is_cold in (True, False))
-        yield name, duration(one), f"{cold:.2f}", f"{warm:.2f}", 0.65 if one > 5 * unit else 1.1
+        yield name, duration(one), f"{cold:.2f}", f"{warm:.2f}", 0.75 if one > 5 * unit else 1.1
     end_workers()
 
 

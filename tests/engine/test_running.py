@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import mmcmodels as mmc
-from mmcmodels.engine import draws, workers
+from mmcmodels.engine import draws
 from mmcmodels.engine.inversion import Inversion, Scan
 from mmcmodels.engine.laws import as_law
+from mmcmodels.engine.progress import Progress
 from tests.benchmarks.problems import two_samples, welch, welch_test
 
 
@@ -114,14 +115,14 @@ def test_scipy_laws_are_standardised():
     ],
 )
 def test_inversion_finds_every_shape_of_set(accepts, expected):
-    scan, progress = Scan(0.0, 1.0, extra=[300.5]), workers.Progress(False, "")
+    scan, progress = Scan(0.0, 1.0, extra=[300.5]), Progress(False, "")
     found = Inversion(lambda v: float(accepts(v)), scan, 0.05, progress).intervals(1e-8)
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("tolerance", [0.1, 1e-3])
 def test_a_coarse_inversion_errs_on_the_wide_side(tolerance):
-    progress = workers.Progress(False, "")
+    progress = Progress(False, "")
     inversion = Inversion(lambda v: float(-1.37 < v < 2.21), Scan(0.0, 1.0), 0.05, progress)
     [(low, high)] = inversion.intervals(tolerance)
     assert -1.37 - tolerance <= low <= -1.37 and 2.21 <= high <= 2.21 + tolerance
@@ -132,9 +133,7 @@ def test_a_piece_is_found_from_its_rejected_flank(middle, last):
     def pvalue(value):
         return float(abs(value) < 1) + 0.06 * np.exp(-((12 * (value / middle - 1)) ** 2) / 4)
 
-    inversion = Inversion(
-        pvalue, Scan(0.0, 1.0, extra=[6, 8, last]), 0.05, workers.Progress(False, "")
-    )
+    inversion = Inversion(pvalue, Scan(0.0, 1.0, extra=[6, 8, last]), 0.05, Progress(False, ""))
     half = middle * np.sqrt(np.log(1.2)) / 6
     expected = [(-1, 1), (middle - half, middle + half)]
     np.testing.assert_allclose(inversion.intervals(1e-6), expected, atol=1e-4)
@@ -145,7 +144,7 @@ def test_a_costly_inversion_skips_only_the_extra_values_among_its_first_steps():
         return float(abs(value) < 1 or 3.4 < value < 4.5 or 40 < value < 41)
 
     scan = Scan(0.0, 1.0, extra=[3.7, 40.5])
-    usual, costly = (Inversion(pvalue, scan, 0.05, workers.Progress(False, "")) for _ in range(2))
+    usual, costly = (Inversion(pvalue, scan, 0.05, Progress(False, "")) for _ in range(2))
     costly.is_costly = True
     for inversion in (usual, costly):
         expected = [(-1, 1), (3.4, 4.5), (40, 41)]
@@ -155,7 +154,7 @@ def test_a_costly_inversion_skips_only_the_extra_values_among_its_first_steps():
 
 def test_guesses_at_an_end_save_tests_if_good_and_do_no_harm_if_bad():
     def ends(aim):
-        silent = workers.Progress(False, "values")
+        silent = Progress(False, "values")
         inversion = Inversion(lambda v: float(abs(v) < 2.21), Scan(0.0, 1.0), 0.05, silent)
         inversion.aim = aim
         [(low, high)] = inversion.intervals(1e-3)

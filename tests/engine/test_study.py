@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import mmcmodels as mmc
-from mmcmodels.engine import team
+from mmcmodels.engine import workers
 
 
 def study(**options):
@@ -77,8 +77,8 @@ def blas_threads(n_jobs):
 
 
 def test_processes_give_the_same_table_on_one_thread_each(monkeypatch):
-    monkeypatch.setattr(team, "LONG", 0.0)
-    monkeypatch.setattr(team, "LONG_TASK", 0.0)
+    monkeypatch.setattr(workers, "START", 0.0)
+    monkeypatch.setattr(workers, "CALL", 0.0)
     assert study(n_jobs=-1).table.equals(study().table)
     assert blas_threads(-1) == 1
 

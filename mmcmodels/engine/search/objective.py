@@ -8,9 +8,9 @@ from scipy.stats import qmc
 
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.pvalues import Ranker, Ranking
 from mmcmodels.engine.spaces import Space
-from mmcmodels.engine.workers import Progress
 
 NEAR = 0.6  # of a level: a p-value above this early in a search may reach it later
 
