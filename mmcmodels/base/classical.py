@@ -20,9 +20,10 @@ from statsmodels.stats.contrast import (
 from statsmodels.tools import eval_measures
 
 from mmcmodels.base import terms
-from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse, read_rows
+from mmcmodels.base.slips import overridden
 from mmcmodels.base.statsmodels_bases import StatsmodelsResults
 from mmcmodels.core.arguments import (
     check_choice,
@@ -45,7 +46,7 @@ class MeaninglessError(NotAvailableError, AttributeError):
     """An attribute that means nothing for this fit, so that ``hasattr`` is false."""
 
 
-def _checked(model: BasicModel, estimate: object) -> Estimate:
+def _checked(model: AnyModel, estimate: object) -> Estimate:
     kind = type(model).__name__
     count = len(model.param_names)
     if not isinstance(estimate, Estimate):
@@ -83,7 +84,7 @@ class ClassicalResults(Storable, StatsmodelsResults):
     model: Any  # each kind of results has its own kind of model, which in turn names the results
 
     def __init__(
-        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+        self, model: AnyModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
     ) -> None:
         self.estimate = estimate = _checked(model, estimate)
         self.fit_options = dict(fit_options or {})
@@ -113,7 +114,9 @@ class ClassicalResults(Storable, StatsmodelsResults):
         probes = model._hook_probes(pd.Series(self.estimate.params, model.param_names, copy=True))
         if thorough:
             probes["estimate"] = model._estimate_probe(self.fit_options)
-        return {f"method {hook}": probe for hook, probe in probes.items() if model._is_users(hook)}
+        return {
+            f"method {hook}": probe for hook, probe in probes.items() if overridden(model, hook)
+        }
 
     @property
     def _df(self) -> Array:

@@ -7,8 +7,9 @@ for the library's own model only, so an override is used where it can be, and ot
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.request import Request
+from mmcmodels.base.slips import is_library, overridden
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.laws import ErrorLaw
@@ -19,21 +20,9 @@ _DRAWS_COMPARED = 100_000
 _NOISE_SCALES = (1e-3, 1, 1, 1, 1, 3, 3, 10, 100)
 
 
-def _is_library(kind: type) -> bool:
-    return kind.__module__.startswith("mmcmodels.")
-
-
-def overridden(model: object, *hooks: str) -> list[str]:
-    """Those of the hooks that a class of the user's defines."""
-    owners = {
-        hook: next(kind for kind in type(model).__mro__ if hook in vars(kind)) for hook in hooks
-    }
-    return [hook for hook, owner in owners.items() if not _is_library(owner)]
-
-
-def without_overrides(model: BasicModel) -> BasicModel:
+def without_overrides(model: AnyModel) -> AnyModel:
     """The same data in the library's class from which the model's derives."""
-    plain: BasicModel = object.__new__(next(filter(_is_library, type(model).__mro__)))
+    plain: AnyModel = object.__new__(next(filter(is_library, type(model).__mro__)))
     vars(plain).update(vars(model))
     return plain
 
@@ -43,7 +32,7 @@ class OwnLaw(ErrorLaw):
 
     is_normal = False
 
-    def __init__(self, model: BasicModel) -> None:
+    def __init__(self, model: AnyModel) -> None:
         self._model = model
         self.label = f"drawn as in {type(model).__name__}.draw"
 
@@ -57,7 +46,7 @@ class OwnLaw(ErrorLaw):
         return noise
 
 
-def _draws_other_noise(model: BasicModel) -> bool:
+def _draws_other_noise(model: AnyModel) -> bool:
     """An override may differ in rare draws alone, so many are compared, and what each consumes."""
     if not overridden(model, "draw"):
         return False
@@ -74,15 +63,15 @@ def telling_noise(shape: tuple[int, ...]) -> Array:
     return (noise.T * _NOISE_SCALES).T
 
 
-def own_law(model: BasicModel) -> OwnLaw | None:
+def own_law(model: AnyModel) -> OwnLaw | None:
     """The law of the errors, if a subclass draws them itself though they have a known shape."""
     owners = [kind for kind in type(model).__mro__ if "simulate" in vars(kind)]
-    is_built_in = len(list(filter(_is_library, owners))) > 1  # Model's own only raises
+    is_built_in = len(list(filter(is_library, owners))) > 1  # Model's own only raises
     has_errors = is_built_in or model.noise_shape is not None
     return OwnLaw(model) if has_errors and _draws_other_noise(model) else None
 
 
-def _differs_at(model: BasicModel, params: pd.Series) -> bool:
+def _differs_at(model: AnyModel, params: pd.Series) -> bool:
     plain = without_overrides(model)
     noise = telling_noise(plain.noise_shape or ())
     try:
@@ -121,7 +110,7 @@ def check_shortcut(request: Request, *, takes_errors: bool) -> None:
         )
 
 
-def unused(model: BasicModel) -> tuple[str, ...]:
+def unused(model: AnyModel) -> tuple[str, ...]:
     """A note on overrides that a built-in test does not need, and without which its level holds."""
     hooks = overridden(model, *_LEAVE_THE_LEVEL)
     if not hooks:

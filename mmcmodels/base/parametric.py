@@ -13,11 +13,11 @@ from scipy import linalg, special
 
 from mmcmodels.base import slips
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.rebuilding import rebuilt, with_endog
 from mmcmodels.base.recovered import RecoveredNoise, cancelling
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.slips import overridden
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
 from mmcmodels.core.types import Array, Point

@@ -12,14 +12,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.core.errors import quietly
 from mmcmodels.core.types import Array, Rows
 
-Kind = TypeVar("Kind", bound=BasicModel)
+Kind = TypeVar("Kind", bound=AnyModel)
 
 
-def _given(model: BasicModel) -> tuple[str | None, Any]:
+def _given(model: AnyModel) -> tuple[str | None, Any]:
     """The constructor's argument that holds the outcome, with its name unless it is in *args."""
     state = model._state()
     arguments = state["kwargs"]
@@ -30,7 +30,7 @@ def _given(model: BasicModel) -> tuple[str | None, Any]:
     return next(iter(arguments.items()))
 
 
-def _constructed(model: BasicModel, values: Array) -> BasicModel:
+def _constructed(model: AnyModel, values: Array) -> AnyModel:
     name, given = _given(model)
     replaced: Rows = values
     if isinstance(given, pd.Series):
@@ -46,14 +46,14 @@ def _constructed(model: BasicModel, values: Array) -> BasicModel:
         return type(model)._restore(state)
 
 
-def _of_this_sample(model: BasicModel, endog: Array) -> BasicModel | None:
+def _of_this_sample(model: AnyModel, endog: Array) -> AnyModel | None:
     values = np.full(np.shape(_given(model)[1]), np.nan)
     values[model.sample.positions] = endog.reshape(len(endog), *values.shape[1:])
     other = _constructed(model, values)
     return other if np.array_equal(other.endog, endog, equal_nan=True) else None
 
 
-def _of_resampled_data(model: BasicModel, endog: Array) -> BasicModel | None:
+def _of_resampled_data(model: AnyModel, endog: Array) -> AnyModel | None:
     """For a constructor that transforms its data, or refuses a simulated sample."""
     values = np.array(_given(model)[1], float)
     rows = np.flatnonzero(~np.isnan(values.reshape(len(values), -1)).any(axis=1))
@@ -73,7 +73,7 @@ def with_endog(model: Kind, endog: Array) -> Kind:
     return other
 
 
-def rebuilt(model: BasicModel, endog: Array) -> BasicModel:
+def rebuilt(model: AnyModel, endog: Array) -> AnyModel:
     """Through the constructor if that can be done, since it may derive more from the data."""
     other = None
     for build in (_of_this_sample, _of_resampled_data):

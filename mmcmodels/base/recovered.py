@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.essentials import BasicModel
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.laws import ErrorLaw
@@ -22,7 +22,7 @@ def _is_close(found: Array, expected: Array) -> bool:
 class RecoveredNoise:
     """The noise of the data at any parameters, rearranged along its first axis."""
 
-    def __init__(self, model: BasicModel, law: ErrorLaw, params: pd.Series) -> None:
+    def __init__(self, model: AnyModel, law: ErrorLaw, params: pd.Series) -> None:
         self._model = model
         noise = self._at(params)
         kind = type(model).__name__

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import overrides
 from mmcmodels.base.arguments import KEYWORDS, Arguments, OwnStatistic
 from mmcmodels.base.by_equation import let_measures_be_numbers
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.comparison import compare
 from mmcmodels.base.confidence import confidence_set
-from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse
 from mmcmodels.base.runner import Runner
+from mmcmodels.base.slips import overridden
 from mmcmodels.base.small_sample import Findings, summary_columns
 from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
@@ -69,7 +69,7 @@ class Results(Printable, ClassicalResults):
         let_measures_be_numbers(cls)
 
     def __init__(
-        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+        self, model: AnyModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(model, estimate, fit_options)
         model._name_params(list(self.params.index))
@@ -92,7 +92,7 @@ class Results(Printable, ClassicalResults):
 
     def _probes(self, *, thorough: bool) -> dict[str, Probe]:
         probes = super()._probes(thorough=thorough)
-        if not (thorough and self.model._is_users("experiment")):
+        if not (thorough and overridden(self.model, "experiment")):
             return probes
 
         def observed(hypothesis: Hypothesis, statistic: str) -> float:
@@ -323,7 +323,7 @@ class Results(Printable, ClassicalResults):
                 findings.test = self._test_of_zero(method, name, options)
         except NotAvailableError as error:
             findings.reason = f"{name}: {error}"
-        if test and 0 in (low, high) and overrides.overridden(self.model, "param_limits"):
+        if test and 0 in (low, high) and overridden(self.model, "param_limits"):
             with contextlib.suppress(NotAvailableError):  # a variance cannot be zero
                 findings.test = self._test_of_zero(method, name, options)
         return findings

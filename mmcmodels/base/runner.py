@@ -4,22 +4,25 @@ import copy
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
 from mmcmodels.base import overrides, slips
 from mmcmodels.base.arguments import Arguments, OwnStatistic
 from mmcmodels.base.classical import ClassicalResults
-from mmcmodels.base.hooks import HookedModel
 from mmcmodels.base.parametric import ParametricExperiment, checking_rng
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.request import Request, Statistic, marked_statistics
 from mmcmodels.base.restriction import Hypothesis, Restriction, expand, parse, unrestricted
+from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
+from mmcmodels.core.types import Interval
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment, with_errors
-from mmcmodels.engine.laws import NORMAL
+from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.laws import NORMAL, ErrorLaw
 from mmcmodels.engine.nuisance import resolve_point
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import run_mc, run_mmc
@@ -32,8 +35,36 @@ Described = TypeVar("Described", bound=Experiment | Subtests)
 _ATTRIBUTE_HOOKS = ("noise_shape", "nuisance_bounds", "invariant_params", "named_combinations")
 
 
+class TestedModel(AnyModel, Protocol):
+    """With the hooks that describe tests."""
+
+    hypotheses: Mapping[str, str]
+    default_hypothesis: str | None
+    named_combinations: Mapping[str, str]
+
+    def param_limits(self, name: str) -> Interval: ...
+
+    def named_restriction(self, name: str, options: Mapping[str, object]) -> Hypothesis | None: ...
+
+    def caveats(self, request: Request) -> tuple[str, ...]: ...
+
+    def experiment(self, request: Request) -> Experiment: ...
+
+    def shuffled_experiment(self, request: Request) -> Experiment: ...
+
+    def custom_experiment(self, request: Request) -> Experiment: ...
+
+    def subtests(self, request: Request) -> Subtests: ...
+
+    def scan(self, results: ClassicalResults, name: str, method: str) -> Scan: ...
+
+    def scan_combination(self, request: Request, method: str) -> Scan: ...
+
+    def _default_errors(self, request: Request) -> ErrorLaw: ...
+
+
 def _resolve_statistic(
-    model: HookedModel, statistic: str | OwnStatistic | None
+    model: TestedModel, statistic: str | OwnStatistic | None
 ) -> str | Statistic | None:
     if callable(statistic):
         declared = getattr(statistic, "mmc_statistic", {})
@@ -81,7 +112,7 @@ def _seems_one_sided(request: Request, experiment: Experiment) -> bool:
 
 
 def _read(
-    model: HookedModel, hypothesis: Hypothesis | None, options: Mapping[str, object]
+    model: TestedModel, hypothesis: Hypothesis | None, options: Mapping[str, object]
 ) -> tuple[str | None, Restriction]:
     """The hypothesis's name, if it has one, and what it says of the parameters."""
     names = model.param_names
@@ -106,7 +137,7 @@ def _read(
 class Runner:
     """One hypothesis on one fit, ready to be tested."""
 
-    model: HookedModel
+    model: TestedModel
     request: Request
     arguments: Arguments
     settings: Settings
@@ -115,9 +146,9 @@ class Runner:
     def of(
         cls, results: ClassicalResults, hypothesis: Hypothesis | None, arguments: Arguments
     ) -> Self:
-        model: HookedModel = results.model
+        model: TestedModel = results.model
         slips.check_attributes(model, *_ATTRIBUTE_HOOKS)
-        if overrides.overridden(model, "param_limits"):
+        if overridden(model, "param_limits"):
             for parameter in model.param_names:
                 slips.check_limits(model, parameter, model.param_limits(parameter))
         name, restriction = _read(model, hypothesis, arguments.options)
@@ -182,7 +213,7 @@ class Runner:
         """A subclass's own `experiment` is used, if it can be, and never passed over in silence."""
         model = self.model
         request = self.request
-        hooks = overrides.overridden(model, "experiment", "shuffled_experiment")
+        hooks = overridden(model, "experiment", "shuffled_experiment")
         if hooks != ["experiment"] or isinstance(request.statistic, Statistic):
             return model.shuffled_experiment(request)
         own = model.experiment(request)

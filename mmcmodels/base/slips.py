@@ -11,6 +11,18 @@ from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array
 
 
+def is_library(kind: type) -> bool:
+    return kind.__module__.startswith("mmcmodels.")
+
+
+def overridden(model: object, *hooks: str) -> list[str]:
+    """Those of the hooks that a class of the user's defines."""
+    owners = {
+        hook: next(kind for kind in type(model).__mro__ if hook in vars(kind)) for hook in hooks
+    }
+    return [hook for hook, owner in owners.items() if not is_library(owner)]
+
+
 def check_attributes(model: object, *hooks: str) -> None:
     for hook in hooks:
         if inspect.isfunction(getattr(type(model), hook, None)):

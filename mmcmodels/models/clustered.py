@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import LinearModel
+from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.request import Request
 from mmcmodels.core.arguments import check_choice
 from mmcmodels.core.errors import MMCError

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import signal
 
 from mmcmodels.base.classical import ClassicalResults
-from mmcmodels.base.model import LinearModel
+from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests

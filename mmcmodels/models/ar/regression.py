@@ -9,7 +9,7 @@ import pandas as pd
 
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Hypothesis, unrestricted
 from mmcmodels.core.linalg import Design, residuals, sum_squares

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, parse
 from mmcmodels.core import limits

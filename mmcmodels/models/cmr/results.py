@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.results import Results
+from mmcmodels.base.slips import overridden
 from mmcmodels.core.arguments import check_choice, check_count, check_level, strict
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.draws import Draws
@@ -32,7 +33,7 @@ class CMRResults(Results):
 
     def _change_since_format1(self) -> str | None:
         saved = self.estimate.extra.get("statistic")
-        if self.model.is_linear or saved is None or self.model._is_users("estimate"):
+        if self.model.is_linear or saved is None or overridden(self.model, "estimate"):
             return None
         found = self.model.criterion_at(self.estimate.params)
         rounding = 1e-12 * np.mean(self.model.endog**2)

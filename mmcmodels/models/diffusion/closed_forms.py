@@ -10,7 +10,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.overrides import overridden, own_law, telling_noise, without_overrides
+from mmcmodels.base.overrides import own_law, telling_noise, without_overrides
+from mmcmodels.base.slips import overridden
 from mmcmodels.core.arguments import keywords_of
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array

@@ -10,8 +10,8 @@ import pandas as pd
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.results import Results
+from mmcmodels.base.slips import overridden
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import (
     check_choice,

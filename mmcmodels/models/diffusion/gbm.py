@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError, NotAvailableError

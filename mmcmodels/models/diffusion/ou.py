@@ -12,7 +12,7 @@ from scipy import signal
 from statsmodels.tools import numdiff
 
 from mmcmodels.base.classical import ClassicalResults
-from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Request
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.base.model import Model
-from mmcmodels.base.overrides import overridden
+from mmcmodels.base.slips import overridden
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.models.diffusion.euler import EulerLikelihood
 

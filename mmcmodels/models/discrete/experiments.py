@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from scipy import special
 
-from mmcmodels.base import overrides
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.slips import overridden
 from mmcmodels.core.types import Array, Point
 from mmcmodels.induced.combine import t_pvalue
 from mmcmodels.models.discrete.families import LARGEST_COUNT
@@ -81,7 +81,7 @@ class Coefficients(DiscreteExperiment):
             vectorized=True,
         )
         super().__init__(request, statistic, statistics)
-        if overrides.overridden(self.model, "estimate"):
+        if overridden(self.model, "estimate"):
             self.notes += (
                 f"This test fits by maximum likelihood, not by {type(self.model).__name__}'s "
                 "estimate.",

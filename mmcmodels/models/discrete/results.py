@@ -11,8 +11,8 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.discrete import discrete_model
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
-from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import as_floats, as_positive, check_choice, check_level, strict
 from mmcmodels.core.errors import MMCError, NotAvailableError
@@ -48,7 +48,7 @@ class DiscreteResults(Results):
     """
 
     def __init__(
-        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+        self, model: AnyModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(model, estimate, fit_options)
         self.df_model = len(self.params) - 1

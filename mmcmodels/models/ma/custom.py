@@ -7,9 +7,9 @@ import functools
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.parametric import ParametricExperiment, nearest_under_null, wald
 from mmcmodels.base.request import Request
+from mmcmodels.base.slips import overridden
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Directions, Space

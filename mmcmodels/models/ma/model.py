@@ -11,10 +11,11 @@ import pandas as pd
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import Fitted, LinearModel, NamesItsResults
-from mmcmodels.base.overrides import overridden
+from mmcmodels.base.linear import LinearModel
+from mmcmodels.base.model import Fitted, NamesItsResults
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
+from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing

@@ -11,7 +11,7 @@ from statsmodels.regression import linear_model
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
-from mmcmodels.base.model import gaussian_llf
+from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests

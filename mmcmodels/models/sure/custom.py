@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.parametric import ParametricExperiment
 from mmcmodels.base.request import Request
+from mmcmodels.base.slips import overridden
 from mmcmodels.core import limits
 from mmcmodels.core.linalg import cholesky_scaled, span, sum_squares
 from mmcmodels.core.types import Array, Point

@@ -11,10 +11,10 @@ import pandas as pd
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, Restriction, parse
 from mmcmodels.base.results import Results
+from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import (
     EACH_IS_SIMULATED,
     BuiltInSubtests,

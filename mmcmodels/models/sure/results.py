@@ -12,8 +12,8 @@ from statsmodels.regression.linear_model import PredictionResults
 from statsmodels.stats.contrast import ContrastResults
 
 from mmcmodels.base.data_model import regressors_from, spans_a_constant
-from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, Restriction, parse, read_rows
 from mmcmodels.base.results import Results
 from mmcmodels.base.runner import Runner
@@ -52,7 +52,7 @@ class SUREResults(Results):
     counts periods."""
 
     def __init__(
-        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+        self, model: AnyModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(model, estimate, fit_options)
         self.df_model -= self._n_constraints

@@ -10,9 +10,9 @@ import pandas as pd
 from mmcmodels.base.data_model import Formulas, SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Fitted, Model, NamesItsResults
-from mmcmodels.base.overrides import overridden
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Hypothesis
+from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing

@@ -13,8 +13,8 @@ from statsmodels.tsa.vector_ar import var_model
 from statsmodels.tsa.vector_ar.irf import IRAnalysis
 
 from mmcmodels.base.classical import MeaninglessError
-from mmcmodels.base.essentials import BasicModel
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import (
     as_floats,
@@ -52,7 +52,7 @@ class VARResults(Results):
     """
 
     def __init__(
-        self, model: BasicModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
+        self, model: AnyModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(model, estimate, fit_options)
         self.df_model = self.model.system.width
