@@ -41,7 +41,7 @@ class BatchedWaldExperiment(WaldExperiment):
         self._has_ancillary = not set(self._names) <= set(self.model.param_names)
         with np.errstate(all="ignore"):
             self._check_against_estimate(
-                self._samples({}, self.draw(checking_rng(), _CHECKED_SAMPLES))
+                self.samples({}, self.draw(checking_rng(), _CHECKED_SAMPLES))
             )
 
     def _check_against_estimate(self, samples: Array) -> None:
@@ -130,8 +130,7 @@ class BatchedWaldExperiment(WaldExperiment):
     def _data_as_batch(self) -> tuple[Array, Array]:
         return self._fits(self.model.endog[None])
 
-    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        samples = self._samples(theta, noise)
+    def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
         if not self._has_ancillary:
             try:
                 fits = self._fits(samples)

@@ -17,6 +17,7 @@ from mmcmodels.base.rebuilding import rebuilt, with_endog
 from mmcmodels.base.recovered import RecoveredNoise, cancelling
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.sampled import SampleExperiment
 from mmcmodels.base.slips import overridden
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
@@ -24,6 +25,7 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, SearchHints
 from mmcmodels.engine.seeds import Stream, generator
 from mmcmodels.engine.spaces import Box, Space, consistent_radius, wald_set
+from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.engine.user_functions import NUMERICAL_FAILURES, one_at_a_time, one_each, one_number
 from mmcmodels.induced.combine import t_pvalue
 
@@ -85,7 +87,7 @@ def differs_on(
     return _differ(first, other(samples.copy())) and not _differ(first, own(samples.copy()))
 
 
-class ParametricExperiment(BuiltInExperiment):
+class ParametricExperiment(SampleExperiment[Array, Array]):
     """Every parameter that the null leaves free is a nuisance parameter, unless it is declared
     not to matter. The space is the model's bounds if it has them all, else the consistent set.
 
@@ -148,7 +150,7 @@ class ParametricExperiment(BuiltInExperiment):
         draws = np.vstack([self._shuffle.telling(), self.draw(checking_rng(), 3)])
         endog = self.model.endog  # taken off, so that a high level hides no change
         moves = list(self._moves(self._free))[:2]
-        return cancelling(lambda theta: self._samples(theta, draws) - endog, moves, self._free)
+        return cancelling(lambda theta: self.samples(theta, draws) - endog, moves, self._free)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         if self.noise_shape or self._shuffle is not None:
@@ -161,7 +163,7 @@ class ParametricExperiment(BuiltInExperiment):
         full = np.append(self._offset + self._basis @ values[:count], values[count:])
         return pd.Series(full, self._point.index)
 
-    def _samples(self, theta: Point, noise: Array) -> Array:
+    def samples(self, theta: Point, noise: Array) -> Array:
         params = self._params(theta)
         if self._recovered is not None:
             noise = self._recovered.rearranged(params, noise)
@@ -208,13 +210,13 @@ class ParametricExperiment(BuiltInExperiment):
             return False
         noise = self.draw(checking_rng(), size)
         with np.errstate(all="ignore"):
-            here = compute(self._samples({}, noise))
+            here = compute(self.samples({}, noise))
             moves = self._moves(self._held)
-            return any(_differ(here, compute(self._samples(move, noise))) for move in moves)
+            return any(_differ(here, compute(self.samples(move, noise))) for move in moves)
 
     def _on_another_sample(self) -> tuple[Self, Array]:
         """This experiment with the model of a simulated sample, and a few more such samples."""
-        samples = self._samples({}, self.draw(checking_rng(), 4))
+        samples = self.samples({}, self.draw(checking_rng(), 4))
         other = copy.copy(self)
         other.model = rebuilt(self.model, samples[0].copy())
         function = self.statistic.function
@@ -233,7 +235,7 @@ class ParametricExperiment(BuiltInExperiment):
             noise = self.draw(checking_rng(), 4)
             if not np.array_equal(other.draw(checking_rng(), 4), noise):
                 return "draw"
-            if not np.allclose(other._samples({}, noise), samples, 1e-9, 0, equal_nan=True):
+            if not np.allclose(other.samples({}, noise), samples, 1e-9, 0, equal_nan=True):
                 return "simulate"
             if differs_on(samples, self._compute, other._compute):
                 return self.statistic.name if is_method else self._fitting_hooks
@@ -245,11 +247,11 @@ class ParametricExperiment(BuiltInExperiment):
             own, others = (functools.partial(e._misfits, {}) for e in (self, other))
             return differs_on(samples, own, others)
 
-    def observed(self, theta: Point) -> float:
-        return self._observed
+    def data(self, theta: Point) -> Array:
+        return self.model.endog[None].copy()
 
     def simulated(self, theta: Point, noise: Array) -> Array:
-        return self._compute(self._samples(theta, noise))
+        return self._compute(self.samples(theta, noise))
 
     def _refit(self, endog: Array) -> Estimate:
         return self.model.estimate(endog.copy(), **self.request.results.fit_options)
@@ -308,8 +310,7 @@ class ParametricExperiment(BuiltInExperiment):
     def observed_fit(self, theta: Point) -> float:
         return self._misfit(theta, self.model.endog, self._data_fit)
 
-    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        samples = self._samples(theta, noise)
+    def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
         fits = self._misfits(theta, samples)  # first, as a user's statistic may work in place
         return self._compute(samples), fits
 
@@ -334,6 +335,25 @@ class ParametricExperiment(BuiltInExperiment):
                 high - 1e-3 * (high - value) if np.isfinite(high) else high,
             )
         return wald_set(self.estimate(), cov, radius, within)
+
+
+class TwoStageExperiment(ParametricExperiment):
+    """Searches the whole space in two stages, even if the model gives no bounds."""
+
+    def __init__(self, request: Request, statistic: Statistic) -> None:
+        super().__init__(request, statistic)
+        self.default_nuisance = "two-stage"
+        if self.space_is_consistent:
+            self.start_from(self._null_estimate())
+
+    def _null_estimate(self) -> StandardizedCoordinates:
+        names = self._names
+        positive = [name for name in names if self.model.param_limits(name) == (0, np.inf)]
+        cov = self._cov.loc[names, names].to_numpy()
+        return StandardizedCoordinates(self.estimate(), cov, positive)
+
+    def near_estimate(self, radius: float) -> Space:
+        return self._null_estimate().within(radius)
 
 
 class WaldExperiment(ParametricExperiment):
@@ -368,8 +388,7 @@ class WaldExperiment(ParametricExperiment):
             return super()._compute(samples, must_work)
         return self._of_fits(samples, self._refit_all(samples))
 
-    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        samples = self._samples(theta, noise)
+    def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
         fits = self._refit_all(samples)
         misfits = one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))
         return self._of_fits(samples, fits), misfits

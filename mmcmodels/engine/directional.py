@@ -13,40 +13,8 @@ import numpy as np
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.forms import QuadraticForms, joined
-from mmcmodels.engine.spaces import Directions, Space, wald_set
-
-_FARTHEST = 1e5  # further out, rounding in the parameters would swamp the residuals
-_NAMED = 4
-
-
-class Outward(Directions):
-    """All real θ, as ``center + axes @ δ``. Its vectors are c = (1, δ), in units of `axes`."""
-
-    def __init__(self, names: Sequence[str], center: Array, axes: Array) -> None:
-        super().__init__(names)
-        self.center = center
-        self.axes = axes
-        self._inverse = np.linalg.inv(axes)
-        if len(names) > _NAMED:
-            self.label = f"all real values of the {len(names)} untested coefficients"
-
-    def vector(self, theta: Point) -> Array:
-        return self.vectors_at(np.array([[theta[name] for name in self.bounds]]))[0]
-
-    def vectors_at(self, points: Array) -> Array:
-        return super().vectors_at((points - self.center) @ self._inverse.T)
-
-    def points_at(self, vectors: Array) -> Array:
-        least = abs(vectors).max(axis=1, keepdims=True) / _FARTHEST
-        first = vectors[:, :1]
-        steps = vectors[:, 1:] / np.copysign(np.maximum(abs(first), least), first)
-        return self.center + steps @ self.axes.T
-
-    def from_unit(self, unit: Array) -> Array:
-        return self.points_at(np.append(1.0, super().from_unit(unit))[None])[0]
-
-    def to_unit(self, point: Array) -> Array:
-        return super().to_unit(self._inverse @ (point - self.center))
+from mmcmodels.engine.spaces import Space, wald_set
+from mmcmodels.engine.standardized import StandardizedDirections
 
 
 @dataclass(frozen=True)
@@ -74,7 +42,7 @@ class Directional(BuiltInExperiment):
     """
 
     exact_because = "at the true point, rearranging the errors leaves their law unchanged"
-    space: Outward | None
+    space: StandardizedDirections | None
     cov: Array
     statistic_moves = False
 

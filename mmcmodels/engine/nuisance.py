@@ -16,11 +16,11 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Interval, Point
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.spaces import Box, Consistent, Points, Product, Space, as_space
+from mmcmodels.engine.standardized import REACH
 from mmcmodels.report.summary import describe_point
 
 SpaceName: TypeAlias = Literal["whole", "two-stage", "consistent"]
 Nuisance: TypeAlias = SpaceName | Consistent | Space | Mapping[str, Interval]
-_WIDE = 100.0  # standard errors: no fit statistic leaves a point so far out standing
 
 
 class Everywhere(enum.Enum):
@@ -114,7 +114,7 @@ def _completed(experiment: Experiment, given: Given) -> Domain:
 
 def _admitted(experiment: Experiment) -> Space:
     """For want of a whole space, all that the experiment admits out to a great distance."""
-    wide = experiment.near_estimate(_WIDE)
+    wide = experiment.near_estimate(REACH)
     label = f"{', '.join(wide.names)}, outward from the estimate until the data rule them out"
     return Box(wide.bounds, wide.log).where(experiment.admits, label)
 

@@ -286,33 +286,21 @@ class Mapped(Space):
         return self._base.to_unit(self._inverse(point))
 
 
-def around(center: Point, cov: Array, reach: float) -> Mapped:
-    """A wide set whose scale is fine near `center`, for a p-value that peaks like a needle.
+class TooLarge(Space):
+    """A space that names its parameters, as a local test needs, but refuses to be searched."""
 
-    It extends `reach` standard errors along each axis of the whitened parameters.
-    """
-    middle = np.array(list(center.values()))
-    axes = cholesky_scaled(cov)
-    spread = reach * abs(axes).sum(axis=1)
-    edge = float(np.arcsinh(reach))
-    return Mapped(
-        Box(dict.fromkeys(center, (-edge, edge))),
-        lambda z: middle + axes @ np.sinh(z),
-        lambda point: np.arcsinh(np.linalg.solve(axes, point - middle)),
-        {n: (m - s, m + s) for n, m, s in zip(center, middle, spread, strict=True)},
-    )
+    def __init__(self, bounds: Mapping[str, Interval]) -> None:
+        self.bounds = dict(bounds)
+        self.dim = len(bounds)
 
+    def from_unit(self, unit: Array) -> Array:
+        raise MMCError(
+            f"A search takes at most {limits.NUISANCE_PARAMETERS} nuisance parameters, but this "
+            f"test has {self.dim:,}. Use mc_test or induced_test."
+        )
 
-def focused(name: str, center: float, scale: float, ends: Interval) -> Mapped:
-    """A range, widened to hold `center`, that is searched in steps of `scale` near it."""
-    low = min(ends[0], center)
-    high = max(ends[1], center)
-    return Mapped(
-        Box({name: (np.arcsinh((low - center) / scale), np.arcsinh((high - center) / scale))}),
-        lambda z: center + scale * np.sinh(z),
-        lambda point: np.arcsinh((point - center) / scale),
-        {name: (low, high)},
-    )
+    def to_unit(self, point: Array) -> Array:
+        return self.from_unit(point)
 
 
 class Directions(Space):

@@ -12,7 +12,8 @@ from scipy import optimize
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import Design, residuals, span, sum_squares, upper_factor
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.spaces import Space, around, focused
+from mmcmodels.engine.spaces import Space
+from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.models.polynomials import inverse_roots, name_range
 
 OVERLOOKED = 1e-4
@@ -197,12 +198,12 @@ class Null:
         """Wide, but fine near the estimate, where the p-value can peak like a needle."""
         limit = self.dynamics.largest_root
         if self.dynamics.order == 1:
-            [(name, centre)] = estimate.items()
-            return focused(name, centre, float(np.sqrt(cov[0, 0])), (-limit, limit))
+            return StandardizedCoordinates(estimate, cov).between(-limit, limit)
 
         middle = self._within(estimate, limit)
         limit = max(limit, 1.001 * self._modulus(middle))
-        return around(middle, cov, REACH).where(
+        wide = StandardizedCoordinates(middle, cov).whole(REACH, even=1)
+        return wide.where(
             lambda theta: self._modulus(theta) <= limit,
             f"{name_range(self.names)} within {REACH:g} standard errors of the estimate, and no "
             f"faster explosion than {limit:.4g} a period",

@@ -11,10 +11,10 @@ from scipy import signal
 from mmcmodels.core.linalg import cholesky_scaled, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Alternative, Array, Point
-from mmcmodels.engine.directional import Outward
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.shuffles import Shuffle
 from mmcmodels.engine.spaces import Product, Space, wald_set
+from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.ar.dynamics import lagged
 from mmcmodels.models.ar.factors import LagRegression, leading_f, t_ratio
 from mmcmodels.models.ar.persistence import DickeyFuller
@@ -62,7 +62,9 @@ class ShuffledDickeyFuller(BuiltInExperiment):
         if not count:
             return short_run
         axes = cholesky_scaled(every.axes[:count] @ every.axes[:count].T)
-        return Product(Outward(every.names[:count], every.center[:count], axes), short_run)
+        return Product(
+            StandardizedDirections(every.names[:count], every.center[:count], axes), short_run
+        )
 
     @at_last_point
     def _innovations(self, theta: Point) -> Array:

@@ -11,7 +11,8 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.spaces import Box, Mapped, Space, around, wald_set
+from mmcmodels.engine.spaces import Box, Mapped, Space, wald_set
+from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.boundary.bands import Uncertainty
 from mmcmodels.models.boundary.terms import Terms
@@ -193,7 +194,8 @@ class Gaps(ReturnsExperiment):
         # Fine near the joint fit, but wide enough for whatever the prices alone allow.
         label = f"{' and '.join(self.names)} within {_REACH:g} standard errors of the estimate"
         self._cov = cov * np.outer(errors, errors)
-        self.space = around(self._start, self._cov, reach).where(is_near, label)
+        wide = StandardizedCoordinates(self._start, self._cov).whole(reach, even=1)
+        self.space = wide.where(is_near, label)
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawn:
         nobs = self.returns.nobs

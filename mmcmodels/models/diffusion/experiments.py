@@ -126,7 +126,7 @@ class EulerWald(_EulerFits):
         point = self._params(theta).to_numpy()
         statistics = []
         misfits = []
-        for piece in _pieces(self._samples(theta, noise)):  # one fit serves both
+        for piece in _pieces(self.samples(theta, noise)):  # one fit serves both
             likelihood, fits = self._trimmed_fits(piece)
             statistics.append(self._wald(likelihood, fits))
             misfits.append(likelihood.ratio(point, fits))

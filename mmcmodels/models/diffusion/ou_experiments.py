@@ -7,7 +7,8 @@ from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.spaces import Space, focused, wald_set
+from mmcmodels.engine.spaces import Space, wald_set
+from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import AtLagCoefficients
 from mmcmodels.models.ar.factors import t_ratio
@@ -66,7 +67,8 @@ class FixedValues:
             if fast * self.dt > 2 and self._loss(fast) < self._loss(self.kappa):
                 self.kappa = fast
                 self.error = fast * np.sqrt(2 / len(spread))
-        return focused("kappa", self.kappa, self.error, (self.least_kappa, most))
+        near = StandardizedCoordinates({"kappa": self.kappa}, np.array([[self.error**2]]))
+        return near.between(self.least_kappa, most)
 
     def _loss(self, kappa: float) -> float:
         """Twice the negative log-likelihood, less a constant, when σ is given."""

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from mmcmodels.core.types import Alternative, Array, Interval
-from mmcmodels.engine.spaces import Space, focused
+from mmcmodels.engine.spaces import Space
+from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest, t_pvalue, tail_pvalue
 
 _SIGMA_A_STEP = (1e-5, 30.0)  # the law of the drift's t ratio has all but settled at both ends
@@ -91,4 +92,5 @@ class Returns:
         return min(low, self.sigma / 10), max(high, self.sigma * 10)
 
     def sigma_space(self) -> Space:
-        return focused("sigma", self.sigma, np.sqrt(self.cov[1, 1]), self.sigma_range)
+        near = StandardizedCoordinates({"sigma": self.sigma}, self.cov[1:, 1:])
+        return near.between(*self.sigma_range)

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from scipy import special
 
+from mmcmodels.base.parametric import TwoStageExperiment
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.slips import overridden
@@ -13,7 +14,6 @@ from mmcmodels.induced.combine import t_pvalue
 from mmcmodels.models.discrete.families import LARGEST_COUNT
 from mmcmodels.models.discrete.likelihood import Peak
 from mmcmodels.models.discrete.statistics import NAMES, Kind, Statistics
-from mmcmodels.models.neighbourhood import TwoStageExperiment
 
 
 def usual_test(
@@ -93,8 +93,8 @@ class Coefficients(DiscreteExperiment):
         values = self._statistics.of(self.kind, samples, under_null, signed=self.signed)
         return np.where(is_data, values, 0.0)
 
-    def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        is_data, samples = _acceptable(self._samples(theta, noise))
+    def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
+        is_data, samples = _acceptable(samples)
         statistics = self._statistics
         under_null = statistics.null.maximize(samples)
         values = statistics.of(self.kind, samples, under_null, signed=self.signed)

@@ -8,8 +8,8 @@ from scipy import linalg
 
 from mmcmodels.core.linalg import Design, residuals, span, sum_squares
 from mmcmodels.core.types import Array
-from mmcmodels.engine.directional import Outward
 from mmcmodels.engine.shuffles import Permutations, Shuffle
+from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.shuffled.leverage import Leverage
 
 _COLLINEAR = 1e-11
@@ -91,7 +91,7 @@ class NullErrors:
 
     Attributes
     ----------
-    space : Outward or None
+    space : StandardizedDirections or None
     anchors : ndarray
         An orthonormal basis of the exogenous columns. The fit statistic is the squared length of
         the errors' projection on it.
@@ -125,7 +125,7 @@ class NullErrors:
         to_params = design.to_params * reaches
         scores = unit_sums(design.basis * resid[:, None], shuffle.units)
         radius = plausible_radius(scores, variance)
-        self.space = Outward(names, design.to_params @ inside, radius * to_params)
+        self.space = StandardizedDirections(names, design.to_params @ inside, radius * to_params)
         self.columns = np.vstack([resid, -radius * (design.basis * reaches).T]) / self.scale
         # With few clusters the sandwich alone is singular.
         spread = scores.T @ scores + 1e-4 * variance * np.eye(len(names))

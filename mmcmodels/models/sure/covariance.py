@@ -1,17 +1,16 @@
 """The covariance matrix of a system's errors as a nuisance parameter."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csgraph
 from statsmodels.tools import numdiff
 
 from mmcmodels.core import limits
-from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Interval, Point
-from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space
+from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space, TooLarge
 
 LARGEST_PARTIAL = 0.99
 LARGEST_RATIO = 1e6
@@ -30,23 +29,6 @@ def definite(sigma: Array) -> Array:
     least = np.linalg.eigvalsh(as_correlation(sigma))[0]
     share = max(1e-8 - least, 0.0) / (1 - least) if least < 1 else 0.0
     return (1 - share) * sigma + share * np.diag(np.diag(sigma))
-
-
-class TooLarge(Space):
-    """A space that names its parameters, as a local test needs, but refuses to be searched."""
-
-    def __init__(self, bounds: Mapping[str, Interval]) -> None:
-        self.bounds = dict(bounds)
-        self.dim = len(bounds)
-
-    def from_unit(self, unit: Array) -> Array:
-        raise MMCError(
-            f"A search takes at most {limits.NUISANCE_PARAMETERS} nuisance parameters, but this "
-            f"test has {self.dim:,}. Use mc_test or induced_test."
-        )
-
-    def to_unit(self, point: Array) -> Array:
-        return self.from_unit(point)
 
 
 class Covariance:

@@ -10,8 +10,8 @@ from mmcmodels.base.slips import overridden
 from mmcmodels.core import limits
 from mmcmodels.core.linalg import cholesky_scaled, span, sum_squares
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.spaces import Space
-from mmcmodels.models.sure.covariance import TooLarge, definite
+from mmcmodels.engine.spaces import Space, TooLarge
+from mmcmodels.models.sure.covariance import definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
 from mmcmodels.models.sure.system import cross_products
 

@@ -14,8 +14,9 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import warn
 from mmcmodels.core.linalg import residuals, span, upper_factor
 from mmcmodels.core.types import Array
-from mmcmodels.engine.directional import Directional, Outward
+from mmcmodels.engine.directional import Directional
 from mmcmodels.engine.shuffles import Shuffle
+from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.shuffled import weak_designs
 from mmcmodels.models.shuffled.coefficients import prefers_two_stages, require_a_centre
 from mmcmodels.models.shuffled.null_errors import independent_columns, without_unmoved
@@ -95,7 +96,9 @@ class ShuffledSystem(Directional):
         to_params = np.linalg.inv(whitened[:, kept[: means.size]])
         center = to_params @ linalg.solve_triangular(root, means, lower=True).ravel()
         self._radius = (np.sqrt(means.size) + 2) / np.sqrt(self.nobs)
-        self.space = Outward([names[j] for j in kept], center, self._radius * to_params)
+        self.space = StandardizedDirections(
+            [names[j] for j in kept], center, self._radius * to_params
+        )
         self.cov = to_params @ to_params.T / self.nobs
 
     def _root_of(self, errors: Array) -> Array:

@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mmcmodels.base.parametric import wald
+from mmcmodels.base.parametric import TwoStageExperiment, wald
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.sampled import SampleExperiment
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.spaces import Space
+from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest, f_subtest, f_tail, t_pvalue, t_subtest
-from mmcmodels.models.neighbourhood import Neighbourhood, TwoStageExperiment
 from mmcmodels.models.var.estimation import under_null
 from mmcmodels.models.var.statistics import Kind, Moments, Statistics
 from mmcmodels.models.var.system import System, root_names, root_of
@@ -33,13 +32,19 @@ class _Noise:
     squares: Array
 
 
+@dataclass(frozen=True)
+class _Samples:
+    moments: Moments
+    squares: Array  # the sum of the squared standardised shocks at the point
+
+
 def _squares(shocks: Array, root: Array) -> Array:
     """The sum of the squared standardised shocks, from shape (samples, rows, series)."""
     standardised = shocks @ np.linalg.inv(root).T
     return np.einsum("ntk,ntk->n", standardised, standardised)
 
 
-class Restrictions(BuiltInExperiment):
+class Restrictions(SampleExperiment[_Noise, _Samples]):
     """The fit statistic is a likelihood ratio of the nuisance point within the null."""
 
     exact_because = "given the first rows, the data and the replications are paths of one model"
@@ -47,7 +52,6 @@ class Restrictions(BuiltInExperiment):
     def __init__(
         self, system: System, endog: Array, labels: list[str], restriction: Restriction, kind: Kind
     ) -> None:
-        self.default_nuisance = "two-stage"
         self.system = system
         self.kind = kind
         self.nobs = system.nobs
@@ -62,14 +66,12 @@ class Restrictions(BuiltInExperiment):
         free, self._offset, self._basis = restriction.solved
         roots = root_names(labels)
         self._names = free + roots
-        self._scales = [f"chol({label}, {label})" for label in labels]
         values, cov = under_null(system, endog, restriction)
         places = pd.Index(restriction.names + roots).get_indexer(self._names)
-        self._estimate = dict(zip(self._names, values[places].tolist(), strict=True))
-        self._near = Neighbourhood(self._estimate, cov[np.ix_(places, places)], self._scales)
-        self.space = self._near.whole()
-        self._of_data, _ = self._statistics.of_samples(self._at(self._estimate)[0], endog[None])
-        self._observed = self._of(kind)
+        estimate = dict(zip(self._names, values[places].tolist(), strict=True))
+        scales = [f"chol({label}, {label})" for label in labels]
+        self.start_from(StandardizedCoordinates(estimate, cov[np.ix_(places, places)], scales))
+        self._of_data, _ = self._statistics.of_samples(self._at(estimate)[0], endog[None])
 
     def _of(self, kind: Kind) -> float:
         return float(self._statistics.of(kind, self._of_data)[0])
@@ -89,37 +91,18 @@ class Restrictions(BuiltInExperiment):
             squares=np.einsum("ntk,ntk->n", noise, noise),
         )
 
-    def _moments(self, theta: Point, noise: _Noise) -> Moments:
+    def samples(self, theta: Point, noise: _Noise) -> _Samples:
         coefs, root = self._at(theta)
-        paths = self.system.paths(coefs, root @ noise.by_row)
-        return self._statistics.moments(np.ascontiguousarray(paths.T), root @ noise.by_sample)
+        paths = np.ascontiguousarray(self.system.paths(coefs, root @ noise.by_row).T)
+        return _Samples(self._statistics.moments(paths, root @ noise.by_sample), noise.squares)
 
-    def observed(self, theta: Point) -> float:
-        return self._observed
-
-    def simulated(self, theta: Point, noise: _Noise) -> Array:
-        return self._statistics.of(self.kind, self._moments(theta, noise))
-
-    def observed_fit(self, theta: Point) -> float:
+    def data(self, theta: Point) -> _Samples:
         coefs, root = self._at(theta)
-        with np.errstate(all="ignore"):
-            squares = _squares((self._y - self._design @ coefs.T)[None], root)
-            misfit = float(self._statistics.misfit(self._of_data, root, squares)[0])
-        return np.inf if np.isnan(misfit) else misfit
+        return _Samples(self._of_data, _squares((self._y - self._design @ coefs.T)[None], root))
 
-    def simulated_with_fit(self, theta: Point, noise: _Noise) -> tuple[Array, Array]:
-        moments = self._moments(theta, noise)
-        misfits = self._statistics.misfit(moments, self._at(theta)[1], noise.squares)
-        return self._statistics.of(self.kind, moments), misfits
-
-    def estimate(self) -> Point:
-        return self._estimate
-
-    def admits(self, theta: Point) -> bool:
-        return all(theta[name] > 0 for name in self._scales)
-
-    def near_estimate(self, radius: float) -> Space:
-        return self._near.within(radius)
+    def statistics(self, theta: Point, samples: _Samples) -> tuple[Array, Array]:
+        misfits = self._statistics.misfit(samples.moments, self._at(theta)[1], samples.squares)
+        return self._statistics.of(self.kind, samples.moments), misfits
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         value = self._observed
