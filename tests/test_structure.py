@@ -63,9 +63,15 @@ def test_no_files_import_one_another_even_for_annotations():
 
 def test_every_model_has_the_same_files():
     packages = [path for path in (ROOT / "mmcmodels" / "models").glob("[a-z]*") if path.is_dir()]
-    packages.remove(ROOT / "mmcmodels" / "models" / "shuffled")  # shared by several
+    packages.remove(ROOT / "mmcmodels" / "models" / "common")
     needed = ("model.py", "results.py", "experiments.py")
     assert packages and [p / n for p in packages for n in needed if not (p / n).exists()] == []
+
+
+def test_what_models_share_imports_no_model():
+    paths = (ROOT / "mmcmodels" / "models" / "common").rglob("*.py")
+    used = {name for path in paths for name in imports_of(path) if ".models." in name}
+    assert used and [name for name in used if ".models.common." not in name] == []
 
 
 def test_few_arguments_are_of_any_type():

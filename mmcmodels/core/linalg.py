@@ -190,3 +190,11 @@ def cholesky_scaled(cov: Array) -> Array:
     scale = np.sqrt(np.diag(cov))
     correlation = as_correlation(cov) + 1e-14 * np.eye(len(cov))
     return scale[:, None] * linalg.cholesky(correlation, lower=True)
+
+
+def root_cov(root: Array, nobs: int) -> Array:
+    """The large-sample covariance of the lower triangle of an estimated Cholesky factor."""
+    rows, columns = np.tril_indices(len(root))
+    # The estimate is root @ A, where A's diagonal has variance 1/(2n) and its other entries 1/n.
+    link = root[np.ix_(rows, rows)] * (columns[:, None] == columns)
+    return (link * np.where(rows == columns, 0.5, 1.0)) @ link.T / nobs

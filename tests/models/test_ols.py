@@ -6,8 +6,8 @@ from scipy import signal, stats
 from statsmodels.stats import diagnostic, stattools
 
 import mmcmodels as mmc
-from mmcmodels.models.ols import products
-from mmcmodels.models.ols.residual_statistics import (
+from mmcmodels.models.common.residuals import products
+from mmcmodels.models.common.residuals.statistics import (
     sup_f,
     sup_wald_tail,
     white,

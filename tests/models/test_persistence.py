@@ -15,8 +15,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 import mmcmodels as mmc
 from mmcmodels.core.linalg import span
 from mmcmodels.models.ar import stationary
-from mmcmodels.models.ar.dynamics import lagged
-from mmcmodels.models.ar.factors import LagRegression
+from mmcmodels.models.common.factors import LagRegression, lagged
 from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.designs import from_roots, lags_of, seasonal_roots, short_run

@@ -5,10 +5,10 @@ import pandas as pd
 from statsmodels.tsa.ar_model import AutoRegResults
 
 from mmcmodels.core.errors import MMCError
-from mmcmodels.models import peer_data
 from mmcmodels.models.ar.results import ARTrendResults
-from mmcmodels.models.ar.terms import TRENDS
 from mmcmodels.models.ar.trend import ARTrend
+from mmcmodels.models.common import peer_data
+from mmcmodels.models.common.trends import TRENDS
 
 
 def _is_robust(fit: AutoRegResults) -> bool:

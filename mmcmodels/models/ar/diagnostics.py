@@ -20,13 +20,13 @@ from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.engine.spaces import Space, wald_set
-from mmcmodels.models.ar.dynamics import Dynamics, ErrorDynamics, Null, lagged
+from mmcmodels.models.ar.dynamics import Dynamics, ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import AtLagCoefficients
-from mmcmodels.models.ar.factors import leading_f
-from mmcmodels.models.innovations import Family
-from mmcmodels.models.ols import diagnostics
-from mmcmodels.models.ols.diagnostics import Chosen
-from mmcmodels.models.ols.residual_statistics import window_products
+from mmcmodels.models.common.factors import lagged, leading_f
+from mmcmodels.models.common.innovations import Family
+from mmcmodels.models.common.residuals import diagnostics
+from mmcmodels.models.common.residuals.diagnostics import Chosen
+from mmcmodels.models.common.residuals.statistics import window_products
 
 FAMILY = Family(of_autocorrelation=("breusch-godfrey", "ljung-box"))
 OPTIONS = ("lags", "residuals")

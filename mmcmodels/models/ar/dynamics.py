@@ -6,7 +6,6 @@ Both have the form yₜ = Σ λⱼyₜ₋ⱼ + dₜ(λ)′b + εₜ. Once λ is 
 import functools
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import optimize
 
 from mmcmodels.base.restriction import Restriction
@@ -14,15 +13,11 @@ from mmcmodels.core.linalg import Design, residuals, span, sum_squares, upper_fa
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Space
 from mmcmodels.engine.standardized import StandardizedCoordinates
-from mmcmodels.models.polynomials import inverse_roots, name_range
+from mmcmodels.models.common.factors import lagged
+from mmcmodels.models.common.polynomials import inverse_roots, name_range
 
 OVERLOOKED = 1e-4
 REACH = 60.0  # standard errors; the observed F ratio grows with the square of the distance
-
-
-def lagged(series: Array, order: int) -> Array:
-    """Lags 1 to `order` of the last axis, on a new axis before it, for rows order + 1 onward."""
-    return sliding_window_view(series[..., :-1], series.shape[-1] - order, axis=-1)[..., ::-1, :]
 
 
 class Dynamics:

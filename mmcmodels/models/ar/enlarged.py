@@ -12,7 +12,8 @@ from scipy import signal
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
 from mmcmodels.data.sample import check_rows
-from mmcmodels.models.ar.dynamics import Dynamics, lagged
+from mmcmodels.models.ar.dynamics import Dynamics
+from mmcmodels.models.common.factors import lagged
 
 
 class Filter:

@@ -14,9 +14,9 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.induced.combine import f_tail, t_pvalue
-from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
+from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.enlarged import Filter, enlarged_basis
-from mmcmodels.models.ar.factors import LagRegression, by_qr, leading_f, t_ratio
+from mmcmodels.models.common.factors import LagRegression, by_qr, lagged, leading_f, t_ratio
 
 
 class AtLagCoefficients:

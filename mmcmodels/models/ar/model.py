@@ -18,13 +18,13 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
-from mmcmodels.models import innovations
 from mmcmodels.models.ar import diagnostics
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedLagRatio
 from mmcmodels.models.ar.results import DynamicResults
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
-from mmcmodels.models.polynomials import share_a_unit_root
+from mmcmodels.models.common import innovations
+from mmcmodels.models.common.polynomials import share_a_unit_root
 
 
 class DynamicModel(LinearModel):

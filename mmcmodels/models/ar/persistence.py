@@ -18,11 +18,11 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.induced.combine import t_pvalue, tail_pvalue
 from mmcmodels.models.ar import stationary
-from mmcmodels.models.ar.dynamics import Dynamics, lagged
+from mmcmodels.models.ar.dynamics import Dynamics
 from mmcmodels.models.ar.enlarged import Filter, enlarged_basis
-from mmcmodels.models.ar.factors import LagRegression, by_qr, leading_f, t_ratio
-from mmcmodels.models.ar.terms import Trend
-from mmcmodels.models.polynomials import to_partials
+from mmcmodels.models.common.factors import LagRegression, by_qr, lagged, leading_f, t_ratio
+from mmcmodels.models.common.polynomials import to_partials
+from mmcmodels.models.common.trends import Trend
 
 # A start with the stationary covariance has the stationary law only if the errors are normal.
 BURN_IN = 1000

@@ -16,11 +16,11 @@ from mmcmodels.core.linalg import Design, residuals, sum_squares
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.sample import check_imperfect_fit
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models import innovations
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
 from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import DickeyFuller
-from mmcmodels.models.ar.terms import TRENDS
+from mmcmodels.models.common import innovations
+from mmcmodels.models.common.trends import TRENDS
 
 
 class ARRegression(DynamicModel):

@@ -11,12 +11,12 @@ from statsmodels.tsa.ar_model import AutoReg
 
 from mmcmodels.core.arguments import strict
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.models import diagnostic_table
 from mmcmodels.models.ar.diagnostics import FAMILY
-from mmcmodels.models.forecasting import RegressionForecasts
-from mmcmodels.models.polynomials import inverse_roots
-from mmcmodels.models.sums_of_squares import Decomposition, LeastSquaresResults
-from mmcmodels.models.timeline import RowOrTime, Window
+from mmcmodels.models.common import diagnostic_table
+from mmcmodels.models.common.forecasting import RegressionForecasts
+from mmcmodels.models.common.polynomials import inverse_roots
+from mmcmodels.models.common.sums_of_squares import Decomposition, LeastSquaresResults
+from mmcmodels.models.common.timeline import RowOrTime, Window
 from mmcmodels.report.forecast import Forecast
 from mmcmodels.report.table import Table
 

@@ -15,11 +15,10 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.shuffles import Shuffle
 from mmcmodels.engine.spaces import Product, Space, wald_set
 from mmcmodels.engine.standardized import StandardizedDirections
-from mmcmodels.models.ar.dynamics import lagged
-from mmcmodels.models.ar.factors import LagRegression, leading_f, t_ratio
 from mmcmodels.models.ar.persistence import DickeyFuller
-from mmcmodels.models.shuffled.coefficients import prefers_two_stages
-from mmcmodels.models.shuffled.null_errors import Endogenous, NullErrors
+from mmcmodels.models.common.factors import LagRegression, lagged, leading_f, t_ratio
+from mmcmodels.models.common.randomization.coefficients import prefers_two_stages
+from mmcmodels.models.common.randomization.null_errors import Endogenous, NullErrors
 
 
 class ShuffledDickeyFuller(BuiltInExperiment):

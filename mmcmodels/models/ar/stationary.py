@@ -14,7 +14,12 @@ from scipy import signal
 
 from mmcmodels.core.types import Array
 from mmcmodels.engine.spaces import Box, Mapped, Space
-from mmcmodels.models.polynomials import from_partials, name_range, stable_region, to_partials
+from mmcmodels.models.common.polynomials import (
+    from_partials,
+    name_range,
+    stable_region,
+    to_partials,
+)
 
 LARGEST_PARTIAL = 0.99
 # Innovations with a smaller share of the variance are lost in rounding. Data like that are

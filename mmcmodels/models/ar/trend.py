@@ -23,15 +23,15 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.shuffles import shuffle_for
 from mmcmodels.induced.combine import Subtest
-from mmcmodels.models import innovations
-from mmcmodels.models.ar import terms
-from mmcmodels.models.ar.dynamics import Dynamics, Null, lagged
+from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import BURN_IN, DickeyFuller, Persistence
 from mmcmodels.models.ar.results import ARTrendResults
 from mmcmodels.models.ar.shuffled_root import ShuffledDickeyFuller
 from mmcmodels.models.ar.stationary import least_persistence
-from mmcmodels.models.ar.terms import Criterion, Trend
+from mmcmodels.models.common import innovations, trends
+from mmcmodels.models.common.factors import lagged
+from mmcmodels.models.common.trends import Criterion, Trend
 
 
 class ARTrend(DynamicModel):
@@ -99,7 +99,7 @@ class ARTrend(DynamicModel):
     ) -> None:
         self._criterion: Criterion | None = None
         if isinstance(order, str):
-            self._criterion = check_choice("order", order.lower(), terms.CRITERIA)
+            self._criterion = check_choice("order", order.lower(), trends.CRITERIA)
         elif max_order is None:
             self.order = check_count("order", order, 1, limits.LAGS)
         else:
@@ -113,7 +113,7 @@ class ARTrend(DynamicModel):
             raise MMCError("period is for seasonal dummies: pass seasonal=True too.")
         self.seasonal = bool(seasonal)
         self.period = None if period is None else check_count("period", period, 2, limits.COLUMNS)
-        self.trend = check_choice("trend", trend, terms.TRENDS)
+        self.trend = check_choice("trend", trend, trends.TRENDS)
         super().__init__(endog, exog, time=time, **kwargs)
         self.k_constant = int(self.terms.case != "n") or self.k_constant
         self.dynamics = Dynamics(self.endog, self._regressors, self.order)
@@ -122,18 +122,18 @@ class ARTrend(DynamicModel):
         """The seasons and the order may depend on the sample, and its checks depend on them."""
         super()._adopt(sample)
         if self.seasonal and self.period is None:
-            self.period = terms.period_of(sample.time)
-        self.terms = terms.DeterministicTerms(self.trend, self.period or 1)
+            self.period = trends.period_of(sample.time)
+        self.terms = trends.DeterministicTerms(self.trend, self.period or 1)
         self.trend_names = self.terms.trend_names
         if self._criterion is None:
             return
         rows, count = self._regressors.shape
-        most = self.max_order or terms.usual_max_order(rows, count)
+        most = self.max_order or trends.usual_max_order(rows, count)
         self.max_order = most
         check_rows(rows, count + 2 * most + 2, f"choosing among orders up to {most}")
         self.order = 1
         if self.endog.ndim == 1:  # else the checks refuse it
-            self.order = terms.choose_order(self.endog, self._regressors, most, self._criterion)
+            self.order = trends.choose_order(self.endog, self._regressors, most, self._criterion)
         if most > 1:
             self.notes.append(
                 f"The order was chosen by {self._criterion.upper()} from 1 to {most}, so tests are "

@@ -20,7 +20,7 @@ from mmcmodels.data.sample import check_rows
 from mmcmodels.engine.spaces import Box, Mapped, Space
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
-from mmcmodels.models.regression import nested_f, subsample_label, unexplained
+from mmcmodels.models.common.regression import nested_f, subsample_label, unexplained
 
 CLASSICAL = "given the rows between them, each subsample's rows form a classical regression"
 _RIDGE_REACH = 6.0  # standard errors

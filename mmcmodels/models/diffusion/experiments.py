@@ -11,8 +11,8 @@ from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array, Point
+from mmcmodels.models.common.residuals.diagnostics import Chosen, ResidualExperiment
 from mmcmodels.models.diffusion.euler import EulerLikelihood, inverse
-from mmcmodels.models.ols.diagnostics import Chosen, ResidualExperiment
 
 
 @dataclass(frozen=True)

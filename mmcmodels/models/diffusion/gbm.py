@@ -13,12 +13,12 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.data.time.calendar import label
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.models.common.randomization.residuals import ShuffledResiduals, with_power
+from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.diffusion import closed_forms, returns
 from mmcmodels.models.diffusion.gbm_experiments import DriftRatio, JointRatio, VarianceRatio
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.results import GBMResults
-from mmcmodels.models.ols import diagnostics
-from mmcmodels.models.shuffled.residuals import ShuffledResiduals, with_power
 
 
 class GBM(Diffusion):

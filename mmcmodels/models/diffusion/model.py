@@ -29,6 +29,7 @@ from mmcmodels.data.time.calendar import years_a_step
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import resolve_seed
+from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.estimation import EstimatedProcess, FitMethod
 from mmcmodels.models.diffusion.experiments import (
@@ -39,7 +40,6 @@ from mmcmodels.models.diffusion.experiments import (
 )
 from mmcmodels.models.diffusion.results import DiffusionResults
 from mmcmodels.models.indirect.matching import Weighting
-from mmcmodels.models.ols import diagnostics
 
 _FURTHEST = 3.0  # standard errors by which a null may move the other estimates
 _NORMALITY = ("jarque-bera", "kolmogorov-smirnov", "anderson-darling")

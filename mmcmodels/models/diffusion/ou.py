@@ -23,6 +23,7 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import ErrorDynamics
 from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
+from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.model import Diffusion
 from mmcmodels.models.diffusion.ou_experiments import (
@@ -32,7 +33,6 @@ from mmcmodels.models.diffusion.ou_experiments import (
     step_variance,
 )
 from mmcmodels.models.diffusion.returns import variance_subtest
-from mmcmodels.models.ols import diagnostics
 
 
 class OrnsteinUhlenbeck(Diffusion):

@@ -11,9 +11,9 @@ from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import AtLagCoefficients
-from mmcmodels.models.ar.factors import t_ratio
+from mmcmodels.models.common.factors import t_ratio
+from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.diffusion.experiments import Tested, fitted_wald
-from mmcmodels.models.ols import diagnostics
 
 _SMALLEST_LAG = 1e-4  # of λ: beyond it the steps are independent for all purposes
 

@@ -12,13 +12,13 @@ from mmcmodels.core.arguments import check_count, strict
 from mmcmodels.core.types import Array, Rows, Seed
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.engine.seeds import resolve_seed
-from mmcmodels.models import diagnostic_table
 from mmcmodels.models.boundary.model import BoundaryModel
 from mmcmodels.models.boundary.results import BoundaryResults
 from mmcmodels.models.boundary.terms import Rate
+from mmcmodels.models.common import diagnostic_table
+from mmcmodels.models.common.forecasting import ForecastingResults
+from mmcmodels.models.common.timeline import RowOrTime, Timeline, Window
 from mmcmodels.models.diffusion import forecasts
-from mmcmodels.models.forecasting import ForecastingResults
-from mmcmodels.models.timeline import RowOrTime, Timeline, Window
 from mmcmodels.options.american import Kind
 from mmcmodels.report.forecast import Forecast
 from mmcmodels.report.table import Table

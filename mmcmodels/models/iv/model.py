@@ -27,14 +27,14 @@ from mmcmodels.data.sample import check_rank, is_labelled, read_tables
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import f_subtest, f_tail
-from mmcmodels.models.clustered import ClusteredModel, CovType, robust_scores
+from mmcmodels.models.common.clustered import ClusteredModel, CovType, robust_scores
+from mmcmodels.models.common.randomization.coefficients import Problem, shuffled_test
+from mmcmodels.models.common.randomization.null_errors import Endogenous
 from mmcmodels.models.iv import formulas
 from mmcmodels.models.iv.estimation import METHODS, Estimator, canonical, k_class
 from mmcmodels.models.iv.experiments import PIVOTAL, AndersonRubin, ConditionalLR, Usual, bound_note
 from mmcmodels.models.iv.null import ReducedNull
 from mmcmodels.models.iv.results import WEAK, IVResults
-from mmcmodels.models.shuffled.coefficients import Problem, shuffled_test
-from mmcmodels.models.shuffled.null_errors import Endogenous
 
 _NO_SIMULATION = (
     "IV takes no statistic of your own: it has no model of the endogenous regressors, so it cannot "

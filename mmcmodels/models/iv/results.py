@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from mmcmodels.models.clustered import COVARIANCE
-from mmcmodels.models.sums_of_squares import SumsOfSquaresResults
+from mmcmodels.models.common.clustered import COVARIANCE
+from mmcmodels.models.common.sums_of_squares import SumsOfSquaresResults
 from mmcmodels.report.sets import describe_intervals
 from mmcmodels.report.summary import Block
 from mmcmodels.report.table import Table

@@ -5,7 +5,7 @@ import pandas as pd
 from statsmodels.tsa.arima.model import ARIMAResults
 
 from mmcmodels.core.errors import MMCError, warn
-from mmcmodels.models import peer_data
+from mmcmodels.models.common import peer_data
 from mmcmodels.models.ma.model import MARegression
 from mmcmodels.models.ma.results import MAResults
 

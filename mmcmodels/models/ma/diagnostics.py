@@ -7,10 +7,10 @@ import numpy as np
 from mmcmodels.core.linalg import back_substitute
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import SearchHints
-from mmcmodels.models.innovations import Family
+from mmcmodels.models.common.innovations import Family
+from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.ma.experiments import FromErrors, MANull
 from mmcmodels.models.ma.likelihood import Likelihood, whiten_banded
-from mmcmodels.models.ols import diagnostics
 
 FAMILY = Family(of_autocorrelation=("ljung-box",))
 

@@ -9,6 +9,7 @@ from statsmodels.tools import numdiff
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array
+from mmcmodels.models.common.polynomials import inverse_roots
 from mmcmodels.models.ma.likelihood import (
     Likelihood,
     autocovariance_slopes,
@@ -17,7 +18,6 @@ from mmcmodels.models.ma.likelihood import (
 )
 from mmcmodels.models.ma.maximum import highest_peak
 from mmcmodels.models.ma.roots import ON_CIRCLE, invertible
-from mmcmodels.models.polynomials import inverse_roots
 
 Estimator: TypeAlias = Literal["ml", "mm", "ols"]
 

@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 from mmcmodels.core.linalg import cholesky, residuals
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.objective import halton
+from mmcmodels.models.common.polynomials import from_partials
 from mmcmodels.models.ma.sines import SineBasis
-from mmcmodels.models.polynomials import from_partials
 
 _CELLS = 2**16  # samples times rows handled at once, to stay in the cache
 _MANY = 8  # samples: with fewer, the sine transform saves an MA(2) nothing

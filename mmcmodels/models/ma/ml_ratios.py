@@ -9,10 +9,10 @@ from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.spaces import Box
+from mmcmodels.models.common.polynomials import inverse_roots, stable_region
 from mmcmodels.models.ma.experiments import FromErrors, MANull
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import by_magnitude
-from mmcmodels.models.polynomials import inverse_roots, stable_region
 
 
 class GLSWald(FromErrors):

@@ -25,7 +25,8 @@ from mmcmodels.core.types import Array, Interval, Rows
 from mmcmodels.data.sample import check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.models import innovations
+from mmcmodels.models.common import innovations
+from mmcmodels.models.common.residuals.diagnostics import Chosen
 from mmcmodels.models.ma import estimation
 from mmcmodels.models.ma.custom import CustomMA
 from mmcmodels.models.ma.diagnostics import FAMILY, InnovationDiagnostics
@@ -37,7 +38,6 @@ from mmcmodels.models.ma.results import MAResults
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import invertible_box
 from mmcmodels.models.ma.subsamples import subsample_tests
-from mmcmodels.models.ols.diagnostics import Chosen
 
 _OF_COEFFICIENTS = ("hac", "ols", "gls", "lr", "hac-wald")
 

@@ -13,9 +13,9 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import sum_squares, whiten
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.forms import QuadraticForms
+from mmcmodels.models.common.regression import classical_test
 from mmcmodels.models.ma.experiments import FromErrors, MAExperiment, MANull
 from mmcmodels.models.ma.forms import band_product, bartlett_matrices, form_builder, variance_band
-from mmcmodels.models.regression import classical_test
 
 _UNEQUAL = 4.0  # a ratio of variances at which the noisiest direction drowns the others
 

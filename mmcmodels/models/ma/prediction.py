@@ -10,8 +10,8 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from mmcmodels.core.types import Array
+from mmcmodels.models.common.timeline import Window
 from mmcmodels.models.ma.likelihood import autocovariances
-from mmcmodels.models.timeline import Window
 
 
 def predicted_errors(errors: Array, psi: Array, window: Window) -> tuple[Array, Array]:

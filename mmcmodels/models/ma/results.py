@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.core.types import Array
-from mmcmodels.models import diagnostic_table
-from mmcmodels.models.forecasting import RegressionForecasts
+from mmcmodels.models.common import diagnostic_table
+from mmcmodels.models.common.forecasting import RegressionForecasts
+from mmcmodels.models.common.polynomials import inverse_roots
+from mmcmodels.models.common.sums_of_squares import Decomposition, SumsOfSquaresResults
+from mmcmodels.models.common.timeline import Window
 from mmcmodels.models.ma.diagnostics import FAMILY
 from mmcmodels.models.ma.likelihood import whiten_banded
 from mmcmodels.models.ma.prediction import predicted_errors
-from mmcmodels.models.polynomials import inverse_roots
-from mmcmodels.models.sums_of_squares import Decomposition, SumsOfSquaresResults
-from mmcmodels.models.timeline import Window
 from mmcmodels.report.table import Table
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from mmcmodels.core.types import Array
-from mmcmodels.models.polynomials import inverse_roots
+from mmcmodels.models.common.polynomials import inverse_roots
 
 ON_CIRCLE = 1e-4
 _MOST_FACTORS = 6  # beyond this, the combinations of reflections are too many to list

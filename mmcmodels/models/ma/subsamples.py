@@ -6,7 +6,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import Design, residuals, span
 from mmcmodels.core.types import Alternative, Array
 from mmcmodels.induced.combine import Subtest, t_subtest
-from mmcmodels.models.regression import nested_f, subsample_label, unexplained
+from mmcmodels.models.common.regression import nested_f, subsample_label, unexplained
 
 
 def subsample_tests(

@@ -6,7 +6,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.models.regression import classical_test
+from mmcmodels.models.common.regression import classical_test
 
 
 class Coefficients(BuiltInExperiment):

@@ -22,14 +22,14 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
 from mmcmodels.induced.combine import Subtest
-from mmcmodels.models.clustered import ClusteredModel, CovType
-from mmcmodels.models.ols import diagnostics, reset
+from mmcmodels.models.common.clustered import ClusteredModel, CovType
+from mmcmodels.models.common.randomization.by_cluster import cluster_estimates
+from mmcmodels.models.common.randomization.coefficients import ROBUST, Problem, shuffled_test
+from mmcmodels.models.common.randomization.residuals import ShuffledResiduals, with_power
+from mmcmodels.models.common.regression import classical_test
+from mmcmodels.models.common.residuals import diagnostics, reset
 from mmcmodels.models.ols.experiments import Coefficients
 from mmcmodels.models.ols.results import UNCENTRED, OLSResults
-from mmcmodels.models.regression import classical_test
-from mmcmodels.models.shuffled.by_cluster import cluster_estimates
-from mmcmodels.models.shuffled.coefficients import ROBUST, Problem, shuffled_test
-from mmcmodels.models.shuffled.residuals import ShuffledResiduals, with_power
 
 _FEW_CLUSTERS = 12
 

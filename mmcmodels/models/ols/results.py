@@ -17,12 +17,12 @@ from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.engine.results import MCResult
 from mmcmodels.induced.combine import f_tail
-from mmcmodels.models import diagnostic_table
-from mmcmodels.models.clustered import COVARIANCE
-from mmcmodels.models.ols import reset
-from mmcmodels.models.ols.diagnostics import TESTED_BY
-from mmcmodels.models.prediction import mean_prediction
-from mmcmodels.models.sums_of_squares import LeastSquaresResults
+from mmcmodels.models.common import diagnostic_table
+from mmcmodels.models.common.clustered import COVARIANCE
+from mmcmodels.models.common.prediction import mean_prediction
+from mmcmodels.models.common.residuals import reset
+from mmcmodels.models.common.residuals.diagnostics import TESTED_BY
+from mmcmodels.models.common.sums_of_squares import LeastSquaresResults
 from mmcmodels.report.table import Table
 
 UNCENTRED = "R-squared (uncentred)"

@@ -15,7 +15,7 @@ from mmcmodels.base.subtests import (
 )
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Alternative, Array
-from mmcmodels.models.regression import classical_test
+from mmcmodels.models.common.regression import classical_test
 
 _CLASSICAL = "each equation alone is a classical regression"
 

@@ -8,20 +8,12 @@ from scipy.sparse import csgraph
 from statsmodels.tools import numdiff
 
 from mmcmodels.core import limits
-from mmcmodels.core.linalg import as_correlation
+from mmcmodels.core.linalg import as_correlation, root_cov
 from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.spaces import Box, Ellipsoid, Mapped, Space, TooLarge
 
 LARGEST_PARTIAL = 0.99
 LARGEST_RATIO = 1e6
-
-
-def root_cov(root: Array, nobs: int) -> Array:
-    """The large-sample covariance of the lower triangle of an estimated Cholesky factor."""
-    rows, columns = np.tril_indices(len(root))
-    # The estimate is root @ A, where A's diagonal has variance 1/(2n) and its other entries 1/n.
-    link = root[np.ix_(rows, rows)] * (columns[:, None] == columns)
-    return (link * np.where(rows == columns, 0.5, 1.0)) @ link.T / nobs
 
 
 def definite(sigma: Array) -> Array:

@@ -17,9 +17,9 @@ from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space
-from mmcmodels.models.diagnostic_table import OVERALL
-from mmcmodels.models.ols import diagnostics
-from mmcmodels.models.ols.diagnostics import ResidualExperiment
+from mmcmodels.models.common.diagnostic_table import OVERALL
+from mmcmodels.models.common.residuals import diagnostics
+from mmcmodels.models.common.residuals.diagnostics import ResidualExperiment
 from mmcmodels.models.sure.covariance import Covariance, definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
 from mmcmodels.models.sure.system import System, cross_products, residual_covariance

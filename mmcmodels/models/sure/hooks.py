@@ -22,7 +22,7 @@ from mmcmodels.base.subtests import (
 )
 from mmcmodels.core.arguments import check_choice
 from mmcmodels.core.errors import NotAvailableError
-from mmcmodels.core.linalg import Design
+from mmcmodels.core.linalg import Design, root_cov
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
@@ -31,7 +31,7 @@ from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure import diagnostics, estimation
 from mmcmodels.models.sure.by_equation import Regression, combinations_in_play, equation_tests
 from mmcmodels.models.sure.constrained import FurtherRestrictions, is_free_of_covariance
-from mmcmodels.models.sure.covariance import definite, root_cov
+from mmcmodels.models.sure.covariance import definite
 from mmcmodels.models.sure.custom import CustomSURE
 from mmcmodels.models.sure.estimation import Estimator
 from mmcmodels.models.sure.experiments import (

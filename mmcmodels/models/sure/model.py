@@ -13,7 +13,7 @@ from mmcmodels.core.types import Missing, Rows, Subset
 from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import find_lag
 from mmcmodels.data.sample import check_imperfect_fit, check_rank, check_rows
-from mmcmodels.models.ols.diagnostics import TESTED_BY
+from mmcmodels.models.common.residuals.diagnostics import TESTED_BY
 from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure import diagnostics, equations, estimation
 from mmcmodels.models.sure.equations import FrameByEquation, RowsByEquation

@@ -23,9 +23,9 @@ from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.engine.nuisance import Given
 from mmcmodels.engine.seeds import resolve_seed
-from mmcmodels.models import diagnostic_table
-from mmcmodels.models.ols.diagnostics import TESTED_BY
-from mmcmodels.models.prediction import mean_prediction
+from mmcmodels.models.common import diagnostic_table
+from mmcmodels.models.common.prediction import mean_prediction
+from mmcmodels.models.common.residuals.diagnostics import TESTED_BY
 from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure.covariance import definite
 from mmcmodels.models.sure.diagnostics import worst_equations

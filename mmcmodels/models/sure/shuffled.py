@@ -17,9 +17,9 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.directional import Directional
 from mmcmodels.engine.shuffles import Shuffle
 from mmcmodels.engine.standardized import StandardizedDirections
-from mmcmodels.models.shuffled import weak_designs
-from mmcmodels.models.shuffled.coefficients import prefers_two_stages, require_a_centre
-from mmcmodels.models.shuffled.null_errors import independent_columns, without_unmoved
+from mmcmodels.models.common.randomization import weak_designs
+from mmcmodels.models.common.randomization.coefficients import prefers_two_stages, require_a_centre
+from mmcmodels.models.common.randomization.null_errors import independent_columns, without_unmoved
 from mmcmodels.models.sure.system import System
 from mmcmodels.models.sure.uniform import Uniform
 

@@ -5,7 +5,7 @@ import pandas as pd
 from statsmodels.tsa.vector_ar import var_model
 
 from mmcmodels.core.errors import MMCError
-from mmcmodels.models import peer_data
+from mmcmodels.models.common import peer_data
 from mmcmodels.models.var.model import VAR
 from mmcmodels.models.var.results import VARResults
 

@@ -5,10 +5,9 @@ from scipy import linalg
 
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.restriction import Restriction
-from mmcmodels.core.linalg import Design, cholesky_scaled, upper_factor
+from mmcmodels.core.linalg import Design, cholesky_scaled, root_cov, upper_factor
 from mmcmodels.core.types import Array
-from mmcmodels.models.ar.terms import Criterion
-from mmcmodels.models.sure.covariance import root_cov
+from mmcmodels.models.common.trends import Criterion
 from mmcmodels.models.var.statistics import Statistics
 from mmcmodels.models.var.system import System
 

@@ -17,7 +17,7 @@ from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
-from mmcmodels.core.linalg import cholesky_scaled, span
+from mmcmodels.core.linalg import cholesky_scaled, root_cov, span
 from mmcmodels.core.types import Array, Frame, Interval, Rows, Subset
 from mmcmodels.data import parsing
 from mmcmodels.data.environment import EvalEnv, caller_namespace
@@ -25,9 +25,8 @@ from mmcmodels.data.formula import Formula
 from mmcmodels.data.formula_data import FormulaData
 from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.ar import terms
-from mmcmodels.models.ar.terms import Criterion, Trend
-from mmcmodels.models.sure.covariance import root_cov
+from mmcmodels.models.common import trends
+from mmcmodels.models.common.trends import Criterion, Trend
 from mmcmodels.models.var import estimation
 from mmcmodels.models.var.experiments import CustomVAR, Restrictions, by_equation
 from mmcmodels.models.var.results import VARResults
@@ -101,15 +100,15 @@ class VAR(Model):
         self.order = 1
         self.max_order = max_order
         if isinstance(order, str):
-            self._criterion = check_choice("order", order.lower(), terms.CRITERIA)
+            self._criterion = check_choice("order", order.lower(), trends.CRITERIA)
         else:
             self.order = check_count("order", order, 1, limits.LAGS)
         if max_order is not None:
             if self._criterion is None:
                 raise MMCError(f"max_order is for order='aic' or 'bic'; got order={order!r}.")
             self.max_order = check_count("max_order", max_order, 1, limits.LAGS)
-        self.trend = check_choice("trend", trend, terms.TRENDS)
-        self._terms = terms.DeterministicTerms(self.trend)
+        self.trend = check_choice("trend", trend, trends.TRENDS)
+        self._terms = trends.DeterministicTerms(self.trend)
         super().__init__(endog, exog, time=time, **kwargs)
         self.k_constant = int(self.trend != "n") or self.k_constant
 
@@ -133,7 +132,7 @@ class VAR(Model):
         rows, count = self._regressors.shape
         # By default the lags take at most a third of the degrees of freedom.
         roomy = max((rows - count) // (3 * len(self.labels) + 1), 1)
-        most = self.max_order or min(terms.usual_max_order(rows, count), roomy)
+        most = self.max_order or min(trends.usual_max_order(rows, count), roomy)
         self.max_order = most
         check_rows(rows, self._rows_for(most), f"choosing among orders up to {most}")
         self.order = estimation.choose_order(self.endog, self._regressors, most, criterion)

@@ -29,7 +29,7 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.time.calendar import check_regular
-from mmcmodels.models.timeline import Timeline
+from mmcmodels.models.common.timeline import Timeline
 from mmcmodels.models.var.system import System
 from mmcmodels.report.summary import Block
 

@@ -16,7 +16,7 @@ from mmcmodels.core.linalg import Design, residuals, span, sum_squares, unit_col
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.induced.combine import f_tail
-from mmcmodels.models.shuffled.coefficients import Problem, shuffled_test
+from mmcmodels.models.common.randomization.coefficients import Problem, shuffled_test
 
 HYPOTHESES = {"linearity": "the mean is linear in the regressors"}
 STATISTICS = ("reset", "reset-exog")

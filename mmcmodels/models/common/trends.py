@@ -11,8 +11,7 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import span
 from mmcmodels.core.types import Array
 from mmcmodels.data.time.calendar import years_a_step
-from mmcmodels.models.ar.dynamics import lagged
-from mmcmodels.models.ar.factors import by_qr
+from mmcmodels.models.common.factors import by_qr, lagged
 
 Trend: TypeAlias = Literal["n", "c", "ct", "ctt"]
 Criterion: TypeAlias = Literal["aic", "bic"]

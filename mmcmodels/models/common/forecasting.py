@@ -11,7 +11,7 @@ from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.models.timeline import RowOrTime, Timeline, Window
+from mmcmodels.models.common.timeline import RowOrTime, Timeline, Window
 from mmcmodels.report import plots
 from mmcmodels.report.forecast import Forecast
 

@@ -15,16 +15,16 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.pvalues import fit_ranks
 from mmcmodels.engine.shuffles import Permutations, Shuffle, SignFlips, shuffle_for
-from mmcmodels.models.shuffled import weak_designs
-from mmcmodels.models.shuffled.by_cluster import ByCluster
-from mmcmodels.models.shuffled.null_errors import (
+from mmcmodels.models.common.randomization import weak_designs
+from mmcmodels.models.common.randomization.by_cluster import ByCluster
+from mmcmodels.models.common.randomization.null_errors import (
     Endogenous,
     NullErrors,
     is_spanned,
     places,
     without_unmoved,
 )
-from mmcmodels.models.shuffled.ratio import Regression, ShuffledRatio, Variance
+from mmcmodels.models.common.randomization.ratio import Regression, ShuffledRatio, Variance
 
 ROBUST = ("robust", "sandwich", "by-cluster")
 _MANY_PARAMETERS = 15

@@ -14,8 +14,8 @@ from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.engine.laws import ErrorLaw
-from mmcmodels.models.ols.residual_statistics import DIAGNOSTICS, Diagnostic
-from mmcmodels.models.ols.stated_law import StatedLaw
+from mmcmodels.models.common.residuals.stated_distribution import StatedLaw
+from mmcmodels.models.common.residuals.statistics import DIAGNOSTICS, Diagnostic
 
 Chosen = Mapping[str, Diagnostic]
 BY_HYPOTHESIS = {

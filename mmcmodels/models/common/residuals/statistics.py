@@ -15,8 +15,8 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import cholesky, residuals, span, sum_squares
 from mmcmodels.core.types import Alternative, Array
 from mmcmodels.induced.combine import f_tail, for_positive, t_pvalue, tail_pvalue
-from mmcmodels.models.ols.growing_fit import GrowingFit
-from mmcmodels.models.ols.products import Products
+from mmcmodels.models.common.residuals.growing_fit import GrowingFit
+from mmcmodels.models.common.residuals.products import Products
 
 _TRIMMING = 0.15
 _WHITE_COLUMNS = 44

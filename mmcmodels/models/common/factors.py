@@ -7,6 +7,7 @@ cross-products of k columns less their fit on a basis. The last column is the on
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mmcmodels.core.linalg import factor_by_qr, residuals, safe_factor, sum_squares
 from mmcmodels.core.types import Array
@@ -93,3 +94,8 @@ def leading_f(factor: Array, count: int, df: int) -> Array:
     left_out = len(factor) - 1 - count
     unexplained = sum_squares(factor[-1, count:].T) / (df + left_out)
     return sum_squares(factor[-1, :count].T) / count / unexplained
+
+
+def lagged(series: Array, order: int) -> Array:
+    """Lags 1 to `order` of the last axis, on a new axis before it, for rows order + 1 onward."""
+    return sliding_window_view(series[..., :-1], series.shape[-1] - order, axis=-1)[..., ::-1, :]

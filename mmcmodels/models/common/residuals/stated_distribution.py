@@ -15,7 +15,7 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array
 from mmcmodels.engine.laws import ErrorLaw, StudentT
-from mmcmodels.models.ols.residual_statistics import (
+from mmcmodels.models.common.residuals.statistics import (
     Diagnostic,
     anderson_darling_distance,
     kolmogorov_distance,

@@ -12,9 +12,9 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.directional import Directional
 from mmcmodels.engine.laws import SYMMETRIC
 from mmcmodels.engine.shuffles import shuffle_for
-from mmcmodels.models.ols.diagnostics import ResidualExperiment
-from mmcmodels.models.shuffled.coefficients import prefers_two_stages
-from mmcmodels.models.shuffled.null_errors import NullErrors
+from mmcmodels.models.common.randomization.coefficients import prefers_two_stages
+from mmcmodels.models.common.randomization.null_errors import NullErrors
+from mmcmodels.models.common.residuals.diagnostics import ResidualExperiment
 
 # The statistics that aim at what each rearrangement destroys.
 _OF_SIGNS = ("breusch-godfrey", "durbin-watson", "ljung-box", "sup-f")

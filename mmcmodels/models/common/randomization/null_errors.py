@@ -10,7 +10,7 @@ from mmcmodels.core.linalg import Design, residuals, span, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.engine.shuffles import Permutations, Shuffle
 from mmcmodels.engine.standardized import StandardizedDirections
-from mmcmodels.models.shuffled.leverage import Leverage
+from mmcmodels.models.common.randomization.leverage import Leverage
 
 _COLLINEAR = 1e-11
 

@@ -12,9 +12,9 @@ from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.ols import diagnostics
-from mmcmodels.models.ols.diagnostics import Chosen
-from mmcmodels.models.ols.residual_statistics import Diagnostic
+from mmcmodels.models.common.residuals import diagnostics
+from mmcmodels.models.common.residuals.diagnostics import Chosen
+from mmcmodels.models.common.residuals.statistics import Diagnostic
 
 HYPOTHESES = {
     "normality": "the innovations follow the stated law",

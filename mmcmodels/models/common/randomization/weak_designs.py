@@ -5,7 +5,7 @@ import numpy as np
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
 from mmcmodels.engine.shuffles import Shuffle, SignFlips
-from mmcmodels.models.shuffled.null_errors import unit_sums
+from mmcmodels.models.common.randomization.null_errors import unit_sums
 
 LEVEL = 0.05
 _FEW = 5  # the signs of so few units all agree too often for a two-sided test at that level

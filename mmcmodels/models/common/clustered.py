@@ -16,7 +16,7 @@ from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Missing, Rows
 from mmcmodels.data.clusters import Clusters
 from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
-from mmcmodels.models.shuffled.null_errors import unit_sums
+from mmcmodels.models.common.randomization.null_errors import unit_sums
 
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"]
 COVARIANCE = "Covariance Type"  # its label in a summary

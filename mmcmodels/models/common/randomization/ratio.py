@@ -18,8 +18,8 @@ from mmcmodels.engine.directional import Directional, Forms
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.shuffles import Shuffle, SignFlips
 from mmcmodels.induced.combine import f_tail, t_pvalue
-from mmcmodels.models.shuffled.leverage import Leverage
-from mmcmodels.models.shuffled.null_errors import NullErrors
+from mmcmodels.models.common.randomization.leverage import Leverage
+from mmcmodels.models.common.randomization.null_errors import NullErrors
 
 Variance: TypeAlias = Literal["robust", "sandwich", "classical"]
 _CELLS = 2**17  # handled at once, to stay in the cache

@@ -1,0 +1,1 @@
+"""Diagnostics of a regression's residuals."""
