@@ -13,6 +13,7 @@ import pytest
 
 import mmcmodels as mmc
 from mmcmodels.base.subtests import BuiltInSubtests
+from mmcmodels.core.encoding import Encodable
 from mmcmodels.engine.experiment import BuiltInExperiment
 
 ROOT = Path(__file__).parents[1]
@@ -72,6 +73,19 @@ def test_what_models_share_imports_no_model():
     paths = (ROOT / "mmcmodels" / "models" / "common").rglob("*.py")
     used = {name for path in paths for name in imports_of(path) if ".models." in name}
     assert used and [name for name in used if ".models.common." not in name] == []
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES.values()]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    public = [name for name in names if not name.startswith("_")]
+    assert public and {name for name in public if public.count(name) > 1} == set()
+
+
+def test_a_saved_class_cannot_take_the_name_of_another():
+    with pytest.raises(TypeError, match=r"mmcmodels\.models\.ols\.model has OLS too"):
+        type("OLS", (Encodable,), {"__module__": "mmcmodels.models.other"})
+    assert Encodable._classes["OLS"] is mmc.OLS
 
 
 def test_few_arguments_are_of_any_type():

@@ -32,8 +32,12 @@ class Encodable:
 
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
-        if cls.__module__.startswith("mmcmodels."):
-            Encodable._classes[cls.__name__] = cls
+        if not cls.__module__.startswith("mmcmodels."):
+            return
+        first = Encodable._classes.get(cls.__name__, cls).__module__
+        if first != cls.__module__:  # the same module may be reloaded
+            raise TypeError(f"Files know classes by name, and {first} has {cls.__name__} too.")
+        Encodable._classes[cls.__name__] = cls
 
     def _state(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]

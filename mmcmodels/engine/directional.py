@@ -18,14 +18,14 @@ from mmcmodels.engine.standardized import StandardizedDirections
 
 
 @dataclass(frozen=True)
-class Forms:
+class TwoStageForms:
     """For each replication, the statistic as a ratio of forms in c, and the fit statistic c′Fc."""
 
     test: QuadraticForms
     fit: Array
 
     @classmethod
-    def joined(cls, parts: Sequence["Forms"]) -> "Forms":
+    def joined(cls, parts: Sequence["TwoStageForms"]) -> "TwoStageForms":
         test = joined([part.test for part in parts])
         return cls(test, np.concatenate([part.fit for part in parts]))
 
@@ -54,7 +54,7 @@ class Directional(BuiltInExperiment):
         """The gradients, a row each, of those two summed with the two rows of `weights`."""
         raise NotImplementedError
 
-    def forms(self, noise: Array) -> Forms:
+    def forms(self, noise: Array) -> TwoStageForms:
         raise NotImplementedError
 
     def has(self, method: str) -> bool:

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mmcmodels as mmc
 from mmcmodels.engine import laws
-from mmcmodels.engine.directional import Forms
+from mmcmodels.engine.directional import TwoStageForms
 from mmcmodels.engine.search import ascent, quadratic
 from mmcmodels.engine.search.surfaces import OnForms, OnRows
 from mmcmodels.engine.shuffles import shuffle_for
@@ -65,7 +65,7 @@ def test_forms_and_gradients_match_the_statistics(hypothesis, statistic, groups,
     weights, step = rng.uniform(0.5, 1, (2, 3, 10)), 1e-6 * rng.standard_normal(z.shape)
     rows = OnRows(experiment, blocks, 2)
     numbers, pull = rows(z)
-    forms = Forms.joined([experiment.forms(block) for block in blocks])
+    forms = TwoStageForms.joined([experiment.forms(block) for block in blocks])
     quick, quick_pull = OnForms(forms.test, forms.fit, np.eye(z.shape[1]), None)(z)
     np.testing.assert_allclose(quick, numbers, 2e-3, 1e-4)
     np.testing.assert_allclose(quick_pull(weights), pull(weights), 1e-2, 1e-2)
@@ -93,7 +93,9 @@ def on_a_grid(res, test, alternative, errors, points):
     )
     experiment = runner.experiment()
     noise = runner.settings.ranker(experiment, keep=False).draws.collect(np.asarray)
-    forms = Forms.joined([experiment.forms(n) for n in (experiment._shuffle.unchanged, *noise)])
+    forms = TwoStageForms.joined(
+        [experiment.forms(n) for n in (experiment._shuffle.unchanged, *noise)]
+    )
     axis = np.tan(np.linspace(-1.57, 1.57, points))
     z = np.array([(1, *point) for point in itertools.product(axis, repeat=experiment.space.dim)])
     squares = (z[:, :, None] * z[:, None]).reshape(len(z), -1)

@@ -7,7 +7,7 @@ from scipy import linalg, optimize, stats
 from statsmodels.tsa.arima.model import ARIMA
 
 import mmcmodels as mmc
-from mmcmodels.models.ma.likelihood import Likelihood
+from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.maximum import deviance_and_slope
 from mmcmodels.models.ma.roots import mirror_images
 from tests import datasets
@@ -88,7 +88,7 @@ def test_differenced_white_noise_has_a_unit_root():
 @pytest.mark.parametrize("order", [1, 2])
 def test_batched_likelihood_finds_the_maximum_of_the_dense_one(order):
     ys, x = np.array([sample(s, (-0.7, 0.2)[:order], 25)[0] for s in range(10)]), np.ones((25, 1))
-    found, deviances = Likelihood(ys, x / 5, order).maximize()
+    found, deviances = MALikelihood(ys, x / 5, order).maximize()
     for y, psi, deviance in zip(ys, found, deviances, strict=True):
 
         def dense(point, y=y):
@@ -131,7 +131,7 @@ def test_likelihood_with_many_peaks_rises_with_the_order():
 def test_exact_gradient_matches_differences(regressors):
     y, x = sample(0)
     basis, psi = np.linalg.qr(x)[0][:, :regressors], np.array([1.4, -0.3, 0.5])
-    likelihood = Likelihood(y[None], basis, 3)
+    likelihood = MALikelihood(y[None], basis, 3)
 
     def deviance(point):
         return likelihood.deviance(np.zeros(1, int), point[None])[0]

@@ -9,7 +9,7 @@ from mmcmodels.base import runner
 from mmcmodels.engine import inversion
 from mmcmodels.engine.run import run_mmc
 from mmcmodels.models.ma import forms
-from mmcmodels.models.ma.likelihood import Likelihood, starting_grid
+from mmcmodels.models.ma.likelihood import MALikelihood, starting_grid
 from mmcmodels.models.ma.maximum import quick_peak
 from tests.benchmarks.ma_data import persistent_regressor, true_psi
 
@@ -80,8 +80,8 @@ def test_sine_basis_gives_the_banded_likelihood(order, nobs, regressors):
     # The first has its roots on the circle, at a frequency where the sine basis is singular.
     awkward = [[-2 * np.cos(3 * np.pi / (nobs + 1)), 1], [2, 1], [0, -1], [0.5, 0], [1.3, 5.5]]
     grid = np.vstack([starting_grid(order), np.array(awkward)[:, :order]])
-    quick = Likelihood(y, basis, order)
-    banded = Likelihood(y, basis, order)
+    quick = MALikelihood(y, basis, order)
+    banded = MALikelihood(y, basis, order)
     banded._sines = None
     expected = banded.on_grid(grid)
     np.testing.assert_allclose(quick.on_grid(grid), expected, atol=1e-5)
@@ -93,13 +93,13 @@ def test_quick_fits_mostly_find_the_same_peak():
     noise = np.random.default_rng(0).standard_normal((200, 102))
     y = noise[:, 2:] + 0.5 * noise[:, 1:-1] + 0.3 * noise[:, :-2]
     basis = np.full((100, 1), 0.1)
-    quick = Likelihood(y, basis, 2, tolerance=1e-3, is_quick=True).maximize()[1]
-    assert np.mean(quick - Likelihood(y, basis, 2).maximize()[1] < 1e-3) > 0.97
+    quick = MALikelihood(y, basis, 2, tolerance=1e-3, is_quick=True).maximize()[1]
+    assert np.mean(quick - MALikelihood(y, basis, 2).maximize()[1] < 1e-3) > 0.97
 
 
 def test_gradient_climb_reaches_newtons_peak():
     y, exog = persistent_regressor(6, 200)
-    likelihood = Likelihood(y[None], np.linalg.qr(exog)[0], 6)
+    likelihood = MALikelihood(y[None], np.linalg.qr(exog)[0], 6)
     newton = likelihood.maximize()[1] - likelihood.constant()
     assert quick_peak(likelihood).deviance == pytest.approx(newton[0], abs=1e-4)
 

@@ -12,8 +12,8 @@ from scipy import optimize, stats
 
 import mmcmodels as mmc
 from mmcmodels.models.var.conversion import from_statsmodels
-from mmcmodels.models.var.statistics import Statistics
-from mmcmodels.models.var.system import System
+from mmcmodels.models.var.statistics import VARStatistics
+from mmcmodels.models.var.system import VARSystem
 from tests.core.saved import every_way
 from tests.models.helpers import experiment_of, ranking_at
 from tests.validation.scenarios_papers import three_series, var_point, var_sample
@@ -159,11 +159,11 @@ def exact_sum_of_squares(design, y):
 
 @pytest.mark.parametrize("root", [1.0, 1.2, 1.27])
 def test_statistics_keep_their_digits_on_an_explosive_path(root):
-    system = System(np.ones((100, 1)), np.ones((2, 2)))
+    system = VARSystem(np.ones((100, 1)), np.ones((2, 2)))
     coefs = np.array([[0, 0.5, 0, 0, 0], [0, 0.3, root, 0, 0]])
     shocks = np.random.default_rng(0).standard_normal((100, 2, 6))
     paths = system.paths(coefs, shocks)
-    statistics = Statistics(system, np.eye(10)[[2, 4]])  # the second series' lags, in equation 1
+    statistics = VARStatistics(system, np.eye(10)[[2, 4]])  # the second series' lags, in equation 1
     moments = statistics.moments(paths.T, shocks.T)
     expected = []
     for path, shock in zip(paths.T, shocks.T, strict=True):

@@ -16,7 +16,7 @@ from mmcmodels.engine.search.objective import Objective
 
 
 @dataclass(frozen=True)
-class Window:
+class RankWindow:
     """The replications of one row that are ranked near the count needed."""
 
     row: int
@@ -33,7 +33,7 @@ class Window:
         return self.weights @ slopes[np.argsort(-margins)]
 
 
-def _window(row: int, margins: Array, to_beat: float, ranks: float, blur: float) -> Window:
+def _window(row: int, margins: Array, to_beat: float, ranks: float, blur: float) -> RankWindow:
     nsim = len(margins)
     needed = min(int(to_beat * ranks + 1e-9), nsim)
     # A coarse search follows the bulk of the tail, even if a few replications would do.
@@ -50,7 +50,7 @@ def _window(row: int, margins: Array, to_beat: float, ranks: float, blur: float)
     weights *= thinning / weights.sum()
     # Every row is as high as `to_beat` where its count is reached, however coarse its ranks are.
     offset = np.log(to_beat) + thinning * ordered[needed - places[0]]
-    return Window(row, members, weights, float(offset - weights @ ordered))
+    return RankWindow(row, members, weights, float(offset - weights @ ordered))
 
 
 class ActiveSet:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmcmodels.engine.directional import Directional, Forms
+from mmcmodels.engine.directional import Directional, TwoStageForms
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms, joined, reordered
 from mmcmodels.engine.search.ascent import STEPS, Ascent
@@ -77,7 +77,7 @@ def _of_randomization(objective: Objective, experiment: Directional) -> SphereSe
     if is_too_large or not experiment.has("forms"):
         blocks = [data, *ranker.draws.collect(np.asarray)]
         return SphereSearch(OnRows(experiment, blocks, 1 + ranker.two_stage), sphere, 1)
-    forms = Forms.joined([experiment.forms(data), *ranker.draws.collect(experiment.forms)])
+    forms = TwoStageForms.joined([experiment.forms(data), *ranker.draws.collect(experiment.forms)])
     surface = OnForms(forms.test, forms.fit if ranker.two_stage else None, sphere.to_vector, None)
     proof = None
     if dim <= _RANDOMIZATION_PROVABLE and not experiment.statistic_moves:

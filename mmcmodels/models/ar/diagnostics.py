@@ -23,12 +23,12 @@ from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.models.ar.dynamics import Dynamics, ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import AtLagCoefficients
 from mmcmodels.models.common.factors import lagged, leading_f
-from mmcmodels.models.common.innovations import Family
+from mmcmodels.models.common.innovations import DiagnosticFamily
 from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.common.residuals.diagnostics import Chosen
 from mmcmodels.models.common.residuals.statistics import window_products
 
-FAMILY = Family(of_autocorrelation=("breusch-godfrey", "ljung-box"))
+FAMILY = DiagnosticFamily(of_autocorrelation=("breusch-godfrey", "ljung-box"))
 OPTIONS = ("lags", "residuals")
 _GAUSS_NEWTON_STEPS = 8
 
@@ -124,7 +124,7 @@ class Diagnosis:
     def _build(self, chosen: Chosen) -> Experiment:
         return (EnlargedResiduals if self.is_enlarged else FittedResiduals)(self, chosen)
 
-    def _family(self) -> Family:
+    def _family(self) -> DiagnosticFamily:
         """Breusch and Godfrey's regression needs rows for the model's columns and for its own."""
         dynamics = self.dynamics
         basis = dynamics.basis
@@ -132,7 +132,7 @@ class Diagnosis:
             anywhere = self.null.nearest(0.37 ** np.arange(1, dynamics.order + 1) / 2)
             basis = AtLagCoefficients(self.null, anywhere).basis
         is_short = self.nobs <= basis.shape[1] + dynamics.order + self.lags
-        return Family(("ljung-box",)) if is_short else FAMILY
+        return DiagnosticFamily(("ljung-box",)) if is_short else FAMILY
 
     def experiment(self, request: Request) -> Experiment:
         return self._build(self._family().choose(request, self.basis, self.dynamics.order))

@@ -16,7 +16,7 @@ from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.forecasting import RegressionForecasts
 from mmcmodels.models.common.polynomials import inverse_roots
 from mmcmodels.models.common.sums_of_squares import Decomposition, LeastSquaresResults
-from mmcmodels.models.common.timeline import RowOrTime, Window
+from mmcmodels.models.common.timeline import ForecastWindow, RowOrTime
 from mmcmodels.report.forecast import Forecast
 from mmcmodels.report.table import Table
 
@@ -67,18 +67,18 @@ class DynamicResults(RegressionForecasts, LeastSquaresResults):
         count = len(self.params)
         return self.sigma2 * (self.nobs + count) / (self.nobs - count)
 
-    def _steps_ahead(self, window: Window) -> Array:
+    def _steps_ahead(self, window: ForecastWindow) -> Array:
         """The horizons. The first rows are given, so no prediction starts among them."""
         return window._replace(origin=max(window.origin, self.model.order)).horizons
 
-    def _error_variances(self, window: Window) -> Array:
+    def _error_variances(self, window: ForecastWindow) -> Array:
         horizons = self._steps_ahead(window)
         impulse = signal.unit_impulse(horizons.max())
         responses = signal.lfilter([1.0], np.append(1.0, -self._lag_coefficients), impulse)
         with np.errstate(over="ignore"):
             return self.sigma2 * np.cumsum(responses**2)[horizons - 1]
 
-    def _predicted_errors(self, errors: Array, window: Window) -> tuple[Array, Array]:
+    def _predicted_errors(self, errors: Array, window: ForecastWindow) -> tuple[Array, Array]:
         [rho] = self._lag_coefficients
         horizons = self._steps_ahead(window)
         with np.errstate(over="ignore"):
@@ -131,7 +131,7 @@ class ARTrendResults(DynamicResults):
     def _decomposition(self) -> Decomposition:
         return Decomposition(self.model.dynamics.y, self.resid.to_numpy(), len(self.params))
 
-    def _means(self, window: Window, exog: Rows | None, exog_oos: Rows | None) -> Array:
+    def _means(self, window: ForecastWindow, exog: Rows | None, exog_oos: Rows | None) -> Array:
         model = self.model
         timeline = self._timeline
         within = timeline.regressors_within(exog)
@@ -154,7 +154,9 @@ class ARTrendResults(DynamicResults):
         )
         return np.append(np.full(model.order, np.nan), values)[window.rows]
 
-    def _predicted(self, window: Window, exog: Rows | None, within: Rows | None = None) -> Forecast:
+    def _predicted(
+        self, window: ForecastWindow, exog: Rows | None, within: Rows | None = None
+    ) -> Forecast:
         means = self._means(window, within, exog)
         return self._forecast_of(window, means, self._error_variances(window), self._premises)
 

@@ -9,7 +9,7 @@ import numpy as np
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.core.types import Array, Seed
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
-from mmcmodels.models.boundary.terms import Terms
+from mmcmodels.models.boundary.terms import OptionTerms
 from mmcmodels.models.diffusion.returns import Returns
 
 Quantity: TypeAlias = Callable[..., Array]  # of (mu, sigma, dividend=None), which broadcast
@@ -19,7 +19,7 @@ Quantity: TypeAlias = Callable[..., Array]  # of (mu, sigma, dividend=None), whi
 class Uncertainty:
     """The estimate of (μ, σ) with the returns behind it, and the series of dividend rates."""
 
-    terms: Terms
+    terms: OptionTerms
     estimate: Estimate
     returns: Returns
     dividends: Array

@@ -15,7 +15,7 @@ from mmcmodels.engine.spaces import Box, Mapped, Space, wald_set
 from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.boundary.bands import Uncertainty
-from mmcmodels.models.boundary.terms import Terms
+from mmcmodels.models.boundary.terms import OptionTerms
 from mmcmodels.models.diffusion.experiments import Tested
 from mmcmodels.models.diffusion.gbm_experiments import JointRatio, ReturnsExperiment
 from mmcmodels.models.diffusion.returns import Returns
@@ -37,7 +37,7 @@ def _bisect(rises: Callable[[Array], Array], low: Array, high: Array, steps: int
     return (low + high) / 2
 
 
-def sigma_for(terms: Terms, returns: Returns, tau: float, value: float) -> float:
+def sigma_for(terms: OptionTerms, returns: Returns, tau: float, value: float) -> float:
     """With given rates the boundary moves away from the strike as σ rises."""
 
     def excess(log_sigma: float) -> float:
@@ -58,7 +58,7 @@ class LevelCurve:
     The lines are numbered by their distance across that gradient.
     """
 
-    def __init__(self, terms: Terms, returns: Returns, tau: float, value: float) -> None:
+    def __init__(self, terms: OptionTerms, returns: Returns, tau: float, value: float) -> None:
         self.data = returns
         self.side = terms.side
         self.errors = np.sqrt(np.diag(self.data.cov)) / [1, self.data.sigma]
@@ -137,7 +137,7 @@ class Gaps(ReturnsExperiment):
     same_null_law = False
 
     def __init__(
-        self, terms: Terms, returns: Returns, records: pd.DataFrame, tested: Tested
+        self, terms: OptionTerms, returns: Returns, records: pd.DataFrame, tested: Tested
     ) -> None:
         super().__init__(returns, tested)
         self.terms = terms

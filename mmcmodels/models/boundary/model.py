@@ -32,7 +32,7 @@ from mmcmodels.models.boundary import experiments
 from mmcmodels.models.boundary.bands import Uncertainty
 from mmcmodels.models.boundary.exercises import read_records
 from mmcmodels.models.boundary.results import BoundaryResults
-from mmcmodels.models.boundary.terms import Rate, Terms
+from mmcmodels.models.boundary.terms import OptionTerms, Rate
 from mmcmodels.models.diffusion import closed_forms
 from mmcmodels.models.diffusion.experiments import Tested
 from mmcmodels.models.diffusion.gbm_experiments import VarianceRatio
@@ -77,7 +77,7 @@ class BoundaryModel(Model):
         self.dividends = as_floats("dividend", series).ravel()
         if series.shape[1] != 1 or series.empty:
             raise MMCError("dividend must be a number or one series, with some value not missing.")
-        self.terms = Terms(
+        self.terms = OptionTerms(
             kind=check_choice("kind", kind, KINDS),
             strike=as_number("strike", as_positive("strike", strike)),
             rate=rate,

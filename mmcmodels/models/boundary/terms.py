@@ -14,7 +14,7 @@ Rate: TypeAlias = float | Literal["implied"]
 
 
 @dataclass(frozen=True)
-class Terms:
+class OptionTerms:
     """All that an option's price needs but the process and the maturity."""
 
     kind: Kind

@@ -29,7 +29,7 @@ class Minimum:
     rivals: tuple[Array, ...] = ()
 
 
-class Criterion:
+class MomentCriterion:
     def __init__(self, moment: LinearMoment | UserMoment, kernel: Kernel) -> None:
         self.moment = moment
         self.kernel = kernel
@@ -120,7 +120,9 @@ class Criterion:
 class _LeastSquares(abc.ABC):
     """The criterion over a unit cube, scaled to be near one at the best of the `trial` points."""
 
-    def __init__(self, criterion: Criterion, origin: Array, axes: Array, trial: Array) -> None:
+    def __init__(
+        self, criterion: MomentCriterion, origin: Array, axes: Array, trial: Array
+    ) -> None:
         self.criterion = criterion
         self.origin = origin
         self.axes = axes

@@ -30,7 +30,7 @@ def _times_rows(left: Array, right: Array) -> Array:
     return np.einsum("...t,...t->...", left, right)
 
 
-class Distance(Kernel):
+class DistanceMatrix(Kernel):
     """D is U + U′, where U has the distances from each point to the earlier ones."""
 
     def __init__(self, given: Array) -> None:

@@ -16,7 +16,7 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space, consistent_radius
 from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
-from mmcmodels.models.cmr.criterion import Criterion
+from mmcmodels.models.cmr.criterion import MomentCriterion
 from mmcmodels.models.cmr.kernel import Kernel, Tangent
 from mmcmodels.models.cmr.null_fit import Misfit, NullFit
 from mmcmodels.models.cmr.studentized import Spread
@@ -218,7 +218,7 @@ class OwnStatistic(Specification):
         return one_number(function(sample, restriction)), bootstrap
 
 
-def tested_directions(slopes: Array, basis: Array, criterion: Criterion) -> Array:
+def tested_directions(slopes: Array, basis: Array, criterion: MomentCriterion) -> Array:
     """What the restriction removes from the span of the accumulated Jacobian."""
     kept = criterion.directions(slopes @ basis)
     return span(residuals(criterion.directions(slopes).T, kept).T, rescale=False, tolerance=0.5)

@@ -15,7 +15,7 @@ _BLOCK_CELLS = 2**22
 _KEPT_BYTES = 2**28
 
 
-class Forms:
+class MomentForms:
     """`gram(columns, noise)` gives `count` matrices of the columns' products a replication."""
 
     def __init__(self, null: NullFit, gram: Callable[[Array, Array], Array], count: int) -> None:

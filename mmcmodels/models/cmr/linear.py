@@ -11,7 +11,7 @@ from mmcmodels.models.cmr.experiments import (
     Specification,
     tested_directions,
 )
-from mmcmodels.models.cmr.forms import Forms
+from mmcmodels.models.cmr.forms import MomentForms
 from mmcmodels.models.cmr.studentized import Spread
 
 
@@ -32,8 +32,8 @@ class _InLinearModel(Bootstrap):
         return np.stack([self._gram(marks), *spreads], axis=1)
 
     @functools.cached_property
-    def _forms(self) -> Forms:
-        return Forms(self.null, self._grams, count=2 if self.studentized else 1)
+    def _forms(self) -> MomentForms:
+        return MomentForms(self.null, self._grams, count=2 if self.studentized else 1)
 
     @functools.cached_property
     def _observed(self) -> float:

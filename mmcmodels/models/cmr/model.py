@@ -28,8 +28,8 @@ from mmcmodels.engine.spaces import Box
 from mmcmodels.models.cmr import experiments
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.conditions import dummies_with_a_base, row_order, with_dummies
-from mmcmodels.models.cmr.criterion import Criterion, Minimum
-from mmcmodels.models.cmr.distance import Distance
+from mmcmodels.models.cmr.criterion import Minimum, MomentCriterion
+from mmcmodels.models.cmr.distance import DistanceMatrix
 from mmcmodels.models.cmr.kernel import Kernel
 from mmcmodels.models.cmr.linear import LinearRise, LinearSpecification
 from mmcmodels.models.cmr.moments import LinearMoment, MomentFunction, UserMoment
@@ -38,7 +38,7 @@ from mmcmodels.models.cmr.results import CMRResults
 from mmcmodels.report.summary import describe_point
 
 KernelName: TypeAlias = Literal["indicator", "distance"]
-_KERNELS: dict[KernelName, type[Kernel]] = {"indicator": Accumulator, "distance": Distance}
+_KERNELS: dict[KernelName, type[Kernel]] = {"indicator": Accumulator, "distance": DistanceMatrix}
 _MANY = 5  # conditioning variables, or free parameters
 
 
@@ -266,9 +266,9 @@ class CMR(Model):
             super().check_sample()
 
     @functools.cached_property
-    def criterion_at(self) -> Criterion:
+    def criterion_at(self) -> MomentCriterion:
         """n·Qₙ as a function of the parameter vector."""
-        return Criterion(self._moment, _KERNELS[self.kernel](self.conditions))
+        return MomentCriterion(self._moment, _KERNELS[self.kernel](self.conditions))
 
     @functools.cached_property
     def _value_counts(self) -> dict[str, int]:

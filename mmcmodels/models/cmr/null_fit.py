@@ -11,7 +11,7 @@ from mmcmodels.core.arguments import is_covariance
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Interval, Point
 from mmcmodels.engine.spaces import Box, Space, wald_set
-from mmcmodels.models.cmr.criterion import Criterion, Minimum
+from mmcmodels.models.cmr.criterion import Minimum, MomentCriterion
 
 
 class NullFit:
@@ -19,7 +19,7 @@ class NullFit:
 
     def __init__(
         self,
-        criterion: Criterion,
+        criterion: MomentCriterion,
         restriction: Restriction,
         estimate: Estimate,
         limits: Mapping[str, Interval],

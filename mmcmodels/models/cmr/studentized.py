@@ -11,7 +11,7 @@ import numpy as np
 
 from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array
-from mmcmodels.models.cmr.criterion import Criterion
+from mmcmodels.models.cmr.criterion import MomentCriterion
 
 
 class Spread:
@@ -20,7 +20,7 @@ class Spread:
     `tested` has the loadings of the directions that a restriction removes, or is None.
     """
 
-    def __init__(self, criterion: Criterion, theta: Array, tested: Array | None) -> None:
+    def __init__(self, criterion: MomentCriterion, theta: Array, tested: Array | None) -> None:
         tangent = criterion.tangent(theta)
         directions = criterion.directions(tangent.slopes)
         loadings = tangent.loadings(directions.T)

@@ -11,7 +11,7 @@ from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import strict
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.models.common.timeline import RowOrTime, Timeline, Window
+from mmcmodels.models.common.timeline import ForecastWindow, RowOrTime, Timeline
 from mmcmodels.report import plots
 from mmcmodels.report.forecast import Forecast
 
@@ -34,7 +34,7 @@ class ForecastingResults(Results):
 
     def _forecast_of(
         self,
-        window: Window,
+        window: ForecastWindow,
         mean: Array,
         variance: Array,
         notes: Iterable[str],
@@ -100,7 +100,7 @@ class ForecastingResults(Results):
 class RegressionForecasts(ForecastingResults):
     """For a regression whose errors can be predicted from their past."""
 
-    def _predicted(self, window: Window, exog: Rows | None) -> Forecast:
+    def _predicted(self, window: ForecastWindow, exog: Rows | None) -> Forecast:
         """`exog` holds the regressors for the rows after the sample."""
         model = self.model
         future = self._timeline.regressors_after(exog, window)
@@ -109,7 +109,7 @@ class RegressionForecasts(ForecastingResults):
         expected, variance = self._predicted_errors(errors, window)
         return self._forecast_of(window, means[window.rows] + expected, variance, self._premises)
 
-    def _predicted_errors(self, errors: Array, window: Window) -> tuple[Array, Array]:
+    def _predicted_errors(self, errors: Array, window: ForecastWindow) -> tuple[Array, Array]:
         """For each row of the window, its error's mean and variance given those that are used."""
         raise NotImplementedError
 

@@ -49,7 +49,7 @@ def _adapted(name: str, usual: Diagnostic, basis: Array, spare_lags: int) -> Dia
 
 
 @dataclass(frozen=True)
-class Family:
+class DiagnosticFamily:
     """A model's diagnostics: all of OLS's, but for its own statistics of autocorrelation."""
 
     of_autocorrelation: tuple[str, ...]

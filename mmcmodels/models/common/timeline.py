@@ -21,7 +21,7 @@ LONGEST_FORECAST = 10**6
 _SOUGHT_AHEAD = (0, 400, 4000)  # rows after the sample among which a time is looked up
 
 
-class Window(NamedTuple):
+class ForecastWindow(NamedTuple):
     """Rows `first` to `last` are predicted, and the data are used up to the row before `origin`."""
 
     first: int
@@ -84,7 +84,7 @@ class Timeline:
         ahead = self._by_calendar(count)
         return pd.RangeIndex(length) if ahead is None else known.append(ahead)
 
-    def remarks(self, window: Window) -> list[str]:
+    def remarks(self, window: ForecastWindow) -> list[str]:
         """What a reader should know of the labels of these rows."""
         if window.last < self.known or self._model.sample.time is None:
             return []
@@ -121,7 +121,7 @@ class Timeline:
 
     def window(
         self, start: RowOrTime | None, end: RowOrTime | None, dynamic: bool | RowOrTime
-    ) -> Window:
+    ) -> ForecastWindow:
         """From the arguments of statsmodels' ``predict``."""
         first = 0 if start is None else self.position(start, "start")
         last = max(first, self.known - 1) if end is None else self.position(end, "end")
@@ -135,13 +135,13 @@ class Timeline:
             origin = self.position(dynamic, "dynamic")
         if origin < 0:
             raise MMCError(f"dynamic={dynamic!r} lies before the sample.")
-        return Window(first, last, min(origin, self.known))
+        return ForecastWindow(first, last, min(origin, self.known))
 
     def _is_year(self, key: int | np.integer) -> bool:
         first = self._labels[0]
         return isinstance(first, int | np.integer) and bool(key >= first > self.known)
 
-    def ahead(self, steps: RowOrTime) -> Window:
+    def ahead(self, steps: RowOrTime) -> ForecastWindow:
         """So many rows after the sample, or those up to a time."""
         if isinstance(steps, str | datetime.date | np.datetime64 | pd.Period):
             last = self.position(steps, "steps")
@@ -149,7 +149,7 @@ class Timeline:
                 raise MMCError(f"steps must be a count or a time after the sample; got {steps!r}.")
         else:
             last = self.known + check_count("steps", steps, 1, LONGEST_FORECAST) - 1
-        return Window(self.known, last, self.known)
+        return ForecastWindow(self.known, last, self.known)
 
     def place(self, frame: pd.DataFrame) -> Placed | None:
         """None unless both it and the sample have times."""
@@ -225,6 +225,8 @@ class Timeline:
             return self._model.exog
         return self._regressors(given, self.known, "exog", ahead=False)
 
-    def regressors_after(self, given: Rows | None, window: Window, what: str = "exog") -> Array:
+    def regressors_after(
+        self, given: Rows | None, window: ForecastWindow, what: str = "exog"
+    ) -> Array:
         """For the rows from the sample's end to the window's. A constant need not be given."""
         return self._regressors(given, max(window.last + 1 - self.known, 0), what, ahead=True)

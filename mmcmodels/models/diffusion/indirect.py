@@ -9,7 +9,7 @@ from scipy import optimize
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import cholesky_scaled
 from mmcmodels.core.types import Array
-from mmcmodels.models.indirect.matching import Criterion, Weighting, covariance, weight_root
+from mmcmodels.models.indirect.matching import MatchingCriterion, Weighting, covariance, weight_root
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def match(
     errors = np.sqrt(np.diag(target_cov))
     optimal = np.linalg.inv(cholesky_scaled(target_cov))
     root = weight_root(weighting, len(target))
-    criterion = Criterion(binding, target, target, errors, limits)
+    criterion = MatchingCriterion(binding, target, target, errors, limits)
 
     def solve(weights: Array, start: Array) -> tuple[optimize.OptimizeResult, Array]:
         weights = weights / np.linalg.norm(weights * errors)

@@ -17,7 +17,7 @@ from mmcmodels.models.boundary.results import BoundaryResults
 from mmcmodels.models.boundary.terms import Rate
 from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.forecasting import ForecastingResults
-from mmcmodels.models.common.timeline import RowOrTime, Timeline, Window
+from mmcmodels.models.common.timeline import ForecastWindow, RowOrTime, Timeline
 from mmcmodels.models.diffusion import forecasts
 from mmcmodels.options.american import Kind
 from mmcmodels.report.forecast import Forecast
@@ -70,7 +70,7 @@ class DiffusionResults(ForecastingResults):
     def _timeline(self) -> Timeline:
         return Timeline(self.model, weekdays=True)
 
-    def _predicted(self, window: Window, nsim: int, rng: Seed) -> Forecast:
+    def _predicted(self, window: ForecastWindow, nsim: int, rng: Seed) -> Forecast:
         model = self.model
         nsim = check_count("nsim", nsim, 2, limits.NSIM)
         seed = resolve_seed(rng)
@@ -85,7 +85,7 @@ class DiffusionResults(ForecastingResults):
         note = f"They are from the {'lognormal' if is_geometric else 'normal'} law of the process."
         return self._forecast_of(window, mean, variance, [note], is_lognormal=is_geometric)
 
-    def _simulated(self, window: Window, nsim: int, seed: int) -> Forecast:
+    def _simulated(self, window: ForecastWindow, nsim: int, seed: int) -> Forecast:
         model = self.model
         mean, variance = np.full((2, len(window.rows)), np.nan)
         notes = []

@@ -8,8 +8,8 @@ from scipy import special
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array
-from mmcmodels.models.discrete.families import Family
-from mmcmodels.models.discrete.likelihood import Likelihood
+from mmcmodels.models.discrete.families import OutcomeFamily
+from mmcmodels.models.discrete.likelihood import IndexLikelihood
 
 _NEAR_THE_SUPREMUM = 0.25
 _LEAST_INFORMATION = 0.01  # a standard error of ten in the index
@@ -28,7 +28,7 @@ class Fit:
     n_certain: int
 
 
-def _peak(likelihood: Likelihood, y: Array, tolerance: float) -> tuple[Array, float]:
+def _peak(likelihood: IndexLikelihood, y: Array, tolerance: float) -> tuple[Array, float]:
     peak = likelihood.maximize(y[None], tolerance=tolerance)
     if not np.isfinite(peak.llf[0]):
         raise MMCError(
@@ -38,12 +38,12 @@ def _peak(likelihood: Likelihood, y: Array, tolerance: float) -> tuple[Array, fl
     return peak.coefs[:, 0], float(peak.llf[0])
 
 
-def _as_params(likelihood: Likelihood, design: Design) -> Array:
+def _as_params(likelihood: IndexLikelihood, design: Design) -> Array:
     return design.to_params @ (design.basis.T @ likelihood.basis)
 
 
-def maximum_likelihood(family: Family, design: Design, offset: Array, y: Array) -> Fit:
-    likelihood = Likelihood(family, design.basis, offset)
+def maximum_likelihood(family: OutcomeFamily, design: Design, offset: Array, y: Array) -> Fit:
+    likelihood = IndexLikelihood(family, design.basis, offset)
     coefs, llf = _peak(likelihood, y, 1e-10)
     to_params = _as_params(likelihood, design)
     directions, n_certain = likelihood.open_directions(y, coefs)
@@ -58,7 +58,7 @@ def maximum_likelihood(family: Family, design: Design, offset: Array, y: Array) 
     return Fit(to_params @ coefs, cov, llf + family.constant(y), is_infinite, n_certain)
 
 
-def finite_estimate(likelihood: Likelihood, design: Design, y: Array) -> tuple[Array, Array]:
+def finite_estimate(likelihood: IndexLikelihood, design: Design, y: Array) -> tuple[Array, Array]:
     """What the likelihood's free directions add to the coefficients, and its covariance.
 
     Under separation it is the first point met that fits about as well as any. So it can be

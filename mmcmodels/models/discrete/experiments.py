@@ -13,11 +13,11 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.induced.combine import t_pvalue
 from mmcmodels.models.discrete.families import LARGEST_COUNT
 from mmcmodels.models.discrete.likelihood import Peak
-from mmcmodels.models.discrete.statistics import NAMES, Kind, Statistics
+from mmcmodels.models.discrete.statistics import NAMES, DiscreteStatistics, Kind
 
 
 def usual_test(
-    statistics: Statistics, kind: Kind, y: Array, under_null: Peak, alternative: str | None
+    statistics: DiscreteStatistics, kind: Kind, y: Array, under_null: Peak, alternative: str | None
 ) -> tuple[float, float]:
     """The statistic and its large-sample p-value. With an alternative, the signed root."""
     signed = alternative is not None
@@ -41,7 +41,9 @@ class DiscreteExperiment(TwoStageExperiment):
     """For any statistic. The fit statistic is the likelihood ratio of the nuisance point within
     the null, which exists under separation too."""
 
-    def __init__(self, request: Request, statistic: Statistic, statistics: Statistics) -> None:
+    def __init__(
+        self, request: Request, statistic: Statistic, statistics: DiscreteStatistics
+    ) -> None:
         self._statistics = statistics
         super().__init__(request, statistic)
 
@@ -65,12 +67,12 @@ class DiscreteExperiment(TwoStageExperiment):
         return float(np.nan_to_num(misfit[0], nan=np.inf, posinf=np.inf))
 
 
-class Coefficients(DiscreteExperiment):
+class ClassicalStatistic(DiscreteExperiment):
     """A classical statistic or, for one restriction against a stated alternative, its root."""
 
     _zero_is_no_evidence = True  # as under separation, where most replications have it too
 
-    def __init__(self, request: Request, kind: Kind, statistics: Statistics) -> None:
+    def __init__(self, request: Request, kind: Kind, statistics: DiscreteStatistics) -> None:
         self.kind = kind
         self.signed = statistics.count == 1 and request.alternative is not None
         name = {"lr": "likelihood ratio", "score": "score", "wald": "Wald"}[kind]

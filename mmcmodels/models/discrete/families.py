@@ -13,7 +13,7 @@ _LARGEST_EXACT_MEAN = 1e9  # beyond this, the expansion is closer than the distr
 
 
 @dataclass(frozen=True)
-class Terms:
+class LikelihoodTerms:
     """Each sample's log-likelihood, and each row's slope and curvature in its index."""
 
     llf: Array
@@ -21,7 +21,7 @@ class Terms:
     weights: Array
 
 
-class Family:
+class OutcomeFamily:
     def mean(self, index: Array) -> Array:
         raise NotImplementedError
 
@@ -31,7 +31,7 @@ class Family:
     def quantile(self, uniforms: Array, mean: Array) -> Array:
         raise NotImplementedError
 
-    def terms(self, y: Array, index: Array) -> Terms:
+    def terms(self, y: Array, index: Array) -> LikelihoodTerms:
         """The log-likelihood lacks `constant`."""
         raise NotImplementedError
 
@@ -47,7 +47,7 @@ class Family:
         return np.zeros(len(y))
 
 
-class Binary(Family):
+class Binary(OutcomeFamily):
     def variance(self, mean: Array) -> Array:
         return mean * (1 - mean)
 
@@ -59,7 +59,7 @@ class Logistic(Binary):
     def mean(self, index: Array) -> Array:
         return special.expit(index)
 
-    def terms(self, y: Array, index: Array) -> Terms:
+    def terms(self, y: Array, index: Array) -> LikelihoodTerms:
         # In place, since this is where a test spends its time.
         signed = y - 0.5
         signed *= index
@@ -75,7 +75,7 @@ class Logistic(Binary):
         likelier -= 0.5
         scores = np.subtract(y, np.copysign(likelier, index, out=likelier), out=likelier)
         scores -= 0.5
-        return Terms(llf, scores, odds)
+        return LikelihoodTerms(llf, scores, odds)
 
     def rough_index(self, y: Array) -> Array:
         return 4.6 * y - 2.3
@@ -85,19 +85,19 @@ class Normal(Binary):
     def mean(self, index: Array) -> Array:
         return special.ndtr(index)
 
-    def terms(self, y: Array, index: Array) -> Terms:
+    def terms(self, y: Array, index: Array) -> LikelihoodTerms:
         signs = 2 * y - 1
         z = np.minimum(signs * index, 12.0)  # beyond this the outcome is certain
         scaled = special.erfcx(-z / np.sqrt(2))  # 2Φ(z)·exp(z²/2), which does not underflow
         hazard = np.sqrt(2 / np.pi) / scaled
         llf = (np.log(scaled / 2) - z * z / 2).sum(axis=1)
-        return Terms(llf, signs * hazard, np.clip(hazard * (hazard + z), 0, 1))
+        return LikelihoodTerms(llf, signs * hazard, np.clip(hazard * (hazard + z), 0, 1))
 
     def rough_index(self, y: Array) -> Array:
         return 2.8 * y - 1.4
 
 
-class Counts(Family):
+class Counts(OutcomeFamily):
     def mean(self, index: Array) -> Array:
         return np.exp(index)
 
@@ -112,9 +112,9 @@ class Counts(Family):
         counts[..., ~is_small] = _by_expansion(uniforms[..., ~is_small], mean[~is_small])
         return counts
 
-    def terms(self, y: Array, index: Array) -> Terms:
+    def terms(self, y: Array, index: Array) -> LikelihoodTerms:
         mean = np.exp(index)
-        return Terms(np.einsum("ij,ij->i", y, index) - mean.sum(axis=1), y - mean, mean)
+        return LikelihoodTerms(np.einsum("ij,ij->i", y, index) - mean.sum(axis=1), y - mean, mean)
 
     def constant(self, y: Array) -> float:
         return -float(special.gammaln(y + 1).sum())

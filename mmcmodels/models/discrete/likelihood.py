@@ -12,7 +12,7 @@ import numpy as np
 
 from mmcmodels.core.linalg import back_substitute, cholesky, span
 from mmcmodels.core.types import Array
-from mmcmodels.models.discrete.families import Family
+from mmcmodels.models.discrete.families import OutcomeFamily
 
 TOLERANCE = 1e-9  # twice the gain in log-likelihood that one more step promises
 _MOST_STEPS = 400
@@ -56,13 +56,13 @@ class Peak:
     llf: Array
 
 
-class Likelihood:
+class IndexLikelihood:
     """Of the index ``offset + basis @ coefs``, for orthonormal `columns`.
 
     The basis is scaled so that a step of length one moves the index by about one.
     """
 
-    def __init__(self, family: Family, columns: Array, offset: Array) -> None:
+    def __init__(self, family: OutcomeFamily, columns: Array, offset: Array) -> None:
         self.family = family
         self.scale = np.sqrt(len(columns))
         self.basis = columns * self.scale

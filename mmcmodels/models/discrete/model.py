@@ -30,10 +30,10 @@ from mmcmodels.models.discrete.estimation import (
     maximum_likelihood,
     overdispersion,
 )
-from mmcmodels.models.discrete.experiments import Coefficients, DiscreteExperiment, usual_test
-from mmcmodels.models.discrete.likelihood import Likelihood
+from mmcmodels.models.discrete.experiments import ClassicalStatistic, DiscreteExperiment, usual_test
+from mmcmodels.models.discrete.likelihood import IndexLikelihood
 from mmcmodels.models.discrete.results import DiscreteResults
-from mmcmodels.models.discrete.statistics import Kind, Statistics
+from mmcmodels.models.discrete.statistics import DiscreteStatistics, Kind
 
 _SATURATED = 40.0  # a change in the index that makes any outcome certain
 
@@ -55,7 +55,7 @@ class DiscreteModel(Model):
     results_class = DiscreteResults
     statistics = ("lr", "score", "wald")
     row_arguments: ClassVar[tuple[str, ...]] = ("offset",)
-    family: ClassVar[families.Family]
+    family: ClassVar[families.OutcomeFamily]
 
     _held_fixed = ("exog", "offset", "exposure")
     _may_be_autoregression = False
@@ -143,8 +143,8 @@ class DiscreteModel(Model):
             warn(note)
         return Estimate(fit.params, fit.cov, "maximum likelihood", fit.llf, notes=notes)
 
-    def _statistics_of(self, restriction: Restriction) -> Statistics:
-        return Statistics(self.family, self._design, self._offset, restriction)
+    def _statistics_of(self, restriction: Restriction) -> DiscreteStatistics:
+        return DiscreteStatistics(self.family, self._design, self._offset, restriction)
 
     def _has_own_likelihood(self, request: Request) -> bool:
         """Whether the built-in statistics apply, which a subclass's parameters can prevent."""
@@ -163,7 +163,7 @@ class DiscreteModel(Model):
         if not self._has_own_likelihood(request):
             return super().experiment(request)
         kind = cast(Kind, request.choose_statistic("lr", "score", "wald"))
-        return Coefficients(request, kind, self._statistics_of(request.restriction))
+        return ClassicalStatistic(request, kind, self._statistics_of(request.restriction))
 
     def custom_experiment(self, request: Request) -> Experiment:
         if not self._has_own_likelihood(request):
@@ -189,7 +189,7 @@ class DiscreteModel(Model):
 
     def _scan_along(self, row: Array) -> Scan:
         """From an estimate that is finite even under separation."""
-        likelihood = Likelihood(self.family, self._design.basis, self._offset)
+        likelihood = IndexLikelihood(self.family, self._design.basis, self._offset)
         params, cov = finite_estimate(likelihood, self._design, self.endog)
         scale = float(np.sqrt(row @ cov @ row))
         # Given the other coefficients' freedom, this much moves the index by about one.

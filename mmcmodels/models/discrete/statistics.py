@@ -7,8 +7,8 @@ import numpy as np
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array
-from mmcmodels.models.discrete.families import Family
-from mmcmodels.models.discrete.likelihood import Likelihood, Peak
+from mmcmodels.models.discrete.families import OutcomeFamily
+from mmcmodels.models.discrete.likelihood import IndexLikelihood, Peak
 
 Kind: TypeAlias = Literal["lr", "score", "wald"]
 NAMES: dict[Kind, str] = {"wald": "Wald", "score": "Score", "lr": "LR"}
@@ -17,17 +17,19 @@ NAMES: dict[Kind, str] = {"wald": "Wald", "score": "Score", "lr": "LR"}
 _DECIMALS = 7
 
 
-class Statistics:
+class DiscreteStatistics:
     """The full model's last coordinates are the tested ones, which are zero under the null."""
 
     def __init__(
-        self, family: Family, design: Design, offset: Array, restriction: Restriction
+        self, family: OutcomeFamily, design: Design, offset: Array, restriction: Restriction
     ) -> None:
         split = design.split(restriction.matrix, restriction.values)
         self.count = len(restriction)
         self.fixed_part = design.params(split.offset)
-        self.null = Likelihood(family, split.free, offset + split.offset)
-        self._full = Likelihood(family, np.hstack([split.free, split.tested]), self.null.offset)
+        self.null = IndexLikelihood(family, split.free, offset + split.offset)
+        self._full = IndexLikelihood(
+            family, np.hstack([split.free, split.tested]), self.null.offset
+        )
 
     def of(self, kind: Kind, y: Array, under_null: Peak, *, signed: bool) -> Array:
         """With `signed`, for one restriction, the root that has the sign of its left side less its

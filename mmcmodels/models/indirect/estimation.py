@@ -10,7 +10,7 @@ from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.objective import halton
-from mmcmodels.models.indirect.matching import Criterion, covariance
+from mmcmodels.models.indirect.matching import MatchingCriterion, covariance
 from mmcmodels.models.indirect.simulator import Simulator
 from mmcmodels.models.indirect.yardstick import Slopes, Yardstick, finite_rows, least_draws, spreads
 
@@ -120,11 +120,11 @@ class Matcher:
     def yardstick(self, values: Array) -> Yardstick:
         return Yardstick(self.simulator, self.null.params(values), self.noise, SLOPE_ROWS)
 
-    def _criterion(self, values: Array, yardstick: Yardstick) -> Criterion:
+    def _criterion(self, values: Array, yardstick: Yardstick) -> MatchingCriterion:
         columns = self.null.columns
         units = self.null.slopes(yardstick).steps[columns]
         limits = self.null.limits[:, columns]
-        return Criterion(self._binding, self.simulator.target, values, units, limits)
+        return MatchingCriterion(self._binding, self.simulator.target, values, units, limits)
 
     def _has_jumps(self, values: Array, yardstick: Yardstick) -> bool:
         """Whether a statistic that moves over a long step stays put over a short one."""

@@ -46,7 +46,7 @@ def reference_noise(simulator: Simulator, request: Request) -> Array:
     return request.errors.draw(rng, (size, *shape))
 
 
-class Directions:
+class GapBases:
     """Orthonormal bases for the parts of the whitened gap at one point."""
 
     def __init__(self, yardstick: Yardstick, restriction: Restriction) -> None:
@@ -134,9 +134,9 @@ class IndirectExperiment(ParametricExperiment):
         return self._offset + self._basis @ np.array(values, float)
 
     @at_last_point
-    def _directions(self, theta: Point) -> Directions:
+    def _directions(self, theta: Point) -> GapBases:
         yardstick = Yardstick(self._simulator, self._vector(theta), self._noise, SLOPE_ROWS)
-        return Directions(yardstick, self.request.restriction)
+        return GapBases(yardstick, self.request.restriction)
 
     def _misfit_of(self, theta: Point, values: Array) -> Array:
         directions = self._directions(theta)
@@ -170,7 +170,7 @@ class GapExperiment(IndirectExperiment):
     def __init__(self, request: Request, name: str) -> None:
         super().__init__(request, Statistic(self._at_estimate, name, vectorized=True))
 
-    def _of_gaps(self, gaps: Array, directions: Directions) -> Array:
+    def _of_gaps(self, gaps: Array, directions: GapBases) -> Array:
         raise NotImplementedError
 
     def _of_values(self, theta: Point, values: Array) -> Array:
@@ -207,7 +207,7 @@ class GapExperiment(IndirectExperiment):
         return {"J": (fit.extra["distance"], float(special.chdtrc(spare, fit.extra["distance"])))}
 
 
-class Distance(GapExperiment):
+class WholeGap(GapExperiment):
     """The whole gap. It already rejects the points that fit badly, so one stage is enough."""
 
     default_nuisance = "whole"
@@ -215,7 +215,7 @@ class Distance(GapExperiment):
     def __init__(self, request: Request) -> None:
         super().__init__(request, "distance of the auxiliary statistics")
 
-    def _of_gaps(self, gaps: Array, directions: Directions) -> Array:
+    def _of_gaps(self, gaps: Array, directions: GapBases) -> Array:
         return sum_squares(gaps)
 
 
@@ -231,7 +231,7 @@ class Score(GapExperiment):
         super().__init__(request, "score ratio" if self.signed else "score")
         self.alternative = "two-sided" if self.signed else "greater"
 
-    def _of_gaps(self, gaps: Array, directions: Directions) -> Array:
+    def _of_gaps(self, gaps: Array, directions: GapBases) -> Array:
         parts = gaps @ directions.tested
         value = sum_squares(parts)
         known = np.hstack([directions.free, directions.tested])
@@ -247,7 +247,7 @@ class Unexplained(GapExperiment):
     def __init__(self, request: Request) -> None:
         super().__init__(request, "distance that the free parameters leave")
 
-    def _of_gaps(self, gaps: Array, directions: Directions) -> Array:
+    def _of_gaps(self, gaps: Array, directions: GapBases) -> Array:
         return sum_squares(residuals(gaps, directions.free))
 
 
@@ -273,7 +273,7 @@ class OneGap(GapExperiment):
             part.column = column
         return parts
 
-    def _of_gaps(self, gaps: Array, directions: Directions) -> Array:
+    def _of_gaps(self, gaps: Array, directions: GapBases) -> Array:
         rows = directions.yardstick.root
         lefts = residuals(rows / np.linalg.norm(rows, axis=1, keepdims=True), directions.free)
         left = lefts[sum_squares(lefts).argmax() if self.column is None else self.column]

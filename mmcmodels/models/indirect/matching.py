@@ -28,7 +28,7 @@ def weight_root(weighting: Weighting, size: int) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Criterion:
+class MatchingCriterion:
     """The distance as a function of a position: one at `origin`, and counted in `units`.
 
     Positions start from one since SciPy's steps are relative. `limits` has shape (2, k).

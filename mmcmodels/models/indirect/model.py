@@ -187,7 +187,7 @@ class IndirectModel(SimulatedModel):
             return experiments.Score(request)
         if choice == "unexplained":
             return experiments.Unexplained(request)
-        return experiments.Distance(request)
+        return experiments.WholeGap(request)
 
     def custom_experiment(self, request: Request) -> Experiment:
         return experiments.IndirectExperiment(request, request.own_statistic)

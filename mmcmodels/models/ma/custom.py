@@ -13,7 +13,7 @@ from mmcmodels.base.slips import overridden
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Directions, Space
-from mmcmodels.models.ma.likelihood import Likelihood, autocovariance_slopes
+from mmcmodels.models.ma.likelihood import MALikelihood, autocovariance_slopes
 from mmcmodels.models.ma.misfit import Whitener, box_pierce
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import Pieces
@@ -63,7 +63,7 @@ class CustomMA(ParametricExperiment):
         """A Wald set would miss the mirror images, and collapse on the unit circle."""
         model = self.model
         first = np.zeros(1, int)
-        likelihood = Likelihood(model.endog[None], model.design.basis, model.order)
+        likelihood = MALikelihood(model.endog[None], model.design.basis, model.order)
         most = likelihood.deviance(first, self._psi(self.estimate())[None])[0] + radius**2
         return whole.where(
             lambda theta: likelihood.deviance(first, self._psi(theta)[None])[0] <= most,

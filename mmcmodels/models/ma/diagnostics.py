@@ -7,12 +7,12 @@ import numpy as np
 from mmcmodels.core.linalg import back_substitute
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import SearchHints
-from mmcmodels.models.common.innovations import Family
+from mmcmodels.models.common.innovations import DiagnosticFamily
 from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.ma.experiments import FromErrors, MANull
-from mmcmodels.models.ma.likelihood import Likelihood, whiten_banded
+from mmcmodels.models.ma.likelihood import MALikelihood, whiten_banded
 
-FAMILY = Family(of_autocorrelation=("ljung-box",))
+FAMILY = DiagnosticFamily(of_autocorrelation=("ljung-box",))
 
 
 class InnovationDiagnostics(FromErrors):
@@ -30,7 +30,7 @@ class InnovationDiagnostics(FromErrors):
 
     def _innovations(self, errors: Array) -> Array:
         basis = self.design.basis
-        likelihood = Likelihood(errors, basis, self.order, 1e-5, is_quick=self.order > 1)
+        likelihood = MALikelihood(errors, basis, self.order, 1e-5, is_quick=self.order > 1)
         psi, _ = likelihood.maximize()
         factor = likelihood.factor(np.arange(len(psi)), psi)[0]
         count = basis.shape[1]

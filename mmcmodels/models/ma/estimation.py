@@ -11,7 +11,7 @@ from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.models.common.polynomials import inverse_roots
 from mmcmodels.models.ma.likelihood import (
-    Likelihood,
+    MALikelihood,
     autocovariance_slopes,
     autocovariances,
     whiten_banded,
@@ -49,7 +49,7 @@ def _moment_cov(psi: Array, nobs: int) -> Array:
     return inverse @ (products[abs(i - j)] + products[i + j]) @ inverse.T / nobs
 
 
-def _likelihood_cov(likelihood: Likelihood, psi: Array) -> Array:
+def _likelihood_cov(likelihood: MALikelihood, psi: Array) -> Array:
     """Of (ψ, σ²) at σ² = 1, from the curvature of the concentrated likelihood."""
     first = np.zeros(1, int)
     step = min(1e-4, 0.02 / likelihood.nobs)
@@ -102,7 +102,7 @@ def estimate(y: Array, design: Design, order: int, method: Estimator) -> Estimat
         cov = design.to_params @ gls.cov(sigma2) @ design.to_params.T
     if method == "ml":
         llf = float(-nobs / 2 * (np.log(2 * np.pi * sigma2) + 1) - log_det[0] / 2)
-        error_cov = _likelihood_cov(Likelihood(y[None], design.basis, order), psi)
+        error_cov = _likelihood_cov(MALikelihood(y[None], design.basis, order), psi)
     else:
         error_cov = np.full((order + 1,) * 2, np.nan) if on_circle else _moment_cov(psi, nobs)
     units = np.append(np.ones(order), sigma2)

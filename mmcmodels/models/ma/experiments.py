@@ -13,7 +13,7 @@ from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Box, Directions, Space
-from mmcmodels.models.ma.likelihood import Likelihood
+from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.maximum import NEWTON_ORDERS, quick_peak
 from mmcmodels.models.ma.misfit import autocorrelation_left
 from mmcmodels.models.ma.roots import invertible, mirror_images
@@ -75,7 +75,7 @@ class MAExperiment(BuiltInExperiment):
     def psi(self, theta: Point) -> Array:
         return self.psi_offset + self.psi_basis @ [theta[name] for name in self.free]
 
-    def _null_maximum(self, likelihood: Likelihood) -> tuple[Array, Array]:
+    def _null_maximum(self, likelihood: MALikelihood) -> tuple[Array, Array]:
         """ψ̂ and -2 log L of each sample, under the restrictions on ψ."""
         psi, deviance = likelihood.maximize(self.psi_offset, self.psi_basis)
         if not (self.tells_mirrors and self.free and len(self.on_errors)):
@@ -89,9 +89,9 @@ class MAExperiment(BuiltInExperiment):
         return np.where(is_better[:, None], other, psi), np.where(is_better, lower, deviance)
 
     @functools.cached_property
-    def _null_fit(self) -> tuple[Likelihood, Array, float]:
+    def _null_fit(self) -> tuple[MALikelihood, Array, float]:
         errors = (self.y - self.split.offset)[None]
-        likelihood = Likelihood(errors, self.split.free, self.order, tolerance=1e-2)
+        likelihood = MALikelihood(errors, self.split.free, self.order, tolerance=1e-2)
         if self.order > NEWTON_ORDERS and not len(self.on_errors):
             peak = quick_peak(likelihood)
             return likelihood, peak.psi, peak.deviance
@@ -158,13 +158,13 @@ class FromErrors(MAExperiment):
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         return self.simulated(theta, noise), self._simulated_fit(theta, noise)
 
-    def _likelihood(self, errors: Array, basis: Array) -> Likelihood:
+    def _likelihood(self, errors: Array, basis: Array) -> MALikelihood:
         """Where a search will refit every replication at many points, the fits are quicker."""
         if self.free and self.order > 1:
-            return Likelihood(errors, basis, self.order, tolerance=1e-3, is_quick=True)
-        return Likelihood(errors, basis, self.order)
+            return MALikelihood(errors, basis, self.order, tolerance=1e-3, is_quick=True)
+        return MALikelihood(errors, basis, self.order)
 
-    def _full_fit(self, errors: Array) -> tuple[Likelihood, Array, Array]:
+    def _full_fit(self, errors: Array) -> tuple[MALikelihood, Array, Array]:
         basis = np.hstack([self.split.free, self.split.tested])
         likelihood = self._likelihood(errors, basis)
         return likelihood, *likelihood.maximize()

@@ -57,7 +57,7 @@ def whiten_banded(columns: Array, psi: Array) -> tuple[Array, Array]:
     return solved.T.reshape(columns.shape), log_det
 
 
-class Likelihood:
+class MALikelihood:
     """For the samples in the rows of `y`, with a mean in the span of the orthonormal `basis`.
 
     With `is_quick`, a start is dropped if it seems to lie on the slope of the first peak found, and

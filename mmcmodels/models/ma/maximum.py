@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array
-from mmcmodels.models.ma.likelihood import Likelihood, starting_grid
+from mmcmodels.models.ma.likelihood import MALikelihood, starting_grid
 from mmcmodels.models.ma.roots import invertible
 
 _GRID_STARTS = 8
@@ -65,13 +65,13 @@ def _climb(start: Array, resid: Array, basis: Array, tolerance: float = 1e-9) ->
     return _Peak(float(found.fun), found.x)
 
 
-def _from_grid(likelihood: Likelihood, count: int) -> list[_Peak]:
+def _from_grid(likelihood: MALikelihood, count: int) -> list[_Peak]:
     grid = starting_grid(likelihood.order)
     starts = grid[np.argsort(likelihood.on_grid(grid)[0])[:count]]
     return [_climb(start, likelihood.rows[0], likelihood.basis) for start in starts]
 
 
-def quick_peak(likelihood: Likelihood) -> _Peak:
+def quick_peak(likelihood: MALikelihood) -> _Peak:
     """For one sample of a high order, from a few starts."""
     return min(_from_grid(likelihood, 4), key=lambda peak: peak.deviance)
 
@@ -85,7 +85,7 @@ def _with_cycles(psi: Array) -> list[Array]:
 def _next_order(y: Array, basis: Array, lower: list[Array]) -> Array:
     """`lower` holds the estimates of every lower order, from zero."""
     order = len(lower)
-    likelihood = Likelihood(y[None], basis, order)
+    likelihood = MALikelihood(y[None], basis, order)
     resid = residuals(y, basis) / likelihood.norms[0]
     if order <= NEWTON_ORDERS:
         [psi], [deviance] = likelihood.maximize(starts=_GRID_STARTS)

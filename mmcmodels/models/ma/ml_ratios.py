@@ -34,7 +34,7 @@ class GLSWald(FromErrors):
         }
 
 
-class LikelihoodRatio(FromErrors):
+class MALikelihoodRatio(FromErrors):
     statistic_name = "likelihood ratio"
     _hints = SearchHints(refits=True)
     block_bytes = 2**21  # two fits make many small calls, whatever the size of a block

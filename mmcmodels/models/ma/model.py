@@ -32,7 +32,7 @@ from mmcmodels.models.ma.custom import CustomMA
 from mmcmodels.models.ma.diagnostics import FAMILY, InnovationDiagnostics
 from mmcmodels.models.ma.estimation import Estimator
 from mmcmodels.models.ma.experiments import MANull, moving_average
-from mmcmodels.models.ma.ml_ratios import GLSWald, InnovationVariance, LikelihoodRatio
+from mmcmodels.models.ma.ml_ratios import GLSWald, InnovationVariance, MALikelihoodRatio
 from mmcmodels.models.ma.ols_ratios import HACWald, OLSRatio, hac_lags
 from mmcmodels.models.ma.results import MAResults
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
@@ -164,7 +164,7 @@ class MARegression(LinearModel):
         if statistic == "gls":
             return GLSWald(null)
         if statistic == "lr":
-            return LikelihoodRatio(null)
+            return MALikelihoodRatio(null)
         if statistic == "ols":
             return OLSRatio(null, maxlags=None)
         maxlags = hac_lags(request.options, self.order, self.nobs)

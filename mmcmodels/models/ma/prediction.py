@@ -10,11 +10,11 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from mmcmodels.core.types import Array
-from mmcmodels.models.common.timeline import Window
+from mmcmodels.models.common.timeline import ForecastWindow
 from mmcmodels.models.ma.likelihood import autocovariances
 
 
-def predicted_errors(errors: Array, psi: Array, window: Window) -> tuple[Array, Array]:
+def predicted_errors(errors: Array, psi: Array, window: ForecastWindow) -> tuple[Array, Array]:
     """The mean and the variance at each row, for innovations of variance one."""
     known = len(errors)
     order = len(psi)

@@ -11,7 +11,7 @@ from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.forecasting import RegressionForecasts
 from mmcmodels.models.common.polynomials import inverse_roots
 from mmcmodels.models.common.sums_of_squares import Decomposition, SumsOfSquaresResults
-from mmcmodels.models.common.timeline import Window
+from mmcmodels.models.common.timeline import ForecastWindow
 from mmcmodels.models.ma.diagnostics import FAMILY
 from mmcmodels.models.ma.likelihood import whiten_banded
 from mmcmodels.models.ma.prediction import predicted_errors
@@ -50,7 +50,7 @@ class MAResults(RegressionForecasts, SumsOfSquaresResults):
     def _decomposition(self) -> Decomposition:
         return Decomposition(self.model.endog, self.resid.to_numpy(), self.model.exog.shape[1])
 
-    def _predicted_errors(self, errors: Array, window: Window) -> tuple[Array, Array]:
+    def _predicted_errors(self, errors: Array, window: ForecastWindow) -> tuple[Array, Array]:
         mean, variance = predicted_errors(errors, self.maparams.to_numpy(), window)
         return mean, self.params["sigma2"] * variance
 

@@ -9,7 +9,7 @@ from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.models.common.regression import classical_test
 
 
-class Coefficients(BuiltInExperiment):
+class ClassicalRatio(BuiltInExperiment):
     """The t or F ratio, whose law is free of the coefficients and of the scale."""
 
     exact_because = "under the null the ratio is a function of the standardised errors alone"

@@ -28,7 +28,7 @@ from mmcmodels.models.common.randomization.coefficients import ROBUST, Problem, 
 from mmcmodels.models.common.randomization.residuals import ShuffledResiduals, with_power
 from mmcmodels.models.common.regression import classical_test
 from mmcmodels.models.common.residuals import diagnostics, reset
-from mmcmodels.models.ols.experiments import Coefficients
+from mmcmodels.models.ols.experiments import ClassicalRatio
 from mmcmodels.models.ols.results import UNCENTRED, OLSResults
 
 _FEW_CLUSTERS = 12
@@ -226,7 +226,7 @@ class OLS(ClusteredModel):
             )
         choices = ("t", "f") if len(restriction) == 1 else ("f",)
         signed = request.choose_statistic(*choices) == "t"
-        experiment = Coefficients(self.design, self.endog, restriction, signed=signed)
+        experiment = ClassicalRatio(self.design, self.endog, restriction, signed=signed)
         experiment.assumptions = self.assumptions(request)
         return experiment
 

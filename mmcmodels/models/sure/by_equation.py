@@ -20,7 +20,7 @@ from mmcmodels.models.common.regression import classical_test
 _CLASSICAL = "each equation alone is a classical regression"
 
 
-class Regression(NamedTuple):
+class EquationRegression(NamedTuple):
     """One equation, with the combinations of its coefficients that a hypothesis involves."""
 
     design: Design
@@ -36,7 +36,7 @@ def combinations_in_play(matrix: Array, names: list[str]) -> Restriction:
 
 
 def equation_tests(
-    parts: Mapping[str, Regression],
+    parts: Mapping[str, EquationRegression],
     restriction: Restriction,
     alternative: Alternative | None,
     assumptions: tuple[str, ...],
@@ -52,7 +52,7 @@ def equation_tests(
 
 
 def _intersection(
-    parts: Mapping[str, Regression], restriction: Restriction, assumptions: tuple[str, ...]
+    parts: Mapping[str, EquationRegression], restriction: Restriction, assumptions: tuple[str, ...]
 ) -> Subtests:
     # In reduced form each combination has a leading coefficient that no other involves.
     sides = {label: part.own.sides() for label, part in parts.items()}

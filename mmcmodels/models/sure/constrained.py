@@ -10,12 +10,12 @@ from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.models.sure.constraints import further, together
 from mmcmodels.models.sure.experiments import LinearRestrictions, RestrictionStatistic
-from mmcmodels.models.sure.system import Moments, Nearest, System, cross_products
+from mmcmodels.models.sure.system import Nearest, SUREMoments, SURESystem, cross_products
 from mmcmodels.models.sure.uniform import as_uniform
 
 
 def is_free_of_covariance(
-    system: System, constraints: Restriction, hypothesis: Restriction, *, is_normal: bool
+    system: SURESystem, constraints: Restriction, hypothesis: Restriction, *, is_normal: bool
 ) -> bool:
     """The same constraints on every equation leave common regressors, only fewer."""
     imposed = as_uniform(system, constraints)
@@ -33,7 +33,7 @@ class FurtherRestrictions(LinearRestrictions):
 
     def __init__(
         self,
-        system: System,
+        system: SURESystem,
         y: Array,
         labels: Sequence[str],
         constraints: Restriction,
@@ -62,18 +62,20 @@ class FurtherRestrictions(LinearRestrictions):
     def _root(self, theta: Point) -> Array:
         return np.eye(self.system.size) if self._is_pivotal else self.covariance.root(theta)
 
-    def _statistics(self, errors: Moments | Array, values: Array | float) -> tuple[Array, Array]:
+    def _statistics(
+        self, errors: SUREMoments | Array, values: Array | float
+    ) -> tuple[Array, Array]:
         system = self.system
         imposed = self._imposed
         coefficients, resid, products = self._by_ols(errors)
         gaps = self.rows @ coefficients - values
         if self.kind == "lr":
-            assert isinstance(resid, Moments)
+            assert isinstance(resid, SUREMoments)
             larger = system.iterate(resid, self.rows[:imposed], gaps[:imposed])[1]
             rise = system.iterate(resid, self.rows, gaps)[1] - larger
             return system.nobs * np.maximum(rise, 0), products
         step = self._nearest.step(gaps[:imposed])
-        if isinstance(resid, Moments):
+        if isinstance(resid, SUREMoments):
             constrained = system.less(resid, step).products()
         else:
             constrained = cross_products(resid - system.fitted(step))
@@ -81,7 +83,7 @@ class FurtherRestrictions(LinearRestrictions):
             cov = self._ols_cov(system.unbiased(constrained))
             [ratios] = whiten(cov, (gaps + self.rows @ step)[None, imposed:])
         else:
-            assert isinstance(resid, Moments)
+            assert isinstance(resid, SUREMoments)
             panel = system.gls_panel(resid, constrained / system.nobs, self.rows)
             cov, gaps = system.gls_gaps(panel, gaps)
             # Whitening takes the rows in turn, so the later ones are given the constraints.

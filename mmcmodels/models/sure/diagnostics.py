@@ -22,7 +22,7 @@ from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.common.residuals.diagnostics import ResidualExperiment
 from mmcmodels.models.sure.covariance import Covariance, definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
-from mmcmodels.models.sure.system import System, cross_products, residual_covariance
+from mmcmodels.models.sure.system import SURESystem, cross_products, residual_covariance
 
 HYPOTHESES = {
     "normality": "the errors follow the stated law",
@@ -36,14 +36,14 @@ HYPOTHESES = {
 OPTIONS = ("lags", "equation")
 
 
-class Equation(NamedTuple):
+class EquationResiduals(NamedTuple):
     position: int
     test: ResidualExperiment
 
 
 def by_equation(
-    request: Request, system: System, y: Array, labels: Sequence[str], wanted: Sequence[str]
-) -> dict[str, Equation]:
+    request: Request, system: SURESystem, y: Array, labels: Sequence[str], wanted: Sequence[str]
+) -> dict[str, EquationResiduals]:
     """Each wanted equation's own test, where its design allows one; at least one."""
     names = diagnostics.BY_HYPOTHESIS.get(str(request.name), tuple(diagnostics.TESTED_BY))
     is_overall = request.name == "specification"
@@ -59,7 +59,7 @@ def by_equation(
         except NotAvailableError as error:
             errors.append(error)
             continue
-        found[label] = Equation(i, ResidualExperiment(chosen, resid[rows, i], basis, ()))
+        found[label] = EquationResiduals(i, ResidualExperiment(chosen, resid[rows, i], basis, ()))
     if not found:
         raise errors[0]
     return found
@@ -71,7 +71,11 @@ class JointDiagnostics(BuiltInExperiment):
     exact_because = "given the correlations, the residuals are free of coefficients and scales"
 
     def __init__(
-        self, system: System, y: Array, labels: Sequence[str], parts: Mapping[str, Equation]
+        self,
+        system: SURESystem,
+        y: Array,
+        labels: Sequence[str],
+        parts: Mapping[str, EquationResiduals],
     ) -> None:
         self.default_nuisance = "two-stage"
         self.system = system

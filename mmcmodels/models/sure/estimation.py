@@ -11,7 +11,7 @@ from mmcmodels.core.arguments import listing
 from mmcmodels.core.linalg import as_correlation, back_substitute, log_det
 from mmcmodels.core.types import Array
 from mmcmodels.models.sure.constraints import exactly
-from mmcmodels.models.sure.system import Nearest, System, cross_products, residual_covariance
+from mmcmodels.models.sure.system import Nearest, SURESystem, cross_products, residual_covariance
 
 Estimator: TypeAlias = Literal["fgls", "ml", "ols"]
 
@@ -22,7 +22,7 @@ METHODS: dict[Estimator, str] = {
 }
 
 
-def obstacle_to_gls(system: System, y: Array) -> str:
+def obstacle_to_gls(system: SURESystem, y: Array) -> str:
     """Why the residual covariance cannot be inverted, if it cannot."""
     if not system.is_balanced:
         return "the equations cover different periods"
@@ -37,7 +37,7 @@ def obstacle_to_gls(system: System, y: Array) -> str:
     return "the residual covariance is singular, as it is when shares add up to one"
 
 
-def obstacle_to_ml(system: System, y: Array, labels: Sequence[str]) -> str:
+def obstacle_to_ml(system: SURESystem, y: Array, labels: Sequence[str]) -> str:
     """Why the likelihood may have no maximum, if so, even though GLS is possible."""
     needed = system.rows_for_ml
     if system.nobs < needed:
@@ -57,7 +57,7 @@ def _llf(products: Array, nobs: int) -> float:
     return float(-nobs / 2 * spread)
 
 
-def estimate(system: System, exog: Array, y: Array, method: Estimator) -> Estimate:
+def estimate(system: SURESystem, exog: Array, y: Array, method: Estimator) -> Estimate:
     """`y` is zero in the periods that an equation lacks."""
     nobs = system.nobs
     coefficients = system.ols_by_rows(y[None])[0][:, 0]
@@ -91,7 +91,9 @@ def estimate(system: System, exog: Array, y: Array, method: Estimator) -> Estima
     )
 
 
-def constrained(system: System, y: Array, method: Estimator, constraints: Restriction) -> Estimate:
+def constrained(
+    system: SURESystem, y: Array, method: Estimator, constraints: Restriction
+) -> Estimate:
     """FGLS takes its covariance from OLS under the same constraints."""
     nobs = system.nobs
     coefficients, by_rows = system.ols_by_rows(y[None])

@@ -18,7 +18,12 @@ from mmcmodels.engine.spaces import Space
 from mmcmodels.models.sure.covariance import Covariance, definite
 from mmcmodels.models.sure.misfit import CovarianceMisfit
 from mmcmodels.models.sure.null_wald import Frame, NullWald
-from mmcmodels.models.sure.system import Moments, System, cross_products, residual_covariance
+from mmcmodels.models.sure.system import (
+    SUREMoments,
+    SURESystem,
+    cross_products,
+    residual_covariance,
+)
 from mmcmodels.models.sure.uniform import Uniform
 
 RestrictionStatistic: TypeAlias = Literal["wald", "t", "ols", "lr"]
@@ -40,7 +45,7 @@ class _Restrictions(BuiltInExperiment):
     same_null_law = True
     _observed: float
 
-    def __init__(self, system: System, count: int, statistic: RestrictionStatistic) -> None:
+    def __init__(self, system: SURESystem, count: int, statistic: RestrictionStatistic) -> None:
         self.system = system
         self.kind = statistic
         self.count = count
@@ -82,7 +87,7 @@ class UniformRestrictions(_Restrictions):
     )
 
     def __init__(
-        self, system: System, y: Array, uniform: Uniform, statistic: RestrictionStatistic
+        self, system: SURESystem, y: Array, uniform: Uniform, statistic: RestrictionStatistic
     ) -> None:
         super().__init__(system, uniform.target.size, statistic)
         self._tested = uniform.tested
@@ -124,7 +129,7 @@ class LinearRestrictions(_Restrictions):
 
     def __init__(
         self,
-        system: System,
+        system: SURESystem,
         y: Array,
         labels: Sequence[str],
         restriction: Restriction,
@@ -157,31 +162,33 @@ class LinearRestrictions(_Restrictions):
     def _tested_rows(self) -> Array:
         return self.rows
 
-    def prepare(self, noise: Array) -> Moments | Array:
+    def prepare(self, noise: Array) -> SUREMoments | Array:
         return self.system.moments(noise) if self.system.is_balanced else noise
 
-    def _by_ols(self, errors: Moments | Array) -> tuple[Array, Moments | Array, Array]:
+    def _by_ols(self, errors: SUREMoments | Array) -> tuple[Array, SUREMoments | Array, Array]:
         """The coefficients, the residuals in the form of `errors`, and their cross-products."""
-        if isinstance(errors, Moments):
+        if isinstance(errors, SUREMoments):
             coefficients, resid = self.system.ols(errors)
             return coefficients, resid, resid.products()
         coefficients, by_rows = self.system.ols_by_rows(errors)
         return coefficients, by_rows, cross_products(by_rows)
 
-    def _statistics(self, errors: Moments | Array, values: Array | float) -> tuple[Array, Array]:
+    def _statistics(
+        self, errors: SUREMoments | Array, values: Array | float
+    ) -> tuple[Array, Array]:
         """Each sample's statistic, and the cross-products of its OLS residuals."""
         system = self.system
         coefficients, resid, products = self._by_ols(errors)
         gaps = self.rows @ coefficients - values
         if self.kind == "lr":
-            assert isinstance(resid, Moments)
+            assert isinstance(resid, SUREMoments)
             free = system.iterate(resid, self.rows[:0], gaps[:0])[1]
             rise = system.iterate(resid, self.rows, gaps)[1] - free
             return system.nobs * np.maximum(rise, 0), products
         if self.kind == "ols":
             cov = self._ols_cov(system.unbiased(products))
         else:
-            assert isinstance(resid, Moments)
+            assert isinstance(resid, SUREMoments)
             cov, gaps = system.gls_gaps(
                 system.gls_panel(resid, products / system.nobs, self.rows), gaps
             )
@@ -208,9 +215,9 @@ class LinearRestrictions(_Restrictions):
         assert self._null_wald is not None
         return self._null_wald.frame(np.linalg.norm(self._root(theta), axis=1))
 
-    def _under(self, theta: Point, noise: Moments | Array) -> tuple[Array, Array]:
+    def _under(self, theta: Point, noise: SUREMoments | Array) -> tuple[Array, Array]:
         root = self._root(theta)
-        if not isinstance(noise, Moments):
+        if not isinstance(noise, SUREMoments):
             return self._statistics(noise @ root.T, 0.0)
         errors = noise.mixed(root)
         if self._null_wald is None:
@@ -219,7 +226,7 @@ class LinearRestrictions(_Restrictions):
         ratios = self._null_wald.ratios(self._frame(theta), errors, products)
         return self._from_ratios(ratios), products
 
-    def simulated(self, theta: Point, noise: Moments | Array) -> Array:
+    def simulated(self, theta: Point, noise: SUREMoments | Array) -> Array:
         return self._under(theta, noise)[0]
 
     @functools.cached_property
@@ -229,7 +236,7 @@ class LinearRestrictions(_Restrictions):
     def observed_fit(self, theta: Point) -> float:
         return float(self._misfit(self._products, self._root(theta), self.covariance.groups)[0])
 
-    def simulated_with_fit(self, theta: Point, noise: Moments | Array) -> tuple[Array, Array]:
+    def simulated_with_fit(self, theta: Point, noise: SUREMoments | Array) -> tuple[Array, Array]:
         statistics, products = self._under(theta, noise)
         return statistics, self._misfit(products, self._root(theta), self.covariance.groups)
 
@@ -243,7 +250,7 @@ class LinearRestrictions(_Restrictions):
     def near_estimate(self, radius: float) -> Space:
         return self.covariance.near(definite(self.sigma), self.nobs, radius)
 
-    def bound(self, noise: Moments) -> Array | None:
+    def bound(self, noise: SUREMoments) -> Array | None:
         """The ratio that tests the true coefficients against the regression on all regressors."""
         if self.kind != "lr":
             return None
@@ -256,7 +263,7 @@ class Independence(BuiltInExperiment):
     exact_because = "the statistic is free of the coefficients and of each equation's scale"
     signed = False
 
-    def __init__(self, system: System, y: Array, statistic: Literal["lm", "lr"]) -> None:
+    def __init__(self, system: SURESystem, y: Array, statistic: Literal["lm", "lr"]) -> None:
         self.system = system
         self.kind = statistic
         self.noise_shape = y.shape

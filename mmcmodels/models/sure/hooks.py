@@ -29,7 +29,11 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.shuffles import shuffle_for
 from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure import diagnostics, estimation
-from mmcmodels.models.sure.by_equation import Regression, combinations_in_play, equation_tests
+from mmcmodels.models.sure.by_equation import (
+    EquationRegression,
+    combinations_in_play,
+    equation_tests,
+)
 from mmcmodels.models.sure.constrained import FurtherRestrictions, is_free_of_covariance
 from mmcmodels.models.sure.covariance import definite
 from mmcmodels.models.sure.custom import CustomSURE
@@ -41,7 +45,7 @@ from mmcmodels.models.sure.experiments import (
     UniformRestrictions,
 )
 from mmcmodels.models.sure.shuffled import ShuffledSystem
-from mmcmodels.models.sure.system import System
+from mmcmodels.models.sure.system import SURESystem
 from mmcmodels.models.sure.uniform import CovarianceRequest, as_uniform
 
 _CONSTRAINTS_HOLD = "the fit's constraints hold"
@@ -49,7 +53,7 @@ _CONSTRAINTS_HOLD = "the fit's constraints hold"
 
 def _restricted(
     request: Request,
-    system: System,
+    system: SURESystem,
     y: Array,
     labels: Sequence[str],
     restriction: Restriction,
@@ -80,13 +84,13 @@ class SystemModel(Model):
     """The part of `SURE` that starts from a sample already read."""
 
     labels: list[str]
-    system: System
+    system: SURESystem
     _regressors: list[Array]
     _present: Array
 
-    def _subsystem(self, members: Sequence[int]) -> tuple[System, Array]:
+    def _subsystem(self, members: Sequence[int]) -> tuple[SURESystem, Array]:
         rows = self._present[:, members].any(axis=1)
-        system = System(
+        system = SURESystem(
             [self._regressors[i][rows] for i in members], self._present[rows][:, members]
         )
         return system, np.nan_to_num(self.endog[rows][:, members])
@@ -192,7 +196,7 @@ class SystemModel(Model):
         names = np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
         return _restricted(request, system, y, labels, restriction.on(names), statistic)
 
-    def _diagnosed(self, request: Request) -> dict[str, diagnostics.Equation]:
+    def _diagnosed(self, request: Request) -> dict[str, diagnostics.EquationResiduals]:
         wanted = self.labels
         if "equation" in request.options:
             wanted = [check_choice("equation", str(request.options["equation"]), self.labels)]
@@ -338,9 +342,9 @@ class SystemModel(Model):
         note = "Induced tests and sets rest on each equation's own fit, without the constraints."
         return dataclasses.replace(by_equation, notes=(*by_equation.notes, note))
 
-    def _alone(self, restriction: Restriction, i: int) -> Regression:
+    def _alone(self, restriction: Restriction, i: int) -> EquationRegression:
         rows = self._present[:, i]
         columns = self.system.owner == i
         names = np.array(self.exog_names)[columns].tolist()
         own = combinations_in_play(restriction.matrix[:, columns], names)
-        return Regression(Design(self._regressors[i][rows]), self.endog[rows, i], own)
+        return EquationRegression(Design(self._regressors[i][rows]), self.endog[rows, i], own)

@@ -12,13 +12,13 @@ import numpy as np
 from mmcmodels.core.linalg import log_det
 from mmcmodels.core.types import Array
 from mmcmodels.models.sure.covariance import definite
-from mmcmodels.models.sure.system import System
+from mmcmodels.models.sure.system import SURESystem
 
 _RIDGE = 1e-3  # keeps the ratio finite where the residuals' covariance is singular
 
 
 class CovarianceMisfit:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: SURESystem) -> None:
         self._system = system
         self._df = np.sqrt(np.outer(system.df, system.df))
 

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from mmcmodels.core.linalg import cholesky, inverses, unit_columns
 from mmcmodels.core.types import Array
-from mmcmodels.models.sure.system import Moments, System
+from mmcmodels.models.sure.system import SUREMoments, SURESystem
 
 
 def _null_space(matrix: Array) -> Array:
@@ -22,7 +22,7 @@ def _null_space(matrix: Array) -> Array:
     return right[singular < 1e-12].T
 
 
-def _idle_directions(system: System, rows: Array) -> Array:
+def _idle_directions(system: SURESystem, rows: Array) -> Array:
     """Directions of Z that lie among every equation's regressors, and that no row involves."""
     idle = system.loadings[:, system.columns[0]]
     for columns in system.columns:
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 class NullWald:
     """`rows` are the restrictions on the system's orthonormal coordinates."""
 
-    def __init__(self, system: System, rows: Array) -> None:
+    def __init__(self, system: SURESystem, rows: Array) -> None:
         idle = _idle_directions(system, rows)
         kept = [
             np.linalg.qr(system.loadings[:, columns].T @ idle, mode="complete")[0][:, len(idle.T) :]
@@ -71,7 +71,7 @@ class NullWald:
             links[..., i] = self._cross[:, own] @ axes[:, own].T
         return Frame(axes, links)
 
-    def ratios(self, frame: Frame, errors: Moments, products: Array) -> Array:
+    def ratios(self, frame: Frame, errors: SUREMoments, products: Array) -> Array:
         """Shape (restrictions, n), with the statistic as their sum of squares.
 
         `products` are the cross-products of the OLS residuals. A single ratio is the t ratio.

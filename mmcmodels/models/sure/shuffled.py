@@ -20,7 +20,7 @@ from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.common.randomization import weak_designs
 from mmcmodels.models.common.randomization.coefficients import prefers_two_stages, require_a_centre
 from mmcmodels.models.common.randomization.null_errors import independent_columns, without_unmoved
-from mmcmodels.models.sure.system import System
+from mmcmodels.models.sure.system import SURESystem
 from mmcmodels.models.sure.uniform import Uniform
 
 
@@ -41,7 +41,7 @@ class ShuffledSystem(Directional):
 
     def __init__(
         self,
-        system: System,
+        system: SURESystem,
         exog: Array,
         y: Array,
         restriction: Restriction,

@@ -32,19 +32,19 @@ def cross_products(resid: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Moments:
+class SUREMoments:
     """Z′U, of shape (rank, equations, n), and U′U outside the span of Z."""
 
     inside: Array
     outside: Array
 
-    def mixed(self, root: Array) -> "Moments":
+    def mixed(self, root: Array) -> "SUREMoments":
         """The moments of U @ root.T."""
         half = root @ self.outside.reshape(len(root), -1)
-        return Moments(root @ self.inside, root @ half.reshape(self.outside.shape))
+        return SUREMoments(root @ self.inside, root @ half.reshape(self.outside.shape))
 
-    def take(self, samples: Array) -> "Moments":
-        return Moments(self.inside[..., samples], self.outside[..., samples])
+    def take(self, samples: Array) -> "SUREMoments":
+        return SUREMoments(self.inside[..., samples], self.outside[..., samples])
 
     def products(self) -> Array:
         inside = self.inside
@@ -74,7 +74,7 @@ class Nearest:
         return np.eye(len(self._axes)) - self._axes @ self._axes.T
 
 
-class System:
+class SURESystem:
     """`present` marks the periods of each equation; its regressors are zero elsewhere."""
 
     def __init__(self, regressors: Sequence[Array], present: Array) -> None:
@@ -120,28 +120,28 @@ class System:
             members = members[involved]
         return members.tolist()
 
-    def moments(self, errors: Array) -> Moments:
+    def moments(self, errors: Array) -> SUREMoments:
         """From errors of shape (n, periods, equations)."""
         inside = self.common.T @ errors
         rest = errors - self.common @ inside
         outside = rest.transpose(0, 2, 1) @ rest
-        return Moments(*(np.ascontiguousarray(m.transpose(1, 2, 0)) for m in (inside, outside)))
+        return SUREMoments(*(np.ascontiguousarray(m.transpose(1, 2, 0)) for m in (inside, outside)))
 
     def means(self, exog: Array, params: Array) -> Array:
         """A column an equation, from all regressors side by side; NaN in the periods it lacks."""
         return np.where(self.present, exog * params @ self.membership.T, np.nan)
 
-    def less(self, moments: Moments, coefficients: Array) -> Moments:
+    def less(self, moments: SUREMoments, coefficients: Array) -> SUREMoments:
         inside = np.empty_like(moments.inside)
         for i, columns in enumerate(self.columns):
             np.matmul(self.loadings[:, columns], coefficients[columns], out=inside[:, i])
-        return Moments(np.subtract(moments.inside, inside, out=inside), moments.outside)
+        return SUREMoments(np.subtract(moments.inside, inside, out=inside), moments.outside)
 
-    def _scores(self, moments: Moments) -> Array:
+    def _scores(self, moments: SUREMoments) -> Array:
         """Each basis vector times each equation's errors: (coefficients, equations, n)."""
         return np.tensordot(self.loadings.T, moments.inside, 1)
 
-    def ols(self, moments: Moments) -> tuple[Array, Moments]:
+    def ols(self, moments: SUREMoments) -> tuple[Array, SUREMoments]:
         """The coefficients, and the moments of the residuals."""
         coefficients = np.vstack(
             [self.loadings[:, own].T @ moments.inside[:, i] for i, own in enumerate(self.columns)]
@@ -165,7 +165,7 @@ class System:
             products * (np.outer(correction, correction) / np.maximum(self.overlap, 1))[..., None]
         )
 
-    def gls_panel(self, resid: Moments, sigma: Array, rows: Array) -> Array:
+    def gls_panel(self, resid: SUREMoments, sigma: Array, rows: Array) -> Array:
         """Factor the GLS information H = L L′, with `rows` and then the score solved through L."""
         count = len(self.owner)
         n = sigma.shape[-1]
@@ -182,7 +182,7 @@ class System:
         cov = np.einsum("ikn,jkn->ijn", solved, solved)
         return cov, gaps + np.einsum("ikn,kn->in", solved, panel[-1])
 
-    def gls_step(self, resid: Moments, sigma: Array, rows: Array, gaps: Array) -> Array:
+    def gls_step(self, resid: SUREMoments, sigma: Array, rows: Array, gaps: Array) -> Array:
         """What takes OLS to GLS, subject to ``rows @ step = -gaps``."""
         panel = self.gls_panel(resid, sigma, rows)
         target = panel[-1]
@@ -194,7 +194,7 @@ class System:
         return back_substitute(panel, target)
 
     def iterate(
-        self, resid: Moments, rows: Array, gaps: Array, tolerance: float = 1e-7, most: int = 40
+        self, resid: SUREMoments, rows: Array, gaps: Array, tolerance: float = 1e-7, most: int = 40
     ) -> tuple[Array, Array]:
         """Iterated GLS: the ML step from OLS, and the log-determinant of the residual products.
 
@@ -232,5 +232,5 @@ class System:
         return steps, criterion
 
 
-def residual_covariance(system: System, y: Array) -> Array:
+def residual_covariance(system: SURESystem, y: Array) -> Array:
     return system.unbiased(cross_products(system.ols_by_rows(y[None])[1]))[..., 0]

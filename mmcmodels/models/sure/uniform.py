@@ -14,7 +14,7 @@ from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import span, unit_columns
 from mmcmodels.core.types import Array
-from mmcmodels.models.sure.system import System
+from mmcmodels.models.sure.system import SURESystem
 
 _ROUNDING = 1e-11
 
@@ -41,7 +41,7 @@ class Uniform:
         return not self.mixtures[self.mixtures.shape[1] :].any()
 
 
-def as_uniform(system: System, restriction: Restriction) -> Uniform | None:
+def as_uniform(system: SURESystem, restriction: Restriction) -> Uniform | None:
     """Found from what the rows span, so neither their spelling nor the regressors' order counts."""
     rank = system.common.shape[1]
     if not system.is_balanced or len(system.owner) != rank * system.size:

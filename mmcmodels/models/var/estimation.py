@@ -8,11 +8,11 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import Design, cholesky_scaled, root_cov, upper_factor
 from mmcmodels.core.types import Array
 from mmcmodels.models.common.trends import Criterion
-from mmcmodels.models.var.statistics import Statistics
-from mmcmodels.models.var.system import System
+from mmcmodels.models.var.statistics import VARStatistics
+from mmcmodels.models.var.system import VARSystem
 
 
-def least_squares(system: System, endog: Array) -> Estimate:
+def least_squares(system: VARSystem, endog: Array) -> Estimate:
     design = Design(system.design(endog))
     y = endog[system.order :].T
     resid = design.resid(y)
@@ -28,7 +28,7 @@ def least_squares(system: System, endog: Array) -> Estimate:
 
 
 def _restricted_gls(
-    system: System, endog: Array, restriction: Restriction, root: Array
+    system: VARSystem, endog: Array, restriction: Restriction, root: Array
 ) -> tuple[Array, Array]:
     """The coefficients, and a factor of their covariance."""
     _, offset, basis = restriction.solved
@@ -40,13 +40,13 @@ def _restricted_gls(
     return offset + basis @ free.params(target), basis @ free.to_params
 
 
-def under_null(system: System, endog: Array, restriction: Restriction) -> tuple[Array, Array]:
+def under_null(system: VARSystem, endog: Array, restriction: Restriction) -> tuple[Array, Array]:
     """Restricted maximum likelihood: the coefficients, then the lower triangle of the factor of
     the errors' covariance, and the covariance matrix of them all."""
     root = cholesky_scaled(least_squares(system, endog).extra["sigma"])
     if len(restriction):
         params, _ = _restricted_gls(system, endog, restriction, root)
-        statistics = Statistics(system, restriction.matrix)
+        statistics = VARStatistics(system, restriction.matrix)
         moments, _ = statistics.of_samples(params.reshape(system.size, -1), endog[None])
         root = cholesky_scaled(statistics.restricted_products(moments)[..., 0] / system.nobs)
     params, half = _restricted_gls(system, endog, restriction, root)
@@ -56,7 +56,7 @@ def under_null(system: System, endog: Array, restriction: Restriction) -> tuple[
 
 def choose_order(endog: Array, regressors: Array, max_order: int, criterion: Criterion) -> int:
     """The best order from one up, each fitted on the rows that the largest can use."""
-    system = System(regressors[max_order:], endog[:max_order])
+    system = VARSystem(regressors[max_order:], endog[:max_order])
     upper = upper_factor(np.hstack([system.design(endog), endog[max_order:]]))
     penalty = 2 if criterion == "aic" else np.log(system.nobs)
     scores = []

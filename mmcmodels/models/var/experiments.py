@@ -19,8 +19,8 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest, f_subtest, f_tail, t_pvalue, t_subtest
 from mmcmodels.models.var.estimation import under_null
-from mmcmodels.models.var.statistics import Kind, Moments, Statistics
-from mmcmodels.models.var.system import System, root_names, root_of
+from mmcmodels.models.var.statistics import Kind, VARMoments, VARStatistics
+from mmcmodels.models.var.system import VARSystem, root_names, root_of
 
 _NAMES: dict[Kind, str] = {"wald": "Wald", "t": "t ratio", "f": "F ratio", "lr": "likelihood ratio"}
 
@@ -34,7 +34,7 @@ class _Noise:
 
 @dataclass(frozen=True)
 class _Samples:
-    moments: Moments
+    moments: VARMoments
     squares: Array  # the sum of the squared standardised shocks at the point
 
 
@@ -50,7 +50,12 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
     exact_because = "given the first rows, the data and the replications are paths of one model"
 
     def __init__(
-        self, system: System, endog: Array, labels: list[str], restriction: Restriction, kind: Kind
+        self,
+        system: VARSystem,
+        endog: Array,
+        labels: list[str],
+        restriction: Restriction,
+        kind: Kind,
     ) -> None:
         self.system = system
         self.kind = kind
@@ -62,7 +67,7 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
         self.alternative = "absolute" if self.signed else "greater"
         self._design = system.design(endog)
         self._y = endog[system.order :]
-        self._statistics = Statistics(system, restriction.matrix)
+        self._statistics = VARStatistics(system, restriction.matrix)
         free, self._offset, self._basis = restriction.solved
         roots = root_names(labels)
         self._names = free + roots
@@ -125,8 +130,8 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
 class CustomVAR(TwoStageExperiment):
     """A statistic of the user's, with the same fit statistic."""
 
-    def __init__(self, request: Request, system: System) -> None:
-        self._statistics = Statistics(system, request.restriction.matrix)
+    def __init__(self, request: Request, system: VARSystem) -> None:
+        self._statistics = VARStatistics(system, request.restriction.matrix)
         super().__init__(request, request.own_statistic)
 
     def _misfits(self, theta: Point, samples: Array) -> Array:

@@ -31,7 +31,7 @@ from mmcmodels.models.var import estimation
 from mmcmodels.models.var.experiments import CustomVAR, Restrictions, by_equation
 from mmcmodels.models.var.results import VARResults
 from mmcmodels.models.var.statistics import Kind
-from mmcmodels.models.var.system import System, root_names, root_of
+from mmcmodels.models.var.system import VARSystem, root_names, root_of
 
 _MOST_COEFFICIENTS = 4_000  # their covariance matrix is dense
 
@@ -200,8 +200,8 @@ class VAR(Model):
         return [f"{label}_{name}" for label in self.labels for name in self.regressor_names]
 
     @functools.cached_property
-    def system(self) -> System:
-        return System(self._regressors[self.order :], self.endog[: self.order])
+    def system(self) -> VARSystem:
+        return VARSystem(self._regressors[self.order :], self.endog[: self.order])
 
     @property
     def nobs(self) -> int:

@@ -30,7 +30,7 @@ from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.time.calendar import check_regular
 from mmcmodels.models.common.timeline import Timeline
-from mmcmodels.models.var.system import System
+from mmcmodels.models.var.system import VARSystem
 from mmcmodels.report.summary import Block
 
 Variables: TypeAlias = str | int | Sequence[str | int]  # by name or by position
@@ -281,7 +281,7 @@ class VARResults(Results):
         rows, timeline, periods = self._history(y)
         exog = timeline.regressors_after(exog_future, timeline.ahead(steps), "exog_future")
         trend = model._terms.matrix(periods + steps)[-steps:]
-        system = System(np.hstack([trend, exog]), self._last_rows(rows))
+        system = VARSystem(np.hstack([trend, exog]), self._last_rows(rows))
         values = system.paths(model._coefs(self.params), np.zeros((steps, self.neqs, 1)))
         values = values[self.k_ar :, :, 0]
         if y is not None:

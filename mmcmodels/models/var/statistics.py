@@ -20,7 +20,7 @@ from mmcmodels.core.linalg import (
     span,
 )
 from mmcmodels.core.types import Array
-from mmcmodels.models.var.system import System
+from mmcmodels.models.var.system import VARSystem
 
 Kind: TypeAlias = Literal["wald", "t", "f", "lr"]
 
@@ -29,7 +29,7 @@ _MOST_ITERATIONS = 200
 
 
 @dataclass(frozen=True)
-class Moments:
+class VARMoments:
     """What the statistics need of the unrestricted regression.
 
     `half` H gives H′H, the block of (Z′Z)⁻¹ for the regressors in the hypothesis. `gaps` are the
@@ -62,11 +62,11 @@ def _factor(columns: Array) -> tuple[Array, Array]:
     return factor, usable
 
 
-class Statistics:
+class VARStatistics:
     """A sample that would be refused as data gets statistics of zero. They are still functions of
     the sample alone, so the level holds, and explosive points do not count as failures."""
 
-    def __init__(self, system: System, matrix: Array) -> None:
+    def __init__(self, system: VARSystem, matrix: Array) -> None:
         self.system = system
         self.count = len(matrix)
         self.df = system.nobs - system.width
@@ -93,7 +93,7 @@ class Statistics:
         columns[:, len(self._columns) :] = shocks
         return residuals(columns, self._basis) if self._basis.size else columns
 
-    def moments(self, paths: Array, shocks: Array) -> Moments:
+    def moments(self, paths: Array, shocks: Array) -> VARMoments:
         """From arrays of shape (samples, series, rows)."""
         with np.errstate(all="ignore"):
             factor, usable = _factor(self._stacked(paths, shocks))
@@ -102,19 +102,19 @@ class Statistics:
         lower = factor[tested, tested]
         coefs = back_substitute(lower, factor[last:, tested])
         identity = np.broadcast_to(np.eye(self._n_tested)[..., None], lower.shape)
-        return Moments(
+        return VARMoments(
             half=back_substitute(lower, identity.copy()),
             gaps=self._matrix @ coefs[self._equations, self._places],
             root=factor[last:, last:],
             usable=usable,
         )
 
-    def of_samples(self, coefs: Array, samples: Array) -> tuple[Moments, Array]:
+    def of_samples(self, coefs: Array, samples: Array) -> tuple[VARMoments, Array]:
         """For samples of shape (samples, rows, series): their moments and shocks at `coefs`."""
         shocks = self.system.shocks(coefs, samples)
         return self.moments(samples.swapaxes(1, 2), shocks.swapaxes(1, 2)), shocks
 
-    def _standardized_shift(self, moments: Moments, root: Array) -> Array:
+    def _standardized_shift(self, moments: VARMoments, root: Array) -> Array:
         """How restricted GLS moves the fitted values, for errors whose covariance has this factor.
 
         Its shape is (series, tested regressors, samples), and its squares add up to Wald's.
@@ -123,12 +123,12 @@ class Statistics:
         rows = np.tensordot(self._matrix, loadings, 1).reshape(self.count, -1, len(moments.usable))
         return shortest_solution(rows, moments.gaps).reshape(loadings.shape[1:])
 
-    def _under_null(self, moments: Moments, root: Array) -> Array:
+    def _under_null(self, moments: VARMoments, root: Array) -> Array:
         """The residuals' cross-products after that step."""
         shift = np.einsum("ij...,jr...->ir...", root, self._standardized_shift(moments, root))
         return moments.products + _outer(shift)
 
-    def restricted_products(self, moments: Moments) -> Array:
+    def restricted_products(self, moments: VARMoments) -> Array:
         """The same at the restricted maximum of the likelihood. For causality and for the order,
         the first step reaches it."""
         products = self._under_null(moments, moments.root)
@@ -140,7 +140,7 @@ class Statistics:
                 break
         return products
 
-    def of(self, kind: Kind, moments: Moments) -> Array:
+    def of(self, kind: Kind, moments: VARMoments) -> Array:
         if kind == "lr":
             rise = log_det(self.restricted_products(moments)) - log_det(moments.products)
             values = self.system.nobs * rise
@@ -151,7 +151,7 @@ class Statistics:
                 values = np.sign(moments.gaps[0]) * np.sqrt(values)
         return np.where(moments.usable, values / self.count if kind == "f" else values, 0.0)
 
-    def misfit(self, moments: Moments, root: Array, squares: Array) -> Array:
+    def misfit(self, moments: VARMoments, root: Array, squares: Array) -> Array:
         """The likelihood ratio of a point of the null against one step of restricted GLS from it.
 
         `root` is the factor of the point's covariance, and `squares` is the sum of each sample's

@@ -12,7 +12,7 @@ from mmcmodels.core.types import Array
 
 
 @dataclass(frozen=True)
-class System:
+class VARSystem:
     """`regressors` are the exogenous ones on the rows explained; `first` are the rows before."""
 
     regressors: Array

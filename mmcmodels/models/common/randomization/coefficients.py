@@ -24,7 +24,7 @@ from mmcmodels.models.common.randomization.null_errors import (
     places,
     without_unmoved,
 )
-from mmcmodels.models.common.randomization.ratio import Regression, ShuffledRatio, Variance
+from mmcmodels.models.common.randomization.ratio import ShuffledRatio, SplitRegression, Variance
 
 ROBUST = ("robust", "sandwich", "by-cluster")
 _MANY_PARAMETERS = 15
@@ -96,7 +96,7 @@ def _ratio(
     basis *= np.sign(np.diag(triangle))
     tested = basis[:, untested.shape[1] :]
     variance = cast(Variance, statistic if statistic in ROBUST else "classical")
-    regression = Regression(basis, tested, design.df)
+    regression = SplitRegression(basis, tested, design.df)
     experiment = ShuffledRatio(errors, regression, shuffle, variance, signed=signed)
     experiment.statistic_moves = problem.endogenous is not None
     if prefers_two_stages(shuffle) and errors.anchors.size:

@@ -14,7 +14,7 @@ from scipy import sparse
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.types import Array
-from mmcmodels.engine.directional import Directional, Forms
+from mmcmodels.engine.directional import Directional, TwoStageForms
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.shuffles import Shuffle, SignFlips
 from mmcmodels.induced.combine import f_tail, t_pvalue
@@ -26,7 +26,7 @@ _CELLS = 2**17  # handled at once, to stay in the cache
 
 
 @dataclass(frozen=True)
-class Regression:
+class SplitRegression:
     """`basis` is orthonormal, and `tested` is its last columns. `df` is that of the residuals."""
 
     basis: Array
@@ -42,7 +42,7 @@ def _variance_name(variance: Variance, shuffle: Shuffle) -> str:
 
 
 def _score_weights(
-    variance: Variance, regression: Regression, leverage: Leverage, shuffle: Shuffle
+    variance: Variance, regression: SplitRegression, leverage: Leverage, shuffle: Shuffle
 ) -> Array:
     """A column for each restriction. Its variance adds up each unit's (weights @ residuals)²."""
     rows, count = regression.tested.shape
@@ -61,7 +61,7 @@ class ShuffledRatio(Directional):
     def __init__(
         self,
         errors: NullErrors,
-        regression: Regression,
+        regression: SplitRegression,
         shuffle: Shuffle,
         variance: Variance,
         *,
@@ -151,17 +151,17 @@ class ShuffledRatio(Directional):
         back = self._mover.undo(noise, np.stack([of_test, of_fit], axis=1))
         return np.einsum("sn,nst->st", weights, back) @ self._columns.T
 
-    def forms(self, noise: Array) -> Forms:
+    def forms(self, noise: Array) -> TwoStageForms:
         pieces = np.array_split(
             noise, min(1 + len(noise) * self._columns.size // _CELLS, len(noise))
         )
-        return Forms.joined([self._forms(piece) for piece in pieces])
+        return TwoStageForms.joined([self._forms(piece) for piece in pieces])
 
-    def _forms(self, noise: Array) -> Forms:
+    def _forms(self, noise: Array) -> TwoStageForms:
         tested, scores, anchored = self._parts(self._columns, noise)
         top = tested[..., 0] if self.signed else tested @ tested.swapaxes(1, 2)
         test = QuadraticForms(top, scores @ scores.swapaxes(1, 2))
-        return Forms(test, anchored @ anchored.swapaxes(1, 2))
+        return TwoStageForms(test, anchored @ anchored.swapaxes(1, 2))
 
     def _wald(self) -> float | None:
         """The usual F ratio, with the whole covariance matrix; None if that is singular."""

@@ -34,7 +34,7 @@ def _shape(resid: Array) -> Array:
     return np.column_stack([skew, np.log(kurtosis)])
 
 
-class _Yardstick:
+class _ReferenceResiduals:
     """The residuals of one law, in summary."""
 
     def __init__(self, noise: Array, basis: Array) -> None:
@@ -80,14 +80,14 @@ class StatedLaw:
         self.basis = basis
 
     @functools.cached_property
-    def _yardsticks(self) -> list[_Yardstick]:
+    def _yardsticks(self) -> list[_ReferenceResiduals]:
         nobs = len(self.basis)
         rng = np.random.default_rng(_SEED)
         shape = (int(np.clip(_CELLS // nobs, 40, 1000)), nobs)
         if not isinstance(self.law, StudentT):
-            return [_Yardstick(self.law.draw(rng, shape), self.basis)]
+            return [_ReferenceResiduals(self.law.draw(rng, shape), self.basis)]
         degrees = np.unique(np.geomspace(*self.law.df, _DEGREES).round(9))
-        return [_Yardstick(rng.standard_t(df, shape), self.basis) for df in degrees]
+        return [_ReferenceResiduals(rng.standard_t(df, shape), self.basis) for df in degrees]
 
     def diagnostic(self, name: str) -> Diagnostic:
         """No table gives its p-value, so it has no asymptotic one."""
@@ -98,13 +98,13 @@ class StatedLaw:
         return Diagnostic(functools.partial(_by_distribution, self._yardsticks, distance), None)
 
 
-def _by_shape(yardsticks: list[_Yardstick], resid: Array) -> Array:
+def _by_shape(yardsticks: list[_ReferenceResiduals], resid: Array) -> Array:
     shape = _shape(resid)
     return np.min([yardstick.shape_distance(shape) for yardstick in yardsticks], axis=0)
 
 
 def _by_distribution(
-    yardsticks: list[_Yardstick], distance: Callable[[Array], Array], resid: Array
+    yardsticks: list[_ReferenceResiduals], distance: Callable[[Array], Array], resid: Array
 ) -> Array:
     ordered = np.sort(resid)
     return np.min([distance(each.normal_scores(ordered)) for each in yardsticks], axis=0)
