@@ -25,7 +25,9 @@ class StochasticVolatility(mmc.IndirectModel):
     def simulate(self, params, noise):
         scale, rho, spread = params
         shocks = spread * noise[:, 0]
-        shocks[:, 1:] *= np.sqrt(1 - rho**2)  # the first one starts h from its stationary law
+        shocks[:, 1:] *= np.sqrt(
+            1 - rho**2
+        )  # the first one starts h from its stationary distribution
         h = signal.lfilter([1], [1, -rho], shocks, axis=1)
         return scale * np.exp(h / 2) * noise[:, 1]
 

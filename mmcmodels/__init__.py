@@ -14,11 +14,11 @@ from mmcmodels.base.subtests import Subtests
 from mmcmodels.core.errors import MMCError, MMCWarning, NotAvailableError
 from mmcmodels.core.storage import load
 from mmcmodels.engine.concordance import concordance, mc_power, required_nsim
+from mmcmodels.engine.distributions import StudentT
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.forms import QuadraticForms
 from mmcmodels.engine.functions import mc_test, mmc_test
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.laws import StudentT
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.spaces import Box, Consistent, Ellipsoid, Points, Space
 from mmcmodels.engine.study import PowerStudy, power_study

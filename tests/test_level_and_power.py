@@ -26,7 +26,7 @@ WEAK = {
 
 
 def are_too_small(pvalues):
-    """By the rejections at 5%, or by the distance from the uniform law anywhere."""
+    """By the rejections at 5%, or by the distance from the uniform distribution anywhere."""
     count = len(pvalues)
     rejections = np.count_nonzero(np.array(pvalues) <= 0.05)
     uniform = stats.ks_1samp(pvalues, stats.uniform.cdf, alternative="greater", method="asymp")

@@ -6,7 +6,7 @@ from typing import Self, TypeAlias
 
 from mmcmodels.core.arguments import check_keywords
 from mmcmodels.core.types import Array, Method, Point
-from mmcmodels.engine.laws import ErrorLaw, as_law
+from mmcmodels.engine.distributions import ErrorDistribution, as_distribution
 from mmcmodels.engine.nuisance import Wanted, parse_nuisance
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.spaces import as_point
@@ -32,7 +32,7 @@ class Arguments:
     statistic: str | OwnStatistic | None
     point: Point | None
     wanted: Wanted | None
-    errors: ErrorLaw | None
+    errors: ErrorDistribution | None
     weights: Weights | None
     independent: bool
     options: Mapping[str, object]  # the model's own
@@ -63,7 +63,7 @@ class Arguments:
             statistic=statistic if statistic is None or callable(statistic) else str(statistic),
             point=point,
             wanted=wanted,
-            errors=as_law(given["errors"]) if "errors" in given else None,
+            errors=as_distribution(given["errors"]) if "errors" in given else None,
             weights=as_weights(given.get("weights")),
             independent=bool(given.get("independent")),
             options={name: given[name] for name in model_options if name in given},

@@ -57,8 +57,11 @@ class BatchedWaldExperiment(WaldExperiment):
             "Wald statistics": (functools.partial(WaldExperiment._compute, self), self._compute)
         }
         if self._names and not self._has_ancillary:
-            one_by_one = functools.partial(WaldExperiment._misfits, self, {})
-            pairs["other estimates"] = (one_by_one, functools.partial(self._misfits, {}))
+            one_by_one = functools.partial(WaldExperiment._first_stage_statistics, self, {})
+            pairs["other estimates"] = (
+                one_by_one,
+                functools.partial(self._first_stage_statistics, {}),
+            )
         for what, (slow, fast) in pairs.items():
             if differs_on(samples, slow, fast):
                 raise MMCError(
@@ -115,15 +118,15 @@ class BatchedWaldExperiment(WaldExperiment):
             return self._walds(*self._fits(samples))
         return _sparing_the_rest(lambda some: self._walds(*self._fits(some)), samples)
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
         if self._has_ancillary:
-            return super()._misfits(theta, samples)
+            return super()._first_stage_statistics(theta, samples)
         return _sparing_the_rest(lambda some: self._distances_to(theta, *self._fits(some)), samples)
 
     def observed_fit(self, theta: Point) -> float:
         fit = self._data_fit  # which also checks that a two-stage test is sound
         if self._has_ancillary:
-            return self._misfit(theta, self.model.endog, fit)
+            return self._first_stage_statistic(theta, self.model.endog, fit)
         return float(self._distances_to(theta, *self._data_as_batch)[0])
 
     @functools.cached_property
@@ -137,4 +140,4 @@ class BatchedWaldExperiment(WaldExperiment):
                 return self._walds(*fits), self._distances_to(theta, *fits)
             except NUMERICAL_FAILURES:
                 pass
-        return self._compute(samples), self._misfits(theta, samples)
+        return self._compute(samples), self._first_stage_statistics(theta, samples)

@@ -21,9 +21,9 @@ from statsmodels.tools import eval_measures
 
 from mmcmodels.base import terms
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse, read_rows
-from mmcmodels.base.slips import overridden
 from mmcmodels.base.statsmodels_bases import StatsmodelsResults
 from mmcmodels.core.arguments import (
     check_choice,

@@ -26,9 +26,9 @@ def _status(test: MMCResult) -> str:
 def _name_of_mc(experiment: Experiment) -> str:
     if experiment.space is None:
         return "MC"
-    if experiment._shuffle is None:
+    if experiment._randomization is None:
         return "Local MC"
-    name = experiment._shuffle.local_name
+    name = experiment._randomization.local_name
     return name[0].upper() + name[1:]
 
 

@@ -11,7 +11,13 @@ from scipy import optimize
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.errors import quietly, warn
 from mmcmodels.core.types import Interval, Method
-from mmcmodels.engine.inversion import TOLERANCE, Inversion, OneLawInversion, Scan, distance_beyond
+from mmcmodels.engine.inversion import (
+    TOLERANCE,
+    Inversion,
+    OneDistributionInversion,
+    Scan,
+    distance_beyond,
+)
 from mmcmodels.engine.nuisance import resolve_domain
 from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.results import MCResult, MMCResult, level_remark
@@ -50,7 +56,7 @@ def _scan(runner: Runner, method: Method) -> Scan:
     )
 
 
-def _with_one_law(
+def _with_one_distribution(
     runner: Runner, scan: Scan, alpha: float, method: Method, progress: Progress
 ) -> _Found | None:
     """The quick way, if the same null distributions serve every value."""
@@ -62,7 +68,7 @@ def _with_one_law(
     domain = resolve_domain(experiment, nuisance)
     if domain is not None and domain.kind not in ("whole", "given"):
         return None  # a space that follows the estimate moves with the value tested
-    inversion = OneLawInversion(
+    inversion = OneDistributionInversion(
         lambda value: runner.at(value).experiment(), runner.settings, nuisance, scan, alpha
     )
     return _Found(*inversion.run(progress), has_failures=inversion.n_failed > 0)
@@ -81,7 +87,7 @@ def _warm_start(
 
 
 def _needs_no_draws(here: Runner, central: object, alpha: float) -> bool:
-    """Whether a likelihood ratio lies far beyond its law at the estimate, of many draws."""
+    """Whether a likelihood ratio lies far beyond many draws of it at the estimate."""
     if here.settings.search != "auto" or here.settings.max_evals:
         return False
     if not isinstance(central, MMCResult) or central.space_kind != "whole":
@@ -96,8 +102,8 @@ def _share_to_edge(accepted: object, rejected: object, alpha: float) -> float:
     """Where between two tests a likelihood ratio, whose root is about linear, turns critical."""
     if not (isinstance(accepted, MCResult) and isinstance(rejected, MCResult)):
         return 0.5
-    laws = [accepted.null_distribution, rejected.null_distribution]
-    critical = np.nanquantile(laws, 1 - alpha, axis=1).max()
+    distributions = [accepted.null_distribution, rejected.null_distribution]
+    critical = np.nanquantile(distributions, 1 - alpha, axis=1).max()
     low, high, edge = np.sqrt([accepted.statistic, rejected.statistic, critical])
     return float((edge - low) / (high - low)) if high > low else 0.5
 
@@ -197,7 +203,9 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
         settings = dataclasses.replace(runner.settings, progress=False)
         runner = dataclasses.replace(runner, settings=settings)
         found = (
-            None if method == "induced" else _with_one_law(runner, scan, alpha, method, progress)
+            None
+            if method == "induced"
+            else _with_one_distribution(runner, scan, alpha, method, progress)
         )
         found = found or _value_by_value(runner, scan, alpha, method, progress)
         if method == "induced":

@@ -20,7 +20,7 @@ class Estimate(Storable):
     llf, scale : float, optional
         The log-likelihood and the error variance.
     df : float or ndarray, optional
-        Degrees of freedom for t ratios. Without it they are referred to the normal law.
+        Degrees of freedom for t ratios. Without it they are referred to the normal distribution.
     details : dict
         Labels and values for the head of the summary.
     notes : tuple of str

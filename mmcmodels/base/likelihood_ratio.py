@@ -115,7 +115,7 @@ class LikelihoodRatio(WaldExperiment):
         pvalue = float(special.chdtrc(len(restriction), value))
         fixed = restriction.fixed.items()
         if any(limit in self.model.param_limits(name) for name, limit in fixed):
-            if len(restriction) > 1:  # no one law holds on several edges
+            if len(restriction) > 1:  # no one distribution holds on several edges
                 return {}
             pvalue = pvalue / 2 if value else 1.0  # half of all estimates lie on the edge
         return {"LR": (value, pvalue)}

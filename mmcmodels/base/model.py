@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from mmcmodels.base import slips
+from mmcmodels.base import hook_validation
 from mmcmodels.base.batched import BatchedWaldExperiment
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import DataModel
@@ -27,9 +27,9 @@ from mmcmodels.core.arguments import check_keywords, keywords_of
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe, pattern
 from mmcmodels.core.types import Array, Interval
+from mmcmodels.engine.distributions import NORMAL, ErrorDistribution
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.laws import NORMAL, ErrorLaw
 from mmcmodels.induced.combine import Subtest, t_pvalue
 
 Fitted = TypeVar("Fitted", bound=Results, covariant=True)
@@ -82,8 +82,8 @@ class Model(DataModel):
         Whether a parameter may equal an end of its `param_limits`. Without it, a hypothesis may
         still lie there if `simulate` gives proper samples.
     clusters : ndarray or None
-        For errors of unknown law, a label for each row of the noise. Rows with one label move
-        together.
+        For errors of unknown distribution, a label for each row of the noise. Rows with one label
+        move together.
     results_class : type
 
     Examples
@@ -108,7 +108,7 @@ class Model(DataModel):
         return cast(Fitted, self._fit(options))
 
     def _fit(self, options: dict[str, object]) -> Results:
-        slips.check_attributes(self, "param_names")
+        hook_validation.check_attributes(self, "param_names")
         if inspect.getfullargspec(self.estimate).varkw is None:
             check_keywords("fit", options, keywords_of(self.estimate)[1:])
         return self.results_class(self, self.estimate(self.endog.copy(), **options), options)
@@ -157,15 +157,15 @@ class Model(DataModel):
         """Noise for `size` samples. Define it only if the noise is not standardised errors."""
         return rng.standard_normal((size, *(self.noise_shape or ())))
 
-    # For errors of unknown law.
+    # For errors of unknown distribution.
 
     clusters: Array | None = None
 
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         """The noise from which `simulate` makes this sample, with its independent rows first."""
         raise NotAvailableError(
-            f"Errors of unknown law need the noise of the data: {type(self).__name__} must define "
-            "the method recover_noise(params, endog)."
+            f"Errors of unknown distribution need the noise of the data: {type(self).__name__} "
+            "must define the method recover_noise(params, endog)."
         )
 
     # What can be tested.
@@ -218,7 +218,7 @@ class Model(DataModel):
         """All that `simulate` needs, estimated under the null, and its covariance matrix."""
         estimate = request.results.estimate
         params, cov = nearest_under_null(estimate.params, estimate.cov, request.restriction)
-        more, more_cov = slips.ancillary_estimates(self, self.ancillary(request))
+        more, more_cov = hook_validation.ancillary_estimates(self, self.ancillary(request))
         names = [*self.param_names, *more]
         values = pd.Series([*params, *more.values()], names)
         return values, pd.DataFrame(linalg.block_diag(cov, more_cov), names, names)
@@ -254,14 +254,14 @@ class Model(DataModel):
         return WaldExperiment(request)
 
     def shuffled_experiment(self, request: Request) -> Experiment:
-        """Describe those tests for errors of unknown law. By default, through `recover_noise`."""
+        """The same for errors of unknown distribution. By default, through `recover_noise`."""
         if isinstance(request.statistic, Statistic):
             return ParametricExperiment(request, request.statistic)
         # A model that cannot recover its noise says why, before any other complaint.
         self.recover_noise(self.null_estimate(request)[0], self.endog.copy())
         return Model.experiment(self, request)
 
-    def _default_errors(self, request: Request) -> ErrorLaw:
+    def _default_errors(self, request: Request) -> ErrorDistribution:
         return NORMAL
 
     def custom_experiment(self, request: Request) -> Experiment:

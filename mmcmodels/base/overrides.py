@@ -7,12 +7,12 @@ for the library's own model only, so an override is used where it can be, and ot
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.hook_validation import is_library, overridden
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.request import Request
-from mmcmodels.base.slips import is_library, overridden
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
-from mmcmodels.engine.laws import ErrorLaw
+from mmcmodels.engine.distributions import ErrorDistribution
 
 _SHAPE_THE_SAMPLE = ("simulate", "predict", "noise_shape")
 _LEAVE_THE_LEVEL = ("estimate", "null_estimate", "ancillary", "nuisance_bounds")
@@ -27,7 +27,7 @@ def without_overrides(model: AnyModel) -> AnyModel:
     return plain
 
 
-class OwnLaw(ErrorLaw):
+class OwnDistribution(ErrorDistribution):
     """A model's errors, as a subclass's ``draw`` gives them."""
 
     is_normal = False
@@ -41,7 +41,7 @@ class OwnLaw(ErrorLaw):
         if noise.shape != shape:
             raise MMCError(
                 f"This test cannot use {type(self._model).__name__}.draw: it needs errors of shape "
-                f"{shape}, and got {noise.shape}. Give their law as errors= instead."
+                f"{shape}, and got {noise.shape}. Give their distribution as errors= instead."
             )
         return noise
 
@@ -63,12 +63,12 @@ def telling_noise(shape: tuple[int, ...]) -> Array:
     return (noise.T * _NOISE_SCALES).T
 
 
-def own_law(model: AnyModel) -> OwnLaw | None:
-    """The law of the errors, if a subclass draws them itself though they have a known shape."""
+def own_distribution(model: AnyModel) -> OwnDistribution | None:
+    """That of the errors, if a subclass draws them itself though they have a known shape."""
     owners = [kind for kind in type(model).__mro__ if "simulate" in vars(kind)]
     is_built_in = len(list(filter(is_library, owners))) > 1  # Model's own only raises
     has_errors = is_built_in or model.noise_shape is not None
-    return OwnLaw(model) if has_errors and _draws_other_noise(model) else None
+    return OwnDistribution(model) if has_errors and _draws_other_noise(model) else None
 
 
 def _differs_at(model: AnyModel, params: pd.Series) -> bool:
@@ -95,7 +95,7 @@ def _simulates_other_samples(request: Request) -> bool:
 
 
 def check_shortcut(request: Request, *, takes_errors: bool) -> None:
-    """Refuse a built-in test whose null law is not that of the subclass."""
+    """Refuse a built-in test whose null distribution is not that of the subclass."""
     model = request.results.model
     hooks = overridden(model, *_SHAPE_THE_SAMPLE)
     if hooks and not _simulates_other_samples(request):

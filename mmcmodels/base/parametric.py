@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from mmcmodels.base import slips
+from mmcmodels.base import hook_validation
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.rebuilding import rebuilt, with_endog
 from mmcmodels.base.recovered import RecoveredNoise, cancelling
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.sampled import SampleExperiment
-from mmcmodels.base.slips import overridden
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
 from mmcmodels.core.types import Array, Point
@@ -107,7 +107,9 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
         self.noise_shape = model.noise_shape
         self.nobs = model.nobs
         self._hints = SearchHints(is_costly=not statistic.vectorized)
-        self.assumptions = slips.sentences(model, "assumptions", model.assumptions(request))
+        self.assumptions = hook_validation.sentences(
+            model, "assumptions", model.assumptions(request)
+        )
         self._point, self._cov = model.null_estimate(request)
         free, self._offset, self._basis = request.restriction.solved
         self._free = free + list(self._point.index[len(self._offset) :])
@@ -135,25 +137,25 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
         if all(name in model.nuisance_bounds for name in self._names):
             self.space = Box({name: model.nuisance_bounds[name] for name in self._names})
         else:
-            slips.check_bounds(model, model.nuisance_bounds, list(self._point.index))
+            hook_validation.check_bounds(model, model.nuisance_bounds, list(self._point.index))
             self.space = self.near_estimate(consistent_radius(self.nobs, len(self._names)))
             self.space_is_consistent = True
 
     def _rearrange_the_noise(self) -> list[str]:
         """Returns those that drop out. The noise moves with the others, invariant or not."""
         self._recovered = RecoveredNoise(self.model, self.request.errors, self._params({}))
-        self._shuffle = self._recovered.shuffle
-        self.assumptions += (self._shuffle.assumption,)
+        self._randomization = self._recovered.randomization
+        self.assumptions += (self._randomization.assumption,)
         self.default_nuisance = "two-stage"
-        shrinkage = self._shuffle.unchanged.nbytes / self.model.endog.nbytes
+        shrinkage = self._randomization.unchanged.nbytes / self.model.endog.nbytes
         self._batch_bytes = int(self._batch_bytes * shrinkage) + 1
-        draws = np.vstack([self._shuffle.telling(), self.draw(checking_rng(), 3)])
+        draws = np.vstack([self._randomization.telling(), self.draw(checking_rng(), 3)])
         endog = self.model.endog  # taken off, so that a high level hides no change
         moves = list(self._moves(self._free))[:2]
         return cancelling(lambda theta: self.samples(theta, draws) - endog, moves, self._free)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        if self.noise_shape or self._shuffle is not None:
+        if self.noise_shape or self._randomization is not None:
             return super().draw(rng, size)
         return self.model.draw(rng, size)
 
@@ -244,7 +246,7 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
     def _fit_reads_the_data(self) -> bool:
         with np.errstate(all="ignore"), quietly():
             other, samples = self._on_another_sample()
-            own, others = (functools.partial(e._misfits, {}) for e in (self, other))
+            own, others = (functools.partial(e._first_stage_statistics, {}) for e in (self, other))
             return differs_on(samples, own, others)
 
     def data(self, theta: Point) -> Array:
@@ -267,7 +269,7 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
                     fits.append(None)
         return fits
 
-    def _misfit(self, theta: Point, sample: Array, fit: Estimate | None) -> float:
+    def _first_stage_statistic(self, theta: Point, sample: Array, fit: Estimate | None) -> float:
         if fit is None:
             return np.nan
         params = np.array(fit.params, float, ndmin=1)
@@ -286,14 +288,16 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
         gap = params[columns] - [theta.get(name, self._point[name]) for name in known]
         return float(gap @ np.linalg.solve(cov[np.ix_(columns, columns)], gap))
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
         """The fit statistic of each sample. A model with a quicker one overrides this."""
         fits = self._refit_all(samples)
-        return one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))
+        return one_at_a_time(
+            lambda row: self._first_stage_statistic(theta, samples[row], fits[row]), len(fits)
+        )
 
     @functools.cached_property
     def _data_fit(self) -> Estimate:
-        if self._changes_with_held(functools.partial(self._misfits, {}), 10):
+        if self._changes_with_held(functools.partial(self._first_stage_statistics, {}), 10):
             raise NotAvailableError(
                 f"The estimates of {listing(self._names)} change with {listing(self._held)}, so a "
                 "two-stage test must search those too. Declare the statistic with invariant=False."
@@ -308,10 +312,12 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
             return self._refit(self.model.endog)
 
     def observed_fit(self, theta: Point) -> float:
-        return self._misfit(theta, self.model.endog, self._data_fit)
+        return self._first_stage_statistic(theta, self.model.endog, self._data_fit)
 
     def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
-        fits = self._misfits(theta, samples)  # first, as a user's statistic may work in place
+        fits = self._first_stage_statistics(
+            theta, samples
+        )  # first, as a user's statistic may work in place
         return self._compute(samples), fits
 
     def estimate(self) -> Point:
@@ -390,8 +396,10 @@ class WaldExperiment(ParametricExperiment):
 
     def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
         fits = self._refit_all(samples)
-        misfits = one_at_a_time(lambda row: self._misfit(theta, samples[row], fits[row]), len(fits))
-        return self._of_fits(samples, fits), misfits
+        first_stage = one_at_a_time(
+            lambda row: self._first_stage_statistic(theta, samples[row], fits[row]), len(fits)
+        )
+        return self._of_fits(samples, fits), first_stage
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         count = len(self.request.restriction)

@@ -1,4 +1,4 @@
-"""Errors of unknown law, for any model that can recover its noise from a sample."""
+"""Errors of unknown distribution, for any model that can recover its noise from a sample."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,9 +8,9 @@ import pandas as pd
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.laws import ErrorLaw
+from mmcmodels.engine.distributions import ErrorDistribution
+from mmcmodels.engine.randomization import randomization_for
 from mmcmodels.engine.seeds import Stream, generator
-from mmcmodels.engine.shuffles import shuffle_for
 
 
 def _is_close(found: Array, expected: Array) -> bool:
@@ -22,7 +22,7 @@ def _is_close(found: Array, expected: Array) -> bool:
 class RecoveredNoise:
     """The noise of the data at any parameters, rearranged along its first axis."""
 
-    def __init__(self, model: AnyModel, law: ErrorLaw, params: pd.Series) -> None:
+    def __init__(self, model: AnyModel, distribution: ErrorDistribution, params: pd.Series) -> None:
         self._model = model
         noise = self._at(params)
         kind = type(model).__name__
@@ -32,8 +32,8 @@ class RecoveredNoise:
                 f"{kind}.clusters needs a label for each of the {len(noise)} rows of the noise; "
                 f"got {len(clusters)}."
             )
-        self.shuffle = shuffle_for(law, len(noise), clusters)
-        draws = self.shuffle.draw(generator(0, Stream.CHECK), 2)
+        self.randomization = randomization_for(distribution, len(noise), clusters)
+        draws = self.randomization.draw(generator(0, Stream.CHECK), 2)
         others = self.rearranged(params, draws)
         samples = np.asarray(model.simulate(params, np.concatenate([noise[None], others])))
         is_inverse = _is_close(samples[0], model.endog) and all(
@@ -51,7 +51,7 @@ class RecoveredNoise:
 
     def rearranged(self, params: pd.Series, draws: Array) -> Array:
         rows_last = np.moveaxis(self._at(params), 0, -1)
-        return np.ascontiguousarray(np.moveaxis(self.shuffle.apply(draws, rows_last), -1, 1))
+        return np.ascontiguousarray(np.moveaxis(self.randomization.apply(draws, rows_last), -1, 1))
 
 
 def cancelling(

@@ -9,7 +9,7 @@ from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import check_choice, strict, unknown
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import ALTERNATIVES, Alternative, Array
-from mmcmodels.engine.laws import ErrorLaw
+from mmcmodels.engine.distributions import ErrorDistribution
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -116,7 +116,7 @@ class Request:
         As the user gave it. `choose_statistic` checks it.
     alternative : str or None
     errors
-        The law of the errors. Has ``is_normal`` and ``is_known``, and prints as words.
+        The distribution of the errors. Has ``is_normal`` and ``is_known``, and prints as words.
     options : dict
         Those of the model's ``test_options`` that the user gave.
 
@@ -138,7 +138,7 @@ class Request:
     restriction: Restriction
     statistic: str | Statistic | None
     alternative: Alternative | None
-    errors: ErrorLaw
+    errors: ErrorDistribution
     options: Mapping[str, Any]
 
     @property
@@ -153,12 +153,14 @@ class Request:
         choice = str(self.statistic).lower().replace("_", "-")
         if choice not in valid:
             added = marked_statistics(type(self.results.model))
-            law = "" if self.errors.is_known else f" with errors={self.errors.label!r}"
-            raise unknown(f"statistic for this hypothesis{law}:", self.statistic, [*valid, *added])
+            distribution = "" if self.errors.is_known else f" with errors={self.errors.label!r}"
+            raise unknown(
+                f"statistic for this hypothesis{distribution}:", self.statistic, [*valid, *added]
+            )
         return choice
 
     def require_normal_errors(self) -> None:
-        """For an induced test that rests on t and F laws."""
+        """For an induced test that rests on t and F distributions."""
         if not self.errors.is_normal:
             raise NotAvailableError("This induced test needs normal errors. Use mmc_test.")
 

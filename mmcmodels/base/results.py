@@ -15,16 +15,16 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.comparison import compare
 from mmcmodels.base.confidence import confidence_set
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse
 from mmcmodels.base.runner import Runner
-from mmcmodels.base.slips import overridden
 from mmcmodels.base.small_sample import Findings, summary_columns
 from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe
 from mmcmodels.core.types import METHODS, Alternative, Labelled, Method, Point, Seed
-from mmcmodels.engine.laws import Errors
+from mmcmodels.engine.distributions import Errors
 from mmcmodels.engine.nuisance import Nuisance
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.named import Search
@@ -135,7 +135,7 @@ class Results(Printable, ClassicalResults):
             By default, the statistic's usual test. An F or Wald statistic has no sign: it rejects
             for large values, which is a two-sided test of the hypothesis.
         errors : frozen SciPy distribution, callable or StudentT, optional
-            The law of the standardised errors; normal by default. A distribution is centred and
+            The distribution of the standardised errors; normal by default. It is centred and
             scaled if it has the moments. A function is called as ``errors(rng, shape)``.
         rng : int, Generator or None
         **options

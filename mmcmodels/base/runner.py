@@ -8,21 +8,21 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from mmcmodels.base import overrides, slips
+from mmcmodels.base import hook_validation, overrides
 from mmcmodels.base.arguments import Arguments, OwnStatistic
 from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.parametric import ParametricExperiment, checking_rng
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.request import Request, Statistic, marked_statistics
 from mmcmodels.base.restriction import Hypothesis, Restriction, expand, parse, unrestricted
-from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.types import Interval
+from mmcmodels.engine.distributions import NORMAL, ErrorDistribution
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment, with_errors
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.laws import NORMAL, ErrorLaw
 from mmcmodels.engine.nuisance import resolve_point
 from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.run import run_mc, run_mmc
@@ -60,7 +60,7 @@ class TestedModel(AnyModel, Protocol):
 
     def scan_combination(self, request: Request, method: str) -> Scan: ...
 
-    def _default_errors(self, request: Request) -> ErrorLaw: ...
+    def _default_errors(self, request: Request) -> ErrorDistribution: ...
 
 
 def _resolve_statistic(
@@ -147,10 +147,10 @@ class Runner:
         cls, results: ClassicalResults, hypothesis: Hypothesis | None, arguments: Arguments
     ) -> Self:
         model: TestedModel = results.model
-        slips.check_attributes(model, *_ATTRIBUTE_HOOKS)
+        hook_validation.check_attributes(model, *_ATTRIBUTE_HOOKS)
         if overridden(model, "param_limits"):
             for parameter in model.param_names:
-                slips.check_limits(model, parameter, model.param_limits(parameter))
+                hook_validation.check_limits(model, parameter, model.param_limits(parameter))
         name, restriction = _read(model, hypothesis, arguments.options)
         request = Request(
             results=results,
@@ -163,7 +163,9 @@ class Runner:
         )
         if name is None:
             _check_limits(request)
-        errors = arguments.errors or overrides.own_law(model) or model._default_errors(request)
+        errors = (
+            arguments.errors or overrides.own_distribution(model) or model._default_errors(request)
+        )
         request = dataclasses.replace(request, errors=errors)
         words = str(restriction) if name is None else f"{name}: {model.hypotheses[name]}"
         settings = dataclasses.replace(arguments.settings, hypothesis=words)
@@ -179,8 +181,12 @@ class Runner:
         """A copy that claims no more than the sample and the model allow."""
         weakened = copy.copy(described)
         model = self.model
-        weakened.assumptions = slips.sentences(model, "assumptions", described.assumptions)
-        if caveats := slips.sentences(model, "caveats", model.caveats(self.request) or ()):
+        weakened.assumptions = hook_validation.sentences(
+            model, "assumptions", described.assumptions
+        )
+        if caveats := hook_validation.sentences(
+            model, "caveats", model.caveats(self.request) or ()
+        ):
             weakened.exact = False
             weakened.assumptions += caveats
         return weakened
@@ -205,11 +211,11 @@ class Runner:
             warn(note)
             experiment.notes += (note,)
         has_own_noise = experiment.noise_shape is None or not is_built_in
-        if isinstance(request.errors, overrides.OwnLaw) and has_own_noise:
+        if isinstance(request.errors, overrides.OwnDistribution) and has_own_noise:
             return experiment
         return with_errors(experiment, request.errors, lambda: request.results.innovations)
 
-    def _shuffled(self) -> Experiment:
+    def _randomized(self) -> Experiment:
         """A subclass's own `experiment` is used, if it can be, and never passed over in silence."""
         model = self.model
         request = self.request
@@ -217,18 +223,18 @@ class Runner:
         if hooks != ["experiment"] or isinstance(request.statistic, Statistic):
             return model.shuffled_experiment(request)
         own = model.experiment(request)
-        if getattr(own, "_shuffle", None) is not None:
+        if getattr(own, "_randomization", None) is not None:
             return own
         if isinstance(own, BuiltInExperiment):
             return model.shuffled_experiment(request)
         raise NotAvailableError(
-            f"{type(model).__name__}.experiment describes a test for a known law. For "
+            f"{type(model).__name__}.experiment describes a test for a known distribution. For "
             f"errors={request.errors.label!r}, define shuffled_experiment; or pass errors='normal'."
         )
 
     def experiment(self) -> Experiment:
         if not self.request.errors.is_known:
-            return self._adapted(self._shuffled())
+            return self._adapted(self._randomized())
         if isinstance(self.request.statistic, Statistic):
             return self._adapted(self.model.custom_experiment(self.request))
         return self._adapted(self.model.experiment(self.request))

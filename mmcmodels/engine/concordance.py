@@ -88,7 +88,7 @@ def mc_power(null: Any, alternative: Any, nsim: int = 999, alpha: float = 0.05) 
     Parameters
     ----------
     null, alternative : frozen SciPy distributions
-        The statistic's two laws, continuous or discrete.
+        The statistic's two distributions, continuous or discrete.
     nsim : int
     alpha : float
 
@@ -98,9 +98,9 @@ def mc_power(null: Any, alternative: Any, nsim: int = 999, alpha: float = 0.05) 
     >>> round(mmc.mc_power(stats.norm(), stats.norm(2), nsim=99), 3)
     0.622
     """
-    for name, law in {"null": null, "alternative": alternative}.items():
-        if not hasattr(law, "dist"):
-            raise MMCError(f"{name} must be a frozen SciPy distribution; got {law!r}.")
+    for name, distribution in {"null": null, "alternative": alternative}.items():
+        if not hasattr(distribution, "dist"):
+            raise MMCError(f"{name} must be a frozen SciPy distribution; got {distribution!r}.")
     nsim = _checked(nsim, alpha)
     rank = _most_extreme(nsim, alpha) + 1
     if rank < 1:

@@ -31,7 +31,7 @@ class TwoStageForms:
 
 
 class Directional(BuiltInExperiment):
-    """The data are the replication whose noise is ``_shuffle.unchanged``.
+    """The data are the replication whose noise is ``_randomization.unchanged``.
 
     Attributes
     ----------
@@ -41,7 +41,7 @@ class Directional(BuiltInExperiment):
         Whether the data's statistic depends on the nuisance point.
     """
 
-    exact_because = "at the true point, rearranging the errors leaves their law unchanged"
+    exact_because = "at the true point, rearranging the errors leaves their distribution unchanged"
     space: StandardizedDirections | None
     cov: Array
     statistic_moves = False
@@ -64,8 +64,8 @@ class Directional(BuiltInExperiment):
         return np.ones(1) if self.space is None else self.space.vector(theta)
 
     def _of_data(self, theta: Point) -> tuple[Array, Array]:
-        assert self._shuffle is not None
-        return self.at_vector(self._vector(theta), self._shuffle.unchanged)
+        assert self._randomization is not None
+        return self.at_vector(self._vector(theta), self._randomization.unchanged)
 
     def observed(self, theta: Point) -> Array:
         if not self.statistic_moves:  # at the estimate, it is computed most precisely

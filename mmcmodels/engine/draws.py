@@ -125,10 +125,10 @@ class Draws:
         self, experiment: Experiment, nsim: int, seed: int, n_jobs: int, *, keep: bool
     ) -> None:
         self.experiment = experiment
-        shuffle = experiment._shuffle
+        randomization = experiment._randomization
         self._listed = None
-        if shuffle is not None and shuffle.ways <= nsim + 1:
-            self._listed = shuffle.all_but_unchanged()
+        if randomization is not None and randomization.ways <= nsim + 1:
+            self._listed = randomization.all_but_unchanged()
             nsim = len(self._listed)
         self.nsim = nsim
         self.seed = seed

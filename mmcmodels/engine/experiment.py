@@ -9,9 +9,9 @@ import numpy as np
 
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Alternative, Array, Point
+from mmcmodels.engine.distributions import NORMAL, ErrorDistribution, StudentT
 from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.engine.laws import NORMAL, ErrorLaw, StudentT
-from mmcmodels.engine.shuffles import Shuffle
+from mmcmodels.engine.randomization import Randomization
 from mmcmodels.engine.spaces import Box, Product, Space, consistent_radius
 
 
@@ -67,7 +67,8 @@ class Experiment:
     default_nuisance : {"whole", "two-stage"}
         What ``mmc_test`` does when ``nuisance`` is left out.
     noise_shape : tuple of int, optional
-        The shape of one replication's standardised errors, whose law ``errors=`` then sets.
+        The shape of one replication's standardised errors, whose distribution ``errors=`` then
+        sets.
     signed : bool
         False for F, LR and the like, where only large values speak against the null.
     components : dict, optional
@@ -101,8 +102,8 @@ class Experiment:
     # Every experiment has these.
 
     noise_shape: tuple[int, ...] | None = None
-    _errors: ErrorLaw = NORMAL
-    _shuffle: Shuffle | None = None  # if replications rearrange the errors of the data
+    _errors: ErrorDistribution = NORMAL
+    _randomization: Randomization | None = None  # if replications rearrange the errors of the data
 
     def observed(self, theta: Point) -> Any:
         """The statistic of the data. It may depend on the nuisance point."""
@@ -114,8 +115,8 @@ class Experiment:
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         """Noise for `size` replications, one a row. It must not depend on the nuisance point."""
-        if self._shuffle is not None:
-            return self._shuffle.draw(rng, size)
+        if self._randomization is not None:
+            return self._randomization.draw(rng, size)
         if self.noise_shape is None:
             raise missing_hook(self, "draw(rng, size), or set noise_shape")
         return self._errors.draw(rng, (size, *self.noise_shape))
@@ -204,7 +205,7 @@ class BuiltInExperiment(Experiment):
     Attributes
     ----------
     exact_because : str
-        Why, at the true nuisance point, the data's statistic has the law of the simulated ones.
+        Why, at the true nuisance point, the data's statistic is distributed as the simulated ones.
     nobs : int
         The sample size, which sets the radius of the consistent set.
     """
@@ -225,32 +226,38 @@ class BuiltInExperiment(Experiment):
         return self.near_estimate(consistent_radius(self.nobs, len(self.space.names)))
 
 
-def with_errors(experiment: Experiment, law: ErrorLaw, resid: Callable[[], Array]) -> Experiment:
-    """The experiment with its errors drawn from `law`. `resid` serves to estimate a shape."""
-    if law.is_normal:
+def with_errors(
+    experiment: Experiment, distribution: ErrorDistribution, resid: Callable[[], Array]
+) -> Experiment:
+    """The experiment with errors from `distribution`. `resid` serves to estimate a shape."""
+    if distribution.is_normal:
         return experiment
-    if not law.is_known:
+    if not distribution.is_known:
         has_own_noise = experiment.noise_shape is None
-        if experiment._shuffle is None and (
+        if experiment._randomization is None and (
             isinstance(experiment, BuiltInExperiment) or not has_own_noise
         ):
-            raise NotAvailableError(f"This test needs a known law, and not errors={law.label!r}.")
+            raise NotAvailableError(
+                f"This test needs a known distribution, and not errors={distribution.label!r}."
+            )
         return experiment
     if experiment.noise_shape is None:
         raise MMCError("errors does not apply to this test, which draws noise of its own kind.")
-    if isinstance(law, StudentT):
-        return _UnknownDegreesOfFreedom(experiment, law, resid)
+    if isinstance(distribution, StudentT):
+        return _UnknownDegreesOfFreedom(experiment, distribution, resid)
     experiment = copy.copy(experiment)  # the model may hand the same object to its next test
-    experiment._errors = law
+    experiment._errors = distribution
     return experiment
 
 
 class _UnknownDegreesOfFreedom(Experiment):
     """Adds the nuisance parameter ``df`` to another experiment."""
 
-    def __init__(self, inner: Experiment, law: StudentT, resid: Callable[[], Array]) -> None:
+    def __init__(
+        self, inner: Experiment, distribution: StudentT, resid: Callable[[], Array]
+    ) -> None:
         self.inner = inner
-        self.law = law
+        self.distribution = distribution
         self.resid = resid
         self._describe_like(inner)
         self.assumptions = inner.assumptions
@@ -267,7 +274,7 @@ class _UnknownDegreesOfFreedom(Experiment):
         self._hints = SearchHints(is_costly=inner._hints.is_costly, can_rule_out=can_rule_out)
 
     def _with_df(self, space: Space | None) -> Space:
-        shape = Box({"df": self.law.df}, log=["df"])
+        shape = Box({"df": self.distribution.df}, log=["df"])
         if space is not None and "df" in space.names:
             raise MMCError("A parameter named 'df' clashes with that of StudentT: rename it.")
         return shape if space is None else Product(space, shape)
@@ -280,22 +287,24 @@ class _UnknownDegreesOfFreedom(Experiment):
         return self.inner.observed(self._others(theta))
 
     def simulated(self, theta: Point, noise: Array) -> Array:
-        errors = self.law._transform(noise, theta["df"])
+        errors = self.distribution._transform(noise, theta["df"])
         return self.inner.simulated(self._others(theta), self.inner.prepare(errors))
 
     def observed_fit(self, theta: Point) -> float:
         return self.inner.observed_fit(self._others(theta))
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        errors = self.law._transform(noise, theta["df"])
+        errors = self.distribution._transform(noise, theta["df"])
         return self.inner.simulated_with_fit(self._others(theta), self.inner.prepare(errors))
 
     def estimate(self) -> Point | None:
         others = {} if self.inner.space is None else self.inner.estimate()
-        return None if others is None else {**others, "df": self.law._estimate(self.resid())}
+        return (
+            None if others is None else {**others, "df": self.distribution._estimate(self.resid())}
+        )
 
     def admits(self, theta: Point) -> bool:
-        return theta["df"] > (2 if self.law.df[0] > 2 else 0) and self.inner.admits(
+        return theta["df"] > (2 if self.distribution.df[0] > 2 else 0) and self.inner.admits(
             self._others(theta)
         )
 

@@ -30,7 +30,9 @@ COMBINATIONS: dict[Combination, str] = {"min": "smallest p-value", "product": "p
 
 class _FromFunctions(BuiltInExperiment):
     assumptions = ("under the null, the data are distributed as the simulated samples",)
-    exact_because = "the user states the law of the data, which the result lists as an assumption"
+    exact_because = (
+        "the user states the distribution of the data, which the result lists as an assumption"
+    )
     start: Point | None = None
     fit_statistic: Function | None = None
 

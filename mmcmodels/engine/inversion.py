@@ -46,7 +46,7 @@ class Scan:
     assumptions : tuple of str
         What the limits take for granted.
     median_unbiased : bool
-        Whether to report as the estimate the value at which the statistic is the median of its law.
+        Whether to report as the estimate the value at which the statistic is at its median.
     if_empty, if_unbounded : str
         What an empty or an unbounded set points to.
 
@@ -211,7 +211,7 @@ class Inversion:
             )
 
     def _hunt(self) -> None:
-        """Every value so far is rejected: close in on where the statistic is nearest its law."""
+        """Every value so far is rejected: close in on where the statistic is least extreme."""
         for _ in range(12):
             values = sorted(self.tested)
             heights = np.array([self._promise(value) for value in values])
@@ -284,7 +284,7 @@ def distance_beyond(statistic: float, simulated: Array) -> float:
     return float(max(low - statistic, statistic - high, 0) / (high - low or 1))
 
 
-class OneLawInversion:
+class OneDistributionInversion:
     """Inverts an MMC test whose simulated statistics do not depend on the value tested.
 
     Each search leaves a null distribution that serves every value. So invert against those in
@@ -317,7 +317,9 @@ class OneLawInversion:
             and begins_with_ascent(experiment, domain.space)
         )
         self._maximisers: dict[int, Point] = {}
-        self._laws = {0: self._first.null_distribution}  # and the widest for each side, -1 and 1
+        self._distributions = {
+            0: self._first.null_distribution
+        }  # and the widest for each side, -1 and 1
         self.n_failed = self._first.n_failed
         self._statistics: dict[float, float] = {}
         self.results: list[MCResult] = [self._first] if self._is_pivotal else []
@@ -328,14 +330,16 @@ class OneLawInversion:
             self._statistics[value] = float(observed)
         return self._statistics[value]
 
-    def _under(self, value: float, law: Array) -> float:
-        return self._ranker.rank({}, self._statistic(value), law).pvalue
+    def _under(self, value: float, distribution: Array) -> float:
+        return self._ranker.rank({}, self._statistic(value), distribution).pvalue
 
     def _pvalue(self, value: float) -> float:
-        return max(self._under(value, law) for law in self._laws.values())
+        return max(
+            self._under(value, distribution) for distribution in self._distributions.values()
+        )
 
     def _distance(self, value: float) -> float:
-        return distance_beyond(self._statistic(value), self._laws[0])
+        return distance_beyond(self._statistic(value), self._distributions[0])
 
     def _invert(self) -> tuple[list[Interval], Inversion]:
         silent = Progress(False, "values")  # only searches take time
@@ -354,9 +358,9 @@ class OneLawInversion:
         return result
 
     def _widen(self, side: int, progress: Progress) -> None:
-        """Bracket an end between what the laws in hand accept and what a search rejects."""
-        # An ascent of forms leaves a law that is at or near the widest, and a rejection costs a
-        # proof. So it looks just beyond the end, where one rejection is enough.
+        """Bracket an end between what known distributions accept and what a search rejects."""
+        # An ascent of forms leaves a distribution that is at or near the widest, and a rejection
+        # costs a proof. So it looks just beyond the end, where one rejection is enough.
         lead, growth = (0.9 * TOLERANCE, 1.0) if self._ascends else (0.1, 2.0)
         rejected = None
         while True:
@@ -379,18 +383,20 @@ class OneLawInversion:
             result = self._search(probe, side)
             progress.advance()
             if self._under(end, result.null_distribution) > self._alpha:
-                self._laws[side] = result.null_distribution
+                self._distributions[side] = result.null_distribution
             elif result.pvalue > self._alpha:  # only rounding can make the two disagree
                 return
             if result.pvalue <= self._alpha:
                 rejected = probe
                 self.results.append(result)
-        # Move the law over what is left of the bracket, so that the set is never too small.
+        # Move the distribution over the rest of the bracket, so that the set is never too small.
         fold = np.abs if self._ranker.alternative == "absolute" else np.positive
         shift = fold(self._statistic(rejected)) - fold(self._statistic(end))
         inside = end - side * 1e-5 * scan.scale
-        widest = max(self._laws.values(), key=lambda law: self._under(inside, law))
-        self._laws[side] = fold(widest) + shift
+        widest = max(
+            self._distributions.values(), key=lambda distribution: self._under(inside, distribution)
+        )
+        self._distributions[side] = fold(widest) + shift
 
     def run(self, progress: Progress) -> tuple[list[Interval], pd.DataFrame, list[MCResult]]:
         """The intervals, the p-value curve, and the tests on which the ends rest."""

@@ -14,7 +14,7 @@ from mmcmodels.engine.progress import Progress
 from mmcmodels.report.summary import describe_point
 
 ROUNDING = 1e-12  # relative gap below which two statistics are tied
-_SHUFFLED_ROUNDING = 1e-9  # such ties come from sums taken in another order
+_RANDOMIZATION_ROUNDING = 1e-9  # such ties come from sums taken in another order
 _HAIR = 1e-300  # the margin of a tie, once broken
 _HUGE = 1e100
 
@@ -115,10 +115,10 @@ class Ranker:
         self.draws = draws
         self.experiment = draws.experiment
         self.alternative = alternative
-        is_shuffled = self.experiment._shuffle is not None
+        is_randomized = self.experiment._randomization is not None
         # Rearrangements tie by their structure, and a few clusters must not reject by a coin.
-        self._random = ties == "random" and not is_shuffled
-        self.rounding = _SHUFFLED_ROUNDING if is_shuffled else ROUNDING
+        self._random = ties == "random" and not is_randomized
+        self.rounding = _RANDOMIZATION_ROUNDING if is_randomized else ROUNDING
         self.two_stage = two_stage
         self._uniforms = draws.tie_breakers()
         wins = tails(self._uniforms[1:] - self._uniforms[0], "two-sided") >= 0
@@ -168,7 +168,7 @@ class Ranker:
 
     def at(self, theta: Point, progress: Progress | None = None) -> Ranking:
         observed = self._observed(theta)
-        misfit = self.observed_fit(theta) if self.two_stage else np.nan
+        first_stage = self.observed_fit(theta) if self.two_stage else np.nan
         blocks = self.draws.collect(self._simulation(theta), progress)
         simulated, fits = self._joined(blocks, self.draws.nsim)
         if self.experiment.components:
@@ -176,7 +176,7 @@ class Ranker:
         else:
             ranking = self.rank(theta, observed.item(), simulated)
         if fits is not None:
-            return self._with_fit(ranking, misfit, fits)
+            return self._with_fit(ranking, first_stage, fits)
         ranking.require_a_replication()
         return ranking
 

@@ -142,7 +142,7 @@ class MCResult(TestResult):
         return bound(pvalue, self.nsim, alpha, sides, two_stage=self._has_two_stages)
 
     def _decisive_pvalue(self, alpha: float) -> float:
-        """The p-value that settles the decision, and whose law can be bounded."""
+        """The p-value that settles the decision, and whose distribution can be bounded."""
         return self.pvalue
 
     @property

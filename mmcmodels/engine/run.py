@@ -68,8 +68,8 @@ def run_mc(experiment: Experiment, settings: Settings, theta: Point) -> MCResult
         return _result(ranker, ranking, settings, "exact" if experiment.exact else "asymptotic")
     result = _result(ranker, ranking, settings, "asymptotic")
     kind = "a local Monte Carlo test"
-    if experiment._shuffle is not None:
-        kind = f"the {experiment._shuffle.local_name} test"
+    if experiment._randomization is not None:
+        kind = f"the {experiment._randomization.local_name} test"
     note = (
         f"This is {kind}: it takes one value of the nuisance parameters for the "
         "true one. mmc_test allows for the others."

@@ -26,7 +26,7 @@ class Settings:
     search: Search
     stop_above: float | None
     max_evals: int | None
-    hypothesis: str = "the data follow the simulated law"
+    hypothesis: str = "the data follow the simulated distribution"
 
     @classmethod
     def of(

@@ -74,7 +74,7 @@ def t_subtest(
 
 
 def t_pvalue(ratio: float, df: float, alternative: str | None) -> float:
-    """The p-value of a t ratio; with infinite `df`, under the normal law."""
+    """The p-value of a t ratio; with infinite `df`, under the normal distribution."""
     below, above = special.stdtr(df, [ratio, -ratio])
     return tail_pvalue(below, above, alternative)
 

@@ -296,7 +296,8 @@ def intersection_test(
     cov : array_like, optional
         One covariance matrix for each sample, in place of `std_errors`. The sets are ellipsoids.
     df : float or sequence
-        Residual degrees of freedom. With the default, the normal law, the test is asymptotic.
+        Residual degrees of freedom. With the default, the normal distribution, the test is
+        asymptotic.
     weights : sequence or dict, optional
         Each sample's share of the level.
 

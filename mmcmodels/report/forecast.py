@@ -38,7 +38,7 @@ class Forecast(Printable, Storable):
     notes : tuple of str
         What the intervals assume and ignore.
     is_lognormal : bool
-        Whether the predictive law is lognormal rather than normal.
+        Whether the predictive distribution is lognormal rather than normal.
     paths : ndarray or None
         Simulated values of the last predictions, one path a row. Their quantiles are the intervals.
 

@@ -20,7 +20,7 @@ def fitted(model, formula="y ~ z"):
 
 
 @pytest.mark.parametrize("model", [mmc.OLS, mmc.MARegression, mmc.ARTrend, mmc.ARRegression])
-def test_own_draw_is_the_law_of_the_errors(model):
+def test_own_draw_is_the_distribution_of_the_errors(model):
     rows = fitted(model).model.noise_shape[0]
 
     class Heavy(model):

@@ -104,8 +104,8 @@ def test_every_model_gives_the_same_numbers_by_every_route(case):
     assert res.model.endog is not None
     for use_t in (True, False):
         res.use_t = use_t
-        law = stats.t(res.df_resid) if use_t else stats.norm()
-        np.testing.assert_allclose(res.pvalues, 2 * law.sf(abs(res.tvalues)))
+        distribution = stats.t(res.df_resid) if use_t else stats.norm()
+        np.testing.assert_allclose(res.pvalues, 2 * distribution.sf(abs(res.tvalues)))
         np.testing.assert_allclose(res.conf_int(), res.t_test(np.eye(len(cov))).conf_int())
 
 

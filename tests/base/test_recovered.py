@@ -1,4 +1,4 @@
-"""Errors of unknown law in a user's model."""
+"""Errors of unknown distribution in a user's model."""
 
 import numpy as np
 import pytest
@@ -84,8 +84,8 @@ def test_a_hook_that_is_no_inverse_is_refused(hooks):
 
 @pytest.mark.parametrize("case", TESTABLE, ids=repr)
 @pytest.mark.parametrize("method", ["mc_test", "induced_test"])
-def test_no_model_ignores_the_law(case, method):
-    """It uses the law, or says why not; only a user's model is told to define the hook."""
+def test_no_model_ignores_the_distribution(case, method):
+    """It uses the distribution, or says why not; only a user's model is told to define the hook."""
     try:
         test = getattr(case.fit(clean()), method)(case.hypothesis(), **QUICK)
     except mmc.MMCError as error:

@@ -119,7 +119,7 @@ def study_over(values):
     return mmc.power_study(lambda rng, a: 0, tests, grid={"a": values}, nrep=9, rng=0)
 
 
-def test_studies_over_tuples_laws_and_functions():
+def test_studies_over_tuples_distributions_and_functions():
     for values in ([(1, 0), (1, 1)], [stats.t(3), stats.expon()], [np.mean, np.log], [[1], [2]]):
         study = study_over(values)
         for again in every_way(study):

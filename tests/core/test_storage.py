@@ -25,7 +25,7 @@ HERE = Path(__file__).parent
 
 
 def text_of(value):
-    return re.sub("0x[0-9a-fA-F]+", "", str(value))  # a frozen law prints its address
+    return re.sub("0x[0-9a-fA-F]+", "", str(value))  # a frozen distribution prints its address
 
 
 def test_everything_saves_pickles_and_copies():

@@ -19,7 +19,7 @@ def evaluations(test):
 
 
 def rugged(statistic, seed, **options):
-    """Every point has the same law, so the count has many peaks of about the same height."""
+    """Every point has one distribution, so the count has many peaks of about the same height."""
 
     def simulate(theta, noise):
         weights = np.append(1, np.sin(3 * np.array(list(theta.values()))))

@@ -1,4 +1,4 @@
-"""Seeds, blocks, error laws and inversion."""
+"""Seeds, blocks, error distributions and inversion."""
 
 import tracemalloc
 
@@ -8,8 +8,8 @@ from scipy import stats
 
 import mmcmodels as mmc
 from mmcmodels.engine import draws
+from mmcmodels.engine.distributions import as_distribution
 from mmcmodels.engine.inversion import Inversion, Scan
-from mmcmodels.engine.laws import as_law
 from mmcmodels.engine.progress import Progress
 from tests.benchmarks.problems import two_samples, welch, welch_test
 
@@ -95,14 +95,14 @@ def test_student_draws_follow_the_quantile_function(df):
     np.testing.assert_allclose(mmc.StudentT((1, 30))._transform(z, df), expected, rtol=1e-7)
 
 
-def test_scipy_laws_are_standardised():
-    values = as_law(stats.chi2(3)).draw(np.random.default_rng(0), (200_000,))
+def test_scipy_distributions_are_standardised():
+    values = as_distribution(stats.chi2(3)).draw(np.random.default_rng(0), (200_000,))
     assert [values.mean(), values.std(), stats.skew(values)] == pytest.approx(
         [0, 1, 1.633], abs=0.04
     )
     for bad in ("cauchy", stats.t, stats.t((3, 30))):
         with pytest.raises(mmc.MMCError, match="StudentT"):
-            as_law(bad)
+            as_distribution(bad)
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def statistic(sample):
     return sample[..., 0].mean(axis=-1)
 
 
-def misfit(sample, theta):
+def first_stage(sample, theta):
     return ROWS * ((sample[..., 1:].mean(axis=-2) - list(theta.values())) ** 2).sum(axis=-1)
 
 
@@ -46,7 +46,7 @@ def run(dim=1, data=DATA, space=None, **options):
         noise.append(rng.standard_normal((size, ROWS, 4)))
         return noise[-1].copy()
 
-    options = {"fit_statistic": misfit, "vectorized": True, "rng": 0, **options}
+    options = {"fit_statistic": first_stage, "vectorized": True, "rng": 0, **options}
     space = space or dict.fromkeys("abc"[:dim], (-8, 8))
     test = mmc.mmc_test(data[:, : dim + 1], statistic, draw, simulate, space, **options)
     return test, np.vstack(noise)
@@ -82,7 +82,7 @@ def test_pvalue_is_the_supremum_of_the_definition(nsim, share):
 @pytest.mark.parametrize("seed", range(3))
 def test_search_finds_the_maximum_in_several_dimensions(dim, seed):
     test, noise = run(dim, rng=seed)
-    # The statistic's law depends on the sum alone, so the maximum lies along the diagonal.
+    # The statistic's distribution depends on the sum alone, so the maximum lies along the diagonal.
     line = DATA[:, 1 : dim + 1].mean(axis=0) + np.linspace(-1, 1, 4001)[:, None]
     best = by_definition(line, noise, 0.1).max()
     assert best - 0.0025 <= test.pvalue <= best + 0.0012
@@ -106,7 +106,9 @@ def test_one_sample_at_a_time_gives_the_same():
 
 @given(st.floats(1e-3, 1e3), st.sampled_from([np.sqrt, np.log1p, np.square]))
 def test_only_the_ranks_of_the_fit_statistic_matter(factor, bend):
-    bent = run(nsim=199, fit_statistic=lambda sample, theta: bend(factor * misfit(sample, theta)))
+    bent = run(
+        nsim=199, fit_statistic=lambda sample, theta: bend(factor * first_stage(sample, theta))
+    )
     assert bent[0].pvalue == run(nsim=199)[0].pvalue
 
 
@@ -144,7 +146,7 @@ def test_floor_is_reported_with_its_remedy():
 
 def test_a_failure_is_extreme_for_the_test_and_a_good_fit():
     def failing(sample, theta):
-        values = misfit(sample, theta)
+        values = first_stage(sample, theta)
         return np.where(np.arange(len(values)) % 4 == 3, np.nan, values)
 
     with pytest.warns(mmc.MMCWarning, match="failed"):
@@ -159,7 +161,7 @@ def test_a_failure_is_extreme_for_the_test_and_a_good_fit():
 @pytest.mark.parametrize("share", [0.9, 1.0])
 def test_points_that_the_data_rule_out_do_not_return_by_failing(share, search):
     def failing(sample, theta):
-        values = misfit(sample, theta)
+        values = first_stage(sample, theta)
         is_far = abs(theta["a"] - 0.2) > 1.2 and len(values) > 1
         return np.where(is_far & (np.arange(len(values)) < share * len(values)), np.nan, values)
 

@@ -115,7 +115,7 @@ def test_joint_ratio_is_the_f_of_the_enlarged_regression():
 
 
 @pytest.mark.parametrize("options", [{}, {"statistic": "wald"}, {"errors": "symmetric"}])
-def test_a_null_with_a_unit_root_warns_off_the_t_law(options):
+def test_a_null_with_a_unit_root_warns_off_the_t_distribution(options):
     res = mmc.ARTrend(WALK, order=2).fit()
 
     def is_noted(hypothesis):
@@ -151,7 +151,7 @@ def test_a_table_says_that_its_induced_row_is_one_sided():
     assert "one-sided" not in table()
 
 
-def test_a_statistic_that_needs_a_known_law_says_so():
+def test_a_statistic_that_needs_a_known_distribution_says_so():
     with pytest.raises(mmc.MMCError, match="with errors='symmetric': 'enlarged'"):
         mmc.ARTrend(WALK).fit().mc_test("ar.L1 = 0", statistic="enlarged", errors="symmetric")
 

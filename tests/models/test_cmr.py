@@ -82,11 +82,13 @@ def test_everything_matches_the_paper_written_out(given_names, storage, monkeypa
         assert ours == pytest.approx(((first + second) ** 2).sum() / n, rel=1e-5)
 
 
-@pytest.mark.parametrize("law", ["mammen", "rademacher"])
+@pytest.mark.parametrize("distribution", ["mammen", "rademacher"])
 @pytest.mark.parametrize(
     ("hypothesis", "free"), [("x = 3", [0, 2]), ("x = 3, tied = 0", [0])], ids=["one", "two"]
 )
-def test_bootstrap_of_restrictions_matches_refitting_each_replication(hypothesis, free, law):
+def test_bootstrap_of_restrictions_matches_refitting_each_replication(
+    hypothesis, free, distribution
+):
     res = mmc.CMR.from_formula("y ~ x + tied", frame()).fit()
     data, n = frame().iloc[res.model._order], 60
     design = np.column_stack([np.ones(n), data.x, data.tied])
@@ -101,10 +103,10 @@ def test_bootstrap_of_restrictions_matches_refitting_each_replication(hypothesis
         return minimize(y, free)[0] - minimize(y, [0, 1, 2])[0]
 
     y = (data.y - 3 * data.x).to_numpy()
-    experiment = experiment_of(res, hypothesis, bootstrap=law)
+    experiment = experiment_of(res, hypothesis, bootstrap=distribution)
     point, flags = experiment.estimate(), experiment.draw(np.random.default_rng(0), 5)
     signs = np.where(flags, 1, -1)
-    weights = (1 + signs * np.sqrt(5)) / 2 if law == "mammen" else signs
+    weights = (1 + signs * np.sqrt(5)) / 2 if distribution == "mammen" else signs
     assert experiment.observed(point) == pytest.approx(rise(y))
     np.testing.assert_allclose(
         experiment.simulated(point, flags), [rise(minimize(y, free)[1] * w) for w in weights]
@@ -193,12 +195,14 @@ def test_dummies_among_the_conditions():
     np.testing.assert_allclose(cells.fittedvalues, data.groupby("z").y.transform("mean"))
 
 
-@pytest.mark.parametrize("law", ["mammen", "rademacher"])
-def test_weights_have_mean_zero_and_variance_one(law):
-    experiment = experiment_of(mmc.CMR.from_formula("y ~ x", frame()).fit(), None, bootstrap=law)
+@pytest.mark.parametrize("distribution", ["mammen", "rademacher"])
+def test_weights_have_mean_zero_and_variance_one(distribution):
+    experiment = experiment_of(
+        mmc.CMR.from_formula("y ~ x", frame()).fit(), None, bootstrap=distribution
+    )
     weights = experiment.marks(np.ones((1, 60)), experiment.draw(np.random.default_rng(0), 3000))
     assert [weights.mean(), weights.var(), (weights**3).mean()] == pytest.approx(
-        [0, 1, float(law == "mammen")], abs=0.02
+        [0, 1, float(distribution == "mammen")], abs=0.02
     )
 
 

@@ -84,7 +84,7 @@ def test_subclass_is_fitted_through_euler_substeps():
     res = model.fit(n_paths=3, rng=0)
     assert res.params.to_numpy() == pytest.approx([0.8, 4, 0.5], rel=0.1)
     assert model.fit("euler").params["kappa"] == pytest.approx(-np.expm1(-0.8), abs=0.04)
-    with pytest.raises(mmc.MMCError, match="transition law"):
+    with pytest.raises(mmc.MMCError, match="transition distribution"):
         model.fit("ml")
 
 

@@ -122,12 +122,14 @@ def exact_fit(model, noise):
 def test_both_stages_are_pivotal_and_the_fit_finds_the_truth(model, hypothesis, truth, statistic):
     for noise in np.random.default_rng(0).standard_normal((3, 200)):
         experiment = experiment_of(exact_fit(model, noise), hypothesis, statistic=statistic)
-        values, [misfit] = experiment.simulated_with_fit(truth, experiment.prepare(noise[None]))
+        values, [first_stage] = experiment.simulated_with_fit(
+            truth, experiment.prepare(noise[None])
+        )
         assert experiment.exact
         np.testing.assert_allclose(np.ravel(experiment.observed(truth)), np.ravel(values), 1e-6)
-        assert experiment.observed_fit(truth) == pytest.approx(misfit, rel=1e-6)
+        assert experiment.observed_fit(truth) == pytest.approx(first_stage, rel=1e-6)
         far = {name: 5 * value for name, value in truth.items()}
-        assert misfit < 12 and experiment.observed_fit(far) > 40
+        assert first_stage < 12 and experiment.observed_fit(far) > 40
 
 
 def test_exact_fit_statistic_is_the_likelihood_ratio():
@@ -149,14 +151,14 @@ def test_euler_fit_statistic_treats_data_and_replications_alike(statistic):
     res = type(start)(path, start.dt, substeps=start.substeps).fit("euler")
     experiment = experiment_of(res, "sigma = 0.5", statistic=statistic)
     truth = {"kappa": 1, "mu": 4}
-    [value], [misfit] = experiment.simulated_with_fit(truth, noise)
-    assert [value, misfit] == pytest.approx(
+    [value], [first_stage] = experiment.simulated_with_fit(truth, noise)
+    assert [value, first_stage] == pytest.approx(
         [experiment.observed(truth), experiment.observed_fit(truth)]
     )
     many = np.random.default_rng(2).standard_normal((200, *start.noise_shape))
-    misfits = experiment.simulated_with_fit(truth, many)[1]
-    assert 2.4 < np.median(misfits) < 5  # χ²(3) has median 2.4, and Euler's bias adds to it
-    assert experiment.observed_fit({"kappa": 1, "mu": 8}) > 2 * misfits.max()
+    first_stage = experiment.simulated_with_fit(truth, many)[1]
+    assert 2.4 < np.median(first_stage) < 5  # χ²(3) has median 2.4, and Euler's bias adds to it
+    assert experiment.observed_fit({"kappa": 1, "mu": 8}) > 2 * first_stage.max()
 
 
 @pytest.mark.parametrize(
@@ -273,7 +275,7 @@ def test_confounded_parameters_are_named(method):
         Twice(MODELS["gbm"]().endog, 0.25, substeps=1).fit(method, rng=0)
 
 
-def test_subsample_variances_of_an_ornstein_uhlenbeck_process_have_their_law():
+def test_subsample_variances_of_an_ornstein_uhlenbeck_process_have_their_distribution():
     rng = np.random.default_rng(0)
     fits = (ornstein_uhlenbeck(rng, 0.2, nobs=60).fit("euler") for _ in range(60))
     pvalues = np.array([fit.induced_test("kappa = 0.2, sigma = 1").subtests.pvalue for fit in fits])

@@ -1,4 +1,4 @@
-"""`Logit`, `Probit` and `Poisson` against statsmodels, against exact laws, and under separation."""
+"""`Logit`, `Probit` and `Poisson` against statsmodels and exact values, and under separation."""
 
 import itertools
 
@@ -226,7 +226,7 @@ def test_a_subclass_is_simulated_by_its_own_hooks():
 def test_overdispersion_gets_a_warning_and_poisson_counts_none():
     rng = np.random.default_rng(0)
     x = np.vander(rng.standard_normal(40), 2, True)
-    with pytest.warns(mmc.MMCWarning, match="times as much as Poisson's law"):
+    with pytest.warns(mmc.MMCWarning, match="times as much as a Poisson distribution"):
         mmc.Poisson(rng.negative_binomial(1, 0.15, 40), x).fit()
     for level in np.linspace(-0.7, 4, 20):
         assert not mmc.Poisson(rng.poisson(np.exp(x @ [level, 0.8])), x).fit().estimate.notes

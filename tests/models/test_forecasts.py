@@ -90,22 +90,28 @@ def test_ornstein_uhlenbeck_is_an_autoregression():
 def test_geometric_motion_is_lognormal():
     res = FITS["GBM"](PAST)
     mu, sigma = res.params
-    law = stats.lognorm(sigma * 2**0.5, scale=PAST.unemp.iloc[-1] * np.exp(2 * mu - sigma**2))
+    distribution = stats.lognorm(
+        sigma * 2**0.5, scale=PAST.unemp.iloc[-1] * np.exp(2 * mu - sigma**2)
+    )
     last = res.get_forecast(8).summary_frame(0.1).iloc[-1]
-    assert last.tolist() == pytest.approx([law.mean(), law.std(), *law.interval(0.9)])
+    assert last.tolist() == pytest.approx(
+        [distribution.mean(), distribution.std(), *distribution.interval(0.9)]
+    )
     np.testing.assert_allclose(res.get_prediction(1).predicted_mean, res.fittedvalues)
 
 
-def test_simulated_forecasts_match_the_square_root_law():
+def test_simulated_forecasts_match_the_square_root_distribution():
     res = SquareRoot(PAST.unemp, dt=0.25).fit("euler")
     kappa, mu, sigma = res.params[["kappa", "mu", "sigma"]]
     # Cox, Ingersoll and Ross (1985): a scaled noncentral χ², here one year ahead.
     scale = sigma**2 * -np.expm1(-kappa) / (4 * kappa)
     centre = PAST.unemp.iloc[-1] * np.exp(-kappa) / scale
-    law = stats.ncx2(4 * kappa * mu / sigma**2, centre, scale=scale)
+    distribution = stats.ncx2(4 * kappa * mu / sigma**2, centre, scale=scale)
     forecast = res.get_forecast(4)
     last = forecast.summary_frame().iloc[-1]
-    assert last.tolist() == pytest.approx([law.mean(), law.std(), *law.interval(0.95)], abs=0.06)
+    assert last.tolist() == pytest.approx(
+        [distribution.mean(), distribution.std(), *distribution.interval(0.95)], abs=0.06
+    )
     assert res.forecast(4).equals(res.forecast(4)) and "10000 simulated paths" in str(forecast)
     assert not res.forecast(4).equals(res.forecast(4, rng=1))
 

@@ -129,11 +129,11 @@ def test_data_have_the_statistic_of_their_replication(hypothesis, theta, statist
     assert_pivotal(fit, (21,), hypothesis, theta, statistic=statistic)
     noise = rng().standard_normal(21)
     experiment = experiment_of(fit(noise), hypothesis, statistic=statistic)
-    _, [misfit] = experiment.simulated_with_fit(theta, noise[None])
-    assert experiment.observed_fit(theta) == pytest.approx(misfit)
+    _, [first_stage] = experiment.simulated_with_fit(theta, noise[None])
+    assert experiment.observed_fit(theta) == pytest.approx(first_stage)
 
 
-def test_tests_agree_with_their_known_laws():
+def test_tests_agree_with_their_known_distributions():
     y = 0.3 + rng().standard_normal(40)
     res = Location(y).fit(rng=0)
     options = {"nsim": 9999, "rng": 0}
@@ -205,7 +205,7 @@ def test_tied_parameters_stay_within_their_bounds(res):
             res.mc_test(hypothesis)
 
 
-def test_another_law_of_the_errors():
+def test_another_distribution_of_the_errors():
     res = Location(stats.cauchy.rvs(size=40, random_state=0)).fit(rng=0)
     assert res.mc_test("mu = 0", **QUICK).reject()
     assert not res.mc_test("mu = 0", errors=stats.cauchy(), **QUICK).reject()

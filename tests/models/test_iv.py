@@ -128,13 +128,13 @@ def test_the_conditional_likelihood_ratio(copper):
 
 
 @pytest.mark.parametrize(("strength", "df"), [(30, 2), (0, 3)])
-def test_its_law_lies_between_two_chi_squares(strength, df):
+def test_its_distribution_lies_between_two_chi_squares(strength, df):
     res = mmc.IV.from_formula(TWO, simulated(200, strength)).fit()
     mean = res.mc_test("v = 1, w = -1", statistic="clr", nsim=9999, rng=0).null_distribution.mean()
     assert abs(mean - 2) < 0.06 if df == 2 else 2.3 < mean < 3.05
 
 
-def test_unknown_law_is_the_robust_test_of_the_instruments():
+def test_unknown_distribution_is_the_robust_test_of_the_instruments():
     data = simulated(30)
     ours = mmc.IV.from_formula(TWO, data).fit(cov_type="HC1").mmc_test("v = 1.3, w = -1", **QUICK)
     reduced = mmc.OLS.from_formula("I(y - 1.3 * v + w) ~ x + a + b + c", data).fit()
@@ -143,7 +143,7 @@ def test_unknown_law_is_the_robust_test_of_the_instruments():
 
 
 @pytest.mark.parametrize("strength", [0.1, 1])
-def test_unknown_law_is_maximized_over_an_untested_endogenous_coefficient(strength):
+def test_unknown_distribution_is_maximized_over_an_untested_endogenous_coefficient(strength):
     data = simulated(30, strength).eval("y = y - 2 * x")
     res = mmc.IV.from_formula("y ~ [v + w ~ a + b + c]", data).fit()
     options = {"errors": "exchangeable", **QUICK}

@@ -82,7 +82,7 @@ def test_diagnostics_match_statsmodels(theirs):
 
 
 @pytest.mark.parametrize("count", [1, 3])
-def test_limit_law_of_sup_wald_matches_simulated_brownian_bridges(count):
+def test_limit_distribution_of_sup_wald_matches_simulated_brownian_bridges(count):
     walks = np.random.default_rng(0).standard_normal((3000, count, 1000)).cumsum(axis=2) / np.sqrt(
         1000
     )
@@ -115,10 +115,10 @@ def test_statistics_are_pivotal(hypothesis, errors):
     assert_pivotal(fit, (60,), hypothesis, {}, errors=errors)
 
 
-LAW_TESTS = ["jarque-bera", "kolmogorov-smirnov", "anderson-darling"]
+DISTRIBUTION_TESTS = ["jarque-bera", "kolmogorov-smirnov", "anderson-darling"]
 
 
-@pytest.mark.parametrize("statistic", LAW_TESTS)
+@pytest.mark.parametrize("statistic", DISTRIBUTION_TESTS)
 @pytest.mark.parametrize(
     ("errors", "draw"),
     [
@@ -128,7 +128,7 @@ LAW_TESTS = ["jarque-bera", "kolmogorov-smirnov", "anderson-darling"]
         (mmc.StudentT((1, 2)), lambda rng: rng.standard_t(1.5, 200)),
     ],
 )
-def test_distance_is_measured_from_the_stated_law(errors, draw, statistic):
+def test_distance_is_measured_from_the_stated_distribution(errors, draw, statistic):
     def test(noise):
         options = {"statistic": statistic, "errors": errors, "nsim": 99, "rng": rng}
         return mmc.OLS(noise, np.vander(np.arange(200), 2)).fit().mc_test("normality", **options)
@@ -139,7 +139,7 @@ def test_distance_is_measured_from_the_stated_law(errors, draw, statistic):
     assert false.pvalue_asymptotic is None
 
 
-def test_distance_from_a_law_that_is_normal_in_disguise_is_the_usual_one(theirs):
+def test_distance_from_a_distribution_that_is_normal_in_disguise_is_the_usual_one(theirs):
     res = mmc.OLS.from_results(theirs).fit()
     usual, disguised = (
         res.mc_test("normality", statistic="anderson-darling", errors=errors, rng=0)
@@ -150,20 +150,20 @@ def test_distance_from_a_law_that_is_normal_in_disguise_is_the_usual_one(theirs)
 
 
 @pytest.mark.parametrize("model", [mmc.GBM, mmc.OrnsteinUhlenbeck])
-def test_diffusions_measure_distance_from_the_stated_law(model):
+def test_diffusions_measure_distance_from_the_stated_distribution(model):
     shocks = np.random.default_rng(0).standard_normal(200)
     res = model(50 + signal.lfilter([1], [1, -0.9], shocks), dt=1).fit("ml")
     test = res.mc_test("normality", errors=stats.expon(), nsim=99, rng=0)
     assert (test.pvalue, test.pvalue_asymptotic) == (0.01, None)
 
 
-def test_no_asymptotic_pvalue_is_given_for_the_wrong_law(theirs):
+def test_no_asymptotic_pvalue_is_given_for_the_wrong_distribution(theirs):
     table = mmc.OLS.from_results(theirs).fit().diagnostics(errors=stats.t(5), nsim=19, rng=0)
     lacking = table.index[table.pvalue_asymptotic.isna()]
-    assert list(lacking) == [*LAW_TESTS, "goldfeld-quandt", "studentized", "all together"]
+    assert list(lacking) == [*DISTRIBUTION_TESTS, "goldfeld-quandt", "studentized", "all together"]
 
 
-def test_a_law_without_variation_is_refused(theirs):
+def test_a_distribution_without_variation_is_refused(theirs):
     with pytest.raises(mmc.MMCError, match="not all the same"):
         mmc.OLS.from_results(theirs).fit().mc_test("normality", errors=lambda _, n: np.zeros(n))
 

@@ -294,7 +294,7 @@ def test_bad_terms(options, message):
         mmc.ARTrend(MACRO.unemp.to_numpy()[:40], **options)
 
 
-def test_other_laws_start_from_their_own_stationary_law():
+def test_other_distributions_start_from_their_own_stationary_distribution():
     res = mmc.ARTrend(MACRO.unemp[:25], order=2, trend="c").fit()
     experiment = experiment_of(res, "unit_root", errors=stats.cauchy())
     noise = experiment.draw(np.random.default_rng(0), 1)

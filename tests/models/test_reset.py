@@ -39,7 +39,7 @@ def test_given_the_added_columns_the_ratio_is_that_of_the_noise(statistic):
     assert_pivotal(from_noise, (25,), "linearity", {}, statistic=statistic)
 
 
-def test_other_laws_need_fixed_columns_for_an_exact_test():
+def test_other_distributions_need_fixed_columns_for_an_exact_test():
     options = {"errors": stats.expon(), "nsim": 19}
     assert fit().mc_test("linearity", **options).validity == "asymptotic"
     assert fit().mc_test("linearity", statistic="reset-exog", **options).validity == "exact"

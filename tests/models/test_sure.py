@@ -129,7 +129,7 @@ def test_both_stages_are_pivotal_at_the_true_point(hypothesis, statistic, absent
 
 
 @pytest.mark.parametrize("absent", [0, 4])
-def test_fit_statistic_keeps_its_law_and_rules_out_wrong_points(absent):
+def test_fit_statistic_keeps_its_distribution_and_rules_out_wrong_points(absent):
     res = system(np.random.default_rng(1).standard_normal((15, 3)), absent=absent)
     experiment = experiment_of(res, "eq1_x1 = eq2_x1", statistic="ols")
     noise = experiment.prepare(experiment.draw(np.random.default_rng(0), 2000))
@@ -228,7 +228,7 @@ def test_behrens_fisher_is_the_two_equation_case():
     test = res.mmc_test("a_const = b_const", nsim=9999, rng=0, nuisance={"corr(a, b)": (0, 0)})
     welch = stats.ttest_ind(a, b, equal_var=False).statistic
     assert test.statistic == pytest.approx(welch**2)
-    # The worst case is a t law with the smaller sample's degrees of freedom.
+    # The worst case is a t distribution with the smaller sample's degrees of freedom.
     assert test.pvalue == pytest.approx(2 * stats.t.sf(welch, 5), abs=0.008)
 
 

@@ -35,7 +35,7 @@ UNIFORM = [
 
 @pytest.mark.parametrize("statistic", ["wald", "lr", "ols"])
 @pytest.mark.parametrize("hypothesis", UNIFORM)
-def test_statistic_and_law_are_those_of_the_general_test(hypothesis, statistic):
+def test_statistic_and_distribution_are_those_of_the_general_test(hypothesis, statistic):
     """Data made under ROOT get their statistic from the general code, and both sides from noise."""
     res = fit()
     test = res.mc_test(hypothesis, statistic=statistic, nsim=999, rng=0)
@@ -51,7 +51,7 @@ def test_statistic_and_law_are_those_of_the_general_test(hypothesis, statistic):
 
 @pytest.mark.parametrize("statistic", ["wald", "lr", "ols"])
 @pytest.mark.parametrize("errors", [None, stats.chi2(2)])
-def test_whole_rows_are_pivotal_under_any_law(errors, statistic):
+def test_whole_rows_are_pivotal_under_any_distribution(errors, statistic):
     both = ZERO + ", eq1_x1 = eq2_x1 = eq3_x1 = eq4_x1 = 1"
     for hypothesis in (ZERO, both):
         assert_pivotal(fit, (24, 4), hypothesis, {}, statistic=statistic, errors=errors)
@@ -61,7 +61,7 @@ def test_whole_rows_are_pivotal_under_any_law(errors, statistic):
     ("hypothesis", "statistic", "count"),
     [("eq1_x1 = eq2_x1 = 1", "wald", 2), ("eq1_x1 = 1", "t", 1), ("1 = eq1_x1", "t", 1)],
 )
-def test_first_equations_are_pivotal_under_any_law(hypothesis, statistic, count):
+def test_first_equations_are_pivotal_under_any_distribution(hypothesis, statistic, count):
     experiment = experiment_of(fit(), hypothesis, statistic=statistic, errors=stats.chi2(2))
     [simulated] = experiment.simulated({}, NOISE[None, :, :count])
     assert experiment.space is None and simulated == pytest.approx(experiment.observed({}))
@@ -101,7 +101,7 @@ def test_regressors_are_common_if_they_span_one_space():
 
 
 @pytest.mark.parametrize(("count", "nobs"), [(5, 12), (25, 60)])
-def test_zero_intercepts_follow_the_law_of_gibbons_ross_and_shanken(count, nobs):
+def test_zero_intercepts_follow_the_distribution_of_gibbons_ross_and_shanken(count, nobs):
     rng = np.random.default_rng(2)
     factors = rng.normal(0.3, 1, (nobs, 3))
     errors = rng.standard_normal((nobs, count)) @ rng.standard_normal((count, count))
@@ -160,7 +160,7 @@ def test_units_of_the_equations_do_not_matter():
     assert res.mc_test(ZERO, nsim=19).statistic == pytest.approx(expected, rel=1e-9)
 
 
-def test_power_is_that_of_the_noncentral_f_law():
+def test_power_is_that_of_the_noncentral_f_distribution():
     shift = 0.45 * ROOT.sum(axis=1)
     rng = np.random.default_rng(0)
     tests = [

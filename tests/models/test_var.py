@@ -172,7 +172,7 @@ def test_statistics_keep_their_digits_on_an_explosive_path(root):
         expected.append(float(95 * (null - full) / full))
     np.testing.assert_allclose(statistics.of("wald", moments), expected, rtol=1e-3)
     squares = (shocks**2).sum(axis=(0, 1))
-    assert (statistics.misfit(moments, np.eye(2), squares) > 0).all()
+    assert (statistics.first_stage_statistic(moments, np.eye(2), squares) > 0).all()
 
 
 def test_consumption_causes_output_in_levels():
@@ -194,7 +194,7 @@ def test_pvalues_ignore_units_and_origins(unit, origin, seed):
     np.testing.assert_allclose(found[0].fit.simulated, found[1].fit.simulated, 1e-5)
 
 
-def test_spaces_and_laws():
+def test_spaces_and_distributions():
     res = mmc.VAR(SERIES[["lry", "ibo"]]).fit()
     options = {"nsim": 39, "rng": 0, "max_evals": 30}
     for more, kind, validity in (

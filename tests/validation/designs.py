@@ -14,8 +14,8 @@ def skewed(rng, size):
     return (rng.chisquare(2, size) - 2) / 2
 
 
-def ma_mean(rng, effect, psi, nobs=25, law=None):
-    noise = (law or (lambda r, n: r.standard_normal(n)))(rng, nobs + 1)
+def ma_mean(rng, effect, psi, nobs=25, distribution=None):
+    noise = (distribution or (lambda r, n: r.standard_normal(n)))(rng, nobs + 1)
     return mmc.MARegression(effect + noise[1:] + psi * noise[:-1], np.ones(nobs)).fit("ols")
 
 
@@ -155,7 +155,7 @@ def ornstein_uhlenbeck(rng, kappa, mu=1.0, sigma=1.0, nobs=40, dt=0.5, shocks=No
 
 
 def square_root(rng, sigma, kappa, nobs=60, dt=0.25, mu=4.0):
-    """Exact transitions, from the noncentral χ² law."""
+    """Exact transitions, from the noncentral χ² distribution."""
     scale, path = sigma**2 * -np.expm1(-kappa * dt) / (4 * kappa), [mu]
     for _ in range(nobs):
         centrality = path[-1] * np.exp(-kappa * dt) / scale

@@ -11,10 +11,10 @@ _X = np.column_stack([np.ones(20), np.random.default_rng(5).lognormal(size=(20, 
 _SYSTEM = np.random.default_rng(6).standard_normal((2, 25)).cumsum(axis=1) / 2
 
 
-def _curved(rng, effect, slope, law=None):
+def _curved(rng, effect, slope, distribution=None):
     """A weak signal makes the fitted values, and so RESET's columns, most random."""
     index = _X @ [0, 1, 1]
-    noise = rng.standard_normal(20) if law is None else law(rng, 20)
+    noise = rng.standard_normal(20) if distribution is None else distribution(rng, 20)
     return mmc.OLS(slope * index + effect * index**2 + noise, _X).fit()
 
 

@@ -79,7 +79,7 @@ SCENARIOS = [
     ),
     Scenario(
         "MA(1): mean, one-sided, skewed errors",
-        lambda rng, effect, psi: ma_mean(rng, effect, psi, law=skewed),
+        lambda rng, effect, psi: ma_mean(rng, effect, psi, distribution=skewed),
         "const = 0",
         [0, -3.3, -1, 1],
         -1.0,

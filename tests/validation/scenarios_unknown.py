@@ -1,4 +1,4 @@
-"""Scenarios with errors of unknown law, and with instruments."""
+"""Scenarios with errors of unknown distribution, and with instruments."""
 
 import numpy as np
 from scipy import signal

@@ -174,8 +174,8 @@ class CertifiedSearch:
             self._patches = sphere.faces()
         self._heap: list[tuple[float, float, int, _Box]] = []
         # A rearrangement whose denominator is zero has not failed: its ratio is in one tail.
-        is_shuffled = self._ranker.experiment._shuffle is not None
-        self._hidden = 0 if is_shuffled else _hidden_zeros(forms, self.alternative)
+        is_randomized = self._ranker.experiment._randomization is not None
+        self._hidden = 0 if is_randomized else _hidden_zeros(forms, self.alternative)
         self._serial = itertools.count()
         self._unresolved = np.inf
         self.boxes = 0

@@ -68,11 +68,11 @@ def _of_forms(objective: Objective) -> SphereSearch | None:
 
 
 def _of_randomization(objective: Objective, experiment: Directional) -> SphereSearch:
-    assert experiment._shuffle is not None
+    assert experiment._randomization is not None
     ranker = objective.ranker
     dim = objective.dim
     sphere = Sphere(objective.space, np.eye(dim + 1))
-    data = experiment._shuffle.unchanged
+    data = experiment._randomization.unchanged
     is_too_large = dim > _SMALL and ranker.draws.nsim * (dim + 1) ** 2 > _MOST_CELLS
     if is_too_large or not experiment.has("forms"):
         blocks = [data, *ranker.draws.collect(np.asarray)]

@@ -1,7 +1,7 @@
 """Diagnostics of the innovations of a dynamic regression.
 
-The law of the fit's own residuals depends on every parameter and on the start, so they get a
-bootstrap. That of the enlarged regression's depends on the lag coefficients alone.
+The distribution of the fit's own residuals depends on every parameter and on the start, so they get
+a bootstrap. That of the enlarged regression's depends on the lag coefficients alone.
 """
 
 import functools

@@ -122,17 +122,17 @@ class EnlargedLagRatio(BuiltInExperiment):
         at = self._at(theta)
         return self._ratio(at, at.of_noise(noise, self._mix), noise)
 
-    def _misfit(self, at: AtLagCoefficients, factor: Array) -> Array:
+    def _first_stage_statistic(self, at: AtLagCoefficients, factor: Array) -> Array:
         count = at.dynamics.order if self._mix is None else len(self.null.names)
         return leading_f(factor, count, at.df)
 
     def observed_fit(self, theta: Point) -> float:
-        return float(self._misfit(self._at(theta), self._of_data(theta))[0])
+        return float(self._first_stage_statistic(self._at(theta), self._of_data(theta))[0])
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         at = self._at(theta)
         factor = at.of_noise(noise, self._mix)
-        return self._ratio(at, factor, noise), self._misfit(at, factor)
+        return self._ratio(at, factor, noise), self._first_stage_statistic(at, factor)
 
     def estimate(self) -> Point:
         return self._estimate

@@ -85,8 +85,8 @@ class DynamicModel(LinearModel):
         is_named = request.name == "unit_root" or request.name in innovations.HYPOTHESES
         if is_named and not isinstance(request.statistic, Statistic):
             raise NotAvailableError(
-                f"{type(self).__name__}'s test of {request.name!r} needs a known law. With "
-                f"errors={request.errors.label!r}, test restrictions such as 'ar.L1 = 0', or "
+                f"{type(self).__name__}'s test of {request.name!r} needs a known distribution. "
+                f"With errors={request.errors.label!r}, test restrictions such as 'ar.L1 = 0', or "
                 "the unit root of an ARTrend."
             )
         experiment = super().shuffled_experiment(request)
@@ -102,12 +102,12 @@ class DynamicModel(LinearModel):
         if not share_a_unit_root(offset[is_lag], basis[is_lag]):
             return ()
         return (
-            "This null has a unit root, where the usual t and F laws can fail even in large "
-            "samples. Do not rely on the asymptotic p-value.",
+            "This null has a unit root, where the usual t and F distributions can fail even in "
+            "large samples. Do not rely on the asymptotic p-value.",
         )
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
-        if not request.errors.is_known:  # the experiment words that law
+        if not request.errors.is_known:  # the experiment words that distribution
             return self._exogeneity
         return (f"the innovations are i.i.d. and {request.errors}", *self._exogeneity)
 

@@ -1,8 +1,8 @@
 """Tests of the sum of the lag coefficients by its plain t ratio, the unit root among them.
 
-The series is a deterministic mean plus errors that start from their stationary law (that of their
-differences, at a unit root). The ratio's law then depends on the sum and on the short-run
-coefficients alone (Andrews 1993; Hansen 1999).
+The series is a deterministic mean plus errors that start from their stationary distribution (that
+of their differences, at a unit root). The ratio's distribution then depends on the sum and on the
+short-run coefficients alone (Andrews 1993; Hansen 1999).
 """
 
 import functools
@@ -24,7 +24,7 @@ from mmcmodels.models.common.factors import LagRegression, by_qr, lagged, leadin
 from mmcmodels.models.common.polynomials import to_partials
 from mmcmodels.models.common.trends import Trend
 
-# A start with the stationary covariance has the stationary law only if the errors are normal.
+# A start with the stationary covariance is itself stationary only if the errors are normal.
 BURN_IN = 1000
 
 
@@ -174,7 +174,7 @@ class Persistence(BuiltInExperiment):
         if self.rho < 1:
             return {"t": (value, t_pvalue(value, df, alternative))}
         below = functools.partial(adfvalues.mackinnonp, regression=self.table)
-        if alternative == "absolute":  # the law is far from symmetric
+        if alternative == "absolute":  # the distribution is far from symmetric
             pvalue = float(below(-abs(value)) + 1 - below(abs(value)))
         else:
             pvalue = tail_pvalue(below(value), 1 - below(value), alternative)

@@ -21,13 +21,13 @@ from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check_rows
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.shuffles import shuffle_for
+from mmcmodels.engine.randomization import randomization_for
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.model import DynamicModel
 from mmcmodels.models.ar.persistence import BURN_IN, DickeyFuller, Persistence
+from mmcmodels.models.ar.randomized_root import RandomizedDickeyFuller
 from mmcmodels.models.ar.results import ARTrendResults
-from mmcmodels.models.ar.shuffled_root import ShuffledDickeyFuller
 from mmcmodels.models.ar.stationary import least_persistence
 from mmcmodels.models.common import innovations, trends
 from mmcmodels.models.common.factors import lagged
@@ -248,7 +248,7 @@ class ARTrend(DynamicModel):
 
     def _start(self, request: Request, what: str) -> tuple[int, str]:
         """The burn-in that a stationary start needs, and the assumption in words."""
-        words = f"the {what} start from their stationary law"
+        words = f"the {what} start from their stationary distribution"
         if request.errors.is_normal:
             return 0, words
         return BURN_IN, f"{words}, which {BURN_IN:,} periods are enough to reach"
@@ -296,10 +296,13 @@ class ARTrend(DynamicModel):
         names, _, allowed = request.restriction.on(self.param_names[: -self.order]).solved
         drivers = pd.DataFrame(self._regressors[self.order :] @ allowed, columns=names)
         plain = DickeyFuller(self.dynamics, None if self.exog_names else self.terms.case, None)
-        shuffle = shuffle_for(request.errors, self.nobs)
-        experiment = ShuffledDickeyFuller(plain, drivers, shuffle)
+        randomization = randomization_for(request.errors, self.nobs)
+        experiment = RandomizedDickeyFuller(plain, drivers, randomization)
         assumptions = (*self.assumptions(request), *self._no_highest_trend)
-        experiment.assumptions = (f"given the first values, {shuffle.assumption}", *assumptions)
+        experiment.assumptions = (
+            f"given the first values, {randomization.assumption}",
+            *assumptions,
+        )
         return experiment
 
     def scan_combination(self, request: Request, method: str) -> Scan:

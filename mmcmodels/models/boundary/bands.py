@@ -39,7 +39,7 @@ class Uncertainty:
             above, below = np.split(quantity(mu, sigma, dividend=dividend), 2)
             return np.nan_to_num((above - below).T / 0.02, posinf=np.inf, neginf=np.inf)
 
-    def sampling_law(self, nsim: int, rng: Seed) -> Array:
+    def sampling_distribution(self, nsim: int, rng: Seed) -> Array:
         """Estimates of (μ, σ) from samples like the data, with those of the dividend rate."""
         random = generator(resolve_seed(rng), Stream.NOISE)
         data = self.returns

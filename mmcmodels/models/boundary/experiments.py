@@ -145,7 +145,7 @@ class Gaps(ReturnsExperiment):
         tau, self.moneyness, self.weights = records.to_numpy().T
         self.maturities, self.group = np.unique(tau, return_inverse=True)
         self.shapes = self.weights[:, None] * np.vander(np.sqrt(tau), 2)  # a level and a slope
-        self.noise_shape = None  # signs are drawn too, so the law of the shocks is fixed
+        self.noise_shape = None  # signs are drawn too, so the distribution of the shocks is fixed
         self.names = ["mu", "sigma"] if terms.is_implied else ["sigma"]
         self._fit()
 

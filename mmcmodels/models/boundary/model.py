@@ -167,7 +167,7 @@ class BoundaryModel(Model):
 
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         raise NotAvailableError(
-            "The boundary's tests need a known law: it depends on the volatility, which "
+            "The boundary's tests need a known distribution: it depends on the volatility, which "
             "rearranging the returns cannot test."
         )
 

@@ -179,7 +179,7 @@ class BoundaryResults(Results):
             The first two are asymptotic and pointwise. ``"exact"`` maps the exact interval for σ
             (and for μ, if the rate is implied), and holds at all maturities together.
         nsim, rng
-            For ``"simulation"``, which draws from the estimates' sampling law.
+            For ``"simulation"``, which draws from the estimates' sampling distribution.
         """
         times = np.ravel(as_floats("tau", tau))
         band = self._band(
@@ -220,7 +220,7 @@ class BoundaryResults(Results):
             return np.vstack([centre, uncertainty.extremes(quantity, np.array([alpha]))])
         if method == "simulation":
             nsim = check_count("nsim", nsim, 1, 10**5)
-            mu, sigma, dividend = uncertainty.sampling_law(nsim, rng)[..., None]
+            mu, sigma, dividend = uncertainty.sampling_distribution(nsim, rng)[..., None]
             values = quantity(mu, sigma, dividend=dividend)
             return np.vstack(
                 [centre, np.quantile(values, [alpha / 2, 1 - alpha / 2], 0, method="nearest")]

@@ -18,7 +18,7 @@ from mmcmodels.engine.user_functions import one_at_a_time, one_each, one_number
 from mmcmodels.models.cmr.accumulator import Accumulator
 from mmcmodels.models.cmr.criterion import MomentCriterion
 from mmcmodels.models.cmr.kernel import Kernel, Tangent
-from mmcmodels.models.cmr.null_fit import Misfit, NullFit
+from mmcmodels.models.cmr.null_fit import FirstStageAtPoint, NullFit
 from mmcmodels.models.cmr.studentized import Spread
 
 _ROOT5 = np.sqrt(5)
@@ -49,12 +49,12 @@ class Bootstrap(BuiltInExperiment):
         self.null = null
         self.criterion = null.criterion
         self.moment = null.criterion.moment
-        law = check_choice("bootstrap", bootstrap, WEIGHTS)
-        self._low, self._high, self._chance = WEIGHTS[law]
+        distribution = check_choice("bootstrap", bootstrap, WEIGHTS)
+        self._low, self._high, self._chance = WEIGHTS[distribution]
         kind = "studentized wild bootstrap" if studentized else "wild bootstrap"
         self.assumptions = (
             "the rows are stationary, and the moments are independent or martingale differences",
-            f"{kind} with {law.capitalize()} weights",
+            f"{kind} with {distribution.capitalize()} weights",
         )
         # Several conditioning variables are compared afresh for each block, so blocks are large.
         self.block_bytes = 2**17 if self.criterion.kernel.dim == 1 else 2**23
@@ -112,18 +112,18 @@ class Bootstrap(BuiltInExperiment):
         return self._at(theta)[1](noise)
 
     @at_last_point
-    def _misfit(self, point: Point) -> Misfit:
-        return Misfit(self.null, self.null.theta(point))
+    def _first_stage_statistic(self, point: Point) -> FirstStageAtPoint:
+        return FirstStageAtPoint(self.null, self.null.theta(point))
 
     def observed_fit(self, theta: Point) -> float:
-        return self._misfit(theta).observed
+        return self._first_stage_statistic(theta).observed
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        misfit = self._misfit(theta)
-        if misfit.scores is None:
-            fits = self._whole_criterion(misfit.values, noise) / misfit.mean_criterion
+        first_stage = self._first_stage_statistic(theta)
+        if first_stage.scores is None:
+            fits = self._whole_criterion(first_stage.values, noise) / first_stage.mean_criterion
         else:
-            fits = self._squared_sums(misfit.scores, noise)
+            fits = self._squared_sums(first_stage.scores, noise)
         return self.simulated(theta, noise), fits
 
     def estimate(self) -> Point:

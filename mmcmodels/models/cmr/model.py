@@ -361,8 +361,8 @@ class CMR(Model):
 
     def shuffled_experiment(self, request: Request) -> Experiment:
         raise NotAvailableError(
-            "CMR's tests already allow for errors of any law, in large samples: leave errors out. "
-            "For an exact test of a linear model, use OLS."
+            "CMR's tests already allow for errors of any distribution, in large samples: leave "
+            "errors out. For an exact test of a linear model, use OLS."
         )
 
     def custom_experiment(self, request: Request) -> Experiment:

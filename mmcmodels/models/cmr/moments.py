@@ -71,7 +71,9 @@ class UserMoment:
         try:
             with np.errstate(all="ignore"):
                 output = function(dict(params), self.frame.copy())
-                if isinstance(output, pd.Series | pd.DataFrame) and self._is_shuffled(output.index):
+                if isinstance(output, pd.Series | pd.DataFrame) and self._is_randomized(
+                    output.index
+                ):
                     output = output.reindex(self.frame.index)
                 return np.asarray(output, dtype=float)
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -86,7 +88,7 @@ class UserMoment:
                 f"The {what} raised {error!r} at {describe_point(params)}.{cause}"
             ) from error
 
-    def _is_shuffled(self, index: pd.Index) -> bool:
+    def _is_randomized(self, index: pd.Index) -> bool:
         own = self.frame.index
         return (
             len(index) == len(own)

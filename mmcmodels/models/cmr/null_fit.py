@@ -56,7 +56,7 @@ class NullFit:
         return wald_set(self.point, cov, radius, limits)
 
 
-class Misfit:
+class FirstStageAtPoint:
     """How badly θ fits under the null, for a two-stage test: the criterion's score, studentised."""
 
     def __init__(self, null: NullFit, theta: Array) -> None:

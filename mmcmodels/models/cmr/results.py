@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.results import Results
-from mmcmodels.base.slips import overridden
 from mmcmodels.core.arguments import check_choice, check_count, check_level, strict
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.draws import Draws

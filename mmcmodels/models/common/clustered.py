@@ -15,7 +15,7 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import sum_squares
 from mmcmodels.core.types import Array, Missing, Rows
 from mmcmodels.data.clusters import Clusters
-from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
+from mmcmodels.engine.distributions import NORMAL, SYMMETRIC, ErrorDistribution
 from mmcmodels.models.common.randomization.null_errors import unit_sums
 
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"]
@@ -86,15 +86,15 @@ class ClusteredModel(LinearModel):
         if kind == "cluster":
             count = len(half)
             fit = dataclasses.replace(fit, df=count - 1, details=fit.details | {"Clusters": count})
-        if use_t is None:  # statsmodels refers robust ratios to the normal law
+        if use_t is None:  # statsmodels refers robust ratios to the normal distribution
             use_t = cov_type in (None, "nonrobust")
         return fit if use_t else dataclasses.replace(fit, df=None)
 
-    def _default_errors(self, request: Request) -> ErrorLaw:
+    def _default_errors(self, request: Request) -> ErrorDistribution:
         is_robust = self._units is not None or COVARIANCE in request.results.estimate.details
         return SYMMETRIC if is_robust else NORMAL
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
-        if not request.errors.is_known:  # the experiment words that law
+        if not request.errors.is_known:  # the experiment words that distribution
             return self._exogeneity
         return (f"the errors are i.i.d. and {request.errors}", *self._exogeneity)

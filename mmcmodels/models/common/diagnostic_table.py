@@ -41,7 +41,11 @@ def source_note(test: MCResult) -> str:
 
 def left_out_notes(wanted: Collection[str], table: pd.DataFrame) -> list[str]:
     left_out = [name for name in wanted if name not in table.index]
-    return [f"Not available for this design and law: {', '.join(left_out)}."] if left_out else []
+    return (
+        [f"Not available for this design and distribution: {', '.join(left_out)}."]
+        if left_out
+        else []
+    )
 
 
 def local(results: Results, tested_by: Mapping[str, str], options: Mapping[str, Any]) -> Table:

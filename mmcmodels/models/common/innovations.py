@@ -17,7 +17,7 @@ from mmcmodels.models.common.residuals.diagnostics import Chosen
 from mmcmodels.models.common.residuals.statistics import Diagnostic
 
 HYPOTHESES = {
-    "normality": "the innovations follow the stated law",
+    "normality": "the innovations follow the stated distribution",
     "homoskedasticity": "the innovations have one variance",
     "no_autocorrelation": "the innovations are not autocorrelated",
     "no_arch": "the squared innovations are not autocorrelated",

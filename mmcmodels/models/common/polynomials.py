@@ -44,7 +44,9 @@ def stable_region(names: Sequence[str], limit: float, sign: Literal[1, -1] = 1) 
         reach = [comb(order, j + 1) for j in range(order)]
         label = f"{name_range(names)} with partial autocorrelations in [-{limit}, {limit}]"
     return Mapped(
-        Box(dict.fromkeys(names, (-edge, edge))),  # finer near the edge, where laws change fastest
+        Box(
+            dict.fromkeys(names, (-edge, edge))
+        ),  # finer near the edge, where distributions change fastest
         lambda z: sign * from_partials(np.where(abs(z) < edge, np.tanh(z), np.sign(z) * limit)),
         lambda point: np.arctanh(to_partials(sign * point, limit)),
         {name: (-r, r) for name, r in zip(names, reach, strict=True)},

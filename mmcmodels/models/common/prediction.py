@@ -10,8 +10,8 @@ from mmcmodels.core.types import Array
 def mean_prediction(
     mean: Array, rows: pd.DataFrame, cov: Array, error_variance: float, df: float
 ) -> PredictionResults:
-    """`cov` is that of the coefficients of `rows`. An infinite `df` means the normal law."""
+    """`cov` is that of the coefficients of `rows`. An infinite `df` gives normal quantiles."""
     design = rows.to_numpy()
     variance = np.maximum(np.einsum("tk,tk->t", design @ cov, design), 0.0)
-    law = "t" if np.isfinite(df) else "norm"
-    return PredictionResults(mean, variance, error_variance, df, law, rows.index)
+    distribution = "t" if np.isfinite(df) else "norm"
+    return PredictionResults(mean, variance, error_variance, df, distribution, rows.index)

@@ -10,8 +10,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.overrides import own_law, telling_noise, without_overrides
-from mmcmodels.base.slips import overridden
+from mmcmodels.base.hook_validation import overridden
+from mmcmodels.base.overrides import own_distribution, telling_noise, without_overrides
 from mmcmodels.core.arguments import keywords_of
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
@@ -37,7 +37,7 @@ def _is_same_function(
 
 
 def check_coefficients(model: Process) -> None:
-    """Refuse a drift or a diffusion that the exact transition law would ignore."""
+    """Refuse a drift or a diffusion that the exact transition distribution would ignore."""
     hooks = overridden(model, "drift", "diffusion")
     if not hooks:
         return
@@ -57,8 +57,8 @@ def check_coefficients(model: Process) -> None:
 
 
 def changed_sampling(model: Process, params: pd.Series) -> list[str]:
-    """The overrides by which the subclass's paths have another law."""
-    changed = ["draw"] if own_law(model) else []
+    """The overrides by which the subclass's paths have another distribution."""
+    changed = ["draw"] if own_distribution(model) else []
     hooks = overridden(model, "simulate", "noise_shape")
     if not hooks:
         return changed

@@ -10,8 +10,8 @@ import pandas as pd
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.results import Results
-from mmcmodels.base.slips import overridden
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import (
     check_choice,
@@ -77,8 +77,8 @@ class EstimatedProcess(Process):
 
     def _exact_ml(self, endog: Array) -> tuple[Array, Array, float]:
         raise MMCError(
-            f"method='ml' needs the exact transition law, which {type(self).__name__} lacks. Use "
-            "'indirect', or 'euler' for the biased quasi-ML estimate."
+            f"method='ml' needs the exact transition distribution, which {type(self).__name__} "
+            "lacks. Use 'indirect', or 'euler' for the biased quasi-ML estimate."
         )
 
     def _exact_ratio(self, params: Array, paths: Array) -> Array:

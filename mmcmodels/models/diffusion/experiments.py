@@ -69,7 +69,7 @@ class PathExperiment(ParametricExperiment):
     def _fit_of_data(self) -> tuple[EulerLikelihood, Array]:
         return self._trimmed_fits(self.model.endog[None])
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
         point = self._params(theta).to_numpy()
         if self.model.has_closed_forms:
             return self.model._exact_ratio(point, samples)
@@ -84,7 +84,7 @@ class PathExperiment(ParametricExperiment):
             )
         with np.errstate(all="ignore"):
             if self.model.has_closed_forms:
-                [value] = self._misfits(theta, self.model.endog[None])
+                [value] = self._first_stage_statistics(theta, self.model.endog[None])
             else:
                 likelihood, fits = self._fit_of_data
                 [value] = likelihood.ratio(self._params(theta).to_numpy(), fits)
@@ -125,12 +125,12 @@ class EulerWald(_EulerFits):
             return super().simulated_with_fit(theta, noise)
         point = self._params(theta).to_numpy()
         statistics = []
-        misfits = []
+        first_stage = []
         for piece in _pieces(self.samples(theta, noise)):  # one fit serves both
             likelihood, fits = self._trimmed_fits(piece)
             statistics.append(self._wald(likelihood, fits))
-            misfits.append(likelihood.ratio(point, fits))
-        return np.concatenate(statistics), np.concatenate(misfits)
+            first_stage.append(likelihood.ratio(point, fits))
+        return np.concatenate(statistics), np.concatenate(first_stage)
 
     def _wald(self, likelihood: EulerLikelihood, params: Array) -> Array:
         restriction = self.request.restriction

@@ -1,4 +1,4 @@
-"""The law of a diffusion some steps after a given level, at given parameters."""
+"""The distribution of a diffusion some steps after a given level, at given parameters."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from mmcmodels.models.diffusion.process import Process
 _NOISE_CELLS = 2**22  # drawn at once
 
 
-def has_exact_law(model: Process, params: pd.Series) -> bool:
+def has_exact_distribution(model: Process, params: pd.Series) -> bool:
     return model.has_closed_forms and not closed_forms.changed_sampling(model, params)
 
 

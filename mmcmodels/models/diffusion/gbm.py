@@ -13,7 +13,7 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.data.time.calendar import label
 from mmcmodels.engine.experiment import Experiment
-from mmcmodels.models.common.randomization.residuals import ShuffledResiduals, with_power
+from mmcmodels.models.common.randomization.residuals import RandomizedResiduals, with_power
 from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.diffusion import closed_forms, returns
 from mmcmodels.models.diffusion.gbm_experiments import DriftRatio, JointRatio, VarianceRatio
@@ -99,7 +99,7 @@ class GBM(Diffusion):
         return self.endog[0] * np.exp(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1))
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
-        if not request.errors.is_known:  # the experiment words that law
+        if not request.errors.is_known:  # the experiment words that distribution
             return ("the errors are the log returns less a constant",)
         return (f"the log returns are i.i.d. and {request.errors}",)
 
@@ -109,10 +109,11 @@ class GBM(Diffusion):
         plain = diagnostics.ResidualExperiment(chosen, centred, self._constant, assumptions)
         if not request.errors.is_known:
             ones = np.ones((self.nobs, 1))
-            return ShuffledResiduals(request, plain, self.returns.values, ones, ["mean return"])
+            return RandomizedResiduals(request, plain, self.returns.values, ones, ["mean return"])
         if request.name == "independence" and request.errors.is_normal:
             plain.notes = (
-                "Fat tails alone can trip this test. errors='exchangeable' allows for any law.",
+                "Fat tails alone can trip this test. errors='exchangeable' allows for any "
+                "distribution.",
             )
         return plain
 

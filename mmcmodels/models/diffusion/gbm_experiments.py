@@ -58,7 +58,7 @@ class VarianceRatio(ReturnsExperiment):
 
 
 class DriftRatio(ReturnsExperiment):
-    """The t ratio of μ. Its law depends on σ, which enters the mean return."""
+    """The t ratio of μ. Its distribution depends on σ, which enters the mean return."""
 
     statistic_name = "t ratio of the drift"
     alternative = "two-sided"

@@ -88,8 +88,8 @@ class Diffusion(EstimatedProcess):
     time_series = True
     results_class = DiffusionResults
     hypotheses: ClassVar[Mapping[str, str]] = {
-        "specification": "the shocks are independent and follow the stated law",
-        "normality": "the shocks follow the stated law",
+        "specification": "the shocks are independent and follow the stated distribution",
+        "normality": "the shocks follow the stated distribution",
         "independence": "neither the shocks nor their squares are autocorrelated",
     }
     default_hypothesis = "specification"
@@ -205,8 +205,9 @@ class Diffusion(EstimatedProcess):
 
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         raise NotAvailableError(
-            "This diffusion's tests need a known law: its parameters include the shocks' scale, "
-            "which rearranging them cannot test. ARTrend tests mean reversion under any law."
+            "This diffusion's tests need a known distribution: its parameters include the shocks' "
+            "scale, which rearranging them cannot test. ARTrend tests mean reversion under any "
+            "distribution."
         )
 
     def assumptions(self, request: Request) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Model
-from mmcmodels.base.slips import overridden
 from mmcmodels.core.types import Array, Interval
 from mmcmodels.models.diffusion.euler import EulerLikelihood
 
@@ -17,7 +17,9 @@ class Process(Model):
     """The part of `Diffusion` that needs neither an estimate nor a test."""
 
     limits: ClassVar[Mapping[str, Interval]] = {}
-    has_closed_forms: ClassVar[bool] = False  # an exact transition law, and all that follows
+    has_closed_forms: ClassVar[bool] = (
+        False  # an exact transition distribution, and all that follows
+    )
 
     drift: Callable[..., Array]
     diffusion: Callable[..., Array | float]
@@ -76,7 +78,7 @@ class Process(Model):
 
     @property
     def takes_substeps(self) -> bool:
-        # False if the paths follow the exact law, or a simulate with noise of its own.
+        # False if the paths follow the exact distribution, or a simulate with noise of its own.
         if self.has_closed_forms:
             return False
         return not overridden(self, "simulate") or self.noise_shape == (self.nobs, self.substeps)

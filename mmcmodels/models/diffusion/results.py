@@ -75,14 +75,15 @@ class DiffusionResults(ForecastingResults):
         nsim = check_count("nsim", nsim, 2, limits.NSIM)
         seed = resolve_seed(rng)
         window = window._replace(origin=max(window.origin, 1))
-        if not forecasts.has_exact_law(model, self.params):
+        if not forecasts.has_exact_distribution(model, self.params):
             return self._simulated(window, nsim, seed)
         levels = np.where(window.rows > 0, model.endog[window.rows - window.horizons], np.nan)
         is_geometric = forecasts.is_geometric(model)
         moments = forecasts.geometric_moments if is_geometric else forecasts.reverting_moments
         with np.errstate(over="ignore"):
             mean, variance = moments(self.params, levels, window.horizons * model.dt)
-        note = f"They are from the {'lognormal' if is_geometric else 'normal'} law of the process."
+        kind = "lognormal" if is_geometric else "normal"
+        note = f"They are from the {kind} distribution of the process."
         return self._forecast_of(window, mean, variance, [note], is_lognormal=is_geometric)
 
     def _simulated(self, window: ForecastWindow, nsim: int, seed: int) -> Forecast:

@@ -8,8 +8,11 @@ from mmcmodels.engine.spaces import Space
 from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest, t_pvalue, tail_pvalue
 
-_SIGMA_A_STEP = (1e-5, 30.0)  # the law of the drift's t ratio has all but settled at both ends
-PIVOTS = "the mean and the variance of normal returns have t and χ² laws"
+_SIGMA_A_STEP = (
+    1e-5,
+    30.0,
+)  # the distribution of the drift's t ratio has all but settled at both ends
+PIVOTS = "the mean and the variance of normal returns have t and χ² distributions"
 
 
 def variance_subtest(

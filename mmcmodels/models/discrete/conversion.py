@@ -26,7 +26,7 @@ def _check_plain(fit: discrete_model.DiscreteResults) -> None:
     if fit.cov_type != "nonrobust":
         raise MMCError(
             f"These results use cov_type={fit.cov_type!r}, but exact tests assume independent "
-            "outcomes that follow the model's law. Fit again without it."
+            "outcomes that follow the model's distribution. Fit again without it."
         )
 
 

@@ -75,15 +75,15 @@ def finite_estimate(likelihood: IndexLikelihood, design: Design, y: Array) -> tu
 
 
 def overdispersion(y: Array, mean: Array, df: int) -> str:
-    """A sentence, if Pearson's statistic is far above what Poisson's law allows."""
+    """A sentence, if Pearson's statistic is far above what a Poisson distribution allows."""
     pearson = float(np.sum((y - mean) ** 2 / np.maximum(mean, 0.1)))
-    # A χ² law with the statistic's mean and variance, which small means raise.
+    # A χ² distribution with the statistic's mean and variance, which small means raise.
     variance = np.sum(2 + mean / np.maximum(mean, 0.1) ** 2) * df / len(y)
     factor = variance / (2 * df)
     is_chance = special.chdtrc(df / factor, pearson / factor) > _FALSE_ALARMS
     if is_chance or pearson < _MILD_DISPERSION * df:
         return ""
     return (
-        f"The counts vary about {pearson / df:.1f} times as much as Poisson's law allows. Every "
-        "test here assumes that law, so its p-values are too small."
+        f"The counts vary about {pearson / df:.1f} times as much as a Poisson distribution allows. "
+        "Every test here assumes that distribution, so its p-values are too small."
     )

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 from scipy import special
 
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.parametric import TwoStageExperiment
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Restriction
-from mmcmodels.base.slips import overridden
 from mmcmodels.core.types import Array, Point
 from mmcmodels.induced.combine import t_pvalue
 from mmcmodels.models.discrete.families import LARGEST_COUNT
@@ -51,11 +51,13 @@ class DiscreteExperiment(TwoStageExperiment):
         free = np.array([theta.get(name, self._point[name]) for name in self._free])
         return self.model.index(self._offset + self._basis @ free)
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
         is_data, samples = _acceptable(samples)
         under_null = self._statistics.null.maximize(samples)
-        misfits = self._statistics.misfit(samples, under_null, self._index(theta))
-        return np.where(is_data, misfits, 0.0)
+        first_stage = self._statistics.first_stage_statistic(
+            samples, under_null, self._index(theta)
+        )
+        return np.where(is_data, first_stage, 0.0)
 
     @functools.cached_property
     def _data_under_null(self) -> Peak:
@@ -63,8 +65,10 @@ class DiscreteExperiment(TwoStageExperiment):
 
     def observed_fit(self, theta: Point) -> float:
         y = self.model.endog[None]
-        misfit = self._statistics.misfit(y, self._data_under_null, self._index(theta))
-        return float(np.nan_to_num(misfit[0], nan=np.inf, posinf=np.inf))
+        first_stage = self._statistics.first_stage_statistic(
+            y, self._data_under_null, self._index(theta)
+        )
+        return float(np.nan_to_num(first_stage[0], nan=np.inf, posinf=np.inf))
 
 
 class ClassicalStatistic(DiscreteExperiment):
@@ -100,8 +104,8 @@ class ClassicalStatistic(DiscreteExperiment):
         statistics = self._statistics
         under_null = statistics.null.maximize(samples)
         values = statistics.of(self.kind, samples, under_null, signed=self.signed)
-        misfits = statistics.misfit(samples, under_null, self._index(theta))
-        return np.where(is_data, values, 0.0), np.where(is_data, misfits, 0.0)
+        first_stage = statistics.first_stage_statistic(samples, under_null, self._index(theta))
+        return np.where(is_data, values, 0.0), np.where(is_data, first_stage, 0.0)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         side = alternative if self.signed else None

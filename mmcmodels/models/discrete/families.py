@@ -1,4 +1,4 @@
-"""The laws of a discrete outcome given its index x′β, for many samples at once, one a row."""
+"""The distribution of a discrete outcome given its index x′β, for many samples, one a row."""
 
 from dataclasses import dataclass
 

@@ -50,7 +50,7 @@ class _SaturatingScan(Scan):
 
 
 class DiscreteModel(Model):
-    """Independent outcomes whose law depends on the index x′β + offset."""
+    """Independent outcomes whose distribution depends on the index x′β + offset."""
 
     results_class = DiscreteResults
     statistics = ("lr", "score", "wald")
@@ -124,8 +124,8 @@ class DiscreteModel(Model):
 
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         raise NotAvailableError(
-            "A discrete model has no errors to rearrange: it states the outcome's whole law. Leave "
-            "errors out."
+            "A discrete model has no errors to rearrange: it states the outcome's whole "
+            "distribution. Leave errors out."
         )
 
     def _separation(self, fit: Fit) -> str:
@@ -172,7 +172,7 @@ class DiscreteModel(Model):
         return DiscreteExperiment(request, request.own_statistic, statistics)
 
     def subtests(self, request: Request) -> Subtests:
-        """Each restriction's own likelihood ratio, referred to its large-sample law."""
+        """Each restriction's own likelihood ratio, referred to its large-sample distribution."""
         if not self._has_own_likelihood(request):
             return super().subtests(request)
         restriction = request.restriction
@@ -262,7 +262,7 @@ class Probit(BinaryModel):
 
 
 class Poisson(DiscreteModel):
-    """A count that follows Poisson's law, with mean exposure × exp(x′β + offset).
+    """A count that follows a Poisson distribution, with mean exposure × exp(x′β + offset).
 
     The statistics are ``"lr"`` (the default), ``"score"`` and ``"wald"``. Tests assume that the
     variance equals the mean, and the fit warns where it clearly does not.
@@ -323,5 +323,5 @@ class Poisson(DiscreteModel):
         return dataclasses.replace(estimate, notes=(*estimate.notes, note))
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
-        law = "the counts are independent and Poisson, so their variance equals their mean"
-        return (law, *self._exogeneity)
+        distribution = "the counts are independent and Poisson, so their variance equals their mean"
+        return (distribution, *self._exogeneity)

@@ -52,7 +52,7 @@ class DiscreteStatistics:
         gaps = np.einsum("ijn,ij,in->jn", lower, np.tri(self.count), peak.coefs[tested])
         return (gaps**2).sum(axis=0), peak.coefs[-1]
 
-    def misfit(self, y: Array, under_null: Peak, index: Array) -> Array:
+    def first_stage_statistic(self, y: Array, under_null: Peak, index: Array) -> Array:
         """The likelihood ratio of a point of the null, given as its index, against the best one."""
         family = self.null.family
         with np.errstate(all="ignore"):

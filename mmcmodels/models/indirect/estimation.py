@@ -10,9 +10,15 @@ from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.objective import halton
+from mmcmodels.models.indirect.auxiliary_moments import (
+    AuxiliaryMoments,
+    Slopes,
+    finite_rows,
+    least_draws,
+    spreads,
+)
 from mmcmodels.models.indirect.matching import MatchingCriterion, covariance
 from mmcmodels.models.indirect.simulator import Simulator
-from mmcmodels.models.indirect.yardstick import Slopes, Yardstick, finite_rows, least_draws, spreads
 
 SLOPE_ROWS = 16
 _SCREENING_ROWS = 24
@@ -63,8 +69,8 @@ class NullSet:
         share = (room[change != 0] / change[change != 0]).min(initial=np.inf)
         return values if share > 1 else self._centre + (1 - 1e-9) * share * (values - self._centre)
 
-    def slopes(self, yardstick: Yardstick) -> Slopes:
-        return yardstick.slopes(self.basis)
+    def slopes(self, moments: AuxiliaryMoments) -> Slopes:
+        return moments.slopes(self.basis)
 
     def design(self) -> list[Array]:
         """Values spread over the set, the first in its middle."""
@@ -117,32 +123,35 @@ class Matcher:
         surprises = np.array([self._surprise(values) for values in design])
         return [design[i] for i in np.argsort(surprises)[:_STARTS] if surprises[i] < np.inf]
 
-    def yardstick(self, values: Array) -> Yardstick:
-        return Yardstick(self.simulator, self.null.params(values), self.noise, SLOPE_ROWS)
+    def moments(self, values: Array) -> AuxiliaryMoments:
+        return AuxiliaryMoments(self.simulator, self.null.params(values), self.noise, SLOPE_ROWS)
 
-    def _criterion(self, values: Array, yardstick: Yardstick) -> MatchingCriterion:
+    def _criterion(self, values: Array, moments: AuxiliaryMoments) -> MatchingCriterion:
         columns = self.null.columns
-        units = self.null.slopes(yardstick).steps[columns]
+        units = self.null.slopes(moments).steps[columns]
         limits = self.null.limits[:, columns]
         return MatchingCriterion(self._binding, self.simulator.target, values, units, limits)
 
-    def _has_jumps(self, values: Array, yardstick: Yardstick) -> bool:
+    def _has_jumps(self, values: Array, moments: AuxiliaryMoments) -> bool:
         """Whether a statistic that moves over a long step stays put over a short one."""
-        criterion = self._criterion(values, yardstick)
+        criterion = self._criterion(values, moments)
         here = criterion.gaps(criterion.start)
-        moves = (
-            yardstick.root @ self.null.slopes(yardstick).matrix @ self.null.basis * criterion.units
-        )
+        moves = moments.root @ self.null.slopes(moments).matrix @ self.null.basis * criterion.units
         for axis, move in zip(np.eye(len(values)), moves.T, strict=True):
             stays = criterion.gaps(criterion.start + 1e-7 * axis) == here
-            if (stays & (abs(move) > 1e-3 * yardstick.spreads)).any():
+            if (stays & (abs(move) > 1e-3 * moments.spreads)).any():
                 return True
         return False
 
     def _descend(
-        self, values: Array, yardstick: Yardstick, weights: Array, tolerance: float, has_jumps: bool
+        self,
+        values: Array,
+        moments: AuxiliaryMoments,
+        weights: Array,
+        tolerance: float,
+        has_jumps: bool,
     ) -> tuple[float, Array]:
-        criterion = self._criterion(values, yardstick)
+        criterion = self._criterion(values, moments)
         with np.errstate(all="ignore"):  # a parameter may have no effect here
             fit = criterion.minimize(
                 weights, criterion.start, tolerance=tolerance, has_jumps=has_jumps
@@ -153,23 +162,23 @@ class Matcher:
         """From each start with rough weights, until one ends within a distance of `enough`. Then
         twice with the optimal weights at the last point, and last with `root`, if it is given."""
         values = starts[0]
-        yardstick = self.yardstick(values)
-        has_jumps = self._has_jumps(values, yardstick)
-        weights = np.diag(1 / yardstick.spreads)
+        moments = self.moments(values)
+        has_jumps = self._has_jumps(values, moments)
+        weights = np.diag(1 / moments.spreads)
         ends = []
         for start in starts:
-            ends.append(self._descend(start, yardstick, weights, 1e-2, has_jumps))
+            ends.append(self._descend(start, moments, weights, 1e-2, has_jumps))
             if ends[-1][0] < enough:
                 break
         distance, values = min(ends, key=lambda end: end[0])
         for tolerance in (1e-2, 1e-6):
-            if (here := self.yardstick(values)).is_possible:
-                yardstick = here
-            weights = yardstick.whitener
-            distance, values = self._descend(values, yardstick, weights, tolerance, has_jumps)
+            if (here := self.moments(values)).is_possible:
+                moments = here
+            weights = moments.whitener
+            distance, values = self._descend(values, moments, weights, tolerance, has_jumps)
         if root is not None:
-            weights = root / np.linalg.norm(root * yardstick.spreads)
-            _, values = self._descend(values, yardstick, weights, 1e-10, has_jumps)
+            weights = root / np.linalg.norm(root * moments.spreads)
+            _, values = self._descend(values, moments, weights, 1e-10, has_jumps)
         return Found(self.null.params(values), weights, distance)
 
 
@@ -184,17 +193,17 @@ def _are_constant(simulator: Simulator, params: Array, noise: Array) -> Array:
     return is_rounding | (spread <= 1e-12 * abs(values).max(axis=0))
 
 
-def check_statistics(simulator: Simulator, yardstick: Yardstick, noise: Array) -> None:
+def check_statistics(simulator: Simulator, moments: AuxiliaryMoments, noise: Array) -> None:
     """Refuse auxiliary statistics that never vary, or that repeat one another."""
-    constant = _are_constant(simulator, yardstick.params, noise[: least_draws(simulator)])
-    where = f"in samples simulated at {simulator.describe(yardstick.params)}"
+    constant = _are_constant(simulator, moments.params, noise[: least_draws(simulator)])
+    where = f"in samples simulated at {simulator.describe(moments.params)}"
     if constant.any():
         raise MMCError(
             f"{simulator.kind}.auxiliary never varies in {listing(simulator.labelled(constant))}, "
             f"{where}. Check that simulate uses its noise and auxiliary its samples, or drop "
             "the statistic."
         )
-    sizes, directions = np.linalg.eigh(yardstick.correlation)
+    sizes, directions = np.linalg.eigh(moments.correlation)
     if sizes[0] < 2e-10:
         repeated = simulator.labelled(abs(directions[:, 0]) > 1e-3)
         raise MMCError(
@@ -202,15 +211,15 @@ def check_statistics(simulator: Simulator, yardstick: Yardstick, noise: Array) -
         )
 
 
-def estimate_cov(yardstick: Yardstick, weights: Array, n_paths: int) -> Array:
+def estimate_cov(moments: AuxiliaryMoments, weights: Array, n_paths: int) -> Array:
     """NaN for the parameters that can move, alone or together, and leave the statistics be."""
-    slopes = yardstick.slopes()
+    slopes = moments.slopes()
     steps = slopes.steps
     moves = slopes.matrix * steps
     _, sizes, directions = np.linalg.svd(moves, full_matrices=False)
     is_flat = sizes < _FLAT
     kept = directions[~is_flat].T
-    on_whitened = weights @ yardstick.root
+    on_whitened = weights @ moments.root
     influence = steps[:, None] * kept @ np.linalg.pinv(on_whitened @ moves @ kept) @ on_whitened
     cov = covariance(influence, np.eye(len(moves)), n_paths)
     lost = (abs(directions[is_flat]) > 1e-3).any(axis=0)
@@ -219,12 +228,12 @@ def estimate_cov(yardstick: Yardstick, weights: Array, n_paths: int) -> Array:
     return cov
 
 
-def null_cov(null: NullSet, yardstick: Yardstick) -> Array:
+def null_cov(null: NullSet, moments: AuxiliaryMoments) -> Array:
     """Of the estimate under the null. No standard error exceeds the width of its range."""
     information = np.eye(len(null.free))
     widths = np.ptp(null.limits, axis=0)[null.columns]
-    if yardstick.is_possible:
-        moves = null.slopes(yardstick).matrix @ null.basis * widths
+    if moments.is_possible:
+        moves = null.slopes(moments).matrix @ null.basis * widths
         information += moves.T @ moves
     scaled = null.basis * widths
     return scaled @ np.linalg.inv(information) @ scaled.T

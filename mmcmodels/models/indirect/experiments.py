@@ -20,11 +20,11 @@ from mmcmodels.core.errors import NotAvailableError, quietly
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
-from mmcmodels.engine.laws import StudentT
+from mmcmodels.engine.distributions import StudentT
 from mmcmodels.engine.seeds import Stream, generator
+from mmcmodels.models.indirect.auxiliary_moments import AuxiliaryMoments, least_draws
 from mmcmodels.models.indirect.estimation import SLOPE_ROWS
 from mmcmodels.models.indirect.simulator import Simulator
-from mmcmodels.models.indirect.yardstick import Yardstick, least_draws
 
 _NEGLIGIBLE = 1e-7  # standard deviations
 _IDLE = 0.05  # standard deviations, over the longest step
@@ -32,11 +32,12 @@ _SELDOM = 0.001
 
 
 def reference_noise(simulator: Simulator, request: Request) -> Array:
-    """Fixed draws, which no fit and no replication shares, under the test's law of the errors."""
+    """Fixed draws of the test's errors, which no fit and no replication shares."""
     if isinstance(request.errors, StudentT):
         raise NotAvailableError(
-            "Indirect inference needs one law for the noise. Give errors a fixed law, or make the "
-            "degrees of freedom a parameter: draw uniforms, and transform them in simulate."
+            "Indirect inference needs one distribution for the noise. Give errors a fixed one, or "
+            "make the degrees of freedom a parameter: draw uniforms, and transform them in "
+            "simulate."
         )
     rng = generator(0, Stream.FIT, 2)
     size = least_draws(simulator)
@@ -49,16 +50,16 @@ def reference_noise(simulator: Simulator, request: Request) -> Array:
 class GapBases:
     """Orthonormal bases for the parts of the whitened gap at one point."""
 
-    def __init__(self, yardstick: Yardstick, restriction: Restriction) -> None:
-        self.yardstick = yardstick
+    def __init__(self, moments: AuxiliaryMoments, restriction: Restriction) -> None:
+        self.moments = moments
         self._restriction = restriction
 
     @functools.cached_property
     def free(self) -> Array:
         names, _, basis = self._restriction.solved
         if not names:
-            return np.empty((len(self.yardstick.mean), 0))
-        slopes = self.yardstick.slopes(basis)
+            return np.empty((len(self.moments.mean), 0))
+        slopes = self.moments.slopes(basis)
         steps = slopes.steps[[self._restriction.names.index(name) for name in names]]
         moves = slopes.matrix @ basis * steps
         # The direction of a parameter with hardly any effect is noise, and would only cost power.
@@ -71,7 +72,7 @@ class GapBases:
 
         Where a tested parameter has no effect, all that the free ones leave is taken instead.
         """
-        slopes = self.yardstick.slopes()
+        slopes = self.moments.slopes()
         changes = np.linalg.pinv(self._restriction.matrix * slopes.steps)
         changes /= np.linalg.norm(changes, axis=0)
         moves = residuals((slopes.matrix * slopes.steps @ changes).T, self.free).T
@@ -97,7 +98,7 @@ class IndirectExperiment(ParametricExperiment):
             self.space = self._simulator.box(self._names)
             if np.count_nonzero(self._basis) > len(self._free):
                 self.space = self.space.where(self.admits, f"{self.space}, and the others in range")
-        if not self._directions(self.estimate()).yardstick.is_possible:
+        if not self._directions(self.estimate()).moments.is_possible:
             self.notes += (
                 f"{self._simulator.kind} gives no finite auxiliary statistics under this "
                 "hypothesis, so it cannot have made the data.",
@@ -135,17 +136,17 @@ class IndirectExperiment(ParametricExperiment):
 
     @at_last_point
     def _directions(self, theta: Point) -> GapBases:
-        yardstick = Yardstick(self._simulator, self._vector(theta), self._noise, SLOPE_ROWS)
-        return GapBases(yardstick, self.request.restriction)
+        moments = AuxiliaryMoments(self._simulator, self._vector(theta), self._noise, SLOPE_ROWS)
+        return GapBases(moments, self.request.restriction)
 
-    def _misfit_of(self, theta: Point, values: Array) -> Array:
+    def _first_stage_of(self, theta: Point, values: Array) -> Array:
         directions = self._directions(theta)
-        if not directions.yardstick.is_possible:
+        if not directions.moments.is_possible:
             return _is_finite(values)
-        return sum_squares(directions.yardstick.whitened(values) @ directions.free)
+        return sum_squares(directions.moments.whitened(values) @ directions.free)
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
-        return self._misfit_of(theta, self._simulator.of_samples(samples))
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
+        return self._first_stage_of(theta, self._simulator.of_samples(samples))
 
     def observed_fit(self, theta: Point) -> float:
         if self._held:
@@ -154,7 +155,7 @@ class IndirectExperiment(ParametricExperiment):
                 "Declare the statistic with invariant=False."
             )
         with np.errstate(all="ignore"):
-            return float(self._misfit_of(theta, self._simulator.target[None])[0])
+            return float(self._first_stage_of(theta, self._simulator.target[None])[0])
 
 
 def _is_finite(values: Array) -> Array:
@@ -175,10 +176,10 @@ class GapExperiment(IndirectExperiment):
 
     def _of_values(self, theta: Point, values: Array) -> Array:
         directions = self._directions(theta)
-        if not directions.yardstick.is_possible:
+        if not directions.moments.is_possible:
             return _is_finite(values)
         with np.errstate(all="ignore"):
-            return self._of_gaps(directions.yardstick.whitened(values), directions)
+            return self._of_gaps(directions.moments.whitened(values), directions)
 
     def _at_estimate(self, samples: Array, restriction: Restriction) -> Array:
         return self._of_values(self.estimate(), self._simulator.of_samples(samples))
@@ -191,7 +192,7 @@ class GapExperiment(IndirectExperiment):
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
         values = self._simulator.at(self._vector(theta), noise)
-        return self._of_values(theta, values), self._misfit_of(theta, values)
+        return self._of_values(theta, values), self._first_stage_of(theta, values)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         fit = self.request.results.estimate
@@ -274,7 +275,7 @@ class OneGap(GapExperiment):
         return parts
 
     def _of_gaps(self, gaps: Array, directions: GapBases) -> Array:
-        rows = directions.yardstick.root
+        rows = directions.moments.root
         lefts = residuals(rows / np.linalg.norm(rows, axis=1, keepdims=True), directions.free)
         left = lefts[sum_squares(lefts).argmax() if self.column is None else self.column]
         return gaps @ left / max(float(np.linalg.norm(left)), _NEGLIGIBLE)

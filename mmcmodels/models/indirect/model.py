@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import slips
+from mmcmodels.base import hook_validation
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Fitted, NamesItsResults
@@ -25,11 +25,11 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.models.indirect import estimation, experiments
+from mmcmodels.models.indirect.auxiliary_moments import AuxiliaryMoments, least_draws
 from mmcmodels.models.indirect.estimation import Matcher, NullSet
 from mmcmodels.models.indirect.matching import Weighting, simulation_error, weight_root
 from mmcmodels.models.indirect.results import IndirectResults
 from mmcmodels.models.indirect.simulator import SimulatedModel, Simulator
-from mmcmodels.models.indirect.yardstick import Yardstick, least_draws
 
 _METRIC_DRAWS = 500  # they leave an error of about 3% in a standard error
 _SLOPE_DRAWS = 100
@@ -87,7 +87,7 @@ class IndirectModel(SimulatedModel):
     statistics: ClassVar[tuple[str, ...]] = ("score", "distance", "unexplained")
 
     def rows_needed(self) -> int:
-        slips.check_attributes(self, "param_names")
+        hook_validation.check_attributes(self, "param_names")
         return max(super().rows_needed(), len(self.param_names) + 2)
 
     def check_sample(self) -> None:
@@ -127,14 +127,14 @@ class IndirectModel(SimulatedModel):
         seed = resolve_seed(rng)
         matcher = _matcher(simulator, n_paths, seed)
         found = matcher.match(_checked_starts(matcher), root)
-        yardstick = Yardstick(simulator, found.params, matcher.noise, _SLOPE_DRAWS)
+        moments = AuxiliaryMoments(simulator, found.params, matcher.noise, _SLOPE_DRAWS)
         count = len(matcher.paths)
-        cov = estimation.estimate_cov(yardstick, found.weights, count)
+        cov = estimation.estimate_cov(moments, found.weights, count)
         extra = {
             "n_paths": count,
             "seed": seed,
             "distance": found.distance / (1 + 1 / count),
-            "auxiliary": np.column_stack([simulator.target, yardstick.mean, yardstick.spreads]),
+            "auxiliary": np.column_stack([simulator.target, moments.mean, moments.spreads]),
             "auxiliary_names": simulator.labels,
         }
         details = {
@@ -142,7 +142,7 @@ class IndirectModel(SimulatedModel):
             "Weighting": weighting if isinstance(weighting, str) else "given",
             "Distance (J)": extra["distance"],
         }
-        notes = _notes(simulator, yardstick, cov, count, seed)
+        notes = _notes(simulator, moments, cov, count, seed)
         return Estimate(
             found.params, cov, "indirect inference", details=details, notes=notes, extra=extra
         )
@@ -166,7 +166,7 @@ class IndirectModel(SimulatedModel):
             matcher = Matcher(simulator, null, noise[:_NULL_PATHS], noise)
             if starts := matcher.starts():
                 params = matcher.match(starts, enough=len(simulator.target)).params
-            cov = estimation.null_cov(null, matcher.yardstick(params[null.columns]))
+            cov = estimation.null_cov(null, matcher.moments(params[null.columns]))
         names = simulator.names
         return pd.Series(params, names), pd.DataFrame(cov, names, names)
 
@@ -252,14 +252,14 @@ def _checked_starts(matcher: Matcher) -> list[Array]:
         )
     if not np.isfinite(simulator.at(middle, matcher.noise[:3])).all():
         simulator.try_hooks(starts[0], matcher.noise)
-    estimation.check_statistics(simulator, matcher.yardstick(starts[0]), matcher.noise)
+    estimation.check_statistics(simulator, matcher.moments(starts[0]), matcher.noise)
     return starts
 
 
 def _notes(
-    simulator: Simulator, yardstick: Yardstick, cov: Array, n_paths: int, seed: int
+    simulator: Simulator, moments: AuxiliaryMoments, cov: Array, n_paths: int, seed: int
 ) -> tuple[str, ...]:
-    params = yardstick.params
+    params = moments.params
     names = simulator.names
     low, high = simulator.limits
     errors = np.sqrt(np.diag(cov))
@@ -274,7 +274,7 @@ def _notes(
             f"At an end of nuisance_bounds: {listing(names[on_edge])}. Classical standard errors "
             "do not hold there; conf_set does."
         )
-    if yardstick.is_near_impossible:
+    if moments.is_near_impossible:
         notes.append(
             "The estimate lies next to values that give no finite sample, where the search may "
             "stall and standard errors do not hold. Choose parameters for which all of "

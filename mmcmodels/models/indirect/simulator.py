@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base import slips
+from mmcmodels.base import hook_validation
 from mmcmodels.base.model import Model
 from mmcmodels.core.arguments import check_range, listing, unknown
 from mmcmodels.core.errors import MMCError
@@ -38,7 +38,7 @@ class SimulatedModel(Model):
 
 def _checked_bounds(model: SimulatedModel) -> dict[str, Interval]:
     kind = type(model).__name__
-    slips.check_attributes(model, "nuisance_bounds", "noise_shape", "auxiliary_names")
+    hook_validation.check_attributes(model, "nuisance_bounds", "noise_shape", "auxiliary_names")
     names = model.param_names
     bounds = model.nuisance_bounds
     if not isinstance(bounds, Mapping) or not bounds:

@@ -28,7 +28,7 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import f_subtest, f_tail
 from mmcmodels.models.common.clustered import ClusteredModel, CovType, robust_scores
-from mmcmodels.models.common.randomization.coefficients import Problem, shuffled_test
+from mmcmodels.models.common.randomization.coefficients import Problem, randomization_test
 from mmcmodels.models.common.randomization.null_errors import Endogenous
 from mmcmodels.models.iv import formulas
 from mmcmodels.models.iv.estimation import METHODS, Estimator, canonical, k_class
@@ -344,14 +344,14 @@ class IV(ClusteredModel):
         problem = Problem(
             self._reduced, null.target, null.restriction, self.clusters, name, untested
         )
-        experiment = shuffled_test(request, problem, "robust", signed=False)
+        experiment = randomization_test(request, problem, "robust", signed=False)
         experiment.statistic_name = f"Anderson-Rubin {experiment.statistic_name}"
         experiment.assumptions += self._exogeneity
         experiment.usual = self._usual(request)
         return experiment
 
     def subtests(self, request: Request) -> Subtests:
-        """The Anderson-Rubin test by its F law, with no simulation."""
+        """The Anderson-Rubin test by its F distribution, with no simulation."""
         request.require_normal_errors()
         request.require_two_sided()
         null = self._null(request.restriction)

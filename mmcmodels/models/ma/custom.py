@@ -7,20 +7,20 @@ import functools
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.parametric import ParametricExperiment, nearest_under_null, wald
 from mmcmodels.base.request import Request
-from mmcmodels.base.slips import overridden
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Directions, Space
+from mmcmodels.models.ma.first_stage import Whitener, box_pierce
 from mmcmodels.models.ma.likelihood import MALikelihood, autocovariance_slopes
-from mmcmodels.models.ma.misfit import Whitener, box_pierce
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import Pieces
 
 
 class CustomMA(ParametricExperiment):
-    """Adds the mirror images of ψ, which only the normal law hides, and a quick fit statistic."""
+    """Adds the mirror images of ψ, which only normal errors hide, and a quick fit statistic."""
 
     def __init__(self, request: Request) -> None:
         model = request.results.model
@@ -108,23 +108,23 @@ class CustomMA(ParametricExperiment):
         columns = [j for j, name in enumerate(self._free) if name in self._names and name in names]
         return span(exog @ self._basis[: len(names), columns])
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
         """A term for ψ and, if they are searched, for the mean and the variance."""
         if not self._is_plain:
-            return super()._misfits(theta, samples)
+            return super()._first_stage_statistics(theta, samples)
         model = self.model
         params = self._params(theta)
         whiten = Whitener(params[model.ma_names].to_numpy(), model.nobs)
         innovations = whiten(samples - model.predict(params))
         resid = residuals(innovations, whiten.basis(model.design.basis))
         variance = sum_squares(resid) / model.design.df
-        misfits = box_pierce(resid, model.order)
-        misfits += sum_squares(innovations @ whiten.basis(self._searched_means)) / variance
+        first_stage = box_pierce(resid, model.order)
+        first_stage += sum_squares(innovations @ whiten.basis(self._searched_means)) / variance
         if not self.statistic.invariant:
-            misfits += model.design.df / 2 * np.log(variance / params["sigma2"]) ** 2
-        return misfits
+            first_stage += model.design.df / 2 * np.log(variance / params["sigma2"]) ** 2
+        return first_stage
 
     def observed_fit(self, theta: Point) -> float:
         if not self._is_plain:
             return super().observed_fit(theta)
-        return float(self._misfits(theta, self.model.endog[None])[0])
+        return float(self._first_stage_statistics(theta, self.model.endog[None])[0])

@@ -1,4 +1,4 @@
-"""What the experiments for a regression with MA errors share. Every law depends on ψ alone.
+"""What the experiments for a regression with MA errors share. They depend on ψ alone.
 
 Their statistics are in `ols_ratios` and `ml_ratios`.
 """
@@ -13,9 +13,9 @@ from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Box, Directions, Space
+from mmcmodels.models.ma.first_stage import autocorrelation_left
 from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.maximum import NEWTON_ORDERS, quick_peak
-from mmcmodels.models.ma.misfit import autocorrelation_left
 from mmcmodels.models.ma.roots import invertible, mirror_images
 from mmcmodels.models.ma.spaces import invertible_box
 
@@ -59,7 +59,7 @@ class MAExperiment(BuiltInExperiment):
         self.split = self.design.split(self.on_mean.matrix, self.on_mean.values)
         self.free, self.psi_offset, self.psi_basis = self.on_errors.solved
         self.same_null_law = len(self.on_mean) == len(null.restriction)
-        # Only the normal law cannot tell a root from its reflection in the unit circle.
+        # Only the normal distribution cannot tell a root from its reflection in the unit circle.
         self.tells_mirrors = not null.has_normal_errors
         if self.free and self.tells_mirrors:
             self.space = Directions(self.free)

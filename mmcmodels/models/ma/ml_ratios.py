@@ -68,7 +68,7 @@ class InnovationVariance(FromErrors):
         super().__init__(null)
         self.null_variance = null.restriction.fixed["sigma2"]
         self.alternative = "two-sided"
-        # Each mirror image has a variance of its own, so that a set's pieces share no few laws.
+        # Each mirror image has its own variance, so a set's pieces share no few distributions.
         self.same_null_law = not self.tells_mirrors
         if self.tells_mirrors:
             self.space = by_magnitude(self.free)

@@ -11,11 +11,11 @@ import pandas as pd
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.model import Fitted, NamesItsResults
 from mmcmodels.base.request import Request
 from mmcmodels.base.results import Results
-from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
@@ -115,8 +115,8 @@ class MARegression(LinearModel):
 
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         raise NotAvailableError(
-            "MA errors need a known law: T observations come from T + q innovations, so the data "
-            "do not give those back."
+            "MA errors need a known distribution: T observations come from T + q innovations, so "
+            "the data do not give those back."
         )
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
@@ -225,7 +225,7 @@ class MARegression(LinearModel):
         return [*values, *inside, *(abs(row).max() ** 2 / inside), -1e6, 1e6]
 
     def scan(self, results: ClassicalResults, name: str, method: str) -> Scan:
-        """A root and its reflection give one Gaussian law, so a set for ψ has mirror images."""
+        """With normal errors a root and its reflection fit alike, so a set has mirror images."""
         results = self._by_ml(results)
         row = (np.array(self.param_names) == name).astype(float)
         extra = self._other_values(results, row)

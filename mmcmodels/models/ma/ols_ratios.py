@@ -103,7 +103,9 @@ class OLSRatio(MAExperiment):
         usual = {"OLS": (ratio, test.pvalue)}
         if self.maxlags is not None:
             value = self._observed
-            if not self.signed:  # the usual Wald test, since the trace ratio has no standard law
+            if (
+                not self.signed
+            ):  # the usual Wald test, since the trace ratio has no standard distribution
                 cov = _hac_matrices(self._resid[None], self.split.tested, self.maxlags)[..., 0]
                 value = float(self._gaps @ np.linalg.pinv(cov) @ self._gaps)
             usual["HAC"] = (value, wald_pvalue(value, len(self.on_mean), alternative))

@@ -18,7 +18,7 @@ def invertible_box(names: list[str]) -> dict[str, Interval]:
 
 
 def by_magnitude(names: list[str]) -> Space:
-    """All but absurd values, searched in logs: for a law that keeps changing as ψ grows."""
+    """All but absurd values, in logs: for a distribution that keeps changing as ψ grows."""
     edge = float(np.arcsinh(_FARTHEST))
     bounds = dict.fromkeys(names, (-_FARTHEST, _FARTHEST))
     return Mapped(Box(dict.fromkeys(names, (-edge, edge))), np.sinh, np.arcsinh, bounds)

@@ -10,7 +10,7 @@ from mmcmodels.models.common.regression import classical_test
 
 
 class ClassicalRatio(BuiltInExperiment):
-    """The t or F ratio, whose law is free of the coefficients and of the scale."""
+    """The t or F ratio, whose distribution is free of the coefficients and of the scale."""
 
     exact_because = "under the null the ratio is a function of the standardised errors alone"
     same_null_law = True

@@ -1,4 +1,4 @@
-"""Ordinary least squares with exact tests under any error law."""
+"""Ordinary least squares with exact tests under any error distribution."""
 
 import dataclasses
 import functools
@@ -18,14 +18,14 @@ from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly, warn
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Rows
+from mmcmodels.engine.distributions import NORMAL, SYMMETRIC, ErrorDistribution
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.laws import NORMAL, SYMMETRIC, ErrorLaw
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.common.clustered import ClusteredModel, CovType
 from mmcmodels.models.common.randomization.by_cluster import cluster_estimates
-from mmcmodels.models.common.randomization.coefficients import ROBUST, Problem, shuffled_test
-from mmcmodels.models.common.randomization.residuals import ShuffledResiduals, with_power
+from mmcmodels.models.common.randomization.coefficients import ROBUST, Problem, randomization_test
+from mmcmodels.models.common.randomization.residuals import RandomizedResiduals, with_power
 from mmcmodels.models.common.regression import classical_test
 from mmcmodels.models.common.residuals import diagnostics, reset
 from mmcmodels.models.ols.experiments import ClassicalRatio
@@ -72,7 +72,7 @@ class OLS(ClusteredModel):
     title = "OLS regression"
     results_class = OLSResults
     hypotheses: ClassVar[Mapping[str, str]] = {
-        "normality": "the errors follow the stated law",
+        "normality": "the errors follow the stated distribution",
         "homoskedasticity": "the errors have one variance",
         "no_autocorrelation": "the errors are not autocorrelated",
         "no_arch": "the squared errors are not autocorrelated",
@@ -176,7 +176,7 @@ class OLS(ClusteredModel):
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         return (endog - self.predict(params)) / np.sqrt(params["sigma2"])
 
-    def _default_errors(self, request: Request) -> ErrorLaw:
+    def _default_errors(self, request: Request) -> ErrorDistribution:
         # The null of a diagnostic of the errors is the classical model.
         if not len(request.restriction) and request.name not in reset.HYPOTHESES:
             return NORMAL
@@ -196,15 +196,15 @@ class OLS(ClusteredModel):
                 "Clusters allow for any dependence and any variances within them, so they leave "
                 f"nothing of {request.name!r} to test. Make the model without groups."
             )
-        return ShuffledResiduals(request, plain, self.endog, self.exog, self.exog_names)
+        return RandomizedResiduals(request, plain, self.endog, self.exog, self.exog_names)
 
-    def _shuffled_coefficients(self, request: Request, restriction: Restriction) -> Experiment:
+    def _randomized_coefficients(self, request: Request, restriction: Restriction) -> Experiment:
         classical = ("t", "f") if len(restriction) == 1 else ("f",)
         statistic = request.choose_statistic(*ROBUST, *classical)
         name = ", ".join(restriction.sides())
         problem = Problem(self.design, self.endog, restriction, self.clusters, name)
         signed = len(restriction) == 1 and statistic != "f"
-        experiment = shuffled_test(request, problem, statistic, signed=signed)
+        experiment = randomization_test(request, problem, statistic, signed=signed)
         experiment.assumptions += self.assumptions(request)
         side = request.alternative if signed else None
         ratio, test = classical_test(self.design, self.endog, restriction, side)
@@ -219,7 +219,7 @@ class OLS(ClusteredModel):
 
     def _coefficients(self, request: Request, restriction: Restriction) -> Experiment:
         if not request.errors.is_known:
-            return self._shuffled_coefficients(request, restriction)
+            return self._randomized_coefficients(request, restriction)
         if _asks_for_robust(request):
             raise MMCError(
                 f"statistic={request.statistic!r} is for errors='symmetric' or 'exchangeable'."

@@ -154,7 +154,7 @@ class OLSResults(LeastSquaresResults):
         options = {name: value for name, value in options.items() if name != "lags"}
         options["rng"] = overall.seed
         if options.get("errors") is None:  # as in the other rows, whatever the covariance
-            options["errors"] = overrides.own_law(self.model) or "normal"
+            options["errors"] = overrides.own_distribution(self.model) or "normal"
         try:
             test = self.mmc_test(hypothesis, **options)
         except NotAvailableError as error:

@@ -24,7 +24,7 @@ def definite(sigma: Array) -> Array:
 
 
 class Covariance:
-    """Names the correlations, and those variance ratios on which the statistic's law depends.
+    """Names the correlations, and those variance ratios on which the statistic depends.
 
     A ratio matters only between equations that a restriction links. Searches move in the logs of
     the ratios and the Fisher transforms of partial correlations, where every point is valid.

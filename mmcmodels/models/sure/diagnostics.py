@@ -1,7 +1,7 @@
 """Diagnostics of a system, from each equation's own OLS residuals.
 
 Alone, an equation is a classical regression whatever its ties to the others, so its tests are
-exact. The joint law of several equations' statistics depends on their correlations.
+exact. The joint distribution of several equations' statistics depends on their correlations.
 """
 
 import functools
@@ -21,11 +21,11 @@ from mmcmodels.models.common.diagnostic_table import OVERALL
 from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.common.residuals.diagnostics import ResidualExperiment
 from mmcmodels.models.sure.covariance import Covariance, definite
-from mmcmodels.models.sure.misfit import CovarianceMisfit
+from mmcmodels.models.sure.first_stage import CovarianceFirstStage
 from mmcmodels.models.sure.system import SURESystem, cross_products, residual_covariance
 
 HYPOTHESES = {
-    "normality": "the errors follow the stated law",
+    "normality": "the errors follow the stated distribution",
     "homoskedasticity": "each equation's errors have one variance",
     "no_autocorrelation": "each equation's errors are not autocorrelated",
     "no_arch": "each equation's squared errors are not autocorrelated",
@@ -84,7 +84,7 @@ class JointDiagnostics(BuiltInExperiment):
         self.noise_shape = y.shape
         self._y = y
         self._sigma = definite(residual_covariance(system, y))
-        self._misfit = CovarianceMisfit(system)
+        self._first_stage_statistic = CovarianceFirstStage(system)
         self.covariance = Covariance(labels, system.membership, system.membership)
         self.space = self.covariance.whole(self._sigma)
         self.components = {
@@ -112,15 +112,17 @@ class JointDiagnostics(BuiltInExperiment):
             [test.simulated({}, errors[:, present[:, i], i]) for i, test in self.parts.values()]
         )
 
-    def _misfits(self, theta: Point, errors: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, errors: Array) -> Array:
         products = cross_products(self.system.ols_by_rows(errors)[1])
-        return self._misfit(products, self._root(theta), self.covariance.groups)
+        return self._first_stage_statistic(products, self._root(theta), self.covariance.groups)
 
     def observed_fit(self, theta: Point) -> float:
-        return float(self._misfits(theta, self._y[None])[0])
+        return float(self._first_stage_statistics(theta, self._y[None])[0])
 
     def simulated_with_fit(self, theta: Point, noise: Array) -> tuple[Array, Array]:
-        return self.simulated(theta, noise), self._misfits(theta, noise @ self._root(theta).T)
+        return self.simulated(theta, noise), self._first_stage_statistics(
+            theta, noise @ self._root(theta).T
+        )
 
     def estimate(self) -> Point:
         point = self.covariance.point(self._sigma).tolist()

@@ -1,4 +1,4 @@
-"""Experiments for a system of regressions. Every law here is free of the coefficients."""
+"""Experiments for a system of regressions. Every distribution here is free of the coefficients."""
 
 import functools
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space
 from mmcmodels.models.sure.covariance import Covariance, definite
-from mmcmodels.models.sure.misfit import CovarianceMisfit
+from mmcmodels.models.sure.first_stage import CovarianceFirstStage
 from mmcmodels.models.sure.null_wald import Frame, NullWald
 from mmcmodels.models.sure.system import (
     SUREMoments,
@@ -83,7 +83,7 @@ class UniformRestrictions(_Restrictions):
     )
     notes = (
         "The equations share their regressors and the hypothesis is uniform across them, so the "
-        "statistic's law is free of the errors' covariance.",
+        "statistic's distribution is free of the errors' covariance.",
     )
 
     def __init__(
@@ -138,7 +138,7 @@ class LinearRestrictions(_Restrictions):
         super().__init__(system, len(restriction), statistic)
         self._y = y
         self.noise_shape = y.shape
-        self._misfit = CovarianceMisfit(system)
+        self._first_stage_statistic = CovarianceFirstStage(system)
         self.rows = restriction.matrix @ system.to_params
         self._ols_rows = self._tested_rows()
         self.count = len(self._ols_rows)
@@ -234,11 +234,17 @@ class LinearRestrictions(_Restrictions):
         return cross_products(self.system.ols_by_rows(self._y[None])[1])
 
     def observed_fit(self, theta: Point) -> float:
-        return float(self._misfit(self._products, self._root(theta), self.covariance.groups)[0])
+        return float(
+            self._first_stage_statistic(self._products, self._root(theta), self.covariance.groups)[
+                0
+            ]
+        )
 
     def simulated_with_fit(self, theta: Point, noise: SUREMoments | Array) -> tuple[Array, Array]:
         statistics, products = self._under(theta, noise)
-        return statistics, self._misfit(products, self._root(theta), self.covariance.groups)
+        return statistics, self._first_stage_statistic(
+            products, self._root(theta), self.covariance.groups
+        )
 
     def estimate(self) -> Point:
         point = self.covariance.point(definite(self.sigma)).tolist()

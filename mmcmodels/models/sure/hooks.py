@@ -10,11 +10,11 @@ import pandas as pd
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Model
 from mmcmodels.base.request import Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, Restriction, parse
 from mmcmodels.base.results import Results
-from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import (
     EACH_IS_SIMULATED,
     BuiltInSubtests,
@@ -26,7 +26,7 @@ from mmcmodels.core.linalg import Design, root_cov
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
-from mmcmodels.engine.shuffles import shuffle_for
+from mmcmodels.engine.randomization import randomization_for
 from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure import diagnostics, estimation
 from mmcmodels.models.sure.by_equation import (
@@ -44,7 +44,7 @@ from mmcmodels.models.sure.experiments import (
     RestrictionStatistic,
     UniformRestrictions,
 )
-from mmcmodels.models.sure.shuffled import ShuffledSystem
+from mmcmodels.models.sure.randomized import RandomizedSystem
 from mmcmodels.models.sure.system import SURESystem
 from mmcmodels.models.sure.uniform import CovarianceRequest, as_uniform
 
@@ -59,7 +59,7 @@ def _restricted(
     restriction: Restriction,
     statistic: RestrictionStatistic,
 ) -> Experiment:
-    """The test without nuisance parameters, wherever its law has none."""
+    """The test without nuisance parameters, wherever its distribution has none."""
     uniform = as_uniform(system, restriction) if system.size > 1 else None
     if uniform is None or not (request.errors.is_normal or uniform.takes_first_equations):
         return LinearRestrictions(system, y, labels, restriction, statistic)
@@ -67,17 +67,17 @@ def _restricted(
         return UniformRestrictions(system, y, uniform, statistic)
     experiment = LinearRestrictions(system, y, labels, restriction, statistic)
     experiment.notes = (
-        "This statistic's law is free of the errors' covariance: leave that out of nuisance, "
-        "and no search is needed.",
+        "This statistic's distribution is free of the errors' covariance: leave that out of "
+        "nuisance, and no search is needed.",
     )
     return experiment
 
 
-def _joint_law(request: Request) -> str:
-    law = "jointly normal"
+def _joint_distribution(request: Request) -> str:
+    distribution = "jointly normal"
     if not request.errors.is_normal:
-        law = f"triangular mixtures of independent draws, {request.errors}"
-    return f"the periods' errors are i.i.d. and {law}"
+        distribution = f"triangular mixtures of independent draws, {request.errors}"
+    return f"the periods' errors are i.i.d. and {distribution}"
 
 
 class SystemModel(Model):
@@ -149,16 +149,18 @@ class SystemModel(Model):
         return self.predict(params) + noise @ self._root(params).T
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
-        return (_joint_law(request), "the regressors are strictly exogenous")
+        return (_joint_distribution(request), "the regressors are strictly exogenous")
 
     def _assumed_by_equation(self, request: Request) -> tuple[str, ...]:
-        """`assumptions`, for a test that needs the law of each equation and not their joint one."""
-        own_law = (
+        """`assumptions`, for a test that needs each equation's distribution, not the joint one."""
+        own_distribution = (
             f"each equation's errors are i.i.d. and {request.errors}, with any dependence between "
             "equations"
         )
-        joint = _joint_law(request)
-        return tuple(own_law if text == joint else text for text in self.assumptions(request))
+        joint = _joint_distribution(request)
+        return tuple(
+            own_distribution if text == joint else text for text in self.assumptions(request)
+        )
 
     def _independence(self, request: Request) -> Experiment:
         y = np.nan_to_num(self.endog)
@@ -247,13 +249,21 @@ class SystemModel(Model):
         statistic = request.choose_statistic(*choices)
         if statistic == "wald":
             self._require(self.endog, "statistic='wald'", "statistic='ols'", likelihood=False)
-        shuffle = shuffle_for(request.errors, self.system.nobs)
-        experiment = ShuffledSystem(
-            self.system, self.exog, self.endog, restriction, uniform, shuffle, statistic == "wald"
+        randomization = randomization_for(request.errors, self.system.nobs)
+        experiment = RandomizedSystem(
+            self.system,
+            self.exog,
+            self.endog,
+            restriction,
+            uniform,
+            randomization,
+            statistic == "wald",
         )
-        law = f"{shuffle.assumption}, where a period's errors move together"
-        joint = _joint_law(request)
-        experiment.assumptions = tuple(law if a == joint else a for a in self.assumptions(request))
+        distribution = f"{randomization.assumption}, where a period's errors move together"
+        joint = _joint_distribution(request)
+        experiment.assumptions = tuple(
+            distribution if a == joint else a for a in self.assumptions(request)
+        )
         return experiment
 
     def custom_experiment(self, request: Request) -> Experiment:

@@ -106,8 +106,10 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
         return _Samples(self._of_data, _squares((self._y - self._design @ coefs.T)[None], root))
 
     def statistics(self, theta: Point, samples: _Samples) -> tuple[Array, Array]:
-        misfits = self._statistics.misfit(samples.moments, self._at(theta)[1], samples.squares)
-        return self._statistics.of(self.kind, samples.moments), misfits
+        first_stage = self._statistics.first_stage_statistic(
+            samples.moments, self._at(theta)[1], samples.squares
+        )
+        return self._statistics.of(self.kind, samples.moments), first_stage
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         value = self._observed
@@ -134,17 +136,17 @@ class CustomVAR(TwoStageExperiment):
         self._statistics = VARStatistics(system, request.restriction.matrix)
         super().__init__(request, request.own_statistic)
 
-    def _misfits(self, theta: Point, samples: Array) -> Array:
+    def _first_stage_statistics(self, theta: Point, samples: Array) -> Array:
         if self._held:  # only the base can tell whether the fit depends on them
-            return super()._misfits(theta, samples)
+            return super()._first_stage_statistics(theta, samples)
         coefs, root = self.model._matrices(self._params(theta))
         moments, shocks = self._statistics.of_samples(coefs, samples)
-        return self._statistics.misfit(moments, root, _squares(shocks, root))
+        return self._statistics.first_stage_statistic(moments, root, _squares(shocks, root))
 
     def observed_fit(self, theta: Point) -> float:
         if self._held:
             return super().observed_fit(theta)
-        return float(self._misfits(theta, self.model.endog[None])[0])
+        return float(self._first_stage_statistics(theta, self.model.endog[None])[0])
 
 
 def by_equation(request: Request, labels: list[str], df: int) -> dict[str, Subtest]:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from mmcmodels.base.data_model import Formulas, SampleOptions
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Fitted, Model, NamesItsResults
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Hypothesis
-from mmcmodels.base.slips import overridden
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
@@ -262,8 +262,8 @@ class VAR(Model):
 
     def shuffled_experiment(self, request: Request) -> Experiment:
         raise NotAvailableError(
-            "A VAR's tests need a known law of its errors. To allow for fat tails, pass one such "
-            "as errors=scipy.stats.t(5), or a range of them, StudentT(df=(3, 30))."
+            "A VAR's tests need a known distribution of its errors. To allow for fat tails, pass "
+            "one such as errors=scipy.stats.t(5), or a range of them, StudentT(df=(3, 30))."
         )
 
     def param_limits(self, name: str) -> Interval:
@@ -304,11 +304,11 @@ class VAR(Model):
         return np.eye(len(self.param_names))[np.tile(is_dropped, len(self.labels))]
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
-        law = "jointly normal"
+        distribution = "jointly normal"
         if not request.errors.is_normal:
-            law = f"triangular mixtures of independent draws, {request.errors}"
+            distribution = f"triangular mixtures of independent draws, {request.errors}"
         exogeneity = ["the regressors are strictly exogenous"] if self.exog_names else []
-        return (f"the innovations are i.i.d. and {law}", *exogeneity)
+        return (f"the innovations are i.i.d. and {distribution}", *exogeneity)
 
     def caveats(self, request: Request) -> tuple[str, ...]:
         if self._criterion is None or self.max_order == 1:

@@ -151,7 +151,7 @@ class VARStatistics:
                 values = np.sign(moments.gaps[0]) * np.sqrt(values)
         return np.where(moments.usable, values / self.count if kind == "f" else values, 0.0)
 
-    def misfit(self, moments: VARMoments, root: Array, squares: Array) -> Array:
+    def first_stage_statistic(self, moments: VARMoments, root: Array, squares: Array) -> Array:
         """The likelihood ratio of a point of the null against one step of restricted GLS from it.
 
         `root` is the factor of the point's covariance, and `squares` is the sum of each sample's

@@ -1,1 +1,1 @@
-"""Tests of a regression whose errors have an unknown law. Several models share them."""
+"""Tests of a regression whose errors have an unknown distribution. Several models share them."""

@@ -9,7 +9,7 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.shuffles import SignFlips
+from mmcmodels.engine.randomization import SignFlips
 from mmcmodels.induced.combine import t_pvalue
 
 
@@ -43,10 +43,10 @@ class ByCluster(BuiltInExperiment):
         exog: Array,
         y: Array,
         restriction: Restriction,
-        shuffle: SignFlips,
+        randomization: SignFlips,
         labels: Sequence[object],
     ) -> None:
-        estimates = cluster_estimates(exog, y, restriction.matrix, shuffle.units)
+        estimates = cluster_estimates(exog, y, restriction.matrix, randomization.units)
         if np.isnan(estimates).any():
             cluster, row = np.argwhere(np.isnan(estimates))[0]
             raise NotAvailableError(
@@ -54,13 +54,15 @@ class ByCluster(BuiltInExperiment):
                 f"cluster, but the rows of {labels[cluster]!r} do not identify it. Join clusters "
                 "until they do, or use statistic='robust'."
             )
-        if shuffle.count <= len(restriction):
+        if randomization.count <= len(restriction):
             raise NotAvailableError(
                 f"statistic='by-cluster' needs more clusters than restrictions; there are "
-                f"{shuffle.count} and {len(restriction)}."
+                f"{randomization.count} and {len(restriction)}."
             )
-        self._shuffle = shuffle
-        self.gaps = (estimates - restriction.values) * np.sqrt(np.bincount(shuffle.units))[:, None]
+        self._randomization = randomization
+        self.gaps = (estimates - restriction.values) * np.sqrt(np.bincount(randomization.units))[
+            :, None
+        ]
         self.signed = len(restriction) == 1
         self.alternative = "absolute" if self.signed else "greater"
         kind = "t ratio" if self.signed else "score statistic"

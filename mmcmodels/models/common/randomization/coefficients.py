@@ -14,7 +14,7 @@ from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.pvalues import fit_ranks
-from mmcmodels.engine.shuffles import Permutations, Shuffle, SignFlips, shuffle_for
+from mmcmodels.engine.randomization import Permutations, Randomization, SignFlips, randomization_for
 from mmcmodels.models.common.randomization import weak_designs
 from mmcmodels.models.common.randomization.by_cluster import ByCluster
 from mmcmodels.models.common.randomization.null_errors import (
@@ -24,7 +24,7 @@ from mmcmodels.models.common.randomization.null_errors import (
     places,
     without_unmoved,
 )
-from mmcmodels.models.common.randomization.ratio import ShuffledRatio, SplitRegression, Variance
+from mmcmodels.models.common.randomization.ratio import RandomizedRatio, SplitRegression, Variance
 
 ROBUST = ("robust", "sandwich", "by-cluster")
 _MANY_PARAMETERS = 15
@@ -45,15 +45,15 @@ class Problem:
     endogenous: Endogenous | None = None
 
 
-def prefers_two_stages(shuffle: Shuffle) -> bool:
+def prefers_two_stages(randomization: Randomization) -> bool:
     """With very few rearrangements, the first stage could rule nothing out at 5%."""
-    least_fit = weak_designs.least_pvalue(shuffle, None) * shuffle.ways
-    return least_fit / fit_ranks(int(shuffle.ways) - 1) <= weak_designs.LEVEL
+    least_fit = weak_designs.least_pvalue(randomization, None) * randomization.ways
+    return least_fit / fit_ranks(int(randomization.ways) - 1) <= weak_designs.LEVEL
 
 
-def require_a_centre(shuffle: Shuffle, whole: Array, free: Array) -> None:
+def require_a_centre(randomization: Randomization, whole: Array, free: Array) -> None:
     """`whole` and `free` are orthonormal bases, of all regressors and of the untested ones."""
-    if not isinstance(shuffle, Permutations):
+    if not isinstance(randomization, Permutations):
         return
     ones = np.ones((len(whole), 1))
     if is_spanned(ones, whole) > is_spanned(ones, free):
@@ -61,45 +61,51 @@ def require_a_centre(shuffle: Shuffle, whole: Array, free: Array) -> None:
             "Exchangeable errors may have any mean, so they allow no test that involves the "
             "intercept. Use errors='symmetric'."
         )
-    if shuffle.members.shape[1] > 1 and is_spanned(whole, span(np.hstack([free, places(shuffle)]))):
+    if randomization.members.shape[1] > 1 and is_spanned(
+        whole, span(np.hstack([free, places(randomization)]))
+    ):
         raise NotAvailableError(
             "The tested regressors are the same in every cluster, as a period's effect is, so "
             "swapping clusters cannot test them. Use errors='symmetric'."
         )
 
 
-def _by_cluster(problem: Problem, shuffle: Shuffle) -> ByCluster:
-    if problem.clusters is None or not isinstance(shuffle, SignFlips):
+def _by_cluster(problem: Problem, randomization: Randomization) -> ByCluster:
+    if problem.clusters is None or not isinstance(randomization, SignFlips):
         raise NotAvailableError("statistic='by-cluster' needs groups= and errors='symmetric'.")
     labels: Sequence[object] = pd.factorize(problem.clusters, sort=True)[1].tolist()
-    return ByCluster(problem.design.matrix, problem.y, problem.restriction, shuffle, labels)
+    return ByCluster(problem.design.matrix, problem.y, problem.restriction, randomization, labels)
 
 
 def _ratio(
-    problem: Problem, shuffle: Shuffle, statistic: str, signed: bool, alternative: str | None
-) -> tuple[ShuffledRatio, str]:
+    problem: Problem,
+    randomization: Randomization,
+    statistic: str,
+    signed: bool,
+    alternative: str | None,
+) -> tuple[RandomizedRatio, str]:
     """The experiment, and a warning if the design leaves it no power."""
     design = problem.design
     restriction = problem.restriction
     split = design.split(restriction.matrix, restriction.values)
-    require_a_centre(shuffle, design.basis, split.free)
+    require_a_centre(randomization, design.basis, split.free)
     names, offset, to_params = restriction.solved
     free = pd.DataFrame(design.matrix @ to_params, columns=names)
     y = problem.y - design.matrix @ offset
-    errors = NullErrors(y, free, shuffle, problem.endogenous)
+    errors = NullErrors(y, free, randomization, problem.endogenous)
     untested = split.free
     tested = split.tested
-    if isinstance(shuffle, SignFlips):  # fixed effects then cost nothing
+    if isinstance(randomization, SignFlips):  # fixed effects then cost nothing
         untested = errors.anchors
-        tested = without_unmoved(tested, split.free, shuffle)
+        tested = without_unmoved(tested, split.free, randomization)
     basis, triangle = np.linalg.qr(np.hstack([untested, tested]))
     basis *= np.sign(np.diag(triangle))
     tested = basis[:, untested.shape[1] :]
     variance = cast(Variance, statistic if statistic in ROBUST else "classical")
     regression = SplitRegression(basis, tested, design.df)
-    experiment = ShuffledRatio(errors, regression, shuffle, variance, signed=signed)
+    experiment = RandomizedRatio(errors, regression, randomization, variance, signed=signed)
     experiment.statistic_moves = problem.endogenous is not None
-    if prefers_two_stages(shuffle) and errors.anchors.size:
+    if prefers_two_stages(randomization) and errors.anchors.size:
         experiment.default_nuisance = "two-stage"
     # Far from the null, a peak stays at the unrestricted estimate.
     estimate = dict(zip(restriction.names, design.params(problem.y), strict=True))
@@ -108,23 +114,25 @@ def _ratio(
     # A mixture of several directions rests on few units only if all of them do.
     weights = np.sqrt(np.arange(1.0, len(restriction) + 1))
     mixture = tested @ weights / np.linalg.norm(weights)
-    narrow = weak_designs.too_narrow(mixture, span(untested), shuffle, problem.name, alternative)
+    narrow = weak_designs.too_narrow(
+        mixture, span(untested), randomization, problem.name, alternative
+    )
     return experiment, narrow
 
 
-def shuffled_test(
+def randomization_test(
     request: Request, problem: Problem, statistic: str, *, signed: bool
-) -> ShuffledRatio | ByCluster:
+) -> RandomizedRatio | ByCluster:
     """Any statistic but those of `ROBUST` has the classical variance."""
-    shuffle = shuffle_for(request.errors, len(problem.y), problem.clusters)
-    experiment: ShuffledRatio | ByCluster
+    randomization = randomization_for(request.errors, len(problem.y), problem.clusters)
+    experiment: RandomizedRatio | ByCluster
     narrow = ""
     if statistic == "by-cluster":
-        experiment = _by_cluster(problem, shuffle)
+        experiment = _by_cluster(problem, randomization)
     else:
-        experiment, narrow = _ratio(problem, shuffle, statistic, signed, request.alternative)
-    experiment.assumptions = (shuffle.assumption,)
-    if obstacle := weak_designs.too_few(shuffle, request.alternative) or narrow:
+        experiment, narrow = _ratio(problem, randomization, statistic, signed, request.alternative)
+    experiment.assumptions = (randomization.assumption,)
+    if obstacle := weak_designs.too_few(randomization, request.alternative) or narrow:
         experiment.notes = (obstacle,)
         warn(obstacle)
     elif experiment.space is not None and experiment.space.dim >= _MANY_PARAMETERS:

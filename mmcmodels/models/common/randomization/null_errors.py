@@ -8,7 +8,7 @@ from scipy import linalg
 
 from mmcmodels.core.linalg import Design, residuals, span, sum_squares
 from mmcmodels.core.types import Array
-from mmcmodels.engine.shuffles import Permutations, Shuffle
+from mmcmodels.engine.randomization import Permutations, Randomization
 from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.common.randomization.leverage import Leverage
 
@@ -23,14 +23,14 @@ def _indicators(labels: Array) -> Array:
     return (labels[:, None] == np.arange(labels.max() + 1)).astype(float)
 
 
-def places(shuffle: Permutations) -> Array:
+def places(randomization: Permutations) -> Array:
     """A dummy for each place within the clusters."""
-    place = np.empty(len(shuffle.units), int)
-    place[shuffle.members] = np.arange(shuffle.members.shape[1])
+    place = np.empty(len(randomization.units), int)
+    place[randomization.members] = np.arange(randomization.members.shape[1])
     return _indicators(place)
 
 
-def without_unmoved(columns: Array, free: Array, shuffle: Shuffle) -> Array:
+def without_unmoved(columns: Array, free: Array, randomization: Randomization) -> Array:
     """Less the part of the span of `free` that every rearrangement maps into itself.
 
     No statistic sees the errors there, so those coefficients are no nuisance parameters. Signs
@@ -40,11 +40,11 @@ def without_unmoved(columns: Array, free: Array, shuffle: Shuffle) -> Array:
     if not free.shape[1]:
         return columns
     basis = span(free)
-    if not isinstance(shuffle, Permutations):
-        return Leverage(basis, shuffle.units).without_own_fits(columns)
+    if not isinstance(randomization, Permutations):
+        return Leverage(basis, randomization.units).without_own_fits(columns)
     candidates = [np.ones((len(free), 1))]
-    if shuffle.members.shape[1] > 1:
-        candidates += [_indicators(shuffle.units), places(shuffle)]
+    if randomization.members.shape[1] > 1:
+        candidates += [_indicators(randomization.units), places(randomization)]
     unmoved = [effects for effects in candidates if is_spanned(effects, basis)]
     return residuals(columns.T, span(np.hstack(unmoved))).T if unmoved else columns
 
@@ -98,12 +98,16 @@ class NullErrors:
     """
 
     def __init__(
-        self, y: Array, free: pd.DataFrame, shuffle: Shuffle, endogenous: Endogenous | None = None
+        self,
+        y: Array,
+        free: pd.DataFrame,
+        randomization: Randomization,
+        endogenous: Endogenous | None = None,
     ) -> None:
         endogenous = endogenous or Endogenous(free.iloc[:, :0])
         exogenous = free.to_numpy()
         everything = np.column_stack([exogenous, endogenous.columns, y])
-        moved = without_unmoved(everything, exogenous, shuffle)
+        moved = without_unmoved(everything, exogenous, randomization)
         sizes = np.linalg.norm(exogenous, axis=0)
         kept = independent_columns(moved[:, : len(sizes)], sizes)
         names = [*free.columns[kept], *endogenous.columns]
@@ -123,7 +127,7 @@ class NullErrors:
             return
         reaches = np.repeat([1.0, endogenous.reach], [len(kept), others.shape[1]])
         to_params = design.to_params * reaches
-        scores = unit_sums(design.basis * resid[:, None], shuffle.units)
+        scores = unit_sums(design.basis * resid[:, None], randomization.units)
         radius = plausible_radius(scores, variance)
         self.space = StandardizedDirections(names, design.to_params @ inside, radius * to_params)
         self.columns = np.vstack([resid, -radius * (design.basis * reaches).T]) / self.scale

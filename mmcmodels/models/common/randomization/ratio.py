@@ -16,7 +16,7 @@ from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.engine.directional import Directional, TwoStageForms
 from mmcmodels.engine.forms import QuadraticForms
-from mmcmodels.engine.shuffles import Shuffle, SignFlips
+from mmcmodels.engine.randomization import Randomization, SignFlips
 from mmcmodels.induced.combine import f_tail, t_pvalue
 from mmcmodels.models.common.randomization.leverage import Leverage
 from mmcmodels.models.common.randomization.null_errors import NullErrors
@@ -34,35 +34,38 @@ class SplitRegression:
     df: int
 
 
-def _variance_name(variance: Variance, shuffle: Shuffle) -> str:
+def _variance_name(variance: Variance, randomization: Randomization) -> str:
     if variance == "classical":
         return "classical variance"
-    kind = "CR" if shuffle.noun == "cluster" else "HC"
+    kind = "CR" if randomization.noun == "cluster" else "HC"
     return f"jackknife variance ({kind}3)" if variance == "robust" else f"{kind}1 variance"
 
 
 def _score_weights(
-    variance: Variance, regression: SplitRegression, leverage: Leverage, shuffle: Shuffle
+    variance: Variance,
+    regression: SplitRegression,
+    leverage: Leverage,
+    randomization: Randomization,
 ) -> Array:
     """A column for each restriction. Its variance adds up each unit's (weights @ residuals)²."""
     rows, count = regression.tested.shape
-    units = shuffle.count
+    units = randomization.count
     if variance == "classical":
         return np.full((rows, count), regression.df**-0.5)
     if variance == "sandwich":
         return regression.tested * np.sqrt(units / (units - 1) * (rows - 1) / regression.df)
-    factor = (units - 1) / units if shuffle.noun == "cluster" else 1.0
+    factor = (units - 1) / units if randomization.noun == "cluster" else 1.0
     return leverage.jackknifed(regression.tested) * np.sqrt(factor)
 
 
-class ShuffledRatio(Directional):
+class RandomizedRatio(Directional):
     """`usual` holds the p-values of other tests, by name, for comparison."""
 
     def __init__(
         self,
         errors: NullErrors,
         regression: SplitRegression,
-        shuffle: Shuffle,
+        randomization: Randomization,
         variance: Variance,
         *,
         signed: bool,
@@ -72,18 +75,20 @@ class ShuffledRatio(Directional):
         self.nobs = len(regression.basis)
         self.signed = signed
         self.alternative = "absolute" if signed else "greater"
-        self.statistic_name = f"{'t' if signed else 'F'} ratio, {_variance_name(variance, shuffle)}"
+        self.statistic_name = (
+            f"{'t' if signed else 'F'} ratio, {_variance_name(variance, randomization)}"
+        )
         self.variance = variance
         self.usual: dict[str, tuple[float, float]] = {}
-        self._shuffle = self._mover = shuffle
+        self._randomization = self._mover = randomization
         self._count = regression.tested.shape[1]
-        self._df = shuffle.count - 1 if shuffle.noun == "cluster" else regression.df
-        leverage = Leverage(regression.basis, shuffle.units)
-        weights = _score_weights(variance, regression, leverage, shuffle)
+        self._df = randomization.count - 1 if randomization.noun == "cluster" else regression.df
+        leverage = Leverage(regression.basis, randomization.units)
+        weights = _score_weights(variance, regression, leverage, randomization)
         arrays = [errors.columns.T, regression.basis, errors.anchors, weights]
-        units = shuffle.units
-        is_clustered = shuffle.noun == "cluster" and variance != "classical"
-        if is_clustered and isinstance(shuffle, SignFlips):
+        units = randomization.units
+        is_clustered = randomization.noun == "cluster" and variance != "classical"
+        if is_clustered and isinstance(randomization, SignFlips):
             # All that matters of a cluster lies in a few coordinates, however many its rows.
             arrays = [leverage.rotation @ array for array in arrays]
             units = leverage.owners
@@ -99,7 +104,7 @@ class ShuffledRatio(Directional):
             entries = self._weights.ravel(), (np.arange(rows).repeat(count), places)
             self._summing = sparse.csr_array(entries)
         self._lengths = np.linalg.norm(self._weights, axis=1)
-        self.block_bytes = max(_CELLS * shuffle.unchanged.nbytes // len(units), 1)
+        self.block_bytes = max(_CELLS * randomization.unchanged.nbytes // len(units), 1)
         self._check_variance()
 
     def _check_variance(self) -> None:

@@ -10,8 +10,8 @@ from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.engine.directional import Directional
-from mmcmodels.engine.laws import SYMMETRIC
-from mmcmodels.engine.shuffles import shuffle_for
+from mmcmodels.engine.distributions import SYMMETRIC
+from mmcmodels.engine.randomization import randomization_for
 from mmcmodels.models.common.randomization.coefficients import prefers_two_stages
 from mmcmodels.models.common.randomization.null_errors import NullErrors
 from mmcmodels.models.common.residuals.diagnostics import ResidualExperiment
@@ -22,7 +22,7 @@ _OF_ORDER = (*_OF_SIGNS, "breusch-pagan", "white", "goldfeld-quandt", "arch", "m
 
 
 def with_power(request: Request, names: Sequence[str]) -> tuple[str, ...]:
-    """Those of the diagnostics that can see something under this law; at least one."""
+    """Those of the diagnostics that can see something under this distribution; at least one."""
     seen = _OF_SIGNS if request.errors is SYMMETRIC else _OF_ORDER
     chosen = str(request.statistic).lower().replace("_", "-")
     wanted = [chosen] if chosen in names else names
@@ -30,13 +30,13 @@ def with_power(request: Request, names: Sequence[str]) -> tuple[str, ...]:
         other = "errors='exchangeable' or " if set(wanted) & set(_OF_ORDER) else ""
         raise NotAvailableError(
             f"errors={request.errors.label!r} allows for what this test of {request.name!r} looks "
-            f"for, so it could find nothing. Use {other}a known law."
+            f"for, so it could find nothing. Use {other}a known distribution."
         )
     return tuple(name for name in names if name in seen)
 
 
-class ShuffledResiduals(Directional):
-    """`plain` is the same test for a known law. Every coefficient is a nuisance parameter."""
+class RandomizedResiduals(Directional):
+    """`plain` is the test for a known distribution. Every coefficient is a nuisance parameter."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class ShuffledResiduals(Directional):
     ) -> None:
         self._describe_like(plain)
         self._plain = plain
-        self._shuffle = self._mover = shuffle_for(request.errors, len(y))
+        self._randomization = self._mover = randomization_for(request.errors, len(y))
         self._null = NullErrors(y, pd.DataFrame(exog, columns=names), self._mover)
         self.space = self._null.space
         self.cov = self._null.cov

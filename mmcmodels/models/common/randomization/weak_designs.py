@@ -4,7 +4,7 @@ import numpy as np
 
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
-from mmcmodels.engine.shuffles import Shuffle, SignFlips
+from mmcmodels.engine.randomization import Randomization, SignFlips
 from mmcmodels.models.common.randomization.null_errors import unit_sums
 
 LEVEL = 0.05
@@ -12,19 +12,19 @@ _FEW = 5  # the signs of so few units all agree too often for a two-sided test a
 _DOMINANT = 0.9
 
 
-def least_pvalue(shuffle: Shuffle, alternative: str | None) -> float:
+def least_pvalue(randomization: Randomization, alternative: str | None) -> float:
     """Flipping every sign changes no statistic that is blind to sides."""
-    is_blind = isinstance(shuffle, SignFlips) and alternative not in ("less", "greater")
-    return (2 if is_blind or alternative == "two-sided" else 1) / shuffle.ways
+    is_blind = isinstance(randomization, SignFlips) and alternative not in ("less", "greater")
+    return (2 if is_blind or alternative == "two-sided" else 1) / randomization.ways
 
 
-def too_few(shuffle: Shuffle, alternative: str | None) -> str:
-    least = least_pvalue(shuffle, alternative)
+def too_few(randomization: Randomization, alternative: str | None) -> str:
+    least = least_pvalue(randomization, alternative)
     if least <= LEVEL:
         return ""
     return (
-        f"With {shuffle.count} {shuffle.noun}s this test can never reject at 5%: its smallest "
-        f"p-value is {min(least, 1):.3g}, whatever nsim."
+        f"With {randomization.count} {randomization.noun}s this test can never reject at 5%: its "
+        f"smallest p-value is {min(least, 1):.3g}, whatever nsim."
     )
 
 
@@ -59,18 +59,22 @@ def _carriers(tested: Array, free: Array, units: Array, few: int) -> int | None:
 
 
 def too_narrow(
-    tested: Array, free: Array, shuffle: Shuffle, name: str, alternative: str | None = None
+    tested: Array,
+    free: Array,
+    randomization: Randomization,
+    name: str,
+    alternative: str | None = None,
 ) -> str:
     """From the tested direction and an orthonormal basis of the untested ones."""
-    noun = shuffle.noun
+    noun = randomization.noun
     is_one_sided = alternative in ("less", "greater")
-    count = _carriers(tested, free, shuffle.units, _FEW - 1 if is_one_sided else _FEW)
-    if not isinstance(shuffle, SignFlips):
-        if count != 1 or shuffle.count >= 1 / LEVEL:
+    count = _carriers(tested, free, randomization.units, _FEW - 1 if is_one_sided else _FEW)
+    if not isinstance(randomization, SignFlips):
+        if count != 1 or randomization.count >= 1 / LEVEL:
             return ""
         return (
-            f"One {noun} of {shuffle.count} decides {name}, so this test rejects at 5% only by "
-            "chance, however large the effect."
+            f"One {noun} of {randomization.count} decides {name}, so this test rejects at 5% only "
+            "by chance, however large the effect."
         )
     if count is not None:
         few = f"One {noun} decides" if count == 1 else f"Only {count} {noun}s decide"
@@ -79,7 +83,7 @@ def too_narrow(
             "seldom or never reject, however large the effect. errors='exchangeable' assumes more, "
             "and may."
         )
-    share = _squares(tested, shuffle.units).max()
+    share = _squares(tested, randomization.units).max()
     if share < _DOMINANT:
         return ""
     return (

@@ -12,9 +12,9 @@ from mmcmodels.core.arguments import check_count
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array, Point
+from mmcmodels.engine.distributions import ErrorDistribution
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
-from mmcmodels.engine.laws import ErrorLaw
-from mmcmodels.models.common.residuals.stated_distribution import StatedLaw
+from mmcmodels.models.common.residuals.stated_distribution import StatedDistribution
 from mmcmodels.models.common.residuals.statistics import DIAGNOSTICS, Diagnostic
 
 Chosen = Mapping[str, Diagnostic]
@@ -31,9 +31,9 @@ TESTED_BY = {name: hypothesis for hypothesis, names in BY_HYPOTHESIS.items() for
 _NORMAL_THEORY = ("goldfeld-quandt", "studentized")
 
 
-def _under(law: ErrorLaw, usual: Chosen, basis: Array) -> Chosen:
+def _under(distribution: ErrorDistribution, usual: Chosen, basis: Array) -> Chosen:
     """The diagnostics for errors that are not normal."""
-    stated = StatedLaw(law, basis)
+    stated = StatedDistribution(distribution, basis)
     adapted = dict(usual)
     for name, diagnostic in usual.items():
         if name in stated.names:

@@ -2,8 +2,8 @@
 
 Powers of the fitted values are random. Normal errors make the fitted values independent of the
 residuals, so given the former the added columns are fixed, and the test is exact (Milliken and
-Graybill 1970). Other laws do not, and the same simulation is then only asymptotically right. Powers
-of the regressors are fixed under any law.
+Graybill 1970). Other distributions do not, and the same simulation is then only asymptotically
+right. Powers of the regressors are fixed under any distribution.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from mmcmodels.core.linalg import Design, residuals, span, sum_squares, unit_col
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.induced.combine import f_tail
-from mmcmodels.models.common.randomization.coefficients import Problem, shuffled_test
+from mmcmodels.models.common.randomization.coefficients import Problem, randomization_test
 
 HYPOTHESES = {"linearity": "the mean is linear in the regressors"}
 STATISTICS = ("reset", "reset-exog")
@@ -60,14 +60,14 @@ def _new_directions(columns: Array, design: Design, power: int, *, centred: bool
     return span(design.resid(rest.T).T) if rest.size else rest
 
 
-def _shuffled(request: Request, added: Array, name: str) -> Experiment:
+def _randomized(request: Request, added: Array, name: str) -> Experiment:
     model = request.results.model
     count = added.shape[1]
     names = [*model.exog_names, *(f"added power {j + 1}" for j in range(count))]
     restriction = Restriction(np.eye(len(names))[-count:], np.zeros(count), names)
     design = Design(np.hstack([model.exog, added]))
     problem = Problem(design, model.endog, restriction, model.clusters, "the added power")
-    test = shuffled_test(request, problem, "robust", signed=False)
+    test = randomization_test(request, problem, "robust", signed=False)
     test.statistic_name = f"{name}, with a jackknife variance"
     test.assumptions += model.assumptions(request)
     return test
@@ -90,7 +90,7 @@ def experiment(request: Request) -> Experiment:
         raise NotAvailableError(f"The {added.shape[1]} added powers leave no residual.")
     name = f"RESET F ratio, {what} to the power {power}"
     if not request.errors.is_known:
-        return _shuffled(request, added, name)
+        return _randomized(request, added, name)
     test = AddedColumns(design, model.endog, added)
     test.statistic_name = name
     test.assumptions = model.assumptions(request)

@@ -1,8 +1,8 @@
-"""Distances of residuals from a law that is not normal.
+"""Distances of residuals from a distribution that is not normal.
 
-A law may be known only through its draws, and may have no moments. So the yardstick is what
-residuals look like under that law, on this design, simulated once from a seed of its own. It does
-not depend on the data, and each distance is therefore as pivotal as the usual one.
+A distribution may be known only through its draws, and may have no moments. So the reference is
+what residuals look like under that distribution, on this design, simulated once from a seed of its
+own. It does not depend on the data, and each distance is therefore as pivotal as the usual one.
 """
 
 import functools
@@ -14,7 +14,7 @@ from scipy import special
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import residuals
 from mmcmodels.core.types import Array
-from mmcmodels.engine.laws import ErrorLaw, StudentT
+from mmcmodels.engine.distributions import ErrorDistribution, StudentT
 from mmcmodels.models.common.residuals.statistics import (
     Diagnostic,
     anderson_darling_distance,
@@ -26,7 +26,7 @@ _SEED = 0x5EED_0F_1A35
 _CELLS = 100_000
 _KNOTS = 400
 _HEAVY = 6  # in kurtosis
-_DEGREES = 5  # the members that stand for a range of Student's laws
+_DEGREES = 5  # the members that stand for a range of Student's distributions
 
 
 def _shape(resid: Array) -> Array:
@@ -35,7 +35,7 @@ def _shape(resid: Array) -> Array:
 
 
 class _ReferenceResiduals:
-    """The residuals of one law, in summary."""
+    """The residuals of one distribution, in summary."""
 
     def __init__(self, noise: Array, basis: Array) -> None:
         resid = residuals(noise[np.isfinite(noise).all(axis=1)], basis)
@@ -70,41 +70,41 @@ class _ReferenceResiduals:
         return np.interp(self._standardized(ordered), self.knots, self.scores)
 
 
-class StatedLaw:
-    """The three tests of a law. For a range of laws, each takes the distance from the nearest."""
+class StatedDistribution:
+    """The three tests of a distribution. For a range, each takes the distance from the nearest."""
 
     names = ("jarque-bera", "kolmogorov-smirnov", "anderson-darling")
 
-    def __init__(self, law: ErrorLaw, basis: Array) -> None:
-        self.law = law
+    def __init__(self, distribution: ErrorDistribution, basis: Array) -> None:
+        self.distribution = distribution
         self.basis = basis
 
     @functools.cached_property
-    def _yardsticks(self) -> list[_ReferenceResiduals]:
+    def _references(self) -> list[_ReferenceResiduals]:
         nobs = len(self.basis)
         rng = np.random.default_rng(_SEED)
         shape = (int(np.clip(_CELLS // nobs, 40, 1000)), nobs)
-        if not isinstance(self.law, StudentT):
-            return [_ReferenceResiduals(self.law.draw(rng, shape), self.basis)]
-        degrees = np.unique(np.geomspace(*self.law.df, _DEGREES).round(9))
+        if not isinstance(self.distribution, StudentT):
+            return [_ReferenceResiduals(self.distribution.draw(rng, shape), self.basis)]
+        degrees = np.unique(np.geomspace(*self.distribution.df, _DEGREES).round(9))
         return [_ReferenceResiduals(rng.standard_t(df, shape), self.basis) for df in degrees]
 
     def diagnostic(self, name: str) -> Diagnostic:
         """No table gives its p-value, so it has no asymptotic one."""
         if name == "jarque-bera":
-            return Diagnostic(functools.partial(_by_shape, self._yardsticks), None)
+            return Diagnostic(functools.partial(_by_shape, self._references), None)
         is_largest_gap = name == "kolmogorov-smirnov"
         distance = kolmogorov_distance if is_largest_gap else anderson_darling_distance
-        return Diagnostic(functools.partial(_by_distribution, self._yardsticks, distance), None)
+        return Diagnostic(functools.partial(_by_distribution, self._references, distance), None)
 
 
-def _by_shape(yardsticks: list[_ReferenceResiduals], resid: Array) -> Array:
+def _by_shape(references: list[_ReferenceResiduals], resid: Array) -> Array:
     shape = _shape(resid)
-    return np.min([yardstick.shape_distance(shape) for yardstick in yardsticks], axis=0)
+    return np.min([reference.shape_distance(shape) for reference in references], axis=0)
 
 
 def _by_distribution(
-    yardsticks: list[_ReferenceResiduals], distance: Callable[[Array], Array], resid: Array
+    references: list[_ReferenceResiduals], distance: Callable[[Array], Array], resid: Array
 ) -> Array:
     ordered = np.sort(resid)
-    return np.min([distance(each.normal_scores(ordered)) for each in yardsticks], axis=0)
+    return np.min([distance(each.normal_scores(ordered)) for each in references], axis=0)

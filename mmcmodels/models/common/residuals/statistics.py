@@ -1,7 +1,8 @@
 """Diagnostic statistics of OLS residuals, for many samples at once.
 
 Each is a function of residuals of shape (samples, rows) that does not change with their scale.
-Under independent errors from a given law it is therefore pivotal, and its MC test is exact.
+Under independent errors from a given distribution it is therefore pivotal, and its MC test is
+exact.
 """
 
 from collections.abc import Callable
@@ -70,14 +71,14 @@ def _sorted_scores(resid: Array) -> Array:
 
 
 def kolmogorov_distance(scores: Array) -> Array:
-    """Of sorted scores from the standard normal law."""
+    """Of sorted scores from the standard normal distribution."""
     nobs = scores.shape[1]
     middles = (np.arange(nobs) + 0.5) / nobs
     return abs(special.ndtr(scores) - middles).max(axis=1) + 0.5 / nobs
 
 
 def anderson_darling_distance(scores: Array) -> Array:
-    """Of sorted scores from the standard normal law."""
+    """Of sorted scores from the standard normal distribution."""
     nobs = scores.shape[1]
     weights = (2 * np.arange(nobs) + 1) / nobs
     return -nobs - (special.log_ndtr(scores) + special.log_ndtr(-scores[:, ::-1])) @ weights
@@ -241,10 +242,11 @@ def sup_f(basis: Array, lags: int) -> Diagnostic:
 
 
 def sup_wald_tail(value: float, count: int, trimming: float) -> float:
-    """The limit law of the largest Wald statistic over break dates (Andrews 1993).
+    """The limit distribution of the largest Wald statistic over break dates (Andrews 1993).
 
-    In the time log(π / (1 - π)) the statistic's root is a stationary diffusion with a χ law. The
-    chance that it stays below √value follows from the eigenvalues of its discretised generator.
+    In the time log(π / (1 - π)) the statistic's root is a stationary diffusion with a χ
+    distribution. The chance that it stays below √value follows from the eigenvalues of its
+    discretised generator.
     """
     if not 1e-6 < value < 150 + 4 * count:
         return float(special.chdtrc(count, value))

@@ -1,4 +1,4 @@
-"""The Dickey-Fuller test for innovations of unknown law.
+"""The Dickey-Fuller test for innovations of unknown distribution.
 
 Under the null, the short-run coefficients and the drift give the innovations back. Each replication
 rearranges those, and rebuilds the series from its first values, so no stationary start is assumed.
@@ -12,7 +12,7 @@ from mmcmodels.core.linalg import cholesky_scaled, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Alternative, Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
-from mmcmodels.engine.shuffles import Shuffle
+from mmcmodels.engine.randomization import Randomization
 from mmcmodels.engine.spaces import Product, Space, wald_set
 from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.ar.persistence import DickeyFuller
@@ -21,23 +21,27 @@ from mmcmodels.models.common.randomization.coefficients import prefers_two_stage
 from mmcmodels.models.common.randomization.null_errors import Endogenous, NullErrors
 
 
-class ShuffledDickeyFuller(BuiltInExperiment):
-    """`plain` is the test for a known law, and `drivers` are the regressors that the null allows.
+class RandomizedDickeyFuller(BuiltInExperiment):
+    """`plain` is the test for known errors, and `drivers` are the regressors that the null allows.
 
     The fit statistic is the part of the innovations that the lags and the drivers explain.
     """
 
-    exact_because = "at the true point, rearranging the innovations leaves their law unchanged"
+    exact_because = (
+        "at the true point, rearranging the innovations leaves their distribution unchanged"
+    )
     alternative: Alternative = "less"
 
-    def __init__(self, plain: DickeyFuller, drivers: pd.DataFrame, shuffle: Shuffle) -> None:
+    def __init__(
+        self, plain: DickeyFuller, drivers: pd.DataFrame, randomization: Randomization
+    ) -> None:
         dynamics = plain.dynamics
         self._plain = plain
-        self._shuffle = self._mover = shuffle
+        self._randomization = self._mover = randomization
         self.statistic_name = plain.statistic_name.removesuffix(", enlarged regression")
         self.notes = plain.notes
         self.nobs = len(dynamics.y)
-        self.block_bytes = 2**17 * shuffle.unchanged.itemsize
+        self.block_bytes = 2**17 * randomization.unchanged.itemsize
         count = len(plain.names)
         changes = np.diff(dynamics.series)
         self._first = changes[:count]
@@ -47,9 +51,9 @@ class ShuffledDickeyFuller(BuiltInExperiment):
         self._regression = LagRegression(dynamics.basis, count)
         self._df = self.nobs - dynamics.basis.shape[1] - dynamics.order
         lags = Endogenous(pd.DataFrame(self._lags, columns=plain.names))
-        self._null = NullErrors(self._changes, drivers, shuffle, lags)
+        self._null = NullErrors(self._changes, drivers, randomization, lags)
         self.space = self._whole_space()
-        if prefers_two_stages(shuffle):
+        if prefers_two_stages(randomization):
             self.default_nuisance = "two-stage"
 
     def _whole_space(self) -> Space | None:

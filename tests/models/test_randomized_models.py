@@ -1,4 +1,4 @@
-"""Systems, unit roots and returns with errors of unknown law, against their definitions."""
+"""Randomization tests of systems, unit roots and returns, against their definitions."""
 
 import itertools
 
@@ -13,7 +13,7 @@ import mmcmodels as mmc
 from mmcmodels.engine.search.surfaces import OnRows
 from tests.models.helpers import experiment_of
 
-LAWS = ["symmetric", "exchangeable"]
+DISTRIBUTIONS = ["symmetric", "exchangeable"]
 
 
 def system(rows=24, equations=3, seed=0):
@@ -24,7 +24,7 @@ def system(rows=24, equations=3, seed=0):
     return pd.DataFrame(y, columns=[f"e{j}" for j in range(equations)]), x
 
 
-@pytest.mark.parametrize("errors", LAWS)
+@pytest.mark.parametrize("errors", DISTRIBUTIONS)
 @pytest.mark.parametrize("statistic", ["wald", "ols"])
 @pytest.mark.parametrize("kind", ["zero_across", "equal_across"])
 def test_each_replication_of_a_system_is_a_fit_of_its_rearranged_errors(kind, statistic, errors):
@@ -35,7 +35,7 @@ def test_each_replication_of_a_system_is_a_fit_of_its_rearranged_errors(kind, st
     theta = {name: 30 * rng.standard_normal() for name in experiment.space.names}
     coefs = np.array([theta.get(name, 0.0) for name in res.params.index]).reshape(3, 3)
     noise = experiment.draw(rng, 3)
-    moved = experiment._shuffle.apply(noise, (y - x @ coefs.T).to_numpy().T)
+    moved = experiment._randomization.apply(noise, (y - x @ coefs.T).to_numpy().T)
     for sample, value in zip(moved, experiment.simulated(theta, noise), strict=True):
         fit = mmc.SURE(pd.DataFrame(sample.T, columns=y.columns), x).fit()
         hypothesis = getattr(fit, kind)("x1")
@@ -50,13 +50,13 @@ def test_each_replication_of_a_system_is_a_fit_of_its_rearranged_errors(kind, st
             assert value == pytest.approx(again.observed({}))
 
 
-@pytest.mark.parametrize("errors", LAWS)
+@pytest.mark.parametrize("errors", DISTRIBUTIONS)
 @pytest.mark.parametrize("statistic", ["wald", "ols"])
 def test_the_gradients_of_a_system(statistic, errors):
     res = mmc.SURE(*system()).fit()
     experiment = experiment_of(res, res.zero_across("x1"), errors=errors, statistic=statistic)
     rng = np.random.default_rng(1)
-    surface = OnRows(experiment, [experiment._shuffle.unchanged, experiment.draw(rng, 9)], 2)
+    surface = OnRows(experiment, [experiment._randomization.unchanged, experiment.draw(rng, 9)], 2)
     z, step = rng.standard_normal((2, 2, experiment.space.dim + 1)) * [[[1]], [[1e-6]]]
     weights = rng.uniform(0.5, 1, (2, 2, 10))
     change = (surface(z + step)[0] - surface(z - step)[0]) / 2
@@ -73,7 +73,7 @@ def test_more_equations_than_periods():
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.parametrize("errors", LAWS)
+@pytest.mark.parametrize("errors", DISTRIBUTIONS)
 @pytest.mark.parametrize(("trend", "order"), [("c", 1), ("n", 2), ("ct", 1), ("ct", 3), ("ctt", 2)])
 def test_each_replication_of_a_unit_root_is_a_rebuilt_series(trend, order, errors):
     rng = np.random.default_rng(0)
@@ -90,7 +90,7 @@ def test_each_replication_of_a_unit_root_is_a_rebuilt_series(trend, order, error
     shocks = np.array([y[t] - y[t - 1] - expected_change(y, t) for t in range(order, 40)])
     noise = experiment.draw(rng, 3)
     values = experiment.simulated(theta, noise)
-    for moved, value in zip(experiment._shuffle.apply(noise, shocks), values, strict=True):
+    for moved, value in zip(experiment._randomization.apply(noise, shocks), values, strict=True):
         series = y.copy()
         for t in range(order, 40):
             series[t] = series[t - 1] + expected_change(series, t) + moved[t - order]

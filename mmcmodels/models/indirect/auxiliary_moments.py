@@ -44,7 +44,7 @@ class Slopes:
     steps: Array
 
 
-class Yardstick:
+class AuxiliaryMoments:
     """Unless `is_possible`, the point gives hardly any finite sample, and nothing is measured.
 
     `is_near_impossible` says that a step taken for the slopes ended at such a point.

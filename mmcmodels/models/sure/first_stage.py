@@ -2,7 +2,8 @@
 
 The measure is the Gaussian likelihood ratio of the residuals' covariance against its expected
 value. That is not Σ: residuals on different regressors, or of different periods, are less
-correlated than the errors. Allowing for it keeps the law near χ² at strong correlations too.
+correlated than the errors. Allowing for it keeps the distribution near χ² at strong correlations
+too.
 """
 
 import functools
@@ -17,7 +18,7 @@ from mmcmodels.models.sure.system import SURESystem
 _RIDGE = 1e-3  # keeps the ratio finite where the residuals' covariance is singular
 
 
-class CovarianceMisfit:
+class CovarianceFirstStage:
     def __init__(self, system: SURESystem) -> None:
         self._system = system
         self._df = np.sqrt(np.outer(system.df, system.df))

@@ -1,8 +1,8 @@
-"""Replications that rearrange the errors of the data, for a law that is not known.
+"""Replications that rearrange the errors of the data, for a distribution that is not known.
 
-If errors are independent and symmetric, flipping their signs leaves their law as it is. If they are
-exchangeable, so does permuting them. Either way the data and the replications are exchangeable at
-the true nuisance point, which is all that Dufour's (2006) theorem needs.
+If errors are independent and symmetric, flipping their signs leaves their distribution as it is. If
+they are exchangeable, so does permuting them. Either way the data and the replications are
+exchangeable at the true nuisance point, which is all that Dufour's (2006) theorem needs.
 """
 
 import itertools
@@ -13,10 +13,10 @@ import pandas as pd
 
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array
-from mmcmodels.engine.laws import SYMMETRIC, ErrorLaw
+from mmcmodels.engine.distributions import SYMMETRIC, ErrorDistribution
 
 
-class Shuffle:
+class Randomization:
     """Moves whole units, which are clusters of rows or single rows. Rows lie on the last axis.
 
     `units` numbers each row's unit from zero. Noise has a row for each replication.
@@ -60,7 +60,7 @@ class Shuffle:
         raise NotImplementedError
 
 
-class SignFlips(Shuffle):
+class SignFlips(Randomization):
     name = "sign flips"
     local_name = "wild bootstrap"
 
@@ -102,7 +102,7 @@ class SignFlips(Shuffle):
         return self._signs(noise, moved.ndim) * moved
 
 
-class Permutations(Shuffle):
+class Permutations(Randomization):
     """Clusters trade places row for row, so they must be of one size."""
 
     name = "permutations"
@@ -126,7 +126,7 @@ class Permutations(Shuffle):
     @property
     def assumption(self) -> str:
         if self.noun == "row":
-            return "the errors are exchangeable, as independent draws from any one law are"
+            return "the errors are exchangeable, as independent draws from any one distribution are"
         return f"the errors of the {self.count} clusters are exchangeable, row for row"
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
@@ -156,8 +156,10 @@ class Permutations(Shuffle):
         return restored
 
 
-def shuffle_for(law: ErrorLaw, rows: int, clusters: Array | None = None) -> Shuffle:
+def randomization_for(
+    distribution: ErrorDistribution, rows: int, clusters: Array | None = None
+) -> Randomization:
     """`clusters` has a label for each row."""
     units = np.arange(rows) if clusters is None else pd.factorize(np.ravel(clusters), sort=True)[0]
-    kind = SignFlips if law is SYMMETRIC else Permutations
+    kind = SignFlips if distribution is SYMMETRIC else Permutations
     return kind(units, is_clustered=clusters is not None)

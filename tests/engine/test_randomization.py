@@ -8,14 +8,14 @@ import pytest
 from scipy import stats
 
 import mmcmodels as mmc
-from mmcmodels.engine import laws
+from mmcmodels.engine import distributions
 from mmcmodels.engine.directional import TwoStageForms
+from mmcmodels.engine.randomization import randomization_for
 from mmcmodels.engine.search import ascent, quadratic
 from mmcmodels.engine.search.surfaces import OnForms, OnRows
-from mmcmodels.engine.shuffles import shuffle_for
 from tests.models.helpers import experiment_of
 
-LAWS = [laws.SYMMETRIC, laws.EXCHANGEABLE]
+DISTRIBUTIONS = [distributions.SYMMETRIC, distributions.EXCHANGEABLE]
 ALTERNATIVES = ["absolute", "greater", "less", "two-sided"]
 
 
@@ -26,11 +26,11 @@ def regression(seed, rows, columns, groups=None):
     return mmc.OLS(y, x, groups=groups).fit()
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 @pytest.mark.parametrize("clusters", [None, np.array(list("bacabc"))])
-def test_the_list_has_each_rearrangement_once_and_draws_are_uniform_over_it(law, clusters):
+def test_the_list_has_each_rearrangement_once_and_draws_are_uniform_over_it(distribution, clusters):
     rows = np.arange(1.0, 5 if clusters is None else 7)
-    shuffle = shuffle_for(law, len(rows), clusters)
+    shuffle = randomization_for(distribution, len(rows), clusters)
     every = np.vstack([shuffle.unchanged, shuffle.all_but_unchanged()])
     moved = shuffle.apply(every, rows)
     assert len(np.unique(moved, axis=0)) == len(every) == shuffle.ways
@@ -41,14 +41,14 @@ def test_the_list_has_each_rearrangement_once_and_draws_are_uniform_over_it(law,
 
 def test_clusters_move_whole():
     clusters, rows = np.array(list("abab")), np.array([1.0, 2, 3, 4])
-    flips, swaps = (shuffle_for(law, 4, clusters) for law in LAWS)
+    flips, swaps = (randomization_for(distribution, 4, clusters) for distribution in DISTRIBUTIONS)
     assert flips.apply(np.array([[1, -1]]), rows).tolist() == [[1, -2, 3, -4]]
     assert swaps.apply(np.array([[1, 0]]), rows).tolist() == [[2, 1, 4, 3]]
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_worker_gets_the_same_law(law):
-    assert pickle.loads(pickle.dumps(law)) is law
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_a_worker_gets_the_same_distribution(distribution):
+    assert pickle.loads(pickle.dumps(distribution)) is distribution
 
 
 @pytest.mark.parametrize("errors", ["symmetric", "exchangeable"])
@@ -60,7 +60,7 @@ def test_forms_and_gradients_match_the_statistics(hypothesis, statistic, groups,
     res = regression(0, 24, 4, groups)
     experiment = experiment_of(res, hypothesis, errors=errors, statistic=statistic)
     rng = np.random.default_rng(1)
-    blocks = [experiment._shuffle.unchanged, experiment.draw(rng, 9)]
+    blocks = [experiment._randomization.unchanged, experiment.draw(rng, 9)]
     z = rng.standard_normal((3, experiment.space.dim + 1))
     weights, step = rng.uniform(0.5, 1, (2, 3, 10)), 1e-6 * rng.standard_normal(z.shape)
     rows = OnRows(experiment, blocks, 2)
@@ -94,7 +94,7 @@ def on_a_grid(res, test, alternative, errors, points):
     experiment = runner.experiment()
     noise = runner.settings.ranker(experiment, keep=False).draws.collect(np.asarray)
     forms = TwoStageForms.joined(
-        [experiment.forms(n) for n in (experiment._shuffle.unchanged, *noise)]
+        [experiment.forms(n) for n in (experiment._randomization.unchanged, *noise)]
     )
     axis = np.tan(np.linspace(-1.57, 1.57, points))
     z = np.array([(1, *point) for point in itertools.product(axis, repeat=experiment.space.dim)])

@@ -1,4 +1,4 @@
-"""Uniform hypotheses on common regressors, for errors of unknown law (Gungor and Luger 2016).
+"""Randomization tests of uniform hypotheses on common regressors (Gungor and Luger 2016).
 
 A replication flips or permutes whole periods. The errors' cross-products are the same in all, so
 with U the whitened errors and Q a basis of the regressors, both statistics need only A = Q′U.
@@ -15,7 +15,7 @@ from mmcmodels.core.errors import warn
 from mmcmodels.core.linalg import residuals, span, upper_factor
 from mmcmodels.core.types import Array
 from mmcmodels.engine.directional import Directional
-from mmcmodels.engine.shuffles import Shuffle
+from mmcmodels.engine.randomization import Randomization
 from mmcmodels.engine.standardized import StandardizedDirections
 from mmcmodels.models.common.randomization import weak_designs
 from mmcmodels.models.common.randomization.coefficients import prefers_two_stages, require_a_centre
@@ -34,7 +34,7 @@ class _Whitened:
     loadings: Array  # A, of shape (replications, regressors, equations)
 
 
-class ShuffledSystem(Directional):
+class RandomizedSystem(Directional):
     """The Wald statistic if `is_joint`, and otherwise the mean of the equations' F ratios."""
 
     signed = False
@@ -46,10 +46,10 @@ class ShuffledSystem(Directional):
         y: Array,
         restriction: Restriction,
         uniform: Uniform,
-        shuffle: Shuffle,
+        randomization: Randomization,
         is_joint: bool,
     ) -> None:
-        self._shuffle = self._mover = shuffle
+        self._randomization = self._mover = randomization
         self._is_joint = is_joint
         self.statistic_name = "Wald" if self._is_joint else "mean F ratio of the equations"
         self.nobs = system.nobs
@@ -57,19 +57,25 @@ class ShuffledSystem(Directional):
         self._restrictions = len(restriction)
         tested = uniform.tested
         free = span(residuals(system.common.T, tested).T, rescale=False, tolerance=1e-6)
-        require_a_centre(shuffle, system.common, free)
-        self._anchors = span(without_unmoved(free, free, shuffle), rescale=False, tolerance=1e-6)
+        require_a_centre(randomization, system.common, free)
+        self._anchors = span(
+            without_unmoved(free, free, randomization), rescale=False, tolerance=1e-6
+        )
         self._untested = self._anchors.shape[1]
         self._basis = np.hstack([self._anchors, tested]).T
         names, offset, to_params = restriction.solved
-        mixed = without_unmoved((y - system.means(exog, offset)) @ uniform.mixtures, free, shuffle)
+        mixed = without_unmoved(
+            (y - system.means(exog, offset)) @ uniform.mixtures, free, randomization
+        )
         resid = residuals(mixed.T, self._anchors)
         root = self._root_of(resid)
         self._resid = linalg.solve_triangular(root, resid, lower=True)
-        self.block_bytes = 2**17 * shuffle.unchanged.itemsize
+        self.block_bytes = 2**17 * randomization.unchanged.itemsize
         if tested.shape[1] == 1:
             direction = tested[:, 0]
-            obstacle = weak_designs.too_narrow(direction, self._anchors, shuffle, "the hypothesis")
+            obstacle = weak_designs.too_narrow(
+                direction, self._anchors, randomization, "the hypothesis"
+            )
             if obstacle:
                 self.notes = (obstacle,)
                 warn(obstacle)
@@ -85,7 +91,7 @@ class ShuffledSystem(Directional):
                 optimize=True,
             )
             self._set_space(names, effects, mixed.T @ self._anchors, root)
-            if prefers_two_stages(shuffle):
+            if prefers_two_stages(randomization):
                 self.default_nuisance = "two-stage"
 
     def _set_space(self, names: Sequence[str], effects: Array, means: Array, root: Array) -> None:

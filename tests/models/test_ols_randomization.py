@@ -1,4 +1,4 @@
-"""OLS with errors of unknown law, against the definitions written out."""
+"""OLS with errors of unknown distribution, against the definitions written out."""
 
 import itertools
 
@@ -220,7 +220,12 @@ def test_a_design_that_cannot_reject_says_so(data, formula, groups, words):
         ("g", "g", {"statistic": "by-cluster"}, "the rows of 0 do not identify it"),
         (None, "x", {"statistic": "robust", "errors": "normal"}, "is for errors='symmetric'"),
         (None, "x", {"errors": "symetric"}, "Did you mean 'symmetric'"),
-        (None, "normality", {"errors": "exchangeable"}, "could find nothing. Use a known law"),
+        (
+            None,
+            "normality",
+            {"errors": "exchangeable"},
+            "could find nothing. Use a known distribution",
+        ),
         (None, "no_arch", {"errors": "symmetric"}, "Use errors='exchangeable' or"),
         ("g", "no_autocorrelation", {"errors": "symmetric"}, "without groups"),
     ],

@@ -1,4 +1,4 @@
-"""Laws of the standardised errors."""
+"""Distributions of the standardised errors."""
 
 from collections.abc import Callable
 from typing import Any, Literal, Protocol, TypeAlias
@@ -12,8 +12,8 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Interval
 
 
-class ErrorLaw:
-    """Independent standard normal errors; the base of the other laws."""
+class ErrorDistribution:
+    """Independent standard normal errors; the base of the other distributions."""
 
     label = "normal"
     is_normal = True
@@ -26,7 +26,7 @@ class ErrorLaw:
         return self.label
 
 
-class _Sampled(ErrorLaw):
+class _Sampled(ErrorDistribution):
     is_normal = False
 
     def __init__(self, sample: Callable[..., Any], label: str) -> None:
@@ -40,7 +40,7 @@ class _Sampled(ErrorLaw):
         return values
 
 
-class StudentT(ErrorLaw):
+class StudentT(ErrorDistribution):
     """Student's t errors whose degrees of freedom, ``df``, are one more nuisance parameter.
 
     Parameters
@@ -91,8 +91,8 @@ class StudentT(ErrorLaw):
         return float(np.clip(df[density.sum(axis=1).argmax(), 0], *self.df))
 
 
-class _Unknown(ErrorLaw):
-    """Nothing is drawn from such a law: replications rearrange the errors of the data."""
+class _Unknown(ErrorDistribution):
+    """Nothing is drawn from such a distribution: replications rearrange the errors of the data."""
 
     is_normal = False
     is_known = False
@@ -101,20 +101,20 @@ class _Unknown(ErrorLaw):
         self.label = label
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        raise NotAvailableError(f"errors={self.label!r} gives no law to draw from.")
+        raise NotAvailableError(f"errors={self.label!r} gives no distribution to draw from.")
 
     def __reduce__(self) -> str:
         """A worker gets its own constant, and not a copy."""
         return self.label.upper()
 
 
-NORMAL = ErrorLaw()
+NORMAL = ErrorDistribution()
 SYMMETRIC = _Unknown("symmetric")
 EXCHANGEABLE = _Unknown("exchangeable")
-_NAMED = {law.label: law for law in (NORMAL, SYMMETRIC, EXCHANGEABLE)}
+_NAMED = {distribution.label: distribution for distribution in (NORMAL, SYMMETRIC, EXCHANGEABLE)}
 
 
-class FrozenLaw(Protocol):
+class FrozenDistribution(Protocol):
     """A frozen SciPy distribution."""
 
     def rvs(self, *, size: tuple[int, ...], random_state: np.random.Generator) -> Array: ...
@@ -122,24 +122,24 @@ class FrozenLaw(Protocol):
 
 Errors: TypeAlias = (
     Literal["normal", "symmetric", "exchangeable"]
-    | ErrorLaw
-    | FrozenLaw
+    | ErrorDistribution
+    | FrozenDistribution
     | Callable[[np.random.Generator, tuple[int, ...]], ArrayLike]
 )
 
 
-def as_law(errors: object) -> ErrorLaw:
-    """The law for an ``errors`` argument."""
+def as_distribution(errors: object) -> ErrorDistribution:
+    """The distribution for an ``errors`` argument."""
     if errors is None:
         return NORMAL
     if isinstance(errors, str) and errors in _NAMED:
         return _NAMED[errors]
-    if isinstance(errors, ErrorLaw):
+    if isinstance(errors, ErrorDistribution):
         return errors
     if hasattr(errors, "rvs") and hasattr(errors, "dist"):
         return _from_scipy(errors)
     if callable(errors) and not hasattr(errors, "rvs"):
-        return _Sampled(errors, "drawn from the given law")
+        return _Sampled(errors, "drawn from the given distribution")
     raise MMCError(
         "errors must be None, a frozen SciPy distribution such as scipy.stats.t(5), a function "
         "(rng, shape), StudentT(df=(low, high)), 'symmetric' or 'exchangeable'; got "
@@ -147,21 +147,23 @@ def as_law(errors: object) -> ErrorLaw:
     )
 
 
-def _from_scipy(law: Any) -> ErrorLaw:
-    """Centre and scale the law where it has the moments, since the errors are standardised."""
-    if np.ndim(law.median()) or not np.isfinite(law.median()):
+def _from_scipy(distribution: Any) -> ErrorDistribution:
+    """Centred and scaled where it has the moments, since the errors are standardised."""
+    if np.ndim(distribution.median()) or not np.isfinite(distribution.median()):
         raise MMCError(
             "errors must be one valid distribution. For a range of degrees of freedom, use "
             "StudentT(df=(low, high))."
         )
-    if law.dist.name == "norm":
+    if distribution.dist.name == "norm":
         return NORMAL
-    mean = law.mean()
-    std = law.std()
+    mean = distribution.mean()
+    std = distribution.std()
     shift = mean if np.isfinite(mean) else 0.0
     scale = std if np.isfinite(std) else 1.0
-    shapes = ", ".join([*map(str, law.args), *(f"{k}={v}" for k, v in law.kwds.items())])
+    shapes = ", ".join(
+        [*map(str, distribution.args), *(f"{k}={v}" for k, v in distribution.kwds.items())]
+    )
     return _Sampled(
-        lambda rng, shape: (law.rvs(size=shape, random_state=rng) - shift) / scale,
-        f"distributed as {law.dist.name}({shapes})",
+        lambda rng, shape: (distribution.rvs(size=shape, random_state=rng) - shift) / scale,
+        f"distributed as {distribution.dist.name}({shapes})",
     )
