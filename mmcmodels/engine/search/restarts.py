@@ -11,7 +11,7 @@ from mmcmodels.engine.search.sphere import unit_rows
 from mmcmodels.engine.search.trust_region import TrustRegion
 
 _DESIGN_SHARE = 0.06  # of the budget, for choosing the starts
-_RESTART_SHARE = 0.5  # of the budget, after which only the best point's surroundings are searched
+_RESTART_SHARE = 0.35  # of the budget, after which only the best point's surroundings are searched
 _HOPS = (0.05, 0.6)  # the shortest and the longest
 _PARENTS = 4
 _PROBE = 0.02
@@ -56,7 +56,7 @@ def _moves_in_steps(objective: Objective, region: Region) -> bool:
 
 
 def _polish(objective: Objective, search: TrustRegion) -> None:
-    if max(search.run(blur=0.2, rounds=8), search.here.score) >= 0.97 * objective.best.score:
+    if max(search.run(blur=0.2, rounds=60), search.here.score) >= 0.97 * objective.best.score:
         search.run(blur=0.03, rounds=3)
 
 
