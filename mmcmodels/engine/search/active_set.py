@@ -36,8 +36,9 @@ class RankWindow:
 def _window(row: int, margins: Array, to_beat: float, ranks: float, blur: float) -> RankWindow:
     nsim = len(margins)
     needed = min(int(to_beat * ranks + 1e-9), nsim)
+    spread = np.sqrt(needed * (1 - needed / nsim))  # of a binomial count
     # A coarse search follows the bulk of the tail, even if a few replications would do.
-    reach = int(max(2.5 * np.sqrt(needed) + 0.6 * np.sqrt(nsim), (blur - 0.7) * nsim / 2)) + 2
+    reach = int(max(2.5 * spread + 0.6 * np.sqrt(nsim), (blur - 0.7) * nsim / 2)) + 2
     places = np.arange(max(needed - reach, 1), min(needed + reach, nsim) + 1)
     members = np.argsort(-margins, kind="stable")[places - 1]
     ordered = margins[members]

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmcmodels.engine.experiment import Experiment
+from mmcmodels.engine.search.line import scan_regions
 from mmcmodels.engine.search.named import Search, run_own_search, search_by_name
 from mmcmodels.engine.search.objective import Objective, SearchOver
 from mmcmodels.engine.search.quadratic import search_sphere, sphere_search_of
+from mmcmodels.engine.search.regions import regions_to_search
 from mmcmodels.engine.search.restarts import search_regions
 from mmcmodels.engine.seeds import Stream, generator
 from mmcmodels.engine.spaces import Points
@@ -76,6 +78,7 @@ def maximize(objective: Objective, search: Search, max_evals: int | None) -> Out
         objective.budget = np.inf  # the ascent and the proof keep count of their own
         return Outcome(*search_sphere(objective, plan, max_evals, rng))
     objective.limit(max_evals or default_budget(objective.dim))
+    objective.must_spend_all = max_evals is not None
     if search == "auto" and not max_evals and objective.ranker.experiment._hints.is_costly:
         objective.most_simulations = _most_simulations(objective.dim)
     with contextlib.suppress(SearchOver):
@@ -83,8 +86,10 @@ def maximize(objective: Objective, search: Search, max_evals: int | None) -> Out
             run_own_search(objective, search, rng)
         elif objective.is_settled:
             pass
+        elif search == "auto" and objective.dim == 1:
+            scan_regions(objective, regions_to_search(objective))
         elif search == "auto":
-            search_regions(objective, max_evals, rng)
+            search_regions(objective, regions_to_search(objective), rng)
         else:
             search_by_name(objective, search, rng)
     method = f"{'your own' if callable(search) else search}, {objective.evaluations} evaluations"

@@ -49,6 +49,8 @@ class Objective:
     ----------
     evaluations, budget
         The number of points looked at, and the most that there may be.
+    must_spend_all
+        The user gave the budget, so a search goes on even if it seems to have found the peak.
     simulations, most_simulations
         The same, with each point counted by the share of the replications simulated there.
     """
@@ -68,6 +70,7 @@ class Objective:
         self.dim = space.dim
         self.evaluations = 0
         self.budget: float = np.inf
+        self.must_spend_all = False
         self.simulations = 0.0
         self.most_simulations: float = np.inf
         self.stop_above = np.inf if stop_above is None else stop_above

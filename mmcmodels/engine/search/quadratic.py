@@ -47,7 +47,7 @@ def begins_with_ascent(experiment: Experiment, space: Space) -> bool:
 
 def _population(dim: int) -> int:
     """A point costs the square of the dimension."""
-    return max(min(7 * dim, 24_000 // dim**2), 4)
+    return max(min(5 * dim, 24_000 // dim**2), 4)
 
 
 def _of_forms(objective: Objective) -> SphereSearch | None:

@@ -1,33 +1,21 @@
-"""The search of any statistic: a line scan, or a trust region with restarts and basin hopping."""
+"""The search of any statistic in several dimensions: a trust region, restarts and basin hopping."""
 
 import numpy as np
 
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.active_set import ActiveSet
-from mmcmodels.engine.search.line import scan_line
 from mmcmodels.engine.search.objective import Objective, corners, halton
-from mmcmodels.engine.search.regions import Region, regions_to_search
+from mmcmodels.engine.search.regions import Region
 from mmcmodels.engine.search.sphere import unit_rows
 from mmcmodels.engine.search.trust_region import TrustRegion
 
 _DESIGN_SHARE = 0.06  # of the budget, for choosing the starts
 _RESTART_SHARE = 0.35  # of the budget, after which only the best point's surroundings are searched
 _HOPS = (0.05, 0.6)  # the shortest and the longest
+_SAME_PEAK = 0.97  # a search that ends at this share of the best p-value has found it again
 _PARENTS = 4
 _PROBE = 0.02
 _PROBE_OVER_STEPS = 0.15
-
-
-def _edge(objective: Objective, region: Region, sign: int) -> Array:
-    """The first point on this side that the data rule out entirely, or the end of the space."""
-    for length in 1.1 * 1.5 ** np.arange(12):
-        unit = region.at(np.array([sign * length]))
-        if unit[0] in (0, 1):
-            break
-        fit = objective(unit).fit
-        if fit is None or fit.pvalue < 1.5 / (objective.ranker.draws.nsim + 1):
-            break
-    return unit
 
 
 def _starts(objective: Objective, region: Region, rng: np.random.Generator) -> list[Array]:
@@ -55,9 +43,34 @@ def _moves_in_steps(objective: Objective, region: Region) -> bool:
     return bool(np.mean(moved.simulated[rows] == best.simulated[rows]) > 0.5)
 
 
-def _polish(objective: Objective, search: TrustRegion) -> None:
-    if max(search.run(blur=0.2, rounds=60), search.here.score) >= 0.97 * objective.best.score:
-        search.run(blur=0.03, rounds=3)
+def _restart(
+    objective: Objective, regions: list[Region], probe: float, most: float, rng: np.random.Generator
+) -> bool:
+    """Coarse searches from several starts. False if they show that no point could matter."""
+    starts = [_starts(objective, region, rng) for region in regions]
+    peaks: list[float] = []
+    for units in zip(*starts, strict=True):
+        blur = 0.5 if peaks else 1.0
+        pairs = zip(regions, units, strict=True)
+        peaks.append(max(TrustRegion(objective, *p, 0.5, probe).run(blur, rounds=6) for p in pairs))
+        is_last = objective.spent > most
+        if (is_last or len(peaks) > 1 or objective.warm_start) and objective.is_hopeless(
+            max(peaks)
+        ):
+            return False
+        is_agreed = len(peaks) > 1 and sorted(peaks)[-2] >= _SAME_PEAK * max(peaks)
+        if is_last or (is_agreed and not objective.must_spend_all):
+            break
+    return True
+
+
+def _polish(objective: Objective, search: TrustRegion) -> bool:
+    """Whether it ends on the best peak that was known before, and no higher."""
+    before = objective.best.score
+    if max(search.run(blur=0.2, rounds=60), search.here.score) < _SAME_PEAK * before:
+        return False
+    search.run(blur=0.03, rounds=3)
+    return _SAME_PEAK * objective.best.score <= before
 
 
 def _hop(unit: Array, region: Region, distance: float, rng: np.random.Generator) -> Array:
@@ -76,30 +89,16 @@ def _hop_over_steps(objective: Objective, region: Region, rng: np.random.Generat
         scores.append(objective(units[-1]).score)
 
 
-def search_regions(objective: Objective, max_evals: int | None, rng: np.random.Generator) -> None:
-    """Returns only if the p-value is too small to matter, or a line is searched to its end."""
-    regions = regions_to_search(objective)
-    if objective.dim == 1:
-        most = objective.budget / len(regions)
-        for region in regions:
-            low, high = (_edge(objective, region, sign) for sign in (-1, 1))
-            scan_line(objective, low, high, int(np.clip(most / 10, 5, 1001)), most)
-        return
-    starts = [_starts(objective, region, rng) for region in regions]
+def search_regions(objective: Objective, regions: list[Region], rng: np.random.Generator) -> None:
     has_steps = _moves_in_steps(objective, regions[0])
     probe = _PROBE_OVER_STEPS if has_steps else _PROBE
     counts_in_full = has_steps and np.isinf(objective.most_simulations)
-    if counts_in_full and not max_evals:  # each point then takes longer
+    if counts_in_full and not objective.must_spend_all:  # each point then takes longer
         objective.limit(int(0.6 * objective.budget))
-    for number, units in enumerate(zip(*starts, strict=True)):
-        reached = [
-            TrustRegion(objective, region, unit, 0.5, probe).run(0.5 if number else 1.0, rounds=6)
-            for region, unit in zip(regions, units, strict=True)
-        ]
-        if (number or has_steps) and objective.is_hopeless(max(reached)):
-            return
-        if counts_in_full or objective.spent > _RESTART_SHARE:
-            break
+    is_warm = objective.warm_start is not None and bool(objective.warm_start.points)
+    share = 0.0 if counts_in_full else _RESTART_SHARE
+    if not (is_warm or _restart(objective, regions, probe, share, rng)):
+        return
     region = min(regions, key=lambda region: region.radius_of(objective.best_unit))
     if counts_in_full:
         _hop_over_steps(objective, region, rng)
@@ -107,4 +106,6 @@ def search_regions(objective: Objective, max_evals: int | None, rng: np.random.G
     while True:
         distance = np.exp(rng.uniform(*np.log(_HOPS)))
         unit = _hop(objective.best_unit, region, distance, rng)
-        _polish(objective, TrustRegion(objective, region, unit, distance, probe))
+        is_same = _polish(objective, TrustRegion(objective, region, unit, distance, probe))
+        if (is_same or objective.warm_start) and not (objective.must_spend_all or has_steps):
+            return
