@@ -32,8 +32,8 @@ def test_page_runs_and_prints_what_it_shows(page, capsys):
 
 def test_only_an_uncertified_maximum_may_differ_from_the_one_shown():
     row = "MMC   7.04   {}   {}\n".format
-    assert is_printed(row(0.46, "exact_if_maximized"), row(0.51, "exact_if_maximized"))
-    assert not is_printed(row(0.46, "exact_if_maximized"), row(0.04, "exact_if_maximized"))
+    assert is_printed(row(0.46, "exact_if_maximized"), row(0.49, "exact_if_maximized"))
+    assert not is_printed(row(0.46, "exact_if_maximized"), row(0.52, "exact_if_maximized"))
     assert not is_printed(row(0.46, "exact"), row(0.47, "exact"))
 
 

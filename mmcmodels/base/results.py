@@ -187,7 +187,7 @@ class Results(Printable, ClassicalResults):
         stop_above : float, optional
             Stop as soon as a p-value exceeds this level.
         max_evals : int, optional
-            The most points, or for a certified search about the most boxes, to look at.
+            How many points, or for a certified search about the most boxes, to look at.
 
         Examples
         --------

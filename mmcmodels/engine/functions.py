@@ -223,7 +223,7 @@ def mmc_test(
     stop_above : float, optional
         Stop as soon as a p-value exceeds this level: the test cannot then reject at it.
     max_evals : int, optional
-        The most points to evaluate. Without it, a search goes on longer just under a usual level.
+        How many points to evaluate. Without it, a search ends once it finds no higher peak.
     fit_statistic : callable, optional
         ``fit_statistic(sample, theta)`` is large when `theta` fits the sample badly, as a Wald or
         likelihood ratio is. The test then has two stages: points that the data rule out count for

@@ -4,9 +4,16 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import growth, searches, sizes, speed, workers
+from tests.benchmarks import growth, search_accuracy, searches, sizes, speed, workers
 
-PARTS = {"speed": speed, "sizes": sizes, "workers": workers, "growth": growth, "searches": searches}
+PARTS = {
+    "speed": speed,
+    "sizes": sizes,
+    "workers": workers,
+    "growth": growth,
+    "searches": searches,
+    "accuracy": search_accuracy,
+}
 
 if __name__ == "__main__":
     with threadpool_limits(1):

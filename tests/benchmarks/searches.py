@@ -1,6 +1,5 @@
-"""How often each search falls short of the maximum on the same draws, beside its time."""
+"""How often each search falls short of the maximum, or of the p-value at the true point."""
 
-import itertools
 import time
 
 import numpy as np
@@ -8,9 +7,9 @@ from scipy import signal
 
 import mmcmodels as mmc
 from mmcmodels.base.arguments import KEYWORDS
-from mmcmodels.engine.search.driver import default_budget
 from tests import user_models
-from tests.benchmarks import problems, searches_ma
+from tests.benchmarks import problems
+from tests.benchmarks.ma_data import persistent_regressor, true_psi
 from tests.benchmarks.measure import duration, print_table
 from tests.validation.scenarios import SCENARIOS
 
@@ -106,6 +105,11 @@ def _sign_flips(seed, columns):
     return res, "x1 = 0", dict.fromkeys(res.params.index.drop("x1"), 0.0)
 
 
+def _moving_average(seed, order, memory):
+    res = mmc.MARegression(*persistent_regressor(order, 240, seed, 2.6, memory), order).fit("ols")
+    return res, "x1 = 0", dict(zip(res.model.ma_names, true_psi(order), strict=True))
+
+
 def _users_model(seed):
     """It has no estimate_batch, so its search is capped."""
     return user_models.fitted(user_models.Logit, seed), "x3 = 0", user_models.TRUE_POINT
@@ -122,57 +126,37 @@ def _of_scenario(start):
     return make
 
 
-LONGER = 5  # times the default budget
 NSIM = 199
-LARGER = {  # a sample, and how many of them
-    "Unit root, order 5, T = 100": (lambda seed: _unit_root(seed, 5, 100), 12),
-    "Unit root, order 13, T = 200": (lambda seed: _unit_root(seed, 13, 200), 4),
-    "A regressor, AR(4), T = 100": (lambda seed: _regressor(seed, 4, 100), 6),
-    "A regressor, AR(12), T = 200": (lambda seed: _regressor(seed, 12, 200), 4),
-    "SURE, three equations": (lambda seed: _system(seed, 3), 6),
-    "SURE, five equations": (lambda seed: _system(seed, 5), 6),
-    "Sign flips, n = 100": (lambda seed: _sign_flips(seed, 6), 20),
-    "Sign flips, more regressors": (lambda seed: _sign_flips(seed, 14), 20),
-    "A user's logit, capped": (_users_model, 4),
-    "Probit, n = 20": (_of_scenario("Probit"), 6),
-    "VAR(2), three series": (_of_scenario("VAR(2)"), 3),
+SAMPLES = 30
+LARGER = {
+    "Unit root, order 5, T = 100": lambda seed: _unit_root(seed, 5, 100),
+    "Unit root, order 13, T = 200": lambda seed: _unit_root(seed, 13, 200),
+    "A regressor, AR(4), T = 100": lambda seed: _regressor(seed, 4, 100),
+    "A regressor, AR(12), T = 200": lambda seed: _regressor(seed, 12, 200),
+    "SURE, three equations": lambda seed: _system(seed, 3),
+    "SURE, five equations": lambda seed: _system(seed, 5),
+    "Sign flips, n = 100": lambda seed: _sign_flips(seed, 6),
+    "Sign flips, more regressors": lambda seed: _sign_flips(seed, 14),
+    "A user's logit, capped": _users_model,
+    "Probit, n = 20": _of_scenario("Probit"),
+    "VAR(2), three series": _of_scenario("VAR(2)"),
+    "A slope, MA(4), T = 240": lambda seed: _moving_average(seed, 4, 0.9),
+    "A slope, MA(12), T = 240": lambda seed: _moving_average(seed, 12, 0.9),
+    "The same, a regressor without memory": lambda seed: _moving_average(seed, 12, 0),
 }
-LARGER_HEADER = [
-    "Problem",
-    "Time",
-    "Samples",
-    "Below the true point",
-    "Below a much longer search",
-    "Worst shortfall",
-]
 
 
 def larger_rows():
-    """Default searches under the null, where a miss at the true point is what harms the level."""
-    for name, (make, samples) in LARGER.items():
-        pvalues = []
-        seconds = 0.0
-        for seed in range(samples):
+    """A search that ends below the p-value at the true point is what harms the level."""
+    for name, make in LARGER.items():
+        misses = 0
+        for seed in range(SAMPLES):
             res, hypothesis, point = make(seed)
-            options = {"nsim": NSIM, "rng": seed, "progress": False}
-            start = time.perf_counter()
-            test = res.mmc_test(hypothesis, **options)
-            seconds += time.perf_counter() - start
-            is_ascent = test.search.startswith("ascent")  # whose points cost far less
-            budget = LONGER * (4000 if is_ascent else default_budget(len(point)))
-            longer = res.mmc_test(hypothesis, max_evals=budget, **options).pvalue
-            pvalues.append([test.pvalue, at_true_point(res, hypothesis, point, test), longer])
-        found, true, longer = np.transpose(pvalues)
-        yield (
-            f"{name}: {len(point)} dimensions, {NSIM} draws",
-            duration(seconds / samples),
-            samples,
-            (found < true).sum(),
-            (found < longer).sum(),
-            f"{max((np.maximum(true, longer) - found).max(), 0):.3f}",
-        )
+            test = res.mmc_test(hypothesis, nsim=NSIM, rng=seed, progress=False)
+            misses += test.pvalue < at_true_point(res, hypothesis, point, test)
+        yield name, len(point), misses
 
 
 def main():
     print_table(["Problem", "Search", "Time", f"Misses in {SEEDS}", "Worst shortfall"], rows())
-    print_table(LARGER_HEADER, itertools.chain(larger_rows(), searches_ma.rows()))
+    print_table(["Problem", "Parameters", f"Below the true point, in {SAMPLES}"], larger_rows())
