@@ -182,6 +182,16 @@ def test_consumption_causes_output_in_levels():
     assert test.pvalue <= 0.03 and test.n_failed == 0
 
 
+def test_the_search_ignores_the_unit_of_an_interest_rate():
+    macro = sm.datasets.macrodata.load_pandas().data
+    tests = []
+    for unit in (1, 0.01):
+        data = pd.DataFrame({"rate": unit * macro.tbilrate, "cons": 100 * np.log(macro.realcons)})
+        res = mmc.VAR(data, order=2).fit()
+        tests.append(res.mmc_test(res.no_causality("rate", "cons"), nsim=399, max_evals=200, rng=0))
+    assert tests[0].pvalue == tests[1].pvalue > 0.025 and tests[0].n_failed == 0
+
+
 @settings(max_examples=5)
 @given(unit=st.sampled_from([1e-6, 1e7]), origin=st.floats(-1e3, 1e3), seed=st.integers(0, 9))
 def test_pvalues_ignore_units_and_origins(unit, origin, seed):

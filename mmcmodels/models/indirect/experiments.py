@@ -261,7 +261,6 @@ class OneGap(GapExperiment):
     def __init__(self, request: Request) -> None:
         super().__init__(request, "gap")
         self.alternative = "absolute"
-        self._fixed = self.estimate()
         if self.space is not None:
             self.space = None
             self.exact_because = ""
