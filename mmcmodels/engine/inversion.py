@@ -358,7 +358,7 @@ class OneDistributionInversion:
         return result
 
     def _widen(self, side: int, progress: Progress) -> None:
-        """Bracket an end between what known distributions accept and what a search rejects."""
+        """Bracket an end between what earlier searches accept and what a new one rejects."""
         # An ascent of forms leaves a distribution that is at or near the widest, and a rejection
         # costs a proof. So it looks just beyond the end, where one rejection is enough.
         lead, growth = (0.9 * TOLERANCE, 1.0) if self._ascends else (0.1, 2.0)

@@ -77,14 +77,13 @@ class Ranking:
 
     `margins` has a row for each tail and, in a two-stage test, a last one for the fit statistic.
     It is positive where a replication counts as extreme. `score` is the p-value before it is
-    held between its floor and one; `count` and `pvalue_test` are those of the statistic alone.
+    held between its floor and one; `pvalue_test` is that of the statistic alone.
     """
 
     theta: Point
     observed: float
     simulated: Array
     margins: Array
-    count: int
     score: float
     pvalue: float
     pvalue_test: float
@@ -210,7 +209,7 @@ class Ranker:
         count = int(np.count_nonzero(margins > 0, axis=1).min())
         pvalue = float(pvalue_of(count, len(simulated), self.alternative))
         score = float((1 + count) / self.ranks[0])
-        return Ranking(theta, observed, simulated, margins, count, score, min(score, 1.0), pvalue)
+        return Ranking(theta, observed, simulated, margins, score, min(score, 1.0), pvalue)
 
     def _with_fit(self, ranking: Ranking, observed: float, fits: Array) -> Ranking:
         margins = self._margins(observed, fits, "greater")

@@ -38,10 +38,16 @@ def rugged(statistic, seed, **options):
     )
 
 
-@pytest.mark.parametrize("max_evals", [None, 60, 1500])
-def test_a_search_uses_its_whole_budget(max_evals):
+@pytest.mark.parametrize("max_evals", [60, 1500])
+def test_a_search_uses_the_whole_budget_given(max_evals):
     test = rugged(2.13, 0, nsim=199, max_evals=max_evals)
-    assert evaluations(test) == (max_evals or default_budget(8))
+    assert evaluations(test) == max_evals
+
+
+def test_a_search_that_was_still_rising_says_so():
+    short = rugged(2.6, 0, max_evals=30).search
+    long = rugged(1.0, 0, max_evals=600).search
+    assert "still rising" in short and "still rising" not in long
 
 
 def test_a_two_stage_search_ends_early_where_no_point_could_matter():

@@ -61,7 +61,15 @@ def _pivotal_bound(objective: Objective) -> float:
     if not parts:
         return 1.0
     bound = ranker.rank({}, objective.best.observed, np.concatenate(parts)).pvalue
-    return max(bound, objective.best.pvalue)
+    bound = max(bound, ranker.floor)
+    return bound if bound >= objective.best.pvalue else 1.0  # a bound that fails proves nothing
+
+
+def _is_still_rising(objective: Objective) -> bool:
+    """Whether the budget ran out, and its second half raised the p-value by over a tenth."""
+    pvalues = objective.visited()[:, -1]
+    half_way = pvalues[: len(pvalues) // 2 + 1].max()
+    return objective.evaluations >= objective.budget and objective.best.pvalue > 1.1 * half_way
 
 
 def maximize(objective: Objective, search: Search, max_evals: int | None) -> Outcome:
@@ -95,4 +103,6 @@ def maximize(objective: Objective, search: Search, max_evals: int | None) -> Out
     method = f"{'your own' if callable(search) else search}, {objective.evaluations} evaluations"
     if objective.simulations + 1 > objective.most_simulations:
         method += "; cut short to spare refits, unless you pass max_evals"
+    elif search == "auto" and _is_still_rising(objective):
+        method += "; the p-value was still rising, so raise max_evals"
     return Outcome(_pivotal_bound(objective), method)

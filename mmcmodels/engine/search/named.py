@@ -54,8 +54,8 @@ def _grid(pvalue: _InRegion, rng: np.random.Generator) -> None:
     points = int(pvalue.budget ** (1 / pvalue.dim) + 1e-9)
     if points < 2:
         raise MMCError(
-            f"A grid over {pvalue.dim} parameters needs max_evals of at least "
-            f"{2**pvalue.dim + 1:,}, and only {pvalue.budget:,} are left. Use search='auto'."
+            f"A grid over {pvalue.dim} parameters needs at least {2**pvalue.dim:,} points, but "
+            f"only {pvalue.budget:,} of max_evals are left. Raise it, or use search='auto'."
         )
     for unit in itertools.product(np.linspace(0, 1, points), repeat=pvalue.dim):
         pvalue(np.array(unit))

@@ -169,7 +169,7 @@ class Objective:
     def is_hopeless(self, reached: float) -> bool:
         """Whether a score is so far from mattering that no further search could lift it."""
         reached = max(reached, self.best.score)
-        if self.warm_start is not None and reached < NEAR * self.warm_start.level:
+        if self.warm_start and not self.must_spend_all and reached < NEAR * self.warm_start.level:
             return True
         return reached < self.ranker.floor / 4
 
@@ -200,7 +200,8 @@ class Objective:
     def guess(self, unit: Array, rows: Array, base: Ranking) -> Ranking:
         """Simulate only these replications, and leave the others with their values in `base`.
 
-        A guess is not recorded, and never becomes the best.
+        A guess is not recorded, and never becomes the best. Where it would save little, the point
+        is counted in full instead.
         """
         ranker = self.ranker
         # A combined statistic ranks all replications against one another.

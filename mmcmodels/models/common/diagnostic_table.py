@@ -42,7 +42,7 @@ def source_note(test: MCResult) -> str:
 def left_out_notes(wanted: Collection[str], table: pd.DataFrame) -> list[str]:
     left_out = [name for name in wanted if name not in table.index]
     return (
-        [f"Not available for this design and distribution: {', '.join(left_out)}."]
+        [f"Not available for this design and these errors: {', '.join(left_out)}."]
         if left_out
         else []
     )
