@@ -182,6 +182,7 @@ def test_two_functions_under_one_name_stay_apart():
 def test_a_distribution_pickled_by_a_release_loads():
     written_by_f9564be = (
         b"ccopy_reg\n_reconstructor\np0\n(cmmcmodels.engine.laws\nStudentT\np1\nc__builtin__\n"
-        b"object\np2\nNtp3\nRp4\n(dp5\nVdf\np6\n(F4.0\nF30.0\ntp7\nsVlabel\np8\nVStudent's t\np9\nsb."
+        b"object\np2\nNtp3\nRp4\n(dp5\nVdf\np6\n(F4.0\nF30.0\ntp7\nsVlabel\np8\n"
+        b"VStudent's t\np9\nsb."
     )
     assert vars(pickle.loads(written_by_f9564be)) == vars(mmc.StudentT((4, 30)))
