@@ -45,9 +45,9 @@ def begins_with_ascent(experiment: Experiment, space: Space) -> bool:
     return space.dim > _FEW and _has_forms(experiment, space)
 
 
-def _population(dim: int) -> int:
-    """A point costs the square of the dimension."""
-    return max(min(5 * dim, 24_000 // dim**2), 4)
+def _population(wanted: int, dim: int) -> int:
+    """Fewer in many dimensions, since a point costs the square of the dimension."""
+    return max(min(wanted, 24_000 // dim**2), 4)
 
 
 def _of_forms(objective: Objective) -> SphereSearch | None:
@@ -64,7 +64,8 @@ def _of_forms(objective: Objective) -> SphereSearch | None:
     # The faces of a cube would fit a narrow space badly.
     on_sphere = sphere if objective.dim > _FEW and sphere.is_wide else None
     proof = CertifiedSearch(objective, forms, on_sphere)
-    return SphereSearch(surface, sphere, _population(objective.dim), proof)
+    population = _population(2 * objective.dim**2, objective.dim)
+    return SphereSearch(surface, sphere, population, proof)
 
 
 def _of_randomization(objective: Objective, experiment: Directional) -> SphereSearch:
@@ -84,7 +85,7 @@ def _of_randomization(objective: Objective, experiment: Directional) -> SphereSe
         test = QuadraticForms(forms.test.numerator[1:], forms.test.denominator[1:])
         fits = (forms.fit[1:], forms.fit[0]) if ranker.two_stage else None
         proof = CertifiedSearch(objective, test, fits=fits)
-    return SphereSearch(surface, sphere, _population(dim), proof, _RANDOMIZATION_BOXES)
+    return SphereSearch(surface, sphere, _population(5 * dim, dim), proof, _RANDOMIZATION_BOXES)
 
 
 def sphere_search_of(objective: Objective) -> SphereSearch | None:
