@@ -13,6 +13,7 @@ _DESIGN_SHARE = 0.06  # of the budget, for choosing the starts
 _RESTART_SHARE = 0.35  # of the budget, after which only the best point's surroundings are searched
 _HOPS = (0.05, 0.6)  # the shortest and the longest
 _SAME_PEAK = 0.97  # a search that ends at this share of the best p-value has found it again
+_FEWEST_POINTS = 200  # before finding it again ends a search
 _PARENTS = 4
 _PROBE = 0.02
 _PROBE_OVER_STEPS = 0.15
@@ -21,7 +22,10 @@ _PROBE_OVER_STEPS = 0.15
 def _starts(objective: Objective, region: Region, rng: np.random.Generator) -> list[Array]:
     """The estimate, and then a design of points over the region, the most promising first."""
     dim = objective.dim
-    count = int(min(_DESIGN_SHARE * objective.budget, objective.most_simulations / 4, 500)) + 1
+    count = _DESIGN_SHARE * objective.budget
+    if not region.curvature:  # these are counted in full, and a plot needs enough of them
+        count = max(count, min(objective.budget / 5, 40))
+    count = int(min(count, objective.most_simulations / 4, 500)) + 1
     if region.curvature:
         directions = unit_rows(rng.standard_normal((count // 2 + 1, dim)))
         design = [region.at(0.75 * z) for z in np.vstack([directions, -directions])]
@@ -107,5 +111,6 @@ def search_regions(objective: Objective, regions: list[Region], rng: np.random.G
         distance = np.exp(rng.uniform(*np.log(_HOPS)))
         unit = _hop(objective.best_unit, region, distance, rng)
         is_same = _polish(objective, TrustRegion(objective, region, unit, distance, probe))
-        if (is_same or objective.warm_start) and not (objective.must_spend_all or has_steps):
+        is_enough = is_same and objective.evaluations >= _FEWEST_POINTS
+        if (is_enough or objective.warm_start) and not (objective.must_spend_all or has_steps):
             return
