@@ -122,6 +122,8 @@ def test_set_takes_few_searches_and_agrees_with_its_test(order, alternative, val
     assert found.validity == validity and len(searches) <= 10
     [(low, high)] = found.intervals
     step = (0.001 if validity == "exact" else 0.01) * (high - low)
+    if validity != "exact":  # this near an end, a default search can be one replication short
+        options["max_evals"] = 20_000
     for value in (low - step, low + step, high - step, high + step):
         assert res.mmc_test(f"x1 = {value!r}", **options).reject() == (value not in found)
 
