@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 from mmcmodels.core.arguments import check_keywords
 from mmcmodels.core.types import Array, Method, Point
 from mmcmodels.engine.distributions import ErrorDistribution, as_distribution
-from mmcmodels.engine.nuisance import Wanted, parse_nuisance
+from mmcmodels.engine.nuisance import Given, Wanted, parse_nuisance
 from mmcmodels.engine.settings import Settings
 from mmcmodels.engine.spaces import as_point
 from mmcmodels.induced.levels import Weights, as_weights
@@ -36,6 +36,12 @@ class Arguments:
     weights: Weights | None
     independent: bool
     options: Mapping[str, object]  # the model's own
+
+    @property
+    def nuisance_names(self) -> tuple[str, ...]:
+        return tuple(
+            self.wanted.space.names if isinstance(self.wanted, Given) else self.point or ()
+        )
 
     @classmethod
     def parse(

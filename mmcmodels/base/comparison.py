@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.choice import Choice
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.engine.experiment import Experiment
@@ -32,12 +33,31 @@ def _name_of_mc(experiment: Experiment) -> str:
     return name[0].upper() + name[1:]
 
 
-def compare(runner: Runner) -> Table:
+def _legend(usual: list[str], experiment: Experiment, has_induced: bool) -> str:
+    """What each row is."""
+    sentences = [f"{', '.join(usual)}: the p-value from the usual table."] if usual else []
+    local = _name_of_mc(experiment)
+    if experiment.space is None:
+        sentences.append("MC, MMC: the statistic's rank among simulated ones.")
+    else:
+        sentences += [
+            f"{local}: the statistic's rank among those simulated at the estimate of the nuisance "
+            "parameters.",
+            "MMC: the largest such p-value over those parameters.",
+        ]
+    if has_induced:
+        sentences.append("Induced: separate tests of parts of the problem, combined.")
+    return " ".join(sentences)
+
+
+def compare(runner: Runner, choice: Choice, chosen: Runner) -> Table:
+    """`chosen` runs the test of `choice`."""
     experiment = runner.experiment()
     usual = experiment.asymptotic(runner.settings.alternative_for(experiment))
     rows: dict[str, tuple[float, float, str]] = {}
     if not experiment.components:
         rows = {name: (*numbers, "asymptotic") for name, numbers in usual.items()}
+    from_tables = list(rows)
     maximized = runner.mmc()  # first, as it has the tighter limits
     local = runner.mc(at_estimate=True)
     rows[_name_of_mc(experiment)] = (local.statistic, local.pvalue, local.validity)
@@ -59,6 +79,16 @@ def compare(runner: Runner) -> Table:
         if induced.hypothesis != runner.settings.hypothesis:
             notes.append(f"The induced test is one-sided: {induced.hypothesis}.")
         notes.append(f"Induced assumes: {'; '.join(induced.assumptions)}.")
+    row = {"mc": _name_of_mc(experiment), "mmc": "MMC", "induced": "Induced"}[choice.method]
+    if choice.added:
+        row = "Chosen"
+        test = chosen.mmc() if choice.method == "mmc" else chosen.mc()
+        rows[row] = (test.statistic, test.pvalue, test.validity)
+        notes.append(f"Chosen assumes: {'; '.join(test.assumptions)}.")
+    notes[:0] = [
+        _legend(from_tables, experiment, "Induced" in rows),
+        f"res.test runs the row {row}: {choice.reason}.",
+    ]
     frame = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "pvalue", "validity"])
     title = f"Tests of {runner.request.name or runner.settings.hypothesis}"
     if len(title) > WIDTH:

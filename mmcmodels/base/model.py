@@ -18,7 +18,7 @@ from mmcmodels.base.data_model import DataModel
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.likelihood_ratio import LikelihoodRatio
 from mmcmodels.base.parametric import ParametricExperiment, WaldExperiment, nearest_under_null, wald
-from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Hypothesis
 from mmcmodels.base.results import Results
 from mmcmodels.base.scans import scan_around, scan_of_parts
@@ -47,7 +47,7 @@ class NamesItsResults(Protocol[Fitted]):
 class Model(DataModel):
     """The base of all models. A subclass needs only `estimate` and `simulate`.
 
-    It then has ``from_formula``, the checks of the sample, a summary, the three tests, confidence
+    It then has ``from_formula``, the checks of the sample, a summary, all the tests, confidence
     sets and saving. Its other hooks make those tests faster, or exact.
 
     Parameters
@@ -263,6 +263,10 @@ class Model(DataModel):
 
     def _default_errors(self, request: Request) -> ErrorDistribution:
         return NORMAL
+
+    def _preference(self, request: Request) -> Preference:
+        """What ``test`` changes in the defaults of `experiment`. It must not read ``endog``."""
+        return Preference()
 
     def custom_experiment(self, request: Request) -> Experiment:
         """Describe those tests for a statistic of the user's. By default, through `simulate`."""

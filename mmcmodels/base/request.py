@@ -1,7 +1,7 @@
 """What a model is asked to test, and the statistics that users add."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, overload
 
 from mmcmodels.base.classical import ClassicalResults
@@ -100,6 +100,14 @@ def marked_statistics(model_class: type) -> list[str]:
 
 
 @dataclass(frozen=True)
+class Preference:
+    """The arguments that make a model's most powerful test, and a sentence that says why."""
+
+    options: Mapping[str, object] = field(default_factory=dict)
+    reason: str = ""
+
+
+@dataclass(frozen=True)
 class Request:
     """A test that a model's ``experiment`` or ``subtests`` hook is asked to describe.
 
@@ -119,6 +127,9 @@ class Request:
         The distribution of the errors. Has ``is_normal`` and ``is_known``, and prints as words.
     options : dict
         Those of the model's ``test_options`` that the user gave.
+    nuisance_names : tuple of str
+        The parameters that the user's ``nuisance`` names. The experiment must keep them, even if
+        it could do without.
 
     Examples
     --------
@@ -140,6 +151,7 @@ class Request:
     alternative: Alternative | None
     errors: ErrorDistribution
     options: Mapping[str, Any]
+    nuisance_names: tuple[str, ...] = ()
 
     @property
     def own_statistic(self) -> Statistic:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mmcmodels.base.arguments import KEYWORDS, Arguments, OwnStatistic
 from mmcmodels.base.by_equation import let_measures_be_numbers
+from mmcmodels.base.choice import Choice, call_text, choose
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.comparison import compare
 from mmcmodels.base.confidence import confidence_set
@@ -23,7 +24,7 @@ from mmcmodels.base.small_sample import Findings, summary_columns
 from mmcmodels.core.arguments import check_choice, check_keywords, check_level, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe
-from mmcmodels.core.types import METHODS, Alternative, Labelled, Method, Point, Seed
+from mmcmodels.core.types import INFERENCES, Alternative, Inference, Labelled, Method, Point, Seed
 from mmcmodels.engine.distributions import Errors
 from mmcmodels.engine.nuisance import Nuisance
 from mmcmodels.engine.results import MCResult, MMCResult
@@ -43,7 +44,8 @@ class Results(Printable, ClassicalResults):
     """A fitted model. Subclass it, and name the subclass in the model's ``results_class``.
 
     ``bse``, ``tvalues``, ``pvalues``, `conf_int` and the t, F and Wald tests are classical.
-    `mc_test`, `mmc_test`, `induced_test` and `conf_set` are the small-sample methods.
+    `test` and `conf_set` are for small samples. With `mc_test`, `mmc_test` and `induced_test` you
+    choose the method yourself.
 
     Attributes
     ----------
@@ -106,6 +108,78 @@ class Results(Printable, ClassicalResults):
                 compute = functools.partial(observed, hypothesis, statistic)
                 probes[f"statistic {statistic!r} of {name!r}"] = Probe(compute, OPTIMIZED)
         return probes
+
+    def _choose(
+        self,
+        hypothesis: Hypothesis | None,
+        caller: str,
+        keywords: Collection[str],
+        given: Mapping[str, object],
+    ) -> Choice:
+        return choose(functools.partial(self._runner, hypothesis, caller, keywords), given)
+
+    def _run(
+        self, method: Method, hypothesis: Hypothesis | None, options: Mapping[str, Any]
+    ) -> MCResult | InducedResult:
+        if method == "induced":
+            return self.induced_test(hypothesis, **options)
+        if method == "mc":
+            return self.mc_test(hypothesis, **options)
+        return self.mmc_test(hypothesis, **options)
+
+    def test(
+        self,
+        hypothesis: Hypothesis | None = None,
+        *,
+        alternative: Alternative | None = None,
+        errors: Errors | None = None,
+        nsim: int = 999,
+        rng: Seed = None,
+        **options: object,
+    ) -> MCResult | InducedResult:
+        """Run the most powerful test whose level holds at this sample size.
+
+        Where the model has none, it is the best large-sample test, and ``validity`` says so. The
+        choice depends on the model, the hypothesis, the regressors and the assumptions that you
+        state, and never on the outcome. A later release may choose a better test: ``call`` on the
+        result gives a call whose meaning stays the same.
+
+        Parameters
+        ----------
+        hypothesis : str or (R, r)
+            Restrictions such as ``"x = 0, z = 1"``, or one of the model's named hypotheses.
+        alternative : {"greater", "less", "two-sided", "absolute"}, optional
+            The first two make the test of one restriction one-sided.
+        errors : optional
+            The distribution of the errors, as in `mc_test`; or ``"symmetric"`` or
+            ``"exchangeable"``, if it is unknown.
+        nsim : int
+            The number of replications.
+        rng : int, Generator or None
+        **options
+            The other arguments of `mmc_test`. What you give is kept, and the rest is chosen.
+
+        Returns
+        -------
+        MCResult, MMCResult or InducedResult
+            The result of the test chosen, with ``choice`` and ``call`` filled in.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import macrodata
+        >>> macro = macrodata.load_pandas().data
+        >>> macro["growth"] = 400 * np.log(macro.realgdp).diff()
+        >>> res = mmc.MARegression.from_formula("growth ~ year", macro, order=2).fit()
+        >>> test = res.test("year = 0", rng=0)
+        >>> test.pvalue, test.call
+        (0.105, "res.mmc_test('year = 0', rng=0)")
+        """
+        options.update(alternative=alternative, errors=errors, nsim=nsim, rng=resolve_seed(rng))
+        restriction = self._runner(hypothesis, "test", KEYWORDS["mmc"], options).request.restriction
+        choice = self._choose(hypothesis, "test", KEYWORDS["mmc"], options)
+        result = self._run(choice.method, hypothesis, choice.options)
+        call = call_text(choice, hypothesis, restriction)
+        return dataclasses.replace(result, choice=choice.reason, call=call)
 
     def mc_test(
         self,
@@ -242,7 +316,8 @@ class Results(Printable, ClassicalResults):
         """The asymptotic, Monte Carlo, maximized and induced tests side by side.
 
         Takes the arguments of `mmc_test` and `induced_test`, and returns a frame with the columns
-        ``statistic``, ``pvalue`` and ``validity``.
+        ``statistic``, ``pvalue`` and ``validity``. If `test` would choose a test that is not among
+        them, that is the last row, ``"Chosen"``.
 
         Examples
         --------
@@ -254,10 +329,15 @@ class Results(Printable, ClassicalResults):
         ['OLS', 'HAC', 'Local MC', 'MMC', 'Induced']
         """
         valid = _without_early_stop(KEYWORDS["mmc"] + KEYWORDS["induced"])
-        return compare(self._runner(hypothesis, "compare_tests", valid, options))
+        options["rng"] = resolve_seed(options.get("rng"))
+        runner = self._runner(hypothesis, "compare_tests", valid, options)
+        shared = {name: v for name, v in options.items() if name not in ("weights", "independent")}
+        choice = self._choose(hypothesis, "compare_tests", KEYWORDS["mmc"], shared)
+        chosen = self._runner(hypothesis, "compare_tests", valid, choice.options)
+        return compare(runner, choice, chosen)
 
     def conf_set(
-        self, param: str, alpha: float = 0.05, *, method: Method = "mmc", **options: object
+        self, param: str, alpha: float = 0.05, *, method: Inference = "mmc", **options: object
     ) -> ConfidenceSet:
         """The values of a parameter that a test at level `alpha` does not reject.
 
@@ -267,7 +347,8 @@ class Results(Printable, ClassicalResults):
             A parameter, a linear combination such as ``"x - z"``, or one that the model names,
             such as ``"persistence"``.
         alpha : float
-        method : {"mmc", "mc", "induced"}
+        method : {"mmc", "auto", "mc", "induced"}
+            ``"auto"`` is the test that `test` chooses, which a later release may improve.
         **options
             The arguments of that test. Every value is tested with the same noise.
 
@@ -281,7 +362,7 @@ class Results(Printable, ClassicalResults):
         True
         """
         alpha = check_level(alpha)
-        method = check_choice("method", method, METHODS)
+        method = check_choice("method", method, INFERENCES)
         results, text = self._about(param)
         names = results.model.param_names
         combinations = results.model.named_combinations
@@ -292,22 +373,31 @@ class Results(Printable, ClassicalResults):
         if row is None or len(row) != 1 or row.values.any():
             raise MMCError(f"param must be a parameter or one linear combination; got {param!r}.")
         at_estimate = dataclasses.replace(row, values=row.matrix @ results.params.to_numpy())
-        valid = _without_early_stop(KEYWORDS[method])
         caller = f"conf_set(method={method!r})"
-        return confidence_set(results._runner(at_estimate, caller, valid, options), alpha, method)
+        reason = None
+        if method == "auto":
+            valid = _without_early_stop(KEYWORDS["mmc"])
+            choice = results._choose(at_estimate, caller, valid, options)
+            method = choice.method
+            options = dict(choice.options)
+            reason = choice.reason
+        runner = results._runner(
+            at_estimate, caller, _without_early_stop(KEYWORDS[method]), options
+        )
+        return dataclasses.replace(confidence_set(runner, alpha, method), choice=reason)
 
     def _test_of_zero(
-        self, method: Method, name: str, options: Mapping[str, Any]
+        self, method: Inference, name: str, options: Mapping[str, Any]
     ) -> MCResult | InducedResult:
         zero = (np.asarray(self.params.index == name, float), 0.0)
-        if method == "induced":
-            return self.induced_test(zero, **options)
-        return self.mc_test(zero, **options) if method == "mc" else self.mmc_test(zero, **options)
+        if method == "auto":
+            return Results.test(self, zero, **options)  # an older subclass may have its own `test`
+        return self._run(method, zero, options)
 
     def _findings(
         self,
         name: str,
-        method: Method,
+        method: Inference,
         options: Mapping[str, object],
         alpha: float | None,
         *,
@@ -343,7 +433,7 @@ class Results(Printable, ClassicalResults):
         return [check_choice("parameter", name, list(self.params.index)) for name in names]
 
     def _small_sample_columns(
-        self, method: Method, alpha: float, names: list[str], options: Mapping[str, object]
+        self, method: Inference, alpha: float, names: list[str], options: Mapping[str, object]
     ) -> tuple[pd.DataFrame, list[str]]:
         options = {**options, "rng": resolve_seed(options.get("rng"))}
         findings = {n: self._findings(n, method, options, alpha) for n in dict.fromkeys(names)}
@@ -370,7 +460,7 @@ class Results(Printable, ClassicalResults):
         self,
         alpha: float = 0.05,
         *,
-        inference: Method | None = None,
+        inference: Inference | None = None,
         params: str | Iterable[str] | None = None,
         **options: object,
     ) -> Summary:
@@ -380,8 +470,9 @@ class Results(Printable, ClassicalResults):
         ----------
         alpha : float
             The level of the intervals and sets.
-        inference : {"mmc", "mc", "induced"}, optional
+        inference : {"auto", "mmc", "mc", "induced"}, optional
             Adds that test's p-value for zero, and its confidence set, for each of `params`.
+            ``"auto"`` is the test that `test` chooses, which a later release may improve.
         params : str or list of str, optional
             By default all, except that the MA terms and the variance of an `MARegression` are left
             out: their tests refit every replication, which is slow.
@@ -407,9 +498,9 @@ class Results(Printable, ClassicalResults):
                 raise MMCError(
                     "params chooses the rows of the small-sample columns: give inference."
                 )
-            notes.append("P-values are classical. For small-sample ones, use inference='mmc'.")
+            notes.append("P-values are classical. For small-sample ones, use inference='auto'.")
         else:
-            method = check_choice("inference", inference, METHODS)
+            method = check_choice("inference", inference, INFERENCES)
             names = self._chosen_rows(params)
             columns, remarks = self._small_sample_columns(method, alpha, names, options)
             left_out = [name for name in self.params.index if name not in names]

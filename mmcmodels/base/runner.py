@@ -14,7 +14,7 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.parametric import ParametricExperiment, checking_rng
 from mmcmodels.base.protocols import AnyModel
-from mmcmodels.base.request import Request, Statistic, marked_statistics
+from mmcmodels.base.request import Preference, Request, Statistic, marked_statistics
 from mmcmodels.base.restriction import Hypothesis, Restriction, expand, parse, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests, run_induced
 from mmcmodels.core.arguments import listing
@@ -61,6 +61,8 @@ class TestedModel(AnyModel, Protocol):
     def scan_combination(self, request: Request, method: str) -> Scan: ...
 
     def _default_errors(self, request: Request) -> ErrorDistribution: ...
+
+    def _preference(self, request: Request) -> Preference: ...
 
 
 def _resolve_statistic(
@@ -160,6 +162,7 @@ class Runner:
             alternative=arguments.settings.alternative,
             errors=NORMAL,
             options=arguments.options,
+            nuisance_names=arguments.nuisance_names,
         )
         if name is None:
             _check_limits(request)
@@ -191,7 +194,7 @@ class Runner:
             weakened.assumptions += caveats
         return weakened
 
-    def _adapted(self, experiment: Experiment) -> Experiment:
+    def adapted(self, experiment: Experiment) -> Experiment:
         if not isinstance(experiment, Experiment):
             kind = type(self.model).__name__
             raise MMCError(f"{kind}.experiment must return an Experiment; got {experiment!r}.")
@@ -232,12 +235,16 @@ class Runner:
             f"errors={request.errors.label!r}, define shuffled_experiment; or pass errors='normal'."
         )
 
-    def experiment(self) -> Experiment:
+    def described(self) -> Experiment:
+        """As the model gives it, before the sample's caveats and the errors' distribution."""
         if not self.request.errors.is_known:
-            return self._adapted(self._randomized())
+            return self._randomized()
         if isinstance(self.request.statistic, Statistic):
-            return self._adapted(self.model.custom_experiment(self.request))
-        return self._adapted(self.model.experiment(self.request))
+            return self.model.custom_experiment(self.request)
+        return self.model.experiment(self.request)
+
+    def experiment(self) -> Experiment:
+        return self.adapted(self.described())
 
     def mc(self, *, at_estimate: bool = False) -> MCResult:
         experiment = self.experiment()
@@ -263,7 +270,7 @@ class Runner:
             [quantity] = request.restriction.sides()
         result = run_induced(
             self._weakened(subtests),
-            lambda part: run_mmc(self._adapted(part), self.settings),
+            lambda part: run_mmc(self.adapted(part), self.settings),
             hypothesis=hypothesis,
             quantity=quantity,
             weights=self.arguments.weights,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from mmcmodels.base.results import Results
-from mmcmodels.base.small_sample import Findings, results_in, validity_of
+from mmcmodels.base.small_sample import Findings, choices_in, results_in, validity_of
 from mmcmodels.core.arguments import (
     check_callable,
     check_choice,
@@ -18,7 +18,7 @@ from mmcmodels.core.arguments import (
     listing,
 )
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.types import METHODS, Method
+from mmcmodels.core.types import INFERENCES, Inference
 from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.report.estimates import SHOWN, STAR_LEVELS, Cells, Layout, Shown
@@ -34,6 +34,7 @@ _MEASURES = {
 }
 _COVARIANCE_DETAILS = ("Covariance Type", "Clusters")
 _TESTS = {
+    "auto": "the tests that res.test chooses",
     "mc": "Monte Carlo tests",
     "mmc": "maximized Monte Carlo tests",
     "induced": "induced tests",
@@ -127,7 +128,9 @@ def _remarks(findings: Mapping[str, Findings], rows: list[str], layout: Layout) 
     """What a reader must know of one fit's tests."""
     results = results_in(findings)
     assumptions = dict.fromkeys(words for result in results for words in result.assumptions)
-    remarks = [f"Assumed: {'; '.join(assumptions)}."] if assumptions else []
+    remarks = choices_in(findings)
+    if assumptions:
+        remarks.append(f"Assumed: {'; '.join(assumptions)}.")
     remarks += [note for found in findings.values() if found.test for note in found.test.notes]
     level = min(STAR_LEVELS) if layout.stars else layout.alpha
     for result in results:
@@ -155,7 +158,7 @@ def _merged(remarks: Mapping[str, list[str]]) -> list[str]:
     ]
 
 
-def _source(method: Method, findings: Mapping[str, Mapping[str, Findings]]) -> list[str]:
+def _source(method: Inference, findings: Mapping[str, Mapping[str, Findings]]) -> list[str]:
     results = [result for own in findings.values() for result in results_in(own)]
     counts = {getattr(result, "nsim", None) for result in results} - {None}
     details = [f"{count} replications" for count in counts]
@@ -208,7 +211,7 @@ def _frame(columns: Mapping[str, Cells], rows: list[str]) -> pd.DataFrame:
 def summary_col(
     results: Results | Iterable[Results] | Mapping[str, Results],
     *,
-    inference: Method | None = None,
+    inference: Inference | None = None,
     params: str | Iterable[str] | None = None,
     show: Shown | Iterable[Shown] = ("se", "pvalue"),
     alpha: float = 0.05,
@@ -229,8 +232,9 @@ def summary_col(
     ----------
     results : fit, list of fits, or dict
         The keys of a dict head the columns.
-    inference : {"mmc", "mc", "induced"}, optional
-        The test behind the p-values, sets and stars. By default they are classical.
+    inference : {"auto", "mmc", "mc", "induced"}, optional
+        The test behind the p-values, sets and stars; ``"auto"`` is the one that `Results.test`
+        chooses. By default they are classical.
     params : str or list of str, optional
         The rows that get that test. By default, those that get it in each fit's ``summary``.
     show : {"se", "pvalue", "set"} or a list of them
@@ -286,7 +290,7 @@ def summary_col(
         columns = {key: _classical_cells(fit, own_rows[key], layout) for key, fit in fits.items()}
         notes = layout.legend(None)
     else:
-        method = check_choice("inference", inference, METHODS)
+        method = check_choice("inference", inference, INFERENCES)
         seed = options["rng"] = resolve_seed(options.get("rng"))
         findings = _tested(fits, rows, params, method, layout, options)
         columns = {}
@@ -321,7 +325,7 @@ def _tested(
     fits: Mapping[str, Results],
     rows: list[str],
     params: str | Iterable[str] | None,
-    method: Method,
+    method: Inference,
     layout: Layout,
     options: Mapping[str, object],
 ) -> dict[str, dict[str, Findings]]:

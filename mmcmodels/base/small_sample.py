@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mmcmodels.core.types import Method, Validity
+from mmcmodels.core.types import Inference, Validity
 from mmcmodels.engine.results import MCResult
 from mmcmodels.induced.combine import InducedResult
 from mmcmodels.report.outcome import VALIDITIES, weakest
 from mmcmodels.report.sets import ConfidenceSet, describe_intervals
 
-_METHOD_NAMES = {"mc": "MC", "mmc": "MMC", "induced": "Induced"}
+_METHOD_NAMES = {"auto": "Test", "mc": "MC", "mmc": "MMC", "induced": "Induced"}
 
 
 @dataclass
@@ -43,8 +43,20 @@ def validity_of(findings: Mapping[str, Findings]) -> Validity | None:
     return weakest(*claims) if claims else None
 
 
+def choices_in(findings: Mapping[str, Findings]) -> list[str]:
+    """A sentence for each test that was chosen, with its rows unless it serves them all."""
+    rows: dict[str, list[str]] = {}
+    for name, found in findings.items():
+        result = found.test or found.conf_set
+        if result is not None and result.choice:
+            rows.setdefault(result.choice, []).append(name)
+    if len(rows) == 1:
+        return [f"Chosen: {choice}." for choice in rows]
+    return [f"Chosen for {', '.join(names)}: {choice}." for choice, names in rows.items()]
+
+
 def summary_columns(
-    findings: Mapping[str, Findings], names: pd.Index, method: Method, alpha: float
+    findings: Mapping[str, Findings], names: pd.Index, method: Inference, alpha: float
 ) -> tuple[pd.DataFrame, list[str]]:
     """A summary's two small-sample columns, and their notes."""
     label = _METHOD_NAMES[method]
@@ -52,7 +64,7 @@ def summary_columns(
     for name, found in findings.items():
         if found.conf_set is not None:
             rows[name] = (found.pvalue, describe_intervals(found.conf_set.intervals, 4))
-    notes = [found.reason for found in findings.values() if found.reason]
+    notes = choices_in(findings) + [found.reason for found in findings.values() if found.reason]
     if validity := validity_of(findings):
         seeds = {result.seed for result in results_in(findings)} - {None}
         seed = f" (seed {seeds.pop()})" if seeds else ""

@@ -13,7 +13,7 @@ from mmcmodels.core.encoding import ChangedError, Decoder, Encodable, Encoder
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import File
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Storable(Encodable):

@@ -24,9 +24,10 @@ Subset: TypeAlias = ArrayLike | pd.Series | pd.Index | slice | Sequence[Hashable
 Alternative: TypeAlias = Literal["greater", "less", "two-sided", "absolute"]
 Ties: TypeAlias = Literal["random", "conservative"]
 Method: TypeAlias = Literal["mc", "mmc", "induced"]
+Inference: TypeAlias = Literal["auto", "mc", "mmc", "induced"]
 Validity: TypeAlias = Literal["exact", "exact_if_maximized", "asymptotic"]
 Missing: TypeAlias = Literal["drop", "raise", "none"]
 
 ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
 TIES: tuple[Ties, ...] = get_args(Ties)
-METHODS: tuple[Method, ...] = get_args(Method)
+INFERENCES: tuple[Inference, ...] = get_args(Inference)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from mmcmodels.core.types import Interval, Method
+from mmcmodels.core.types import Inference, Interval
 from mmcmodels.report.sets import write_intervals
 from mmcmodels.report.summary import probability_in_column
 
@@ -14,7 +14,7 @@ Cells: TypeAlias = dict[tuple[str, str], str]
 
 SHOWN: tuple[Shown, ...] = ("se", "pvalue", "set")
 STAR_LEVELS = (0.1, 0.05, 0.01)
-_KINDS = {"mc": "MC", "mmc": "MMC", "induced": "induced"}
+_KINDS = {"auto": "small-sample", "mc": "MC", "mmc": "MMC", "induced": "induced"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Layout:
         starred = self.number(estimate) + "*" * count
         return {(name, "coef"): starred} | {(name, kind): below[kind] for kind in self.show}
 
-    def legend(self, method: Method | None) -> list[str]:
+    def legend(self, method: Inference | None) -> list[str]:
         kind = "classical" if method is None else _KINDS[method]
         sets = "intervals" if method is None else "sets"
         words = {

@@ -36,6 +36,8 @@ class TestResult(Printable, Storable):
     assumptions : tuple of str
         The conditions under which `validity` holds.
     notes : tuple of str
+    choice, call : str or None
+        After `Results.test`: which test it chose and why, and the explicit call that repeats it.
     """
 
     __test__: ClassVar[bool] = False  # not a test for pytest to collect
@@ -48,6 +50,8 @@ class TestResult(Printable, Storable):
     validity: Validity
     assumptions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    choice: str | None = None
+    call: str | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -74,6 +78,9 @@ class TestResult(Printable, Storable):
         }
         if self.assumptions:
             findings["Assumptions"] = "; ".join(self.assumptions)
+        if self.choice:
+            findings["Chosen"] = self.choice
+            findings["To repeat"] = self.call
         return Summary(self._title, [Block.of_pairs(findings), *self._blocks()], self._remarks())
 
     def _pvalue_text(self) -> str:

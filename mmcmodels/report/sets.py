@@ -47,6 +47,8 @@ class ConfidenceSet(Printable, Storable):
     estimator : str
         The kind of `estimate`, if it is neither the fit's nor the least rejected one.
     notes : tuple of str
+    choice : str or None
+        With ``method="auto"``: which test was chosen, and why.
     curve : DataFrame
         The values tested and their p-values. Inside an MMC set these are lower bounds, since a
         search stops once it cannot reject.
@@ -71,6 +73,7 @@ class ConfidenceSet(Printable, Storable):
     seed: int | None = None
     notes: tuple[str, ...] = ()
     estimator: str = ""
+    choice: str | None = None
 
     def __contains__(self, value: float) -> bool:
         return any(low <= value <= high for low, high in self.intervals)
@@ -100,6 +103,8 @@ class ConfidenceSet(Printable, Storable):
         }
         if self.assumptions:
             findings["Assumptions"] = "; ".join(self.assumptions)
+        if self.choice:
+            findings["Chosen"] = self.choice
         notes = list(self.notes)
         if self.is_empty:
             notes.append("The set is empty: every value is rejected, and with them the model.")

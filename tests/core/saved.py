@@ -60,6 +60,8 @@ def objects():
         "option": mmc.AmericanOption(100, 1, 0.05, 0.02, 0.3, "put"),
         "mc": found["GBM"].mc_test(nsim=19, rng=0),
         "mmc": ma.mmc_test("x = 0.5", nsim=19, rng=0),
+        "chosen": found["ARTrend"].test("x = 0.5", nsim=39, rng=0),
+        "chosen_set": found["OLS"].conf_set("x", method="auto", nsim=39, rng=0),
         "induced": found["ARTrend"].induced_test(),
         "intersection": vectors,
         "region": vectors.conf_set(),

@@ -11,7 +11,7 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Preference, Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import listing
@@ -164,6 +164,14 @@ class DiscreteModel(Model):
             return super().experiment(request)
         kind = cast(Kind, request.choose_statistic("lr", "score", "wald"))
         return ClassicalStatistic(request, kind, self._statistics_of(request.restriction))
+
+    def _preference(self, request: Request) -> Preference:
+        if request.statistic is not None or not self._has_own_likelihood(request):
+            return Preference()
+        return Preference(
+            {"statistic": "score"},
+            "The distribution of the score statistic varies least with the other coefficients",
+        )
 
     def custom_experiment(self, request: Request) -> Experiment:
         if not self._has_own_likelihood(request):
