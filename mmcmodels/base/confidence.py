@@ -11,6 +11,8 @@ from scipy import optimize
 from mmcmodels.base.runner import Runner
 from mmcmodels.core.errors import quietly, warn
 from mmcmodels.core.types import Interval, Method
+from mmcmodels.engine.closed_form import invert_sign_flips
+from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import (
     TOLERANCE,
     Inversion,
@@ -21,6 +23,7 @@ from mmcmodels.engine.inversion import (
 from mmcmodels.engine.nuisance import resolve_domain
 from mmcmodels.engine.progress import Progress
 from mmcmodels.engine.results import MCResult, MMCResult, level_remark
+from mmcmodels.engine.run import run_mmc
 from mmcmodels.engine.search.objective import NEAR, WarmStart
 from mmcmodels.induced.combine import InducedResult
 from mmcmodels.induced.intersection import IntersectionResult
@@ -56,11 +59,24 @@ def _scan(runner: Runner, method: Method) -> Scan:
     )
 
 
-def _with_one_distribution(
+def _in_closed_form(runner: Runner, central: Experiment, scan: Scan, alpha: float) -> _Found:
+    terms = central._flipped_terms
+    further = runner.at(scan.center + scan.scale).experiment()._flipped_terms
+    assert terms is not None and further is not None
+    settings = dataclasses.replace(runner.settings, n_jobs=1)
+    ranker = settings.ranker(central, keep=False)
+    intervals, curve = invert_sign_flips(ranker, terms, (further - terms) / scan.scale, scan, alpha)
+    test = run_mmc(central, settings, runner.arguments.wanted)
+    return _Found(intervals, curve, [test], has_failures=False)
+
+
+def _by_shortcut(
     runner: Runner, scan: Scan, alpha: float, method: Method, progress: Progress
 ) -> _Found | None:
-    """The quick way, if the same null distributions serve every value."""
+    """The quick ways, if the same null distributions or the same signs serve every value."""
     experiment = runner.at(scan.center).experiment()
+    if experiment._flipped_terms is not None and not runner.arguments.point:
+        return _in_closed_form(runner, experiment, scan, alpha)
     is_local = method == "mc" and (experiment.space is not None or runner.arguments.point)
     if is_local or not experiment.same_null_law:
         return None
@@ -202,11 +218,7 @@ def confidence_set(runner: Runner, alpha: float, method: Method) -> ConfidenceSe
     with Progress(runner.settings.progress, "values", _USUAL_VALUES) as progress, quietly():
         settings = dataclasses.replace(runner.settings, progress=False)
         runner = dataclasses.replace(runner, settings=settings)
-        found = (
-            None
-            if method == "induced"
-            else _with_one_distribution(runner, scan, alpha, method, progress)
-        )
+        found = None if method == "induced" else _by_shortcut(runner, scan, alpha, method, progress)
         found = found or _value_by_value(runner, scan, alpha, method, progress)
         if method == "induced":
             estimate = _split_sample_estimate(found.curve, scan)

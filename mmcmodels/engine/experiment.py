@@ -185,6 +185,9 @@ class Experiment:
     same_null_law: bool = False
     block_bytes: int = 2**19
     _hints = SearchHints()
+    # If the statistic ranks as their sum with flipped signs does, and each is linear in the value
+    # tested, a confidence set has a closed form.
+    _flipped_terms: Array | None = None
 
     def prepare(self, noise: Any) -> Any:
         """Do once, for a block of noise, whatever does not depend on the nuisance point."""

@@ -12,7 +12,7 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Fitted, NamesItsResults
 from mmcmodels.base.parametric import wald, wald_pvalue
-from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_choice, listing
@@ -28,7 +28,11 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import f_subtest, f_tail
 from mmcmodels.models.common.clustered import ClusteredModel, CovType, robust_scores
-from mmcmodels.models.common.randomization.coefficients import Problem, randomization_test
+from mmcmodels.models.common.randomization.coefficients import (
+    Problem,
+    preferred_statistic,
+    randomization_test,
+)
 from mmcmodels.models.common.randomization.null_errors import Endogenous
 from mmcmodels.models.iv import formulas
 from mmcmodels.models.iv.estimation import METHODS, Estimator, canonical, k_class
@@ -57,7 +61,8 @@ class IV(ClusteredModel):
 
     ``fit(method=...)`` takes ``"2sls"`` (the default) or ``"liml"``, ``use_t``, and a ``cov_type``
     of ``"nonrobust"``, ``"HC0"``, ``"HC1"`` or ``"cluster"``. The statistics are
-    ``"anderson-rubin"``, the default, which is exact however weak the instruments, and ``"clr"``.
+    ``"anderson-rubin"``, the default, which is exact however weak the instruments; ``"clr"``; and,
+    with `groups`, ``"within"``, which uses the instruments' variation within clusters.
     The named hypothesis is ``"overidentification"``.
 
     Parameters
@@ -88,7 +93,7 @@ class IV(ClusteredModel):
     hypotheses: ClassVar[Mapping[str, str]] = {
         "overidentification": "some coefficients leave errors that no instrument explains"
     }
-    statistics = ("anderson-rubin", "clr")
+    statistics = ("anderson-rubin", "clr", "within")
     _cov_types = ("nonrobust", "HC0", "HC1", "cluster")
     _may_be_autoregression = False
     _text: str | None = None
@@ -321,30 +326,39 @@ class IV(ClusteredModel):
 
     def experiment(self, request: Request) -> Experiment:
         null = self._null(request.restriction)
-        if request.choose_statistic("anderson-rubin", "clr") == "clr":
+        statistic = request.choose_statistic(*IV.statistics)
+        if statistic == "within":
+            raise NotAvailableError("statistic='within' needs groups= and errors='symmetric'.")
+        if statistic == "clr":
             return self._conditional(request, null)
         experiment = AndersonRubin(null, self._usual(request))
         experiment.assumptions = self.assumptions(request)
         return experiment
 
-    def shuffled_experiment(self, request: Request) -> Experiment:
-        if isinstance(request.statistic, Statistic):
-            raise NotAvailableError(_NO_SIMULATION)
-        if request.choose_statistic("anderson-rubin", "clr") == "clr":
-            raise NotAvailableError(
-                "statistic='clr' assumes independent errors of one variance. Use 'anderson-rubin', "
-                "or pass errors='normal'."
-            )
-        null = self._null(request.restriction)
+    def _problem(self, restriction: Restriction) -> Problem:
+        null = self._null(restriction)
         untested = None
         if not null.endogenous.empty:
             reach = max(null.strength, 1 / self.nobs) ** -0.5
             untested = Endogenous(null.endogenous, null.liml, reach)
         name = f"the effect of {self.instrument_names[0]}"
-        problem = Problem(
-            self._reduced, null.target, null.restriction, self.clusters, name, untested
-        )
-        experiment = randomization_test(request, problem, "robust", signed=False)
+        return Problem(self._reduced, null.target, null.restriction, self.clusters, name, untested)
+
+    def _preference(self, request: Request) -> Preference:
+        return preferred_statistic(request, self._problem(request.restriction))
+
+    def shuffled_experiment(self, request: Request) -> Experiment:
+        if isinstance(request.statistic, Statistic):
+            raise NotAvailableError(_NO_SIMULATION)
+        statistic = request.choose_statistic(*IV.statistics)
+        if statistic == "clr":
+            raise NotAvailableError(
+                "statistic='clr' assumes independent errors of one variance. Use 'anderson-rubin', "
+                "or pass errors='normal'."
+            )
+        kind = "within" if statistic == "within" else "robust"
+        problem = self._problem(request.restriction)
+        experiment = randomization_test(request, problem, kind, signed=False)
         experiment.statistic_name = f"Anderson-Rubin {experiment.statistic_name}"
         experiment.assumptions += self._exogeneity
         experiment.usual = self._usual(request)

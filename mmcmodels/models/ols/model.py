@@ -12,7 +12,7 @@ from statsmodels.regression import linear_model
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.linear import gaussian_llf
-from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
 from mmcmodels.core.errors import MMCError, NotAvailableError, quietly, warn
@@ -24,7 +24,12 @@ from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.common.clustered import ClusteredModel, CovType
 from mmcmodels.models.common.randomization.by_cluster import cluster_estimates
-from mmcmodels.models.common.randomization.coefficients import ROBUST, Problem, randomization_test
+from mmcmodels.models.common.randomization.coefficients import (
+    ROBUST,
+    Problem,
+    preferred_statistic,
+    randomization_test,
+)
 from mmcmodels.models.common.randomization.residuals import RandomizedResiduals, with_power
 from mmcmodels.models.common.regression import classical_test
 from mmcmodels.models.common.residuals import diagnostics, reset
@@ -198,11 +203,19 @@ class OLS(ClusteredModel):
             )
         return RandomizedResiduals(request, plain, self.endog, self.exog, self.exog_names)
 
+    def _problem(self, restriction: Restriction) -> Problem:
+        name = ", ".join(restriction.sides())
+        return Problem(self.design, self.endog, restriction, self.clusters, name)
+
+    def _preference(self, request: Request) -> Preference:
+        if not len(request.restriction):
+            return Preference()
+        return preferred_statistic(request, self._problem(request.restriction))
+
     def _randomized_coefficients(self, request: Request, restriction: Restriction) -> Experiment:
         classical = ("t", "f") if len(restriction) == 1 else ("f",)
         statistic = request.choose_statistic(*ROBUST, *classical)
-        name = ", ".join(restriction.sides())
-        problem = Problem(self.design, self.endog, restriction, self.clusters, name)
+        problem = self._problem(restriction)
         signed = len(restriction) == 1 and statistic != "f"
         experiment = randomization_test(request, problem, statistic, signed=signed)
         experiment.assumptions += self.assumptions(request)
@@ -212,8 +225,8 @@ class OLS(ClusteredModel):
         is_few = self._units is not None and self._units.max() < _FEW_CLUSTERS
         if is_few and experiment.space is not None and not experiment.notes:
             experiment.notes = (
-                "With so few clusters the maximum costs much power. If each cluster can estimate "
-                "the effect alone, statistic='by-cluster' is exact without one.",
+                "With so few clusters the maximum costs much power. If the tested regressors vary "
+                "within clusters, statistic='within' or 'by-cluster' is exact without one.",
             )
         return experiment
 

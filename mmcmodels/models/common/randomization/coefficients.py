@@ -7,11 +7,12 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Preference, Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.errors import NotAvailableError, warn
 from mmcmodels.core.linalg import Design, span
 from mmcmodels.core.types import Array
+from mmcmodels.engine.distributions import SYMMETRIC
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.pvalues import fit_ranks
 from mmcmodels.engine.randomization import Permutations, Randomization, SignFlips, randomization_for
@@ -25,8 +26,9 @@ from mmcmodels.models.common.randomization.null_errors import (
     without_unmoved,
 )
 from mmcmodels.models.common.randomization.ratio import RandomizedRatio, SplitRegression, Variance
+from mmcmodels.models.common.randomization.within import WithinClusters, WithinVariation
 
-ROBUST = ("robust", "sandwich", "by-cluster")
+ROBUST = ("robust", "sandwich", "by-cluster", "within")
 _MANY_PARAMETERS = 15
 
 
@@ -77,6 +79,34 @@ def _by_cluster(problem: Problem, randomization: Randomization) -> ByCluster:
     return ByCluster(problem.design.matrix, problem.y, problem.restriction, randomization, labels)
 
 
+def _within(problem: Problem, randomization: Randomization, *, signed: bool) -> WithinClusters:
+    if problem.clusters is None or not isinstance(randomization, SignFlips):
+        raise NotAvailableError("statistic='within' needs groups= and errors='symmetric'.")
+    if problem.endogenous is not None:
+        raise NotAvailableError(
+            "statistic='within' needs a value for the coefficient of every endogenous regressor. "
+            "Leave statistic out."
+        )
+    variation = WithinVariation(problem.design, problem.restriction, randomization.units)
+    target = problem.y - problem.design.matrix @ problem.restriction.solved[1]
+    return WithinClusters(variation, target, signed=signed)
+
+
+def preferred_statistic(request: Request, problem: Problem) -> Preference:
+    """The test within clusters, where the regressors favour it."""
+    is_open = request.statistic is None and not request.nuisance_names
+    is_possible = problem.clusters is not None and problem.endogenous is None
+    if not (is_open and is_possible and request.errors is SYMMETRIC):
+        return Preference()
+    units = randomization_for(SYMMETRIC, len(problem.y), problem.clusters).units
+    if not WithinVariation(problem.design, problem.restriction, units).beats_pooled():
+        return Preference()
+    return Preference(
+        {"statistic": "within"},
+        "It uses the variation within clusters, which removes the other coefficients",
+    )
+
+
 def _ratio(
     problem: Problem,
     randomization: Randomization,
@@ -122,18 +152,22 @@ def _ratio(
 
 def randomization_test(
     request: Request, problem: Problem, statistic: str, *, signed: bool
-) -> RandomizedRatio | ByCluster:
+) -> RandomizedRatio | ByCluster | WithinClusters:
     """Any statistic but those of `ROBUST` has the classical variance."""
     randomization = randomization_for(request.errors, len(problem.y), problem.clusters)
-    experiment: RandomizedRatio | ByCluster
+    experiment: RandomizedRatio | ByCluster | WithinClusters
     narrow = ""
+    flipped = randomization
     if statistic == "by-cluster":
         experiment = _by_cluster(problem, randomization)
+    elif statistic == "within":
+        experiment = _within(problem, randomization, signed=signed)
+        flipped = experiment.flips
     else:
         experiment, narrow = _ratio(problem, randomization, statistic, signed, request.alternative)
     experiment.assumptions = (randomization.assumption,)
-    if obstacle := weak_designs.too_few(randomization, request.alternative) or narrow:
-        experiment.notes = (obstacle,)
+    if obstacle := weak_designs.too_few(flipped, request.alternative) or narrow:
+        experiment.notes += (obstacle,)
         warn(obstacle)
     elif experiment.space is not None and experiment.space.dim >= _MANY_PARAMETERS:
         experiment.notes = (
