@@ -9,7 +9,7 @@ from mmcmodels.core.linalg import whiten
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.models.sure.constraints import further, together
-from mmcmodels.models.sure.experiments import LinearRestrictions, RestrictionStatistic
+from mmcmodels.models.sure.experiments import SCORES, LinearRestrictions, RestrictionStatistic
 from mmcmodels.models.sure.system import Nearest, SUREMoments, SURESystem, cross_products
 from mmcmodels.models.sure.uniform import as_uniform
 
@@ -84,6 +84,8 @@ class FurtherRestrictions(LinearRestrictions):
             [ratios] = whiten(cov, (gaps + self.rows @ step)[None, imposed:])
         else:
             assert isinstance(resid, SUREMoments)
+            if self.kind in SCORES:
+                constrained = products = self._under_null(resid, products, gaps)
             panel = system.gls_panel(resid, constrained / system.nobs, self.rows)
             cov, gaps = system.gls_gaps(panel, gaps)
             # Whitening takes the rows in turn, so the later ones are given the constraints.

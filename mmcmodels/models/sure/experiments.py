@@ -1,6 +1,5 @@
 """Experiments for a system of regressions. Every distribution here is free of the coefficients."""
 
-import functools
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
@@ -26,14 +25,17 @@ from mmcmodels.models.sure.system import (
 )
 from mmcmodels.models.sure.uniform import Uniform
 
-RestrictionStatistic: TypeAlias = Literal["wald", "t", "ols", "lr"]
+RestrictionStatistic: TypeAlias = Literal["wald", "t", "ols", "lr", "score", "signed-score"]
 
 _NAMES: dict[RestrictionStatistic, str] = {
     "wald": "FGLS Wald",
     "t": "FGLS t ratio",
     "ols": "OLS Wald",
     "lr": "likelihood ratio",
+    "score": "score",
+    "signed-score": "signed root of the score statistic",
 }
+SCORES = ("score", "signed-score")
 
 
 _SANDWICH_CELLS = 2**22
@@ -50,7 +52,7 @@ class _Restrictions(BuiltInExperiment):
         self.kind = statistic
         self.count = count
         self.nobs = system.nobs
-        self.signed = statistic == "t"
+        self.signed = statistic in ("t", "signed-score")
         self.alternative = "absolute" if self.signed else "greater"
         self.statistic_name = _NAMES[statistic]
 
@@ -106,9 +108,12 @@ class UniformRestrictions(_Restrictions):
 
     def _statistics(self, white: Array) -> Array:
         """From the gaps (tested, mixtures, n), whitened by the residuals' cross-products."""
-        if self.kind == "lr":
+        if self.kind in ("lr", *SCORES):
             roots = np.linalg.svd(white.transpose(2, 0, 1), compute_uv=False) ** 2
-            return self.nobs * np.log1p(roots).sum(axis=1)
+            if self.kind == "lr":
+                return self.nobs * np.log1p(roots).sum(axis=1)
+            score = self.nobs * (roots / (1 + roots)).sum(axis=1)
+            return np.sign(white[0, 0]) * np.sqrt(score) if self.signed else score
         divisor = self.system.df[0] if self.kind == "ols" else self.nobs
         return self._from_ratios(np.sqrt(divisor) * white.reshape(self.count, -1))
 
@@ -122,7 +127,11 @@ class UniformRestrictions(_Restrictions):
 
 
 class LinearRestrictions(_Restrictions):
-    """Wald statistics by FGLS or OLS, and the likelihood ratio."""
+    """Wald statistics by FGLS or OLS, the likelihood ratio, and the score statistic.
+
+    The last is Wald's with the covariance of the residuals under the null. Its first stage takes
+    that covariance too, where the others take the one of the OLS residuals.
+    """
 
     exact_because = "given the covariance up to scale, the statistic is free of the coefficients"
     block_bytes = 2**20
@@ -136,7 +145,6 @@ class LinearRestrictions(_Restrictions):
         statistic: RestrictionStatistic,
     ) -> None:
         super().__init__(system, len(restriction), statistic)
-        self._y = y
         self.noise_shape = y.shape
         self._first_stage_statistic = CovarianceFirstStage(system)
         self.rows = restriction.matrix @ system.to_params
@@ -153,11 +161,13 @@ class LinearRestrictions(_Restrictions):
             blocks = system.membership[:, None, :] * self._ols_rows
             self._sandwich = np.einsum("iak,jbk->abij", blocks @ system.cross, blocks)
         with np.errstate(all="ignore"):
-            ratios, _ = self._statistics(self.prepare(y[None]), restriction.values[:, None])
+            ratios, self._products = self._statistics(
+                self.prepare(y[None]), restriction.values[:, None]
+            )
         self._observed = float(ratios[0])
         if not np.isfinite(self._observed):
             raise self._singular()
-        self._null_wald = NullWald(system, self.rows) if statistic in ("wald", "t") else None
+        self._null_wald = None if statistic in ("ols", "lr") else NullWald(system, self.rows)
 
     def _tested_rows(self) -> Array:
         return self.rows
@@ -176,7 +186,7 @@ class LinearRestrictions(_Restrictions):
     def _statistics(
         self, errors: SUREMoments | Array, values: Array | float
     ) -> tuple[Array, Array]:
-        """Each sample's statistic, and the cross-products of its OLS residuals."""
+        """Each sample's statistic, and the cross-products of the first stage's residuals."""
         system = self.system
         coefficients, resid, products = self._by_ols(errors)
         gaps = self.rows @ coefficients - values
@@ -189,11 +199,18 @@ class LinearRestrictions(_Restrictions):
             cov = self._ols_cov(system.unbiased(products))
         else:
             assert isinstance(resid, SUREMoments)
+            if self.kind in SCORES:
+                products = self._under_null(resid, products, gaps)
             cov, gaps = system.gls_gaps(
                 system.gls_panel(resid, products / system.nobs, self.rows), gaps
             )
         [ratios] = whiten(cov, gaps[None])
         return self._from_ratios(ratios), products
+
+    def _under_null(self, resid: SUREMoments, products: Array, gaps: Array) -> Array:
+        """The residuals' cross-products after FGLS under the null, from those of OLS."""
+        step = self.system.gls_step(resid, products, self.rows, gaps)
+        return self.system.less(resid, step).products()
 
     def _ols_cov(self, sigmas: Array) -> Array:
         """The covariance of the gaps at OLS, for covariances (equations, equations, n)."""
@@ -223,15 +240,13 @@ class LinearRestrictions(_Restrictions):
         if self._null_wald is None:
             return self._statistics(errors, 0.0)
         products = self.system.ols(errors)[1].products()
+        if self.kind in SCORES:
+            products = self._null_wald.under_null(self._frame(theta), errors, products)
         ratios = self._null_wald.ratios(self._frame(theta), errors, products)
         return self._from_ratios(ratios), products
 
     def simulated(self, theta: Point, noise: SUREMoments | Array) -> Array:
         return self._under(theta, noise)[0]
-
-    @functools.cached_property
-    def _products(self) -> Array:
-        return cross_products(self.system.ols_by_rows(self._y[None])[1])
 
     def observed_fit(self, theta: Point) -> float:
         return float(

@@ -12,7 +12,7 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Model
-from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, Restriction, parse
 from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import (
@@ -46,9 +46,14 @@ from mmcmodels.models.sure.experiments import (
 )
 from mmcmodels.models.sure.randomized import RandomizedSystem
 from mmcmodels.models.sure.system import SURESystem
-from mmcmodels.models.sure.uniform import CovarianceRequest, as_uniform
+from mmcmodels.models.sure.uniform import as_uniform
 
 _CONSTRAINTS_HOLD = "the fit's constraints hold"
+
+
+def _names_the_covariance(request: Request) -> bool:
+    """A user may name it in ``nuisance`` even where the test is free of it."""
+    return any(name.startswith(("corr(", "var(")) for name in request.nuisance_names)
 
 
 def _restricted(
@@ -63,7 +68,7 @@ def _restricted(
     uniform = as_uniform(system, restriction) if system.size > 1 else None
     if uniform is None or not (request.errors.is_normal or uniform.takes_first_equations):
         return LinearRestrictions(system, y, labels, restriction, statistic)
-    if not isinstance(request, CovarianceRequest):
+    if not _names_the_covariance(request):
         return UniformRestrictions(system, y, uniform, statistic)
     experiment = LinearRestrictions(system, y, labels, restriction, statistic)
     experiment.notes = (
@@ -171,7 +176,7 @@ class SystemModel(Model):
 
     def _restrictions(self, request: Request) -> Experiment:
         restriction = request.restriction
-        choices = ["wald", "lr", "ols"]
+        choices = ["wald", "score", "lr", "ols"]
         if len(restriction) == 1:
             choices.append("t")
         if not self.allows_gls:
@@ -181,8 +186,10 @@ class SystemModel(Model):
         if statistic != "ols":
             what = f"statistic={statistic!r}"
             self._require(y, what, "statistic='ols'", likelihood=statistic == "lr")
+        if statistic == "score" and len(restriction) == 1 and request.alternative is not None:
+            statistic = "signed-score"
         if (imposed := self._constraints(request.results)) is not None:
-            is_pivotal = not isinstance(request, CovarianceRequest) and is_free_of_covariance(
+            is_pivotal = not _names_the_covariance(request) and is_free_of_covariance(
                 self.system, imposed, restriction, is_normal=request.errors.is_normal
             )
             return FurtherRestrictions(
@@ -197,6 +204,19 @@ class SystemModel(Model):
         labels = [self.labels[i] for i in members]
         names = np.array(self.exog_names)[np.isin(self.system.owner, members)].tolist()
         return _restricted(request, system, y, labels, restriction.on(names), statistic)
+
+    def _preference(self, request: Request) -> Preference:
+        is_open = request.statistic is None and request.errors.is_known
+        if not (is_open and len(request.restriction) and self.allows_gls):
+            return Preference()
+        if self._restrictions(request).space is not None:
+            return Preference(
+                {"statistic": "score", "nuisance": "two-stage"},
+                "The distribution of the score statistic varies least with the errors' covariance",
+            )
+        if len(request.restriction) == 1 and request.alternative is not None:
+            return Preference({"statistic": "t"}, "The t ratio can be one-sided")
+        return Preference()
 
     def _diagnosed(self, request: Request) -> dict[str, diagnostics.EquationResiduals]:
         wanted = self.labels

@@ -26,9 +26,10 @@ class SURE(SystemModel):
     """Regressions whose errors are correlated within a period.
 
     ``fit(method=...)`` takes ``"fgls"`` (the default), ``"ml"`` or ``"ols"``. The statistics for
-    linear restrictions are ``"wald"`` (the default), ``"lr"``, ``"ols"`` and, for one restriction,
-    the signed ``"t"``. For ``"independence"`` they are ``"lm"`` and ``"lr"``. With the same
-    regressors in every equation, `mc_test` is exact for hypotheses that treat the equations alike.
+    linear restrictions are ``"wald"`` (the default), ``"score"`` (which ``test`` chooses),
+    ``"lr"``, ``"ols"`` and, for one restriction, the signed ``"t"``. For ``"independence"`` they
+    are ``"lm"`` and ``"lr"``. With the same regressors in every equation, `mc_test` is exact for
+    hypotheses that treat the equations alike.
     The diagnostics have the names that they have in `OLS`, and the options ``lags`` and
     ``equation``.
 
@@ -58,7 +59,7 @@ class SURE(SystemModel):
         "independence": "the equations' errors are independent",
         **diagnostics.HYPOTHESES,
     }
-    statistics = ("wald", "t", "lr", "ols", "lm", *TESTED_BY, "combined")
+    statistics = ("wald", "score", "t", "lr", "ols", "lm", *TESTED_BY, "combined")
     test_options = diagnostics.OPTIONS
     groups: str | None = None
 

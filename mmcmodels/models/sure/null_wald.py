@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from mmcmodels.core.linalg import cholesky, inverses, unit_columns
+from mmcmodels.core.linalg import back_substitute, cholesky, inverses, unit_columns
 from mmcmodels.core.types import Array
 from mmcmodels.models.sure.system import SUREMoments, SURESystem
 
@@ -53,6 +53,7 @@ class NullWald:
         ]
         axes = linalg.block_diag(*kept)
         self._nobs = system.nobs
+        self._without_idle = np.eye(len(idle)) - idle @ idle.T
         self._owner = np.repeat(np.arange(system.size), [part.shape[1] for part in kept])
         self._rows = rows @ axes
         self._loadings = system.loadings @ axes
@@ -71,11 +72,8 @@ class NullWald:
             links[..., i] = self._cross[:, own] @ axes[:, own].T
         return Frame(axes, links)
 
-    def ratios(self, frame: Frame, errors: SUREMoments, products: Array) -> Array:
-        """Shape (restrictions, n), with the statistic as their sum of squares.
-
-        `products` are the cross-products of the OLS residuals. A single ratio is the t ratio.
-        """
+    def _panel(self, frame: Frame, errors: SUREMoments, products: Array) -> Array:
+        """The factor of the GLS information, and below it the score solved through that factor."""
         count = len(frame.axes)
         precision = inverses(products / self._nobs)
         # One allocation: several large ones would be paged in afresh on every call.
@@ -90,4 +88,21 @@ class NullWald:
             scores[own] = np.einsum("kjn,jn->kn", by_equation[own], precision[i])
         np.matmul(frame.axes, half.reshape(count, -1), out=panel[:count].reshape(count, -1))
         panel[-1] = frame.axes @ scores
-        return cholesky(panel)[-1, -len(self._rows) :]
+        return cholesky(panel)
+
+    def ratios(self, frame: Frame, errors: SUREMoments, products: Array) -> Array:
+        """Shape (restrictions, n), with the statistic as their sum of squares.
+
+        `products` are the residuals' cross-products that GLS uses. A single ratio is the t ratio.
+        """
+        return self._panel(frame, errors, products)[-1, -len(self._rows) :]
+
+    def under_null(self, frame: Frame, errors: SUREMoments, products: Array) -> Array:
+        """The residuals' cross-products after GLS under the null."""
+        free = len(frame.axes) - len(self._rows)
+        panel = self._panel(frame, errors, products)
+        coefficients = frame.axes[:free].T @ back_substitute(panel[:, :free], panel[-1, :free])
+        inside = np.tensordot(self._without_idle, errors.inside, 1)
+        for i, own in enumerate(self._columns):
+            inside[:, i] -= self._loadings[:, own] @ coefficients[own]
+        return SUREMoments(inside, errors.outside).products()

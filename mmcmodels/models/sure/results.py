@@ -1,8 +1,7 @@
 """Results of a system of regressions."""
 
-import dataclasses
 import functools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,10 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, Restriction, parse, read_rows
 from mmcmodels.base.results import Results
-from mmcmodels.base.runner import Runner
 from mmcmodels.core.arguments import check_choice, check_keywords, listing, strict, unknown
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.engine.nuisance import Given
 from mmcmodels.engine.seeds import resolve_seed
 from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.prediction import mean_prediction
@@ -30,7 +27,6 @@ from mmcmodels.models.sure import constraints as constraining
 from mmcmodels.models.sure.covariance import definite
 from mmcmodels.models.sure.diagnostics import worst_equations
 from mmcmodels.models.sure.equations import RowsByEquation
-from mmcmodels.models.sure.uniform import CovarianceRequest
 from mmcmodels.report.summary import Block
 from mmcmodels.report.table import Table
 
@@ -222,21 +218,6 @@ class SUREResults(Results):
         check_keywords("equations", labels, own)
         shared = [n for n in own[labels[0]] if all(n in own[e] for e in labels)] if labels else []
         return labels, shared
-
-    def _runner(
-        self,
-        hypothesis: Hypothesis | None,
-        caller: str,
-        keywords: Collection[str],
-        given: Mapping[str, object],
-    ) -> Runner:
-        """A user may name the covariance in ``nuisance`` even where the test is free of it."""
-        runner = super()._runner(hypothesis, caller, keywords, given)
-        wanted = runner.arguments.wanted
-        names = wanted.space.names if isinstance(wanted, Given) else runner.arguments.point or ()
-        if not any(name.startswith(("corr(", "var(")) for name in names):
-            return runner
-        return dataclasses.replace(runner, request=CovarianceRequest(**vars(runner.request)))
 
     @strict
     def predict(

@@ -10,17 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.linalg import span, unit_columns
 from mmcmodels.core.types import Array
 from mmcmodels.models.sure.system import SURESystem
 
 _ROUNDING = 1e-11
-
-
-class CovarianceRequest(Request):
-    """A request whose ``nuisance`` names entries of the covariance, which must therefore stay."""
 
 
 @dataclass(frozen=True)
