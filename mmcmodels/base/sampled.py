@@ -17,7 +17,8 @@ Noise = TypeVar("Noise")
 class SampleExperiment(BuiltInExperiment, Generic[Noise, Samples]):
     """A two-stage test in which the data go through the same function as the replications.
 
-    A subclass calls `start_from`, and defines `samples`, `data` and `statistics`.
+    A subclass calls `start_from`, unless it has no nuisance parameter, and defines
+     `samples`, `data` and `statistics`.
     """
 
     coordinates: StandardizedCoordinates
@@ -63,10 +64,10 @@ class SampleExperiment(BuiltInExperiment, Generic[Noise, Samples]):
         return self.statistics(theta, self.samples(theta, noise))
 
     def estimate(self) -> Point:
-        return self.coordinates.estimate
+        return {} if self.space is None else self.coordinates.estimate
 
     def admits(self, theta: Point) -> bool:
-        return all(theta[name] > 0 for name in self.coordinates.positive)
+        return self.coordinates.admits(theta)
 
     def near_estimate(self, radius: float) -> Space:
         return self.coordinates.within(radius)

@@ -130,6 +130,19 @@ def safe_factor(products: Array, sizes: Array, columns_of: Callable[[Array], Arr
     return factor
 
 
+def gram_schmidt(columns: Array) -> Array:
+    """The lower factor (k, k, n) of the cross-products of columns (k, rows, n), which keeps its
+    digits however collinear they are. For few rows it is quicker than `factor_by_qr`."""
+    columns = columns.copy()
+    factor = np.zeros((len(columns), len(columns), columns.shape[-1]))
+    for j, column in enumerate(columns):
+        factor[j, j] = np.sqrt(np.einsum("mn,mn->n", column, column))
+        column /= np.maximum(factor[j, j], 1e-300)
+        factor[j + 1 :, j] = np.einsum("kmn,mn->kn", columns[j + 1 :], column)
+        columns[j + 1 :] -= factor[j + 1 :, j, None] * column
+    return factor
+
+
 def shortest_solution(rows: Array, right: Array) -> Array:
     """The x (m, n) of least length with ``rows @ x = right``, for rows (k, m, n) and right (k, n).
 

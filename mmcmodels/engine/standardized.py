@@ -44,6 +44,9 @@ class StandardizedCoordinates:
         step[self._logged] = scales * np.log(np.maximum(point[self._logged] / scales, 1e-300))
         return np.linalg.solve(self._axes, step)
 
+    def admits(self, theta: Point) -> bool:
+        return all(theta[name] > 0 for name in self.positive)
+
     def _bounds(self, spread: Array) -> dict[str, Interval]:
         ends = zip(self._moved(-spread).tolist(), self._moved(spread).tolist(), strict=True)
         return dict(zip(self._names, ends, strict=True))

@@ -130,6 +130,10 @@ class Null:
     def lam(self, theta: Point) -> Array:
         return self._lam_offset + self._lam_basis @ self._vector(theta)
 
+    def fixed_mean(self, theta: Point) -> Array:
+        """The part of the regressors' effect that the hypothesis settles, on every row."""
+        return self._mean_offset + self._mean_basis @ self._vector(theta)
+
     def nearest(self, lam: Array) -> dict[str, float]:
         solution = np.linalg.lstsq(self._lam_basis, lam - self._lam_offset, rcond=None)[0]
         return dict(zip(self.names, solution.tolist(), strict=True))
@@ -138,7 +142,7 @@ class Null:
         """Under the null the first is white noise plus a mean in the span of the second."""
         dynamics = self.dynamics
         lam = self.lam(theta)
-        known = dynamics.design(self._mean_offset + self._mean_basis @ self._vector(theta), lam)
+        known = dynamics.design(self.fixed_mean(theta), lam)
         return dynamics.y - dynamics.lags @ lam - known, dynamics.design(self.free, lam)
 
     def resid(self, theta: Point) -> Array:

@@ -19,6 +19,17 @@ from mmcmodels.models.ar.enlarged import Filter, enlarged_basis
 from mmcmodels.models.common.factors import LagRegression, by_qr, lagged, leading_f, t_ratio
 
 
+def by_t_or_f(
+    fit: Estimate, restriction: Restriction, alternative: str | None
+) -> dict[str, tuple[float, float]]:
+    """The test that the summary's standard errors give."""
+    value = wald(fit.params, fit.cov, restriction)
+    count = len(restriction)
+    if count == 1:
+        return {"t": (value, t_pvalue(value, fit.df, alternative))}
+    return {"F": (value / count, float(f_tail(value / count, count, fit.df)))}
+
+
 class AtLagCoefficients:
     """A null with all lag coefficients given, against the enlarged regression."""
 
@@ -83,17 +94,30 @@ class EnlargedLagRatio(BuiltInExperiment):
             rows = restriction.matrix[:, -dynamics.order :]
             self._mix = np.hstack([linalg.null_space(rows), np.linalg.pinv(rows)])
         else:
-            self.notes = (
-                "Unlike the usual t or F ratio, this one also tests the added columns. It can "
-                "reject even the estimate if the model is wrong, as when it lacks lags of the "
-                "regressors.",
-            )
+            self.notes = (self._on_added_columns(dynamics),)
         if self.null.names:
             self._estimate, self._cov = self.null.fit()
             self.space = self.null.space(self._estimate, self._cov)
         is_persistence = restriction.combination == "persistence"
         if is_persistence or (is_on_lags and len(self.null.names) > 1):
             self.default_nuisance = "two-stage"
+
+    def _on_added_columns(self, dynamics: Dynamics) -> str:
+        """Their own F test, at the estimate, shows whether they would reject any hypothesis."""
+        solver = Filter(self.fit.params[-dynamics.order :], self.nobs)
+        basis = enlarged_basis(dynamics, solver, dynamics.accumulated())
+        columns = np.vstack([dynamics.lags.T, dynamics.y])[None]
+        ssr = by_qr(columns, basis)[-1, -1, 0] ** 2
+        df = self.nobs - basis.shape[1] - dynamics.order
+        added = np.min(self.fit.df or 0) - df
+        ratio = (self.fit.scale * (df + added) - ssr) / max(added, 1) / (ssr / df)
+        if added < 1 or f_tail(max(ratio, 0.0), added, df) > 0.05:
+            return "Unlike the usual t or F ratio, this one also tests the added columns."
+        return (
+            f"This F ratio also tests the added columns, and they reject by themselves (F = "
+            f"{ratio:.3g}). So a small p-value shows that the model lacks something, such as lags, "
+            "and says little of the hypothesis. statistic='wald' tests the hypothesis alone."
+        )
 
     @at_last_point
     def _at(self, theta: Point) -> AtLagCoefficients:
@@ -142,9 +166,4 @@ class EnlargedLagRatio(BuiltInExperiment):
         return wald_set(self._estimate, self._cov, radius, anywhere)
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        value = wald(self.fit.params, self.fit.cov, self.restriction)
-        if self.count == 1:
-            side = alternative if self.signed else None
-            return {"t": (value, t_pvalue(value, self.fit.df, side))}
-        ratio = value / self.count
-        return {"F": (ratio, float(f_tail(ratio, self.count, self.fit.df)))}
+        return by_t_or_f(self.fit, self.restriction, alternative if self.signed else None)

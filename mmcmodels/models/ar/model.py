@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import signal
 
 from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.parametric import WaldExperiment
-from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import NotAvailableError
 from mmcmodels.core.types import Array
@@ -22,9 +23,15 @@ from mmcmodels.models.ar import diagnostics
 from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.ar.experiments import EnlargedLagRatio
 from mmcmodels.models.ar.results import DynamicResults
-from mmcmodels.models.ar.two_sided import CLASSICAL, TwoSided
+from mmcmodels.models.ar.two_sided import CLASSICAL, FRAGILE, TwoSided
+from mmcmodels.models.ar.wald import ConditionalWald, FullWald, usual_test
 from mmcmodels.models.common import innovations
 from mmcmodels.models.common.polynomials import share_a_unit_root
+
+_WALD_HOOKS = (
+    *("estimate", "estimate_batch", "simulate", "predict", "recover_noise", "noise_shape"),
+    *("param_names", "param_limits", "ancillary", "null_estimate", "nuisance_bounds"),
+)
 
 
 class DynamicModel(LinearModel):
@@ -89,7 +96,11 @@ class DynamicModel(LinearModel):
                 f"With errors={request.errors.label!r}, test restrictions such as 'ar.L1 = 0', or "
                 "the unit root of an ARTrend."
             )
-        experiment = super().shuffled_experiment(request)
+        is_plain = len(request.restriction) and request.statistic in (None, "wald")
+        if is_plain and not overridden(self, *_WALD_HOOKS):
+            experiment: Experiment = FullWald(self.dynamics, request)
+        else:
+            experiment = super().shuffled_experiment(request)
         experiment.notes += self._unit_root_notes(request)
         return experiment
 
@@ -130,10 +141,46 @@ class DynamicModel(LinearModel):
         experiment.notes += self._unit_root_notes(request)
         return experiment
 
+    def _names_lags_alone(self, request: Request) -> bool:
+        return set(request.nuisance_names) <= {*self.ar_names, "df"}
+
+    def _wald(self, request: Request) -> Experiment:
+        if request.statistic is not None and overridden(self, *_WALD_HOOKS):
+            refitted = WaldExperiment(request)
+            refitted.default_nuisance = "two-stage"
+            return refitted
+        if not (request.errors.is_normal and self._names_lags_alone(request)):
+            return FullWald(self.dynamics, request)
+        usual = functools.partial(usual_test, request)
+        experiment = ConditionalWald(self.dynamics, request.restriction, usual)
+        experiment.assumptions = self.assumptions(request)
+        return experiment
+
+    def _default_statistic(self, request: Request) -> str:
+        """With errors that are not normal, only the enlarged F can search the lags alone."""
+        gives_lags = request.nuisance_names and self._names_lags_alone(request)
+        is_on_lags = set(request.restriction.involved) <= set(self.ar_names)
+        return "enlarged" if is_on_lags or (gives_lags and not request.errors.is_normal) else "wald"
+
+    def _preference(self, request: Request) -> Preference:
+        restriction = request.restriction
+        is_open = request.statistic is None and request.errors.is_normal
+        is_open &= not overridden(self, *_WALD_HOOKS) and self._names_lags_alone(request)
+        if not (is_open and len(restriction)) or request.name == "unit_root":
+            return Preference()
+        if self._default_statistic(request) == "wald":
+            return Preference()
+        options = {"statistic": "wald"}
+        if len(restriction) == 1:  # the estimate of a lag is biased, so each tail is ranked alone
+            options["alternative"] = "two-sided"
+        return Preference(options, "The fit's own ratio spends no columns on enlarging it")
+
     def _restriction_experiment(self, request: Request) -> Experiment:
         statistic = request.choose_statistic("enlarged", "enlarged-f", "wald")
+        if request.statistic is None:
+            statistic = self._default_statistic(request)
         if statistic == "wald":
-            return WaldExperiment(request)
+            return self._wald(request)
         experiment = EnlargedLagRatio(
             self.dynamics,
             request.restriction,
@@ -172,15 +219,15 @@ class DynamicModel(LinearModel):
         if not (parts or null.names):
             parts = self.two_sided.at(null, {})
         if parts:
-            return BuiltInSubtests(
-                self._on_side(request, parts), assumptions, exact_because=CLASSICAL
-            )
+            parts = self._on_side(request, parts)
+            return BuiltInSubtests(parts, assumptions, notes=(FRAGILE,), exact_because=CLASSICAL)
         at = functools.partial(self.two_sided.at, null)
         assumptions += (self.dynamics.root_assumption,)
         lags = request.results.params[self.ar_names].to_numpy()
         return MaximizedSubtests(
             at,
             assumptions,
+            notes=(FRAGILE,),
             space=null.space(*null.fit()),
             ridges=self.two_sided.ridges(null, lags) if null.restricts_regressors else (),
             exact_because=CLASSICAL,

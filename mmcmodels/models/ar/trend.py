@@ -11,7 +11,7 @@ import pandas as pd
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.linear import gaussian_llf
-from mmcmodels.base.request import Request, Statistic
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Hypothesis, parse
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count
@@ -39,8 +39,8 @@ class ARTrend(DynamicModel):
 
     The named hypotheses are ``"unit_root"`` (the default) and ``"order"``, a lower order, which the
     tests' option ``order`` sets (by default one less). The statistics for restrictions are
-    ``"enlarged"`` (the default); ``"enlarged-f"``, which often has more power for the lags where
-    regressors explain much; and ``"wald"``, which is only asymptotic but can be one-sided.
+    ``"wald"``, the fit's own t ratio or Wald statistic, which is the default for regressors;
+    ``"enlarged"``, the default for lags; and ``"enlarged-f"``, which tests the added columns too.
     Hypotheses and confidence sets may name ``persistence``, the sum of the lag coefficients. The
     diagnostics have the names that they have in `OLS`, and the options ``lags`` and ``residuals``.
 
@@ -245,6 +245,11 @@ class ARTrend(DynamicModel):
         if self._has_plain_ratio(request):
             return self._persistence(request)
         return super().experiment(request)
+
+    def _preference(self, request: Request) -> Preference:
+        if request.errors.is_known and self._has_plain_ratio(request):
+            return Preference()
+        return super()._preference(request)
 
     def _start(self, request: Request, what: str) -> tuple[int, str]:
         """The burn-in that a stationary start needs, and the assumption in words."""

@@ -23,6 +23,11 @@ from mmcmodels.models.ar.dynamics import Dynamics, Null
 from mmcmodels.models.common.regression import nested_f, subsample_label, unexplained
 
 CLASSICAL = "given the rows between them, each subsample's rows form a classical regression"
+FRAGILE = (
+    "These F tests also reject if the innovations have outliers or unequal variances, since one "
+    "row can decide a subsample. And with so few rows each, they have little power. res.test is "
+    "better on both counts."
+)
 _RIDGE_REACH = 6.0  # standard errors
 
 

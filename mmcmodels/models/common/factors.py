@@ -59,7 +59,7 @@ class LagRegression:
         return products
 
     def factor(self, series: Array, others: Sequence[Array], mix: Array | None = None) -> Array:
-        """With `mix`, the lags give way to their combinations ``lags @ mix``."""
+        """With `mix`, as many columns as it has rows give way to ``columns @ mix``."""
         count = self.count
         rank = self.basis.shape[1]
         products = self._products(series, others)
@@ -71,14 +71,15 @@ class LagRegression:
         sizes = np.diagonal(products).T.copy()
         products -= np.einsum("nik,njk->ijn", scores, scores, optimize=rank > 4)
         if mix is not None:
-            products[:count] = np.tensordot(mix.T, products[:count], 1)
-            products[:, :count] = mix.T @ products[:, :count]
-            sizes[:count] = (mix**2).T @ sizes[:count]
+            mixed = slice(len(mix))
+            products[mixed] = np.tensordot(mix.T, products[mixed], 1)
+            products[:, mixed] = mix.T @ products[:, mixed]
+            sizes[mixed] = (mix**2).T @ sizes[mixed]
 
         def columns_of(samples: Array) -> Array:
             columns = np.stack([c[samples] for c in (*self._lags(series), *others)], axis=1)
             if mix is not None:
-                columns[:, :count] = mix.T @ columns[:, :count]
+                columns[:, mixed] = mix.T @ columns[:, mixed]
             return residuals(columns, self.basis)
 
         return safe_factor(products, sizes, columns_of)

@@ -13,7 +13,7 @@ from statsmodels.tools import numdiff
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.linear import gaussian_llf
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Preference, Request
 from mmcmodels.base.subtests import BuiltInSubtests, MaximizedSubtests, Subtests
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import Design, sum_squares
@@ -30,6 +30,7 @@ from mmcmodels.models.diffusion.ou_experiments import (
     EnlargedDiagnostics,
     EnlargedRatio,
     FixedValues,
+    MeanRatio,
     step_variance,
 )
 from mmcmodels.models.diffusion.returns import variance_subtest
@@ -184,11 +185,22 @@ class OrnsteinUhlenbeck(Diffusion):
     def _diagnostics(self, request: Request, chosen: diagnostics.Chosen) -> Experiment:
         return EnlargedDiagnostics(self._fixing({}), self._tested(request), chosen)
 
+    def _is_of_mean(self, request: Request) -> bool:
+        """Whether the t ratio of the mean applies. Its test conditions on normal shocks."""
+        return request.restriction.involved == ["mu"] and request.errors.is_normal
+
+    def _preference(self, request: Request) -> Preference:
+        if request.statistic is None and self._is_of_mean(request):
+            return Preference({"statistic": "t"}, "The t ratio tests the mean alone")
+        return Preference()
+
     def _parameter_experiment(self, request: Request) -> Experiment:
         fixed = request.restriction.fixed
         if len(fixed) < len(request.restriction):
             return super()._parameter_experiment(request)
         hypothesis = self._fixing(fixed)
+        if self._is_of_mean(request) and request.choose_statistic("lr", "t") == "t":
+            return MeanRatio(hypothesis, self._tested(request))
         request.choose_statistic("t" if hypothesis.is_of_kappa_alone else "lr")
         return EnlargedRatio(hypothesis, self._tested(request))
 

@@ -1,16 +1,19 @@
 """Exact tests of an Ornstein-Uhlenbeck process, as a constant plus AR(1) errors."""
 
+import functools
+
 import numpy as np
 
-from mmcmodels.base.restriction import parse, unrestricted
+from mmcmodels.base.restriction import Restriction, parse, unrestricted
 from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import BuiltInExperiment
 from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.engine.standardized import StandardizedCoordinates
-from mmcmodels.models.ar.dynamics import ErrorDynamics, Null
+from mmcmodels.models.ar.dynamics import Dynamics, ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import AtLagCoefficients
+from mmcmodels.models.ar.wald import ConditionalWald, GivenLags
 from mmcmodels.models.common.factors import t_ratio
 from mmcmodels.models.common.residuals import diagnostics
 from mmcmodels.models.diffusion.experiments import Tested, fitted_wald
@@ -70,6 +73,12 @@ class FixedValues:
         near = StandardizedCoordinates({"kappa": self.kappa}, np.array([[self.error**2]]))
         return near.between(self.least_kappa, most)
 
+    def near(self, radius: float) -> Space:
+        """The values of κ within `radius` standard errors of its estimate."""
+        assert self.space is not None
+        cov = np.array([[self.error**2]])
+        return wald_set({"kappa": self.kappa}, cov, radius, self.space.bounds)
+
     def _loss(self, kappa: float) -> float:
         """Twice the negative log-likelihood, less a constant, when σ is given."""
         point, variance = self.at({"kappa": kappa})
@@ -116,9 +125,33 @@ class _Enlarged(BuiltInExperiment):
         return {"kappa": self.hypothesis.kappa}
 
     def near_estimate(self, radius: float) -> Space:
-        assert self.space is not None
-        cov = np.array([[self.hypothesis.error**2]])
-        return wald_set(self.estimate(), cov, radius, self.space.bounds)
+        return self.hypothesis.near(radius)
+
+
+class MeanRatio(ConditionalWald):
+    """The t ratio of the intercept, in the autoregression of the series less the null's mean."""
+
+    def __init__(self, hypothesis: FixedValues, tested: Tested) -> None:
+        gaps = hypothesis.dynamics.series - hypothesis.fixed["mu"]
+        row = np.array([[np.sign(tested.restriction.matrix.sum()), 0.0]])
+        super().__init__(
+            Dynamics(gaps, np.ones((len(gaps), 1)), 1),
+            Restriction(row, np.zeros(1), ["intercept", "lag"]),
+            functools.partial(fitted_wald, tested.estimate, tested.restriction),
+        )
+        self.hypothesis = hypothesis
+        self.space = hypothesis.space
+        self.statistic_name = "t ratio of the pull away from this mean"
+        self.assumptions = (*tested.assumptions, hypothesis.dynamics.root_assumption)
+
+    def _at(self, theta: Point) -> GivenLags:
+        return super()._at(self.hypothesis.at(theta)[0])
+
+    def estimate(self) -> Point:
+        return {"kappa": self.hypothesis.kappa}
+
+    def near_estimate(self, radius: float) -> Space:
+        return self.hypothesis.near(radius)
 
 
 class EnlargedRatio(_Enlarged):
