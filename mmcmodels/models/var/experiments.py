@@ -14,15 +14,25 @@ from mmcmodels.base.parametric import TwoStageExperiment, wald
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.sampled import SampleExperiment
+from mmcmodels.core.linalg import Design, factor_by_qr, residuals
 from mmcmodels.core.memo import at_last_point
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.induced.combine import Subtest, f_subtest, f_tail, t_pvalue, t_subtest
 from mmcmodels.models.var.estimation import under_null
-from mmcmodels.models.var.statistics import Kind, VARMoments, VARStatistics
+from mmcmodels.models.var.roots import NonExplosiveCoordinates
+from mmcmodels.models.var.statistics import SIGNED, Kind, VARMoments, VARStatistics
 from mmcmodels.models.var.system import VARSystem, root_names, root_of
 
-_NAMES: dict[Kind, str] = {"wald": "Wald", "t": "t ratio", "f": "F ratio", "lr": "likelihood ratio"}
+_NAMES: dict[Kind, str] = {
+    "wald": "Wald",
+    "t": "t ratio",
+    "f": "F ratio",
+    "lr": "likelihood ratio",
+    "score": "score",
+    "signed-score": "signed root of the score statistic",
+    "conditional": "t ratio, given that no root is above 1",
+}
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,8 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
         labels: list[str],
         restriction: Restriction,
         kind: Kind,
+        *,
+        explosive: bool = True,
     ) -> None:
         self.system = system
         self.kind = kind
@@ -63,20 +75,40 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
         self.noise_shape = (system.nobs, system.size)
         self.block_bytes = 2**19 // system.order  # the regression holds every lag of a block
         self.statistic_name = _NAMES[kind]
-        self.signed = kind == "t"
+        self.signed = kind in SIGNED
         self.alternative = "absolute" if self.signed else "greater"
         self._design = system.design(endog)
         self._y = endog[system.order :]
-        self._statistics = VARStatistics(system, restriction.matrix)
-        free, self._offset, self._basis = restriction.solved
-        roots = root_names(labels)
-        self._names = free + roots
+        self._statistics = VARStatistics(system, restriction.matrix, all_lags=kind == "conditional")
+        free, self._offset, basis = restriction.solved
+        everything = restriction.names + root_names(labels)
+        self._names = self._searched(restriction, free + root_names(labels))
+        self._basis = basis[:, np.isin(free, self._names)]
         values, cov = under_null(system, endog, restriction)
-        places = pd.Index(restriction.names + roots).get_indexer(self._names)
+        places = pd.Index(everything).get_indexer(self._names)
         estimate = dict(zip(self._names, values[places].tolist(), strict=True))
-        scales = [f"chol({label}, {label})" for label in labels]
-        self.start_from(StandardizedCoordinates(estimate, cov[np.ix_(places, places)], scales))
         self._of_data, _ = self._statistics.of_samples(self._at(estimate)[0], endog[None])
+        if not estimate:
+            return
+        cov = cov[np.ix_(places, places)]
+        scales = [f"chol({label}, {label})" for label in labels]
+        if explosive:
+            self.start_from(StandardizedCoordinates(estimate, cov, scales))
+        else:
+            self.start_from(NonExplosiveCoordinates(estimate, cov, scales, *self._lags_by_point()))
+
+    def _searched(self, restriction: Restriction, free: list[str]) -> list[str]:
+        return free
+
+    def _lags_by_point(self) -> tuple[Array, Array]:
+        """The lag coefficients at a nuisance point of zero, and their slopes."""
+        system = self.system
+        lags = slice(-system.first.size, None)
+        slopes = np.pad(self._basis, ((0, 0), (0, len(self._names) - self._basis.shape[1])))
+        return (
+            self._offset.reshape(system.size, -1)[:, lags],
+            slopes.reshape(system.size, system.width, -1)[:, lags],
+        )
 
     def _of(self, kind: Kind) -> float:
         return float(self._statistics.of(kind, self._of_data)[0])
@@ -99,7 +131,8 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
     def samples(self, theta: Point, noise: _Noise) -> _Samples:
         coefs, root = self._at(theta)
         paths = np.ascontiguousarray(self.system.paths(coefs, root @ noise.by_row).T)
-        return _Samples(self._statistics.moments(paths, root @ noise.by_sample), noise.squares)
+        moments = self._statistics.moments(coefs, paths, root @ noise.by_sample)
+        return _Samples(moments, noise.squares)
 
     def data(self, theta: Point) -> _Samples:
         coefs, root = self._at(theta)
@@ -113,8 +146,9 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
 
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
         value = self._observed
-        if self.kind == "t":
-            return {"Wald t": (value, t_pvalue(value, np.inf, alternative))}
+        if self.signed:
+            ratio = self._of("t")
+            return {"Wald t": (ratio, t_pvalue(ratio, np.inf, alternative))}
         count = self._statistics.count
         ratio = self._of("f")
         df = self.system.size * self._statistics.df  # as in statsmodels' test_causality
@@ -124,9 +158,47 @@ class Restrictions(SampleExperiment[_Noise, _Samples]):
         }
         if self.kind == "f":
             return dict(reversed(tests.items()))
-        if self.kind == "lr":
-            tests["LR"] = (value, float(special.chdtrc(count, max(value, 0))))
+        if name := {"lr": "LR", "score": "Score"}.get(self.kind):
+            tests[name] = (value, float(special.chdtrc(count, max(value, 0))))
         return tests
+
+
+def untested_regressors(system: VARSystem, restriction: Restriction) -> Array:
+    """For each column of an equation: whether it is exogenous, and in no restriction."""
+    is_involved = restriction.matrix.reshape(-1, system.width).any(axis=0)
+    return ~is_involved & (np.arange(system.width) < system.regressors.shape[1])
+
+
+class ConditionalRestrictions(Restrictions):
+    """With normal errors, the covariance and the untested regressors need not be searched.
+
+    Given the other coefficients, the fit on those regressors and the residuals' cross-products are
+    sufficient for them. So each replication keeps both, and draws only the residuals' directions.
+    """
+
+    exact_because = (
+        "given the other coefficients, the residuals' directions are uniform, and independent of "
+        "their cross-products and of the fit"
+    )
+
+    def _searched(self, restriction: Restriction, free: list[str]) -> list[str]:
+        self._is_fitted = untested_regressors(self.system, restriction)
+        self._fitted = Design(self._design[:, self._is_fitted])
+        kept = np.array(restriction.names)[~np.tile(self._is_fitted, self.system.size)]
+        return [name for name in free if name in kept]
+
+    @at_last_point
+    def _at(self, theta: Point) -> tuple[Array, Array]:
+        values = np.array([theta[name] for name in self._names])
+        coefs = (self._offset + self._basis @ values).reshape(self.system.size, -1)
+        shocks = self._y.T - coefs @ self._design.T
+        coefs[:, self._is_fitted] = self._fitted.params(shocks)
+        return coefs, factor_by_qr(self._fitted.resid(shocks)[None])[..., 0] / np.sqrt(self.nobs)
+
+    def prepare(self, noise: Array) -> _Noise:
+        rest = residuals(np.ascontiguousarray(noise.swapaxes(1, 2)), self._fitted.basis)
+        roots = np.linalg.cholesky(rest @ rest.swapaxes(1, 2) / self.nobs)
+        return super().prepare((np.linalg.inv(roots) @ rest).swapaxes(1, 2))
 
 
 class CustomVAR(TwoStageExperiment):

@@ -11,12 +11,12 @@ from mmcmodels.base.data_model import Formulas, SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Fitted, Model, NamesItsResults
-from mmcmodels.base.request import Request
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Hypothesis
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
-from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.linalg import cholesky_scaled, root_cov, span
 from mmcmodels.core.types import Array, Frame, Interval, Rows, Subset
 from mmcmodels.data import parsing
@@ -28,8 +28,15 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.common import trends
 from mmcmodels.models.common.trends import Criterion, Trend
 from mmcmodels.models.var import estimation
-from mmcmodels.models.var.experiments import CustomVAR, Restrictions, by_equation
+from mmcmodels.models.var.experiments import (
+    ConditionalRestrictions,
+    CustomVAR,
+    Restrictions,
+    by_equation,
+    untested_regressors,
+)
 from mmcmodels.models.var.results import VARResults
+from mmcmodels.models.var.roots import largest_root
 from mmcmodels.models.var.statistics import Kind
 from mmcmodels.models.var.system import VARSystem, root_names, root_of
 
@@ -42,8 +49,9 @@ class VAR(Model):
     Parameters are named ``<equation>_<variable>.L1``, ``<equation>_Intercept`` and so on.
     `VARResults.no_causality` writes the hypothesis of Granger causality. The named hypothesis
     ``"order"`` is a lower order, which the tests' option ``order`` sets (by default one less). The
-    statistics are ``"wald"`` (the default), ``"f"``, ``"lr"`` and, as the default for one
-    restriction, the signed ``"t"``.
+    statistics are ``"wald"`` (the default), ``"f"``, ``"lr"`` and ``"score"``; and for one
+    restriction the signed ``"t"`` (then the default) and ``"conditional"``. The tests' option
+    ``explosive=False`` assumes that no root is above 1, which adds power; ``test`` sets it.
 
     Parameters
     ----------
@@ -80,8 +88,8 @@ class VAR(Model):
     time_series = True
     results_class = VARResults
     hypotheses: ClassVar[Mapping[str, str]] = {"order": "a lower order suffices"}
-    statistics = ("wald", "t", "f", "lr")
-    test_options = ("order",)
+    statistics = ("wald", "t", "f", "lr", "score", "conditional")
+    test_options = ("order", "explosive")
 
     _formula: Formula | None = None
 
@@ -319,20 +327,81 @@ class VAR(Model):
     def _check_options(self, request: Request) -> None:
         if request.name != "order":
             request.forbid_options("order", because="it is for the hypothesis 'order'")
+        if not isinstance(explosive := request.options.get("explosive", True), bool | np.bool_):
+            raise MMCError(f"explosive must be True or False; got {explosive!r}.")
+
+    def _is_built_in(self, request: Request) -> bool:
+        is_own = isinstance(request.statistic, Statistic) or self._has_own_parameters
+        return len(request.restriction) > 0 and not is_own
+
+    def _require_any_roots(self, request: Request) -> None:
+        if not request.options.get("explosive", True):
+            raise MMCError("explosive=False needs a built-in statistic and VAR's own parameters.")
+
+    def _kind(self, request: Request) -> Kind:
+        if len(request.restriction) > 1:
+            return cast(Kind, request.choose_statistic("wald", "f", "lr", "score"))
+        kind = request.choose_statistic("t", "wald", "f", "lr", "score", "conditional")
+        return "signed-score" if kind == "score" and request.alternative else cast(Kind, kind)
+
+    def _can_condition(self, request: Request) -> bool:
+        """On the residuals' covariance, and on the fit of the untested regressors."""
+        is_fitted = np.tile(untested_regressors(self.system, request.restriction), len(self.labels))
+        searched = np.array(self.param_names)[~is_fitted]
+        return request.errors.is_normal and set(request.nuisance_names) <= set(searched)
+
+    def _if_explosive(self, request: Request) -> tuple[str, ...]:
+        """At a unit root, an estimate exceeds 1 + 1/T about once in a hundred samples."""
+        root = largest_root(self._coefs(request.results.params)[:, -self.system.first.size :])
+        if root <= 1 + 1 / self.nobs:
+            return ()
+        note = (
+            f"The fit has a root of {root:.4g}, but this test assumes that none is above 1. If the "
+            "series may be explosive, pass explosive=True."
+        )
+        warn(note)
+        return (note,)
 
     def experiment(self, request: Request) -> Experiment:
         self._check_options(request)
-        restriction = request.restriction
-        if not len(restriction) or self._has_own_parameters:
+        if not self._is_built_in(request):
+            self._require_any_roots(request)
             return super().experiment(request)
-        choices = ("t", "wald", "f", "lr") if len(restriction) == 1 else ("wald", "f", "lr")
-        kind = cast(Kind, request.choose_statistic(*choices))
-        experiment = Restrictions(self.system, self.endog, self.labels, restriction, kind)
+        kind = self._kind(request)
+        conditions = kind in ("score", "signed-score", "conditional") and self._can_condition(
+            request
+        )
+        explosive = bool(request.options.get("explosive", True))
+        experiment = (ConditionalRestrictions if conditions else Restrictions)(
+            self.system, self.endog, self.labels, request.restriction, kind, explosive=explosive
+        )
         experiment.assumptions = self.assumptions(request)
+        if not explosive and experiment.space is not None:
+            experiment.assumptions += ("no root is above 1",)
+            experiment.notes = self._if_explosive(request)
         return experiment
+
+    def _preference(self, request: Request) -> Preference:
+        if not (self._is_built_in(request) and request.errors.is_known):
+            return Preference()
+        reasons = []
+        options: dict[str, object] = {}
+        if "explosive" not in request.options:
+            options["explosive"] = False
+            reasons.append("It assumes that no root is above 1")
+        if request.statistic is None:
+            is_single = len(request.restriction) == 1 and not request.options.get("explosive")
+            options["statistic"] = "conditional" if is_single else "score"
+            reasons.append(
+                "The conditional t ratio keeps its power if a predictor is persistent"
+                if is_single
+                else "The score statistic's test has the fewest parameters to search"
+            )
+        return Preference(options, ". ".join(reasons))
 
     def custom_experiment(self, request: Request) -> Experiment:
         self._check_options(request)
+        self._require_any_roots(request)
         if not len(request.restriction) or self._has_own_parameters:
             return super().custom_experiment(request)
         return CustomVAR(request, self.system)

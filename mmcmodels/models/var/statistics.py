@@ -22,23 +22,28 @@ from mmcmodels.core.linalg import (
 from mmcmodels.core.types import Array
 from mmcmodels.models.var.system import VARSystem
 
-Kind: TypeAlias = Literal["wald", "t", "f", "lr"]
+Kind: TypeAlias = Literal["wald", "t", "f", "lr", "score", "signed-score", "conditional"]
+SIGNED = ("t", "signed-score", "conditional")
 
 _COLLINEAR = 1e-26  # a smaller share of a column's sum of squares is rounding error
 _MOST_ITERATIONS = 200
+_ROOT_WEIGHT = 2.0
+_LEAST_FREEDOM = 0.05  # the share of a root's standard error that the null is taken to leave
 
 
 @dataclass(frozen=True)
 class VARMoments:
     """What the statistics need of the unrestricted regression.
 
-    `half` H gives H′H, the block of (Z′Z)⁻¹ for the regressors in the hypothesis. `gaps` are the
-    left sides less the right, and `root` is the lower factor of the residuals' cross-products.
+    `half` H gives H′H, the block of (Z′Z)⁻¹ for the regressors in the hypothesis, and `coefs` are
+    their coefficients. `gaps` are the left sides less the right, and `root` is the lower factor of
+    the residuals' cross-products.
     On an explosive path only such factors keep their digits. Samples that are not `usable` have
     exploded until their lags are collinear, and hold placeholders.
     """
 
     half: Array
+    coefs: Array
     gaps: Array
     root: Array
     usable: Array
@@ -50,6 +55,10 @@ class VARMoments:
 
 def _outer(matrices: Array) -> Array:
     return np.einsum("ikn,jkn->ijn", matrices, matrices)
+
+
+def _lower_factor(products: Array) -> Array:
+    return cholesky(products.copy()) * np.tri(len(products))[..., None]
 
 
 def _factor(columns: Array) -> tuple[Array, Array]:
@@ -66,17 +75,22 @@ class VARStatistics:
     """A sample that would be refused as data gets statistics of zero. They are still functions of
     the sample alone, so the level holds, and explosive points do not count as failures."""
 
-    def __init__(self, system: VARSystem, matrix: Array) -> None:
+    def __init__(self, system: VARSystem, matrix: Array, *, all_lags: bool = False) -> None:
+        """With `all_lags`, the moments cover every lag as if it were in the hypothesis."""
         self.system = system
         self.count = len(matrix)
         self.df = system.nobs - system.width
         involved = np.flatnonzero(matrix.any(axis=0))
         self._matrix = matrix[:, involved]
         self._equations, columns = np.divmod(involved, system.width)
-        tested, self._places = np.unique(columns, return_inverse=True)
+        exogenous = system.regressors.shape[1]
+        tested = np.union1d(
+            columns, np.arange(exogenous if all_lags else system.width, system.width)
+        )
+        self._tested = tested
+        self._places = np.searchsorted(tested, columns)
         self._n_tested = len(tested)
         others = np.setdiff1d(np.arange(system.width), tested)
-        exogenous = system.regressors.shape[1]
         self._basis = span(system.regressors[:, others[others < exogenous]])
         self._columns = np.append(others[others >= exogenous], tested)
 
@@ -93,18 +107,19 @@ class VARStatistics:
         columns[:, len(self._columns) :] = shocks
         return residuals(columns, self._basis) if self._basis.size else columns
 
-    def moments(self, paths: Array, shocks: Array) -> VARMoments:
-        """From arrays of shape (samples, series, rows)."""
+    def moments(self, coefs: Array, paths: Array, shocks: Array) -> VARMoments:
+        """From arrays of shape (samples, series, rows), where the shocks are those at `coefs`."""
         with np.errstate(all="ignore"):
             factor, usable = _factor(self._stacked(paths, shocks))
         last = len(self._columns)
         tested = slice(last - self._n_tested, last)
         lower = factor[tested, tested]
-        coefs = back_substitute(lower, factor[last:, tested])
+        errors = back_substitute(lower, factor[last:, tested])
         identity = np.broadcast_to(np.eye(self._n_tested)[..., None], lower.shape)
         return VARMoments(
             half=back_substitute(lower, identity.copy()),
-            gaps=self._matrix @ coefs[self._equations, self._places],
+            coefs=coefs[:, self._tested, None] + errors,
+            gaps=self._matrix @ errors[self._equations, self._places],
             root=factor[last:, last:],
             usable=usable,
         )
@@ -112,7 +127,7 @@ class VARStatistics:
     def of_samples(self, coefs: Array, samples: Array) -> tuple[VARMoments, Array]:
         """For samples of shape (samples, rows, series): their moments and shocks at `coefs`."""
         shocks = self.system.shocks(coefs, samples)
-        return self.moments(samples.swapaxes(1, 2), shocks.swapaxes(1, 2)), shocks
+        return self.moments(coefs, samples.swapaxes(1, 2), shocks.swapaxes(1, 2)), shocks
 
     def _standardized_shift(self, moments: VARMoments, root: Array) -> Array:
         """How restricted GLS moves the fitted values, for errors whose covariance has this factor.
@@ -134,22 +149,55 @@ class VARStatistics:
         products = self._under_null(moments, moments.root)
         for _ in range(_MOST_ITERATIONS):
             before = log_det(products)
-            root = cholesky(products) * np.tri(len(products))[..., None]
-            products = self._under_null(moments, root)
+            products = self._under_null(moments, _lower_factor(products))
             if not (before - log_det(products) > 1e-12).any():
                 break
         return products
 
-    def of(self, kind: Kind, moments: VARMoments) -> Array:
+    def _beyond_unit_root(self, moments: VARMoments, shift: Array) -> Array:
+        """By how many of its standard errors one restriction pushes a root above one.
+
+        That shows as a negative det(I - A₁ - ... - Aₚ). If the estimate already has such a root,
+        only the further push counts.
+        """
+        size = self.system.size
+        lags = slice(-self.system.first.size, None)
+        shape = (-1, self.system.order, size, len(moments.usable))
+        half = moments.half[:, lags].reshape(shape).sum(axis=1)
+        free = np.eye(size)[..., None] - moments.coefs[:, lags].reshape(shape).sum(axis=1)
+        restricted = free + np.einsum(
+            "irn,ran->ian", np.einsum("ikn,krn->irn", moments.root, shift), half
+        )
+        determinants = np.linalg.det(restricted.T)
+        excess = np.minimum(np.linalg.det(free.T), 0) - determinants
+        over = excess > 0
+        slopes = np.linalg.inv(restricted.T[over]) * determinants[over, None, None]
+        loadings = moments.root.T[over] @ slopes @ half.T[over]
+        squares = np.einsum("nkr,nkr->n", loadings, loadings)
+        tested = shift[..., over] / np.linalg.norm(shift[..., over], axis=(0, 1))
+        left = squares - np.einsum("nkr,krn->n", loadings, tested) ** 2
+        ratios = np.zeros(len(over))
+        ratios[over] = excess[over] / np.sqrt(np.maximum(left, _LEAST_FREEDOM**2 * squares))
+        return ratios * np.sqrt(self.df)
+
+    def _squared(self, kind: Kind, moments: VARMoments) -> Array:
+        nobs = self.system.nobs
         if kind == "lr":
-            rise = log_det(self.restricted_products(moments)) - log_det(moments.products)
-            values = self.system.nobs * rise
-        else:
-            shift = self._standardized_shift(moments, moments.root)
-            values = self.df * np.einsum("ikn,ikn->n", shift, shift)
-            if kind == "t":
-                values = np.sign(moments.gaps[0]) * np.sqrt(values)
-        return np.where(moments.usable, values / self.count if kind == "f" else values, 0.0)
+            return nobs * (log_det(self.restricted_products(moments)) - log_det(moments.products))
+        if kind in ("score", "signed-score"):
+            root = _lower_factor(self._under_null(moments, moments.root))
+            return nobs * (self._standardized_shift(moments, root) ** 2).sum(axis=(0, 1))
+        shift = self._standardized_shift(moments, moments.root)
+        wald = self.df * np.einsum("ikn,ikn->n", shift, shift)
+        if kind == "conditional":
+            return wald + _ROOT_WEIGHT * self._beyond_unit_root(moments, shift) ** 2
+        return wald / self.count if kind == "f" else wald
+
+    def of(self, kind: Kind, moments: VARMoments) -> Array:
+        values = self._squared(kind, moments)
+        if kind in SIGNED:
+            values = np.sign(moments.gaps[0]) * np.sqrt(values)
+        return np.where(moments.usable, values, 0.0)
 
     def first_stage_statistic(self, moments: VARMoments, root: Array, squares: Array) -> Array:
         """The likelihood ratio of a point of the null against one step of restricted GLS from it.
