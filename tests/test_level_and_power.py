@@ -8,11 +8,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.validation.scenarios import SCENARIOS
+from tests.validation import scenarios
+from tests.validation.scenarios_chosen import OTHER_TESTS
 
+SCENARIOS = [*scenarios.SCENARIOS, *OTHER_TESTS]
 SAMPLES = 500
 FALSE_ALARM = 0.002
-each_scenario = pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)
+
+
+def name_of(scenario):
+    return f"res.test, {scenario.name}" if scenario in OTHER_TESTS else scenario.name
+
+
+each_scenario = pytest.mark.parametrize("scenario", SCENARIOS, ids=name_of)
 
 # Tests that the docs call weak. They only have to beat their level, over more samples.
 WEAK = {
@@ -75,7 +83,7 @@ def test_pvalues_are_uniform_at_the_true_point(scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scenario", [s for s in SCENARIOS if s.truth], ids=lambda s: s.name)
+@pytest.mark.parametrize("scenario", [s for s in SCENARIOS if s.truth], ids=name_of)
 def test_search_does_not_end_below_the_true_point(scenario):
     for index, case, sample in samples(scenario, max(len(scenario.nuisances), 4)):
         truth = scenario.at_truth(sample, case, index, scenario.options.get("nsim", 199)).pvalue

@@ -39,6 +39,13 @@ def forecasts_cover(rng, _seed, nobs):
     return ((lower <= series[nobs:]) & (series[nobs:] <= upper))[[0, -1]]
 
 
+def two_stage_least_squares_rejects():
+    """With the irrelevant instruments of the first IV design."""
+    rngs = (generators(1, index)[0] for index in range(LEVEL_SAMPLES))
+    pvalues = [instrumented(rng, 0, (0, "normal")).pvalues["w"] for rng in rngs]
+    return np.mean(np.less_equal(pvalues, 0.05))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mmc.MMCWarning)
     print_table(
@@ -56,3 +63,4 @@ if __name__ == "__main__":
         ["Forecasts' coverage: rows", "One step ahead", "Eight steps ahead"],
         [[str(nobs), *percentages(forecasts_cover, LEVEL_SAMPLES, nobs)] for nobs in (30, 100)],
     )
+    print(f"The 2SLS t test rejects {two_stage_least_squares_rejects():.0%} of true nulls.")

@@ -14,6 +14,7 @@ from tests.validation.designs import (
 from tests.validation.scenario import METHODS, Scenario, named
 
 _LAGS = [0.5, 0, 0.95, 1, 1.05]
+_ENLARGED = {"statistic": "enlarged"}
 
 
 def _four_lags(roots):
@@ -68,11 +69,12 @@ SCENARIOS = [
         {"statistic": "enlarged-f"},
     ),
     Scenario(
-        "AR(1): regressor",
+        "AR(1): regressor, by the enlarged F",
         lambda rng, effect, lag: autoregression(rng, lag, effect, is_null=not effect),
         "x1 = 0",
         _LAGS,
         1.6,
+        options=_ENLARGED,
         samples=20,
         truth=named("ar.L1"),
     ),
@@ -129,21 +131,23 @@ SCENARIOS = [
         truth=_four_lags,
     ),
     Scenario(
-        "AR(4): regressor, T = 100",
+        "AR(4): regressor, T = 100, by the enlarged F",
         lags_and_regressor,
         "x1 = 0",
         [(0.5, 0.3), (1, 0.4), (0.9, *seasonal_roots(4, 0.8))],
         0.3,
         METHODS[:3],
+        _ENLARGED,
         samples=12,
         truth=_four_lags,
     ),
     Scenario(
-        "AR(1) errors: slope, T = 30",
+        "AR(1) errors: slope, T = 30, by the enlarged F",
         lambda rng, effect, rho: ar_errors(rng, effect, rho, is_null=not effect),
         "x1 = 0",
         [0.5, 0, 0.95, 1],
         1.2,
+        options=_ENLARGED,
         samples=20,
         truth=named("ar.L1"),
     ),

@@ -39,7 +39,7 @@ def two_series(case):
     return np.diag([first, second])[None].astype(float), _correlated(2, correlation)
 
 
-def _causality(name, design, nuisances, nobs, effect, samples=12, **options):
+def causality(name, design, nuisances, nobs, effect, samples=12, **options):
     """Does the second series help to predict the first?"""
     order = len(design(nuisances[0])[0])
     tested = [f"y1_y2.L{lag}" for lag in range(1, order + 1)]
@@ -91,7 +91,7 @@ def _treatment(model, nobs, nuisances, effect, **options):
 
 
 SCENARIOS = [
-    _causality(
+    causality(
         "VAR(1): causality, T = 20",
         two_series,
         [(0.5, 0.5, 0), (1, 1, 0), (0, 1, -0.9)],
@@ -99,7 +99,7 @@ SCENARIOS = [
         0.9,
         samples=24,
     ),
-    _causality(
+    causality(
         "VAR(1): a persistent predictor, T = 200",
         two_series,
         [(0, 0.99, -0.95), (0, 1, -0.95)],
@@ -107,7 +107,7 @@ SCENARIOS = [
         0.08,
         alternative="greater",
     ),
-    _causality("VAR(2): causality, three series, T = 80", three_series, [0.5, 1, 1.02], 80, 0.4),
+    causality("VAR(2): causality, three series, T = 80", three_series, [0.5, 1, 1.02], 80, 0.4),
     _treatment(mmc.Logit, 20, [(-2, 0.5), (0, 2), (0, 4)], 4.5),
     _treatment(mmc.Probit, 20, [(-1.2, 0.3), (0, 1.2), (0, 2.5)], 2.6),
     _treatment(mmc.Poisson, 20, [(0, 0.3), (-1.5, 0.5), (3, 0.3)], 1.1),
