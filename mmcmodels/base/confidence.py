@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import optimize
 
 from mmcmodels.base.runner import Runner
+from mmcmodels.base.sampled import SampleExperiment
 from mmcmodels.core.errors import quietly, warn
 from mmcmodels.core.types import Interval, Method
 from mmcmodels.engine.closed_form import invert_sign_flips
@@ -33,6 +34,7 @@ from mmcmodels.report.sets import ConfidenceSet
 _USUAL_VALUES = 40  # tested for one set
 # In standard errors. One replication more or less moves an end by about a hundredth of one.
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
+_UNCERTIFIED = 0.02  # a search that is not proved can be one replication short
 _OUT_OF_REACH = 3  # times the largest replication at the estimate
 _WITH_REFITS = 0.04  # each step then takes seconds, and the seed moves an end by more than this
 
@@ -131,7 +133,8 @@ def _value_by_value(
         settings = dataclasses.replace(runner.settings, stop_above=alpha)
         runner = dataclasses.replace(runner, settings=settings)
     tests: dict[float, MCResult | InducedResult] = {}
-    refits = method == "mmc" and runner.at(scan.center).experiment()._hints.refits
+    central = runner.at(scan.center).experiment() if method == "mmc" else None
+    refits = central is not None and central._hints.refits
 
     def pvalue(value: float) -> float:
         here = runner.at(value)
@@ -155,6 +158,8 @@ def _value_by_value(
     # Further out, rounding decides the ties between rearrangements.
     inversion.stops_when_far = not runner.request.errors.is_known
     tolerance = _TOLERANCES[method]
+    if isinstance(central, SampleExperiment) and central.space is not None:
+        tolerance = _UNCERTIFIED
     if refits:
         tolerance = _WITH_REFITS
         inversion.is_costly = True

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, overload
 
+import numpy as np
+
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.core.arguments import check_choice, strict, unknown
@@ -106,6 +108,13 @@ class Preference:
     options: Mapping[str, object] = field(default_factory=dict)
     reason: str = ""
 
+    def also(self, request: "Request", name: str, value: object, reason: str) -> "Preference":
+        """With one of the model's options too, unless the user gave it."""
+        if name in request.options:
+            return self
+        reasons = filter(None, [self.reason, reason])
+        return Preference({**self.options, name: value}, ". ".join(reasons))
+
 
 @dataclass(frozen=True)
 class Request:
@@ -170,6 +179,13 @@ class Request:
                 f"statistic for this hypothesis{distribution}:", self.statistic, [*valid, *added]
             )
         return choice
+
+    def _flag(self, name: str) -> bool:
+        """An option that is true unless the user turns it off."""
+        value = self.options.get(name, True)
+        if not isinstance(value, bool | np.bool_):
+            raise MMCError(f"{name} must be True or False; got {value!r}.")
+        return bool(value)
 
     def require_normal_errors(self) -> None:
         """For an induced test that rests on t and F distributions."""

@@ -129,6 +129,7 @@ class Experiment:
     components: Mapping[str, Alternative] | None = None
     combine: Literal["min", "product"] = "min"
     exact: bool = True
+    _least_pvalue: float = 0.0  # raising a p-value cannot harm the level, whatever the reason
     _zero_is_no_evidence: bool = False  # no tie-breaker may then reject a statistic of zero
     assumptions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -266,6 +267,7 @@ class _UnknownDegreesOfFreedom(Experiment):
         self.assumptions = inner.assumptions
         self.notes = inner.notes
         self.exact = inner.exact
+        self._least_pvalue = inner._least_pvalue
         self.space_is_consistent = inner.space_is_consistent
         self.default_nuisance = inner.default_nuisance
         self.noise_shape = inner.noise_shape

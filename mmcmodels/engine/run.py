@@ -44,7 +44,7 @@ def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Vali
         hypothesis=settings.hypothesis,
         statistic_name=experiment.statistic_name,
         statistic=ranking.observed,
-        pvalue=ranking.pvalue,
+        pvalue=max(ranking.pvalue, experiment._least_pvalue),
         validity=validity,
         alternative=ranker.alternative,
         nsim=ranker.draws.nsim,
@@ -128,11 +128,11 @@ def run_mmc(
         objective = Objective(ranker, space, start, settings.stop_above, progress, warm_start)
         outcome = maximize(objective, settings.search, settings.max_evals)
     best = objective.best
-    certified = best.pvalue == outcome.upper
+    certified = max(best.pvalue, experiment._least_pvalue) >= outcome.upper
     return MMCResult(
         **vars(_at_maximum(objective, domain, settings, certified)),
-        pvalue_local=objective.local.pvalue_test,
-        pvalue_upper=outcome.upper,
+        pvalue_local=max(objective.local.pvalue_test, experiment._least_pvalue),
+        pvalue_upper=max(outcome.upper, experiment._least_pvalue),
         certified=certified,
         stopped_early=objective.is_settled and not certified,
         visited=objective.visited(),

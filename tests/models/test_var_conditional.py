@@ -67,7 +67,7 @@ def test_ruling_out_explosive_roots_finds_a_persistent_predictor():
     res = predictive(0.03)
     test = res.test(NULL, alternative="greater", **QUICK)
     assert test.reject() and "no root is above 1" in test.assumptions
-    assert "explosive=False, statistic='conditional'" in test.call
+    assert "statistic='conditional', explosive=False" in test.call
     assert not res.mmc_test(NULL, alternative="greater", stop_above=0.05, **QUICK).reject()
     assert max(largest_root(lags_at(row)) for _, row in test.trace.iterrows()) < 1 + 1e-6
 

@@ -9,6 +9,7 @@ import mmcmodels as mmc
 from tests.benchmarks.measure import print_table
 from tests.validation.cross_sections import wage_equation
 from tests.validation.rates import LEVEL, LEVEL_SAMPLES, POWER_SAMPLES, generators
+from tests.validation.scenarios_unknown import instrumented
 
 
 def percentages(events, samples, *arguments, digits=0):

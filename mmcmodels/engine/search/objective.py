@@ -154,7 +154,8 @@ class Objective:
 
     @property
     def is_settled(self) -> bool:
-        return self.best.pvalue > self.stop_above or self.best.pvalue == 1
+        pvalue = max(self.best.pvalue, self.ranker.experiment._least_pvalue)
+        return pvalue > self.stop_above or pvalue == 1
 
     @property
     def spent(self) -> float:

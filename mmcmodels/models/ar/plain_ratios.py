@@ -26,7 +26,7 @@ _NEAR_ONE = np.geomspace(0.004, 0.1, 6)  # where a constant or a trend bends the
 _GRID = np.concatenate([np.linspace(-1.22, 1.23, 26), 1 - _NEAR_ONE, 1 + _NEAR_ONE])
 _LONGEST_STEP = 0.1
 _MOST_STEPS = 40
-_SETTLED = 1e-7  # of the residuals' length: a step that moves the fit by less is not taken
+_SETTLED = 1e-6  # of the residuals' length: a step that moves the fit by less is not taken
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,9 @@ class RatioByOLS:
             return t_ratio(factor, self._df), ssr + explained
         return explained / ssr * self._df, ssr + explained
 
+    def unexplained(self, point: NullPoint, series: Array, shocks: Array) -> Array:
+        return self(point, series, shocks)[1]
+
 
 class RatioByNLS:
     """For a regression with AR(1) errors, where each sample needs its own search for ρ.
@@ -93,10 +96,14 @@ class RatioByNLS:
 
     def _coordinates(self, lagged: Array, shocks: Array) -> tuple[Array, Array]:
         basis = self._dynamics.basis
-        outside = gram_schmidt(np.array([residuals(rows, basis).T for rows in (lagged, shocks)]))
+        lagged_rest = residuals(lagged, basis)
+        length = np.sqrt(sum_squares(lagged_rest))
+        along = np.einsum("nt,nt->n", lagged_rest, shocks) / length
+        inside = np.dot(shocks, basis)
+        across = np.sqrt(sum_squares(shocks) - sum_squares(inside) - along**2)
         return (
-            np.vstack([basis.T @ lagged.T, outside[0]]),
-            np.vstack([basis.T @ shocks.T, outside[1]]),
+            np.vstack([np.dot(lagged, basis).T, length, np.zeros(len(length))]),
+            np.vstack([inside.T, along, across]),
         )
 
     def _at(self, rho: Array, lagged: Array, errors: Array) -> tuple[Array, Array, Array]:
@@ -138,16 +145,21 @@ class RatioByNLS:
     def _left_by_null(self, point: NullPoint, lagged: Array, shocks: Array) -> Array:
         """After one Gauss-Newton step from the point."""
         dynamics = self._dynamics
-        basis = span(dynamics.design(self._null.free, point.lam), rescale=False)
-        resid = residuals(shocks, basis)
+        free = dynamics.basis.T @ dynamics.design(self._null.free, point.lam)
+        basis = np.pad(span(free, rescale=False), ((0, 2), (0, 0)))
+        resid = residuals(shocks.T, basis)
         if not self._null.names:
             return sum_squares(resid)
-        slope = residuals(lagged + dynamics.design(self._drift, point.lam), basis)
+        drift = np.append(dynamics.design(self._drift, point.lam) @ dynamics.basis, [0, 0])
+        slope = residuals(lagged.T + drift, basis)
         return sum_squares(resid) - np.einsum("nt,nt->n", slope, resid) ** 2 / sum_squares(slope)
 
+    def unexplained(self, point: NullPoint, series: Array, shocks: Array) -> Array:
+        coordinates = self._coordinates(series[:, :-1] - point.mean[:-1], shocks)
+        return self._left_by_null(point, *coordinates)
+
     def __call__(self, point: NullPoint, series: Array, shocks: Array) -> tuple[Array, Array]:
-        by_rows = series[:, :-1] - point.mean[:-1]
-        lagged, innovations = self._coordinates(by_rows, shocks)
+        lagged, innovations = self._coordinates(series[:, :-1] - point.mean[:-1], shocks)
         errors = innovations + point.lam * lagged
         rho = self._minimize(lagged, errors)
         coefs, slopes, factor = self._at(rho, lagged, errors)
@@ -156,7 +168,7 @@ class RatioByNLS:
         information = gram_schmidt(np.tensordot(self._mix.T, slopes, 1))[tested, tested]
         ratios = np.einsum("ijn,in->jn", information, gaps) / factor[-1, -1] * np.sqrt(self._df)
         statistics = ratios[0] if len(gaps) == 1 else sum_squares(ratios.T)
-        return statistics, self._left_by_null(point, by_rows, shocks)
+        return statistics, self._left_by_null(point, lagged, innovations)
 
 
 def plain_ratio(dynamics: Dynamics, restriction: Restriction) -> RatioByOLS | RatioByNLS:

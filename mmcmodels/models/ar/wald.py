@@ -57,6 +57,7 @@ class ConditionalWald(SampleExperiment[Array, tuple[Array, Array]]):
         "length and of the fit"
     )
     block_bytes = 2**20
+    _last_design: tuple[Array, Array, Array] | None = None
 
     def __init__(
         self, dynamics: Dynamics, restriction: Restriction, usual: Callable[[str], Usual]
@@ -74,12 +75,19 @@ class ConditionalWald(SampleExperiment[Array, tuple[Array, Array]]):
             self.start_from(StandardizedCoordinates(estimate, cov))
             self.space = self._null.space(estimate, cov)
 
+    def _factored(self, design: Array) -> tuple[Array, Array]:
+        """Its basis, and what takes coordinates there to coefficients. Only AR errors move it."""
+        if self._last_design is None or not np.array_equal(design, self._last_design[0]):
+            basis = span(design, rescale=False)
+            self._last_design = (design, basis, np.linalg.pinv(basis.T @ design))
+        return self._last_design[1:]
+
     @at_last_point
     def _at(self, theta: Point) -> GivenLags:
         null = self._null
         target, design = null.regression(theta)
-        basis = span(design, rescale=False)
-        coefs = np.linalg.lstsq(basis.T @ design, target @ basis, rcond=None)[0]
+        basis, to_coefs = self._factored(design)
+        coefs = to_coefs @ (target @ basis)
         point = NullPoint(null.lam(theta), null.fixed_mean(theta) + null.free @ coefs)
         return GivenLags(point, basis, residuals(target, basis))
 
@@ -101,6 +109,11 @@ class ConditionalWald(SampleExperiment[Array, tuple[Array, Array]]):
         given = self._at(theta)
         ratios, unexplained = self._ratio(given.point, *samples)
         return ratios, self.nobs * np.log(sum_squares(given.resid) / unexplained)
+
+    def observed_fit(self, theta: Point) -> float:
+        given = self._at(theta)
+        [unexplained] = self._ratio.unexplained(given.point, *self.data(theta))
+        return float(self.nobs * np.log(sum_squares(given.resid) / unexplained))
 
     def asymptotic(self, alternative: str) -> Usual:
         return self._usual(alternative)

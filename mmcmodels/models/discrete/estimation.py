@@ -85,5 +85,6 @@ def overdispersion(y: Array, mean: Array, df: int) -> str:
         return ""
     return (
         f"The counts vary about {pearson / df:.1f} times as much as a Poisson distribution allows. "
-        "Every test here assumes that distribution, so its p-values are too small."
+        "P-values that assume that distribution are too small. res.test allows for it, but only in "
+        "large samples."
     )

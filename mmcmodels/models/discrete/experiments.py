@@ -27,6 +27,14 @@ def usual_test(
     return value, float(special.chdtrc(statistics.count, value))
 
 
+def robust_pvalue(statistics: DiscreteStatistics, y: Array, alternative: str | None) -> float:
+    """Of the large-sample score test that allows for any variances."""
+    ratios = statistics.robust_scores(y, statistics.null.maximize(y[None]))
+    if len(ratios) == 1:
+        return t_pvalue(float(ratios[0]), np.inf, alternative)
+    return float(special.chdtrc(len(ratios), ratios @ ratios))
+
+
 def _acceptable(samples: Array) -> tuple[Array, Array]:
     """Which samples the model would take as data, and the samples with zeros for the others.
 

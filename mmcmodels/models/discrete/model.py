@@ -11,7 +11,7 @@ from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Model
-from mmcmodels.base.request import Preference, Request
+from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import listing
@@ -30,7 +30,12 @@ from mmcmodels.models.discrete.estimation import (
     maximum_likelihood,
     overdispersion,
 )
-from mmcmodels.models.discrete.experiments import ClassicalStatistic, DiscreteExperiment, usual_test
+from mmcmodels.models.discrete.experiments import (
+    ClassicalStatistic,
+    DiscreteExperiment,
+    robust_pvalue,
+    usual_test,
+)
 from mmcmodels.models.discrete.likelihood import IndexLikelihood
 from mmcmodels.models.discrete.results import DiscreteResults
 from mmcmodels.models.discrete.statistics import DiscreteStatistics, Kind
@@ -273,7 +278,8 @@ class Poisson(DiscreteModel):
     """A count that follows a Poisson distribution, with mean exposure × exp(x′β + offset).
 
     The statistics are ``"lr"`` (the default), ``"score"`` and ``"wald"``. Tests assume that the
-    variance equals the mean, and the fit warns where it clearly does not.
+    variance equals the mean, and the fit warns where it clearly does not. With the tests' option
+    ``joint=False``, which ``test`` sets, they then reject only if a robust test does too.
 
     Parameters
     ----------
@@ -298,6 +304,7 @@ class Poisson(DiscreteModel):
     title = "Poisson regression"
     row_arguments = ("offset", "exposure")
     family = families.Counts()
+    test_options = ("joint",)
 
     def __init__(
         self,
@@ -322,13 +329,50 @@ class Poisson(DiscreteModel):
             exposure = self.extra["exposure"][:, 0]
             self._require(exposure, exposure > 0, "exposure", "it must be positive.")
 
+    def _overdispersion(self, endog: Array, fit: Estimate) -> str:
+        return overdispersion(endog, self.family.mean(self.index(fit.params)), self._design.df)
+
     def estimate(self, endog: Array) -> Estimate:
         estimate = super().estimate(endog)
-        note = overdispersion(endog, self.family.mean(self.index(estimate.params)), self._design.df)
+        note = self._overdispersion(endog, estimate)
         if not note:
             return estimate
         warn(note)
         return dataclasses.replace(estimate, notes=(*estimate.notes, note))
+
+    def _least_pvalue(self, request: Request) -> float:
+        if request._flag("joint") or not self._has_own_likelihood(request):
+            return 0.0
+        if not self._overdispersion(self.endog, request.results.estimate):
+            return 0.0
+        statistics = self._statistics_of(request.restriction)
+        return robust_pvalue(statistics, self.endog, request.alternative)
+
+    def experiment(self, request: Request) -> Experiment:
+        experiment = super().experiment(request)
+        experiment._least_pvalue = self._least_pvalue(request)
+        if experiment._least_pvalue:
+            experiment.notes += (
+                "The counts vary more than a Poisson model allows, so the p-value is at least that "
+                "of the large-sample score test that allows for any variances.",
+            )
+        return experiment
+
+    def _preference(self, request: Request) -> Preference:
+        reason = "It does not reject merely because the counts vary too much"
+        preference = super()._preference(request)
+        if isinstance(request.statistic, Statistic) or not self._has_own_likelihood(request):
+            return preference
+        return preference.also(request, "joint", False, reason)
+
+    def custom_experiment(self, request: Request) -> Experiment:
+        request.forbid_options("joint", because="it is for the built-in statistics")
+        return super().custom_experiment(request)
+
+    def subtests(self, request: Request) -> Subtests:
+        if not request._flag("joint"):
+            raise NotAvailableError("The induced test has no joint=False. Use mmc_test.")
+        return super().subtests(request)
 
     def assumptions(self, request: Request) -> tuple[str, ...]:
         distribution = "the counts are independent and Poisson, so their variance equals their mean"

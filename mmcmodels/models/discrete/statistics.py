@@ -52,6 +52,16 @@ class DiscreteStatistics:
         gaps = np.einsum("ijn,ij,in->jn", lower, np.tri(self.count), peak.coefs[tested])
         return (gaps**2).sum(axis=0), peak.coefs[-1]
 
+    def robust_scores(self, y: Array, under_null: Peak) -> Array:
+        """For one sample, the tested scores over their sandwich standard errors. With several
+        restrictions they are made uncorrelated."""
+        terms = self.null.family.terms(y[None], self.null.index(under_null.coefs))
+        roots = np.sqrt(terms.weights.T)
+        free, tested = np.split(self._full.basis, [-self.count], axis=1)
+        fit = np.linalg.lstsq(roots * free, roots * tested, rcond=None)[0]
+        left, _, right = np.linalg.svd((tested - free @ fit) * terms.scores.T, full_matrices=False)
+        return left.sum(axis=0) @ right
+
     def first_stage_statistic(self, y: Array, under_null: Peak, index: Array) -> Array:
         """The likelihood ratio of a point of the null, given as its index, against the best one."""
         family = self.null.family

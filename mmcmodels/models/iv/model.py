@@ -1,5 +1,6 @@
 """A regression with endogenous regressors and instruments for them."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self, cast
@@ -13,7 +14,7 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.model import Fitted, NamesItsResults
 from mmcmodels.base.parametric import wald, wald_pvalue
 from mmcmodels.base.request import Preference, Request, Statistic
-from mmcmodels.base.restriction import Restriction
+from mmcmodels.base.restriction import Restriction, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_choice, listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
@@ -44,6 +45,10 @@ _NO_SIMULATION = (
     "IV takes no statistic of your own: it has no model of the endogenous regressors, so it cannot "
     "simulate samples."
 )
+_NOT_JOINT = (
+    "The p-value is at least that of the large-sample likelihood ratio test, which leaves the "
+    "instruments' exclusion aside. Test 'overidentification' too."
+)
 
 
 def _named(values: Rows | None, what: str, stem: str) -> pd.DataFrame | dict[str, Array]:
@@ -63,7 +68,8 @@ class IV(ClusteredModel):
     of ``"nonrobust"``, ``"HC0"``, ``"HC1"`` or ``"cluster"``. The statistics are
     ``"anderson-rubin"``, the default, which is exact however weak the instruments; ``"clr"``; and,
     with `groups`, ``"within"``, which uses the instruments' variation within clusters.
-    The named hypothesis is ``"overidentification"``.
+    The named hypothesis is ``"overidentification"``. The tests' option ``joint=False``, which
+    ``test`` sets, keeps a failure of those restrictions from rejecting another hypothesis.
 
     Parameters
     ----------
@@ -94,6 +100,7 @@ class IV(ClusteredModel):
         "overidentification": "some coefficients leave errors that no instrument explains"
     }
     statistics = ("anderson-rubin", "clr", "within")
+    test_options = ("joint",)
     _cov_types = ("nonrobust", "HC0", "HC1", "cluster")
     _may_be_autoregression = False
     _text: str | None = None
@@ -308,6 +315,29 @@ class IV(ClusteredModel):
         ratio = value**2 if count == 1 else value / count
         return {"Wald": (value, float(f_tail(ratio, count, float(np.min(estimate.df)))))}
 
+    def _has_spare_instruments(self, request: Request) -> bool:
+        """Whether the Anderson-Rubin test is of their exclusion as well as of the hypothesis."""
+        spare = len(self.instrument_names) - len(self.endogenous_names)
+        return spare > 0 and len(request.restriction) > 0
+
+    def _least_pvalue(self, request: Request) -> float:
+        """With ``joint=False``, that of the likelihood ratio of the hypothesis alone."""
+        if request._flag("joint") or not self._has_spare_instruments(request):
+            return 0.0
+        count = len(request.restriction)
+        df = self._reduced.df
+        free = self._null(unrestricted(self.param_names))
+        rise = self._null(request.restriction).kappa / free.kappa - 1
+        return float(f_tail(max(rise, 0.0) * df / count, count, df))
+
+    def _alone_if_asked(self, request: Request, experiment: Experiment) -> Experiment:
+        if request._flag("joint") or not self._has_spare_instruments(request):
+            return experiment
+        experiment._least_pvalue = self._least_pvalue(request)
+        experiment.same_null_law = False
+        experiment.notes += (_NOT_JOINT,)
+        return experiment
+
     def _conditional(self, request: Request, null: ReducedNull) -> Experiment:
         involved = request.restriction.involved
         if involved != self.endogenous_names or not null.endogenous.empty:
@@ -333,7 +363,7 @@ class IV(ClusteredModel):
             return self._conditional(request, null)
         experiment = AndersonRubin(null, self._usual(request))
         experiment.assumptions = self.assumptions(request)
-        return experiment
+        return self._alone_if_asked(request, experiment)
 
     def _problem(self, restriction: Restriction) -> Problem:
         null = self._null(restriction)
@@ -345,7 +375,11 @@ class IV(ClusteredModel):
         return Problem(self._reduced, null.target, null.restriction, self.clusters, name, untested)
 
     def _preference(self, request: Request) -> Preference:
-        return preferred_statistic(request, self._problem(request.restriction))
+        preference = preferred_statistic(request, self._problem(request.restriction))
+        if request.statistic == "clr" or not self._has_spare_instruments(request):
+            return preference
+        reason = "It does not reject merely because the overidentifying restrictions fail"
+        return preference.also(request, "joint", False, reason)
 
     def shuffled_experiment(self, request: Request) -> Experiment:
         if isinstance(request.statistic, Statistic):
@@ -362,7 +396,7 @@ class IV(ClusteredModel):
         experiment.statistic_name = f"Anderson-Rubin {experiment.statistic_name}"
         experiment.assumptions += self._exogeneity
         experiment.usual = self._usual(request)
-        return experiment
+        return self._alone_if_asked(request, experiment)
 
     def subtests(self, request: Request) -> Subtests:
         """The Anderson-Rubin test by its F distribution, with no simulation."""
@@ -370,6 +404,7 @@ class IV(ClusteredModel):
         request.require_two_sided()
         null = self._null(request.restriction)
         test = f_subtest(null.f_ratio, null.count, self._reduced.df, self.nobs)
+        test = dataclasses.replace(test, pvalue=max(test.pvalue, self._least_pvalue(request)))
         assumptions = self.assumptions(request)
         return BuiltInSubtests(
             {"Anderson-Rubin": test}, assumptions, notes=bound_note(null), exact_because=PIVOTAL

@@ -62,6 +62,11 @@ class ReducedNull:
         return share / (1 - share) * self.exogenous.df / self.count
 
     @property
+    def kappa(self) -> float:
+        """LIML's ratio of variances, under the null."""
+        return 1 / max(1 - self._least[0], 1e-15)
+
+    @property
     def liml(self) -> Array:
         """The θ that gives it."""
         combination = self._least[1]

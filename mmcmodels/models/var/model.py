@@ -327,15 +327,13 @@ class VAR(Model):
     def _check_options(self, request: Request) -> None:
         if request.name != "order":
             request.forbid_options("order", because="it is for the hypothesis 'order'")
-        if not isinstance(explosive := request.options.get("explosive", True), bool | np.bool_):
-            raise MMCError(f"explosive must be True or False; got {explosive!r}.")
 
     def _is_built_in(self, request: Request) -> bool:
         is_own = isinstance(request.statistic, Statistic) or self._has_own_parameters
         return len(request.restriction) > 0 and not is_own
 
     def _require_any_roots(self, request: Request) -> None:
-        if not request.options.get("explosive", True):
+        if not request._flag("explosive"):
             raise MMCError("explosive=False needs a built-in statistic and VAR's own parameters.")
 
     def _kind(self, request: Request) -> Kind:
@@ -371,7 +369,7 @@ class VAR(Model):
         conditions = kind in ("score", "signed-score", "conditional") and self._can_condition(
             request
         )
-        explosive = bool(request.options.get("explosive", True))
+        explosive = request._flag("explosive")
         experiment = (ConditionalRestrictions if conditions else Restrictions)(
             self.system, self.endog, self.labels, request.restriction, kind, explosive=explosive
         )
@@ -384,20 +382,15 @@ class VAR(Model):
     def _preference(self, request: Request) -> Preference:
         if not (self._is_built_in(request) and request.errors.is_known):
             return Preference()
-        reasons = []
-        options: dict[str, object] = {}
-        if "explosive" not in request.options:
-            options["explosive"] = False
-            reasons.append("It assumes that no root is above 1")
-        if request.statistic is None:
-            is_single = len(request.restriction) == 1 and not request.options.get("explosive")
-            options["statistic"] = "conditional" if is_single else "score"
-            reasons.append(
-                "The conditional t ratio keeps its power if a predictor is persistent"
-                if is_single
-                else "The score statistic's test has the fewest parameters to search"
-            )
-        return Preference(options, ". ".join(reasons))
+        preference = Preference()
+        is_single = len(request.restriction) == 1 and not request.options.get("explosive")
+        if request.statistic is None and is_single:
+            reason = "The conditional t ratio keeps its power if a predictor is persistent"
+            preference = Preference({"statistic": "conditional"}, reason)
+        elif request.statistic is None:
+            reason = "The score statistic's test has the fewest parameters to search"
+            preference = Preference({"statistic": "score"}, reason)
+        return preference.also(request, "explosive", False, "It assumes that no root is above 1")
 
     def custom_experiment(self, request: Request) -> Experiment:
         self._check_options(request)
