@@ -8,5 +8,4 @@ data = sm.datasets.spector.load_pandas().data
 res = mmc.Logit.from_formula("GRADE ~ GPA + TUCE + PSI", data).fit()
 print(res.summary(), end="\n\n")
 print(res.get_margeff(dummy=True).summary_frame(), end="\n\n")
-for statistic in ("lr", "score"):
-    print(res.compare_tests("PSI = 0", statistic=statistic, nsim=399, rng=0), end="\n\n")
+print(res.compare_tests("PSI = 0", nsim=399, rng=0))
