@@ -48,11 +48,11 @@ class Case:
     def hypothesis(self, name="x"):
         return f"{self.param.format(name)} = {self.value}"
 
-    def numbers(self, res, name="x"):
+    def numbers(self, res, name="x", **options):
         """What must not change with the form of the data."""
         if self.model is mmc.ExerciseBoundary:
             return [res.lam, *res.values]
-        return [*res.params, res.mc_test(self.hypothesis(name), nsim=19, rng=0).pvalue]
+        return [*res.params, res.mc_test(self.hypothesis(name), nsim=19, rng=0, **options).pvalue]
 
     def pvalues(self, res, name="x"):
         hypothesis, options = self.hypothesis(name), {"nsim": 39, "rng": 0}

@@ -218,7 +218,10 @@ class Inversion:
             i = int(heights.argmax())
             if max(self.tested.values()) > self.alpha or len(values) < 3:
                 return
-            if 0 < i < len(values) - 1:
+            if np.ptp(heights) < 1e-4 * heights[i] and self._distance(values[i]):
+                for end in (values[0], values[-1]):  # the statistic has hardly moved yet
+                    self.pvalue(self._center + 30 * (end - self._center))
+            elif 0 < i < len(values) - 1:
                 if min(heights[i - 1], heights[i + 1]) > 0.9 * heights[i]:
                     return  # the peak is resolved
                 self._refine_peaks(1e-3)

@@ -41,7 +41,11 @@ def test_three_tests_and_sets_have_one_shape(case):
     assert maximized.certified == (maximized.pvalue == maximized.pvalue_upper)
     assert list(induced.subtests)[:5] == ["statistic", "df_num", "df_denom", "pvalue", "nobs"]
     table = res.compare_tests(hypothesis, max_evals=15, **QUICK)
-    assert table.pvalue.tolist()[-3:] == [local.pvalue, maximized.pvalue, induced.pvalue]
+    assert table.pvalue.loc[:"Induced"].tolist()[-3:] == [
+        local.pvalue,
+        maximized.pvalue,
+        induced.pvalue,
+    ]
     for test in (local, maximized, induced):
         assert test.to_frame().pvalue.item() == test.pvalue
         assert test.assumptions and test.validity in str(test) and "<table" in test._repr_html_()

@@ -74,7 +74,9 @@ def test_saved_fits_give_the_saved_tests():
     cases = {repr(case): case for case in TESTABLE}
     for name, pvalue in expected.items():
         res = mmc.load(HERE / "format2" / f"{name}.npz")
-        assert cases[name].numbers(res)[-1] == pvalue, name
+        # The default for a regressor beside lags was then the enlarged F.
+        named = {"statistic": "enlarged"} if name in ("ARTrend", "ARRegression") else {}
+        assert cases[name].numbers(res, **named)[-1] == pvalue, name
 
 
 @pytest.mark.parametrize("name", saved_fits.HYPOTHESES)

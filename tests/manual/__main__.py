@@ -40,7 +40,7 @@ def refresh(page):
             return f"```text\n{outputs[-1]}```"
         elif body not in "".join(outputs):
             print(f"{page.name}: an output has changed, so check the prose around it")
-            return f"```text\n{nearest_excerpt(body, ''.join(outputs))}```"
+            return f"```text\n{nearest_excerpt(body, ''.join(outputs), slack=6)}```"
         return match[0]
 
     page.write_text(PARTS.sub(visit, page.read_text(encoding="utf-8")), encoding="utf-8")

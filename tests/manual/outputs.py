@@ -8,10 +8,12 @@ _NUMBER = re.compile(r"\d+\.\d+")
 _UNCERTIFIED = "exact_if_maximized"
 
 
-def nearest_excerpt(shown, printed):
+def nearest_excerpt(shown, printed, slack=0):
+    """The printed lines most like those shown, and as many give or take `slack`."""
     lines = printed.splitlines(keepends=True)
     count = len(shown.splitlines())
-    excerpts = ("".join(lines[i : i + count]) for i in range(len(lines)))
+    lengths = range(max(count - slack, 1), count + slack + 1)
+    excerpts = ("".join(lines[i : i + n]) for i in range(len(lines)) for n in lengths)
     words = shown.split()
     return max(excerpts, key=lambda e: difflib.SequenceMatcher(None, words, e.split()).ratio())
 

@@ -269,9 +269,11 @@ def test_search_finds_a_needle():
     x = np.random.default_rng(4).standard_normal(200)
     res = mmc.ARTrend(path(noise, [1.05], 1 + x), x).fit()
     assert res.bse["ar.L1"] < 1e-5
-    test = res.mmc_test("x1 = 1", rng=0)
-    assert test.pvalue >= res.mc_test("x1 = 1, ar.L1 = 1.05", rng=0).pvalue > 0.05
-    assert res.mmc_test("x1 = 3", rng=0).reject()
+    for statistic in ("wald", "enlarged"):
+        test = res.mmc_test("x1 = 1", statistic=statistic, rng=0)
+        at_truth = res.mc_test("x1 = 1", statistic=statistic, nuisance={"ar.L1": 1.05}, rng=0)
+        assert test.pvalue >= at_truth.pvalue > 0.05
+        assert res.mmc_test("x1 = 3", statistic=statistic, rng=0).reject()
     assert "ar.L1 in [" in str(test)
     assert 1.05 in res.conf_set("ar.L1", rng=0)
 

@@ -160,7 +160,8 @@ def test_two_stages_are_the_default_from_two_nuisance_parameters():
         return res.mmc_test(hypothesis, nsim=39, max_evals=1, rng=0).space_kind
 
     x = np.random.default_rng(0).standard_normal(203)
-    assert [kind(2, "unit_root"), kind(2, "order"), kind(3, "x1 = 0", x)] == ["whole"] * 3
+    assert [kind(2, "unit_root"), kind(2, "order")] == ["whole"] * 2
+    assert kind(1, "x1 = 0", x) == "two-stage"  # the plain t ratio always needs them
     assert {kind(3, "unit_root"), kind(3, "order"), kind(2, "persistence = 0.9", x)} == {
         "two-stage"
     }

@@ -127,7 +127,8 @@ def test_every_test_works_and_survives_saving():
     np.testing.assert_array_equal(loaded.bse, constrained("ml").bse)
     tables = [res.compare_tests(FURTHER, max_evals=10, **QUICK) for res in (loaded, constrained())]
     assert tables[0].equals(tables[1])
-    assert tables[0].validity.tolist() == ["asymptotic"] * 2 + ["exact_if_maximized", "exact"]
+    searched = "exact_if_maximized"
+    assert tables[0].validity.tolist() == ["asymptotic"] * 2 + [searched, "exact", searched]
     assert tables[0].pvalue["Induced"] == grunfeld(FIRMS).fit().induced_test(FURTHER).pvalue
 
 

@@ -164,7 +164,7 @@ def test_statistics_keep_their_digits_on_an_explosive_path(root):
     shocks = np.random.default_rng(0).standard_normal((100, 2, 6))
     paths = system.paths(coefs, shocks)
     statistics = VARStatistics(system, np.eye(10)[[2, 4]])  # the second series' lags, in equation 1
-    moments = statistics.moments(paths.T, shocks.T)
+    moments = statistics.moments(coefs, paths.T, shocks.T)
     expected = []
     for path, shock in zip(paths.T, shocks.T, strict=True):
         design = system.design(path.T)

@@ -100,7 +100,8 @@ class RatioByNLS:
         length = np.sqrt(sum_squares(lagged_rest))
         along = np.einsum("nt,nt->n", lagged_rest, shocks) / length
         inside = np.dot(shocks, basis)
-        across = np.sqrt(sum_squares(shocks) - sum_squares(inside) - along**2)
+        rest = shocks - np.dot(inside, basis.T) - (along / length)[:, None] * lagged_rest
+        across = np.sqrt(sum_squares(rest))
         return (
             np.vstack([np.dot(lagged, basis).T, length, np.zeros(len(length))]),
             np.vstack([inside.T, along, across]),
