@@ -5,12 +5,15 @@ import os
 import matplotlib
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 import mmcmodels as mmc
 
 matplotlib.use("Agg")
-settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
+PHASES = [Phase.explicit, Phase.generate]  # shrinking a failing fit takes minutes
+settings.register_profile(
+    "quick", max_examples=20, deadline=None, derandomize=True, database=None, phases=PHASES
+)
 settings.load_profile("quick")
 
 

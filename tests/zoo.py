@@ -4,18 +4,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import mmcmodels as mmc
 from examples.poisson import Poisson
 
 ROWS = 36
+# For tests of other matters, on data whose model leaves autocorrelation.
+AUTOCORRELATED = pytest.mark.filterwarnings("ignore:The rows are in time order")
 
 
-def clean():
-    """Values that are exact in float32 and in a CSV file."""
+def clean(weights=(1, 2, 0)):
+    """Values that are exact in float32 and in a CSV file. The errors are a moving average."""
     rng = np.random.default_rng(11)
     x, z = rng.integers(-20, 20, (2, ROWS))
-    y = 60 + x // 2 + np.convolve(rng.integers(-12, 12, ROWS + 2), [1, 1, 1], "valid")
+    y = 60 + x // 2 + np.convolve(rng.integers(-12, 12, ROWS + 2), weights, "valid")
     dates = pd.date_range("2001-01-01", periods=ROWS, freq="MS") + pd.offsets.MonthEnd(0)
     columns = {"y": y, "x": x + 21, "z": z, "w": rng.integers(0, 40, ROWS)}
     return pd.DataFrame({"date": dates, **{k: v.astype(float) for k, v in columns.items()}})
@@ -91,7 +94,7 @@ class SystemCase(Case):
 
 class InstrumentedCase(Case):
     def formula(self, left="y", right="x"):
-        return f"{left} ~ {right} + [np.cos(w) ~ np.cos(w + z / 50)]"
+        return f"{left} ~ {right} + [I(np.cos(z) + np.cos(w) / 4) ~ np.cos(z)]"
 
 
 TESTABLE = [

@@ -1,7 +1,9 @@
 """A model's data: read from arrays or a formula, checked, and kept for saving."""
 
 import inspect
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar, Self, TypeAlias, TypedDict
 
 import numpy as np
@@ -14,6 +16,7 @@ from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Frame, Missing, Rows, Subset
+from mmcmodels.data import loading
 from mmcmodels.data.columns import missing_column, numeric_table
 from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import Finding, find_lag
@@ -30,6 +33,8 @@ from mmcmodels.data.sample import (
     read_tables,
 )
 from mmcmodels.data.time import format1
+
+RESIDUALS = "mmcmodels.residuals"  # in the attrs of a fit's residuals
 
 Formulas: TypeAlias = Formula | dict[str, Formula] | None
 
@@ -75,6 +80,11 @@ class DataModel(Storable, StatsmodelsModel):
     __signature__: ClassVar[inspect.Signature]
     _formulas: Formulas = None
     _held_fixed: tuple[str, ...] = ("exog",)  # the row data that replications do not redraw
+    _overlap = 0  # how many earlier errors share a shock with each one
+    _explains_residuals = False
+    _row_columns: Mapping[str, str] = MappingProxyType({})  # the text given for row arguments
+    _if_autocorrelated = "Use a model that allows for dependence over time."
+    _has_two_answers = False  # so that the outcome may be text, such as yes and no
     _may_be_autoregression = True  # so that advice on lags can point to one
 
     def __init_subclass__(cls, **kwargs: object) -> None:
@@ -112,13 +122,15 @@ class DataModel(Storable, StatsmodelsModel):
         tables.setdefault("exog", tables["endog"].iloc[:, :0])
         sample = prepare_sample(tables, time, time_series=self.time_series, may_drop=may_drop)
         self._adopt(sample)
+        self._explains_residuals = RESIDUALS in getattr(endog, "attrs", ())
         check_rows(len(sample.index), self.rows_needed(), f"this {type(self).__name__}")
         self.check_sample()
         held = pd.concat([t for k, t in tables.items() if k in self._held_fixed], axis=1)
         if self.exogenous_regressors and held.shape[1]:
             # Rows that were dropped go back in, so that lags line up.
             rows = sample.positions if sample.time is not None else slice(None)
-            self._flag_endogenous(find_lag(tables["endog"].iloc[rows], held.iloc[rows]))
+            found = find_lag(tables["endog"].iloc[rows], held.iloc[rows], overlap=self._overlap)
+            self._flag_endogenous(found)
 
     def _adopt(self, sample: Sample) -> None:
         self.sample = sample
@@ -161,6 +173,13 @@ class DataModel(Storable, StatsmodelsModel):
             f"exogenous and no test is exact.{advice}"
         )
         warn(self.notes[-1])
+
+    @property
+    def _rows_are_in_time(self) -> bool:
+        if self.sample.time is not None:
+            return bool(self.sample.time.is_unique)
+        formulas = self._formulas.values() if isinstance(self._formulas, dict) else [self._formulas]
+        return self.time_series or all(f is not None and f.seems_in_time for f in formulas)
 
     @property
     def exog_names(self) -> list[str]:
@@ -220,10 +239,11 @@ class DataModel(Storable, StatsmodelsModel):
         source = FormulaData(
             data, subset, kwargs.pop("time", None), namespace, time_series=cls.time_series
         )
-        parsed, endog, exog = source.matrices(formula)
+        texts = {n: kwargs[n] for n in cls.row_arguments if isinstance(kwargs.get(n), str)}
         for name in cls.row_arguments:
             if kwargs.get(name) is not None:
-                kwargs[name] = source.variables(kwargs[name], name)
+                kwargs[name] = source.row_argument(kwargs[name], name)
+        parsed, endog, exog = source.matrices(formula, two_answers=cls._has_two_answers)
         if source.time is not None and "time" in _constructor_keywords(cls):
             kwargs["time"] = source.time
         elif source.time is not None:  # the constructor then finds the time in the index
@@ -232,6 +252,7 @@ class DataModel(Storable, StatsmodelsModel):
                 kwargs[name] = kwargs[name].set_axis(endog.index)
         model = cls._from_matrices(endog, exog, kwargs)
         model._attach(parsed)
+        model._row_columns = texts
         return model
 
     @classmethod
@@ -256,14 +277,23 @@ class DataModel(Storable, StatsmodelsModel):
 
     def _state(self) -> dict[str, Any]:
         args, kwargs = self._arguments
-        return {"args": args, "kwargs": kwargs, "formulas": self._formulas, "time_rules": 2}
+        return {
+            "args": args,
+            "kwargs": kwargs,
+            "formulas": self._formulas,
+            "time_rules": 2,
+            "explains_residuals": self._explains_residuals,
+            "row_columns": dict(self._row_columns),
+        }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         # The warnings were given the first time.
-        with quietly(), format1.loading("time_rules" not in state):
+        with quietly(), loading.saved_model(), format1.loading("time_rules" not in state):
             model = cls(*state["args"], **state["kwargs"])
             model._resume(state)
+        model._explains_residuals = state.get("explains_residuals", False)
+        model._row_columns = state.get("row_columns", {})
         return model
 
     def _probes(self, *, thorough: bool) -> dict[str, Probe]:
@@ -274,6 +304,11 @@ class DataModel(Storable, StatsmodelsModel):
 
     def _resume(self, state: dict[str, Any]) -> None:
         self._attach(state["formulas"])
+
+
+def _are_own(names: Iterable[str]) -> bool:
+    """Whether they are the user's, and not those that unlabelled columns get."""
+    return not all(re.fullmatch(r"const|[xy]?\d+", name) for name in names)
 
 
 def regressors_from(exog: Rows, formula: Formula | None, names: list[str]) -> pd.DataFrame:
@@ -287,7 +322,8 @@ def regressors_from(exog: Rows, formula: Formula | None, names: list[str]) -> pd
     if isinstance(exog, pd.DataFrame) and set(names) <= set(exog.columns):
         exog = exog[names]  # the others may hold dates or labels
     table = numeric_table(exog, "exog", "x")
-    if isinstance(exog, pd.DataFrame | Mapping) and set(names) & set(table.columns):
+    is_named = set(names) & set(table.columns) or (_are_own(names) and _are_own(table.columns))
+    if isinstance(exog, pd.DataFrame | Mapping) and is_named:
         absent = [name for name in names if name not in table.columns]
         if absent:
             raise missing_column(absent[0], table)

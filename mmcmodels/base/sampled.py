@@ -49,7 +49,7 @@ class SampleExperiment(BuiltInExperiment, Generic[Noise, Samples]):
         theta = self.estimate()
         return float(self.statistics(theta, self.data(theta))[0][0])
 
-    def observed(self, theta: Point) -> float:
+    def observed(self, theta: Point) -> float | Array:
         return self._observed
 
     def observed_fit(self, theta: Point) -> float:

@@ -7,6 +7,7 @@ from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.columns import as_objects, dimensions
 from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.labels import warn_of_spellings
 from mmcmodels.data.sample import is_labelled
 
 
@@ -31,6 +32,7 @@ class Clusters:
             codes, self._labels = pd.factorize(labels, sort=True)
         except TypeError:  # labels of several kinds have no order
             codes, self._labels = pd.factorize(labels.map(str, "ignore"), sort=True)
+        warn_of_spellings(labels.dropna().unique(), "groups")
         # With a fraction, none can pass for a code of missing values, such as 99.
         numbers = np.where(codes < 0, np.nan, codes + 0.25)
         self.codes = pd.Series(numbers, table.index, name="groups")

@@ -12,9 +12,11 @@ from mmcmodels.core import limits
 from mmcmodels.core.arguments import listing, suggestion
 from mmcmodels.core.errors import MMCError
 from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.loading import refuse_unless_saved
 
 _NUMBER_LIKE = re.compile(r"[\s(+\-−$€£¥]*[.,]?\d[\d\s.,'’]*([eE][+-]?\d+)?[\s%)$€£¥]*")
 _PLACEHOLDER = re.compile(r"[.\-–?*]+|#.*|n\.?/?[ad]\.?|nan|null|none|missing", re.IGNORECASE)
+_COPIES = 8  # of a design, that a fit from a formula holds at its peak
 
 
 def _without_idle_levels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -201,4 +203,11 @@ def check_size(rows: int, columns: int) -> None:
         raise MMCError(
             f"The data have {rows:,} rows and {columns:,} columns; the limits are "
             f"{limits.COLUMNS:,} columns and {limits.CELLS:,} cells."
+        )
+    try:
+        np.empty(_COPIES * rows * columns)  # it is never written to, so it only asks
+    except MemoryError:
+        refuse_unless_saved(
+            f"The data have {rows:,} rows and {columns:,} columns. A fit needs about "
+            f"{8e-9 * _COPIES * rows * columns:.1f} GB of memory for them, which is not available."
         )

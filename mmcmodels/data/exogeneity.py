@@ -20,13 +20,14 @@ _LONGEST_LAG = 400
 _LONGEST_WINDOW = 24
 _FEWEST_PAIRS = 6
 _MANY_VALUES = 5  # fewer make a dummy or a code, which can match the outcome by chance
+_FEW_BENDS = 8
 _FALSE_ALARMS = 2e-4  # the level of the test of feedback, over all regressors together
 _WEAK = 0.3  # a smaller correlation also comes from clusters, or from dynamics left out here
 
 OWN_LAGS = "ARTrend handles a series' own lags through order=."
 _TOGETHER = (
     "Model the two together in a vector autoregression, as VAR.from_formula('y + x ~ 1', data) "
-    "does: it takes the lags of x itself, and its mmc_test allows for the feedback."
+    "does: it takes the lags of x itself, and its test allows for the feedback."
 )
 
 
@@ -45,11 +46,13 @@ def find_lag(
     lags: Iterable[int] | None = None,
     *,
     owner: Array | None = None,
+    overlap: int = 0,
 ) -> Finding | None:
     """The first regressor that depends on the past of an explained variable.
 
     With `lags`, only copies at those lags are looked for. In a system, `owner` gives each
-    regressor's equation, which leaves more rows to the test of feedback.
+    regressor's equation, which leaves more rows to the test of feedback. An outcome that shares
+    shocks with its `overlap` predecessors may hold news of so many periods ahead.
     """
     outcomes = endog.to_numpy(float)
     end = len(outcomes) - int(np.argmax(np.isfinite(outcomes).any(axis=1)[::-1]))
@@ -66,7 +69,7 @@ def find_lag(
         copied = _copy_at(y, x, lags)
         return None if copied is None else Finding(names[copied])
     # The lagged level of a series is as much its past as a lag of its changes is.
-    candidates = np.hstack([x, _changes(x)])
+    candidates = np.hstack([x, _changes(x).round(13)])
     for outcome, whole in zip(y.T, outcomes.T, strict=True):
         if (found := _function_of_a_lag(outcome, candidates)) is not None:
             return Finding(names[found % len(names)])
@@ -77,13 +80,16 @@ def find_lag(
             return Finding(names[found], why)
     for equation, outcome in enumerate(y.T):
         own = np.arange(len(names)) if owner is None else np.flatnonzero(owner[varies] == equation)
-        if feedback := _feedback(outcome, x[:, own], _FALSE_ALARMS / y.shape[1]):
-            found, correlation = feedback
-            why = (
-                "moved by past errors (the residuals predict its next change, with a correlation "
-                f"of {correlation:.2f})"
-            )
-            return Finding(names[own[found]], why, _TOGETHER)
+        horizons = sorted({1, overlap + 1})
+        level = _FALSE_ALARMS / y.shape[1] / len(horizons)
+        for horizon in horizons:
+            if feedback := _feedback(outcome, x[:, own], level, horizon):
+                found, correlation = feedback
+                why = (
+                    "moved by past errors (the residuals predict its next change, with a "
+                    f"correlation of {correlation:.2f})"
+                )
+                return Finding(names[own[found]], why, _TOGETHER)
     return None
 
 
@@ -161,8 +167,12 @@ def _is_known_in_advance(x: Array, regressors: Array, lag: int) -> bool:
     return any(_on_a_line(*_paired(x, other, lag)) for other in regressors.T)
 
 
-def _is_monotone_function(x: Array, y: Array) -> bool:
-    """Whether x is y itself, rounded, logged or the like, beyond what chance could give."""
+def _log_arrangements(counts: Array) -> float:
+    return float(special.gammaln(counts.sum() + 1) - special.gammaln(counts + 1).sum())
+
+
+def _is_monotone_function(x: Array, y: Array, tries: int) -> bool:
+    """Whether x is y itself, rounded, logged or the like, beyond what so many tries could find."""
     steps = np.diff(x[np.argsort(y)])
     if steps.min() < -1e-12 and steps.max() > 1e-12:
         return False
@@ -171,9 +181,18 @@ def _is_monotone_function(x: Array, y: Array) -> bool:
         if any(_on_a_line(a, b) for a in forms_x for b in forms_y):
             return True
     # Any two rising series are in the same order, so the evidence lies in shared ups and downs.
-    moves = np.bincount(np.sign(np.diff(x)).astype(int) + 1)
-    patterns = special.gammaln(len(x)) - special.gammaln(moves + 1).sum()
-    return bool(patterns > np.log(1e4 if len(np.unique(x)) >= _MANY_VALUES else 1e6))
+    patterns = _log_arrangements(np.bincount(np.sign(np.diff(x)).astype(int) + 1))
+    counts = np.unique(x, return_counts=True)[1]
+    if len(counts) >= _MANY_VALUES:
+        return bool(patterns > np.log(1e4))
+    return min(patterns, _log_arrangements(counts)) > np.log(max(1e6, 1e4 * tries))
+
+
+def _follows_the_calendar(x: Array) -> bool:
+    """Whether it is a few steps or straight lines, as a group's dummy or a broken trend is."""
+    bends = _changes(_changes(x))
+    bends = bends[np.isfinite(bends)]
+    return bool(np.count_nonzero(abs(bends) > 1e-12) <= min(_FEW_BENDS, len(bends) / 3))
 
 
 def _sorts(x: Array, y: Array) -> bool:
@@ -198,7 +217,9 @@ def _function_of_a_lag(y: Array, candidates: Array) -> int | None:
     for column in np.flatnonzero(evidence.max(axis=0) > 3):
         x = candidates[:, column]
         lag = lags[column]
-        is_function = _is_monotone_function(*_paired(x, y, lag))
+        if _follows_the_calendar(candidates[:, column % (candidates.shape[1] // 2)]):
+            continue
+        is_function = _is_monotone_function(*_paired(x, y, lag), evidence.size)
         # A treatment with a large effect sorts the outcome itself, and only so its past.
         is_cause = len(np.unique(x[np.isfinite(x)])) < _MANY_VALUES and _sorts(x, y)
         if is_function and not is_cause and not _is_known_in_advance(x, candidates, lag):
@@ -278,29 +299,37 @@ def _is_sawtooth(y: Array) -> bool:
     return bool(len(fewer) < 0.15 * len(more) and fewer.sum() > 0.4 * more.sum())
 
 
-def _feedback(y: Array, x: Array, level: float) -> tuple[int, float] | None:
+def _feedback(y: Array, x: Array, level: float, horizon: int) -> tuple[int, float] | None:
     """A column that the outcome's shocks move, and its correlation with them."""
     times = np.arange(len(y))[:, None]
     trend = times / len(y)
-    if _granger(y, x, trend, level) is None or _is_sawtooth(y):
+    if _granger(y, x, trend, level, horizon) is None or _is_sawtooth(y):
         return None
     # Any series with seasons predicts any other, so a finding must survive seasonal dummies.
     period = max(period for period in (1, 4, 12) if 6 * period <= len(y))
-    return _granger(y, x, np.hstack([trend, times % period == np.arange(1, period)]), level)
+    calendar = np.hstack([trend, times % period == np.arange(1, period)])
+    return _granger(y, x, calendar, level, horizon)
 
 
-def _granger(y: Array, x: Array, calendar: Array, level: float) -> tuple[int, float] | None:
-    """Granger's test that the outcome's shock does not predict the regressors' next values.
+def _granger(
+    y: Array, x: Array, calendar: Array, level: float, horizon: int
+) -> tuple[int, float] | None:
+    """Granger's test that the outcome's shock does not predict the regressors at this horizon.
 
     The shock is what the regressors, their lags, the calendar and two lags of the outcome leave
     of it, so that one test serves static and dynamic models.
     """
     is_varied = (np.diff(np.sort(x, axis=0), axis=0) > 0).sum(axis=0) >= _MANY_VALUES - 1
     varied = np.flatnonzero(is_varied)
-    if not len(varied) or len(y) < x.shape[1] + 12:
+    if not len(varied) or len(y) < x.shape[1] + 11 + horizon:
         return None
-    controls = np.column_stack([calendar[3:], y[1:-2], y[:-3], x[2:-1], x[1:-2, varied]])
-    left, shares, df = _leftovers(np.column_stack([y[2:-1], x[3:, varied]]), controls)
+    now = np.arange(2, len(y) - horizon)
+    later = now + horizon
+    controls = [calendar[later], y[now - 1], y[now - 2], x[now], x[now - 1][:, varied]]
+    if horizon > 1:  # so that what is left of the regressor is one period's news
+        controls += [x[later - 1][:, varied], x[later - 2][:, varied]]
+    targets = np.column_stack([y[now], x[later][:, varied]])
+    left, shares, df = _leftovers(targets, np.column_stack(controls))
     if df < 6 or not shares[0] > 1e-18:
         return None
     shock = left[0]

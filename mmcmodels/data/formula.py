@@ -19,7 +19,8 @@ from mmcmodels.data.columns import (
     is_date_type,
     numbers_or_labels,
 )
-from mmcmodels.data.environment import RememberedFormula
+from mmcmodels.data.environment import RememberedFormula, caller_namespace
+from mmcmodels.data.labels import has_leading_zeros
 from mmcmodels.data.new_rows import Placed, as_rows
 from mmcmodels.data.time import format1
 from mmcmodels.data.time.calendar import label
@@ -42,6 +43,8 @@ def _as_used(column: pd.Series, roles: set[parsing.Role]) -> pd.Series | None:
                 f"number, or write C({column.name})."
             )
         return text
+    if "labels" in roles and column.dtype.kind in "iu" and not column.hasnans:
+        return column.astype(np.int64)  # so that the levels are named without decimals
     if "bits" in roles and column.dtype.kind in "biu" and not column.hasnans:
         return column.astype(bool if column.dtype.kind == "b" else np.int64)
     return None
@@ -57,10 +60,9 @@ def cleaned(column: pd.Series, roles: set[parsing.Role], *, is_outcome: bool = F
         return kept
     if column.dtype == bool and roles - {"bare", "labels"} and not is_outcome:
         return column
-    values = numbers_or_labels(column)
-    if is_outcome and "bare" in roles and values.dtype != float:
-        raise MMCError(f"{column.name!r} must hold numbers; it holds {column.dropna().iloc[0]!r}.")
-    return values
+    if "inner" not in roles and not is_outcome and has_leading_zeros(column):
+        return as_objects(column)
+    return numbers_or_labels(column)
 
 
 def becomes_dummies(column: pd.Series, roles: set[parsing.Role]) -> bool:
@@ -70,30 +72,43 @@ def becomes_dummies(column: pd.Series, roles: set[parsing.Role]) -> bool:
     return "bare" in roles and column.dtype.kind == "O"
 
 
-def _for_new_rows(column: pd.Series, roles: set[parsing.Role]) -> pd.Series:
-    """As in the fit, but new rows need not show every category."""
+def _for_new_rows(column: pd.Series, roles: set[parsing.Role], fitted: pd.Series) -> pd.Series:
+    """Read as the `fitted` column was, whatever few values the new rows show."""
+    if becomes_dummies(fitted, roles):
+        return as_labels(as_objects(column))
     column = cleaned(column, roles)
-    is_category = isinstance(column.dtype, pd.CategoricalDtype)
-    return as_labels(column) if becomes_dummies(column, roles) and not is_category else column
+    return numbers_or_labels(column.astype(object)) if _is_now_text(column, fitted) else column
+
+
+def _is_now_text(column: pd.Series, fitted: pd.Series) -> bool:
+    return bool(column.dtype.kind == "O" and fitted.dtype.kind == "f")
 
 
 class Formula(RememberedFormula):
     """A formula with the columns that it was fitted on, which fix its dummies and transforms.
 
-    `time` is that of those rows, and `time_names` are the columns that held it.
+    `time` is that of those rows, and `time_names` are the columns that held it. Without a time,
+    `seems_in_time` says that some other column shows the rows to be one series.
     """
 
     time: pd.Index | None = None
     time_names: Sequence[Hashable] = ()
+    seems_in_time = False
+    _names_of_outcomes: Mapping[str, object] | None = None  # not saved
 
     def _state(self) -> dict[str, Any]:
-        return super()._state() | {"time": self.time, "time_names": list(self.time_names)}
+        return super()._state() | {
+            "time": self.time,
+            "time_names": list(self.time_names),
+            "seems_in_time": self.seems_in_time,
+        }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         formula = super()._restore(state)
         formula.time = state.get("time")
         formula.time_names = state.get("time_names", ())
+        formula.seems_in_time = state.get("seems_in_time", False)
         if "time" not in state:
             formula.time = format1.time_of_index(formula._frame.index)
         return formula
@@ -153,11 +168,32 @@ class Formula(RememberedFormula):
         _, left = self._matrix(description.lhs_termlist, namespace)
         info, right = self._matrix(description.rhs_termlist, namespace)
         self._remember(namespace, info, right)
+        used = parsing.uses(description.lhs_termlist, self.text)
+        self._names_of_outcomes = {name: namespace[name] for name in used if name in namespace}
         return left, right
 
     @property
     def variables(self) -> list[str]:
         return list(self._frame.columns)
+
+    @property
+    def has_categories(self) -> bool:
+        return any(info.type == "categorical" for info in self.design_info().factor_infos.values())
+
+    def outcomes(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The left-hand side for new data."""
+        terms = parsing.describe(self.text).lhs_termlist
+        with parsing.explained(self.text):
+            info, _ = self._matrix(terms, self._names_of_outcomes or caller_namespace())
+            return design.build(info, self._new_columns(data, terms))
+
+    def _new_columns(self, frame: pd.DataFrame, terms: Sequence[patsy.Term]) -> pd.DataFrame:
+        columns = {
+            name: _for_new_rows(get_column(frame, name), roles, self._frame[name]).array
+            for name, roles in parsing.uses(terms, self.text).items()
+            if name in self._frame.columns and roles != {"called"}
+        }
+        return pd.DataFrame(columns, index=frame.index)
 
     def regressors(self, data: Rows, *, continues: bool = False) -> pd.DataFrame:
         """The right-hand side for new data, in the order of their rows.
@@ -168,12 +204,7 @@ class Formula(RememberedFormula):
         terms = parsing.describe(self.text).rhs_termlist
         info = self.design_info()
         frame = as_rows(data, self.variables)
-        columns = {
-            name: _for_new_rows(get_column(frame, name), roles).array
-            for name, roles in parsing.uses(terms, self.text).items()
-            if name in self._frame.columns and roles != {"called"}
-        }
-        new = pd.DataFrame(columns, index=frame.index)
+        new = self._new_columns(frame, terms)
         order = np.arange(len(new))
         past = np.empty(0, int)
         if len(new) and any(map(parsing.reads_other_rows, terms)):

@@ -2,6 +2,7 @@
 
 import builtins
 import copy
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,15 +10,24 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.types import Array, Frame, Rows, Subset
-from mmcmodels.data import parsing
-from mmcmodels.data.codes import warn_of_missing_code
-from mmcmodels.data.columns import as_frame, as_labels, dimensions, get_column, missing_column
+from mmcmodels.data import labels, parsing
+from mmcmodels.data.columns import (
+    as_frame,
+    as_labels,
+    as_objects,
+    dimensions,
+    get_column,
+    missing_column,
+)
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.formula import Formula, becomes_dummies, cleaned
 from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order, time_table
+from mmcmodels.data.suspect_values import warn_of_missing_code, warn_of_totals
 from mmcmodels.data.time.finding import TimeInColumns, check_lags, check_lags_in_groups
+
+_NEEDED_IN_EVERY_ROW = ("groups", "offset", "exposure", "given")
 
 
 def _names_of_time(time: Rows | None, frame: pd.DataFrame) -> list[Hashable]:
@@ -78,6 +88,7 @@ class FormulaData:
         self._rows = self._rows[order]
         self.time = None if self.time is None else self.time[order]
         self.frame = self.whole.iloc[self._rows]
+        self._complete = np.ones(len(self.frame), bool)
         self.unnamed_time = TimeInColumns(self.frame) if self.time is None else None
         if self.unnamed_time is not None and time_series:
             if self._has_holes:
@@ -124,6 +135,7 @@ class FormulaData:
         part = copy.copy(self)
         part._rows = self._rows[mask]
         part.frame = self.frame.iloc[mask]
+        part._complete = self._complete[mask]
         part.time = None if self.time is None else self.time[mask]
         return part
 
@@ -147,22 +159,42 @@ class FormulaData:
             return None
         raise missing_column(name, self.frame)
 
-    def formula(self, text: str) -> Formula:
-        columns = {}
+    def _columns(self, text: str, two_answers: bool) -> dict[str, pd.Series]:
         with parsing.explained(text, self.frame.columns):
             description = parsing.describe(text)
             terms = description.lhs_termlist + description.rhs_termlist
             uses = parsing.uses(terms, text)
+            parsing.forbid_bar(text)
             found = {name: self._column(name, roles) for name, roles in uses.items()}
         outcomes = parsing.uses(description.lhs_termlist, text)
+        across_rows = parsing.uses(list(filter(parsing.reads_other_rows, terms)), text)
+        columns = {}
+        transformed = {}  # the sample checks the bare ones
         for name, given in found.items():
             if given is None:
                 continue
             roles = uses[name]
             column = cleaned(given, roles, is_outcome=name in outcomes)
-            if roles == {"inner"} and column.dtype == float and not _mentions_codes(text):
-                warn_of_missing_code(column.to_numpy(), name)  # the sample checks bare ones
-            columns[name] = as_labels(column) if becomes_dummies(column, roles) else column
+            is_answer = two_answers and column.nunique() == 2
+            if "bare" in outcomes.get(name, ()) and column.dtype.kind == "O" and not is_answer:
+                raise MMCError(f"{name!r} must hold numbers; it holds {given.dropna().iloc[0]!r}.")
+            if roles == {"inner"} and column.dtype == float:
+                transformed[name] = column.to_numpy()
+            if becomes_dummies(column, roles):
+                column = as_labels(column)
+                labels.warn_of_spellings(column.dropna().unique(), name)
+            has_levels = "labels" in roles or becomes_dummies(column, roles)
+            if has_levels and name not in outcomes and across_rows.get(name, {"key"}) == {"key"}:
+                column = labels.without_lost_levels(column, self._complete)
+            columns[name] = column
+        for name in () if _mentions_codes(text) else transformed:
+            warn_of_missing_code(transformed[name], name)
+        if transformed:
+            warn_of_totals(pd.DataFrame(transformed, self.frame.index))
+        return columns
+
+    def _formula(self, text: str, two_answers: bool) -> Formula:
+        columns = self._columns(text, two_answers)
         frame = pd.DataFrame(
             {name: c.reset_index(drop=True) for name, c in columns.items()},
             index=range(len(self.frame)),
@@ -170,7 +202,28 @@ class FormulaData:
         formula = Formula(text, frame.set_axis(self.frame.index))
         formula.time = self.time
         formula.time_names = self._time_names
+        formula.seems_in_time = self.unnamed_time is not None and self.unnamed_time.is_one_series
         return formula
+
+    def _require(self, *tables: pd.Series | pd.DataFrame) -> bool:
+        """Note the rows that these lack, and say whether any of them was complete so far."""
+        before = self._complete.sum()
+        for table in tables:
+            self._complete = self._complete & pd.DataFrame(table).notna().all(axis=1).to_numpy()
+        return bool(self._complete.sum() < before)
+
+    def sides(
+        self, text: str, *, two_answers: bool = False
+    ) -> tuple[Formula, pd.DataFrame, pd.DataFrame]:
+        """The formula with its two sides. With `two_answers`, the left may be text."""
+        formula = self._formula(text, two_answers)
+        left, right = formula.matrices(self.namespace)
+        if self._require(left, right) and formula.has_categories:
+            with quietly():  # again, without the levels that have lost all their rows
+                formula = self._formula(text, two_answers)
+                left, right = formula.matrices(self.namespace)
+        parsing.warn_of_idle_terms(text)
+        return formula, left, right
 
     def _is_defined(self, name: str, roles: set[parsing.Role]) -> bool:
         if name in self.namespace:
@@ -185,15 +238,18 @@ class FormulaData:
             return is_data or "bare" not in roles
         return "bare" not in roles and (hasattr(patsy.builtins, name) or hasattr(builtins, name))
 
-    def matrices(self, text: str) -> tuple[Formula, pd.DataFrame, pd.DataFrame]:
-        formula = self.formula(text)
-        left, right = formula.matrices(self.namespace)
+    def matrices(
+        self, text: str, *, two_answers: bool = False
+    ) -> tuple[Formula, pd.DataFrame, pd.DataFrame]:
+        """The `sides` of a formula with one outcome."""
+        formula, left, right = self.sides(text, two_answers=two_answers)
+        if two_answers and left.shape[1] == 2 and len(parsing.describe(text).lhs_termlist) == 1:
+            left = labels.success(left)
         if left.shape[1] != 1:
             raise MMCError(
                 f"The formula needs one numeric variable left of '~'; got {text!r}. Arithmetic "
                 "goes inside I(), and a comparison needs .astype(float)."
             )
-        parsing.warn_of_idle_terms(text)
         description = parsing.describe(text)
         terms = description.lhs_termlist + description.rhs_termlist
         self.check_order(parsing.needs_one_series(terms))
@@ -213,7 +269,7 @@ class FormulaData:
                 tables.append(get_column(self.frame, name).to_frame())
                 continue
             text = f"0 + {name}"
-            tables.append(self.formula(text).matrices(self.namespace)[1])
+            tables.append(self._formula(text, two_answers=False).matrices(self.namespace)[1])
             parsing.warn_of_idle_terms(name)
             terms = parsing.describe(text).rhs_termlist
             if lag := parsing.needs_one_series(terms):
@@ -221,6 +277,21 @@ class FormulaData:
             self._check_groups(terms)
         joined = pd.concat([table.reset_index(drop=True) for table in tables], axis=1)
         return joined.set_axis(self.frame.index)
+
+    def row_argument(self, wanted: Rows, what: str) -> pd.DataFrame:
+        """As `variables`, but for ``groups``, ``"a:b"`` is the cells of a and b."""
+        factors = []
+        if what == "groups" and isinstance(wanted, str) and wanted not in self.frame.columns:
+            terms = parsing.describe(f"0 + {wanted}").rhs_termlist if ":" in wanted else []
+            factors = list(terms[0].factors) if len(terms) == 1 else []
+        if len(factors) > 1:
+            names = [re.sub(r"^C\((\w+)\)$", r"\1", factor.code) for factor in factors]
+            table = labels.cells(self.variables(names, what).apply(as_objects)).to_frame()
+        else:
+            table = self.variables(wanted, what)
+        if what in _NEEDED_IN_EVERY_ROW:
+            self._require(table)
+        return table
 
 
 def _mentions_codes(text: str) -> bool:

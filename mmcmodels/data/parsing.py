@@ -117,6 +117,22 @@ def uses(terms: Sequence[patsy.Term], text: str) -> dict[str, set[Role]]:
     return found
 
 
+def forbid_bar(text: str) -> None:
+    """patsy would take ``d | firm`` for one column, the bitwise or of the two."""
+    description = describe(text)
+    for term in description.lhs_termlist + description.rhs_termlist:
+        for factor in term.factors:
+            node = ast.parse(factor.code, mode="eval").body
+            if isinstance(node, ast.Compare):  # the bar binds more tightly
+                node = node.comparators[-1]
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr):
+                raise MMCError(
+                    f"The formula {text!r} has a '|', which this model does not take. For fixed "
+                    f"effects, add C({ast.unparse(node.right)}). For an 'or', write "
+                    f"I({factor.code})."
+                )
+
+
 def reads_other_rows(term: patsy.Term) -> bool:
     return bool(_READS_OTHER_ROWS.search(term.name()))
 

@@ -11,14 +11,16 @@ from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.linalg import Design, unit_columns, upper_factor
 from mmcmodels.core.types import Array, Rows
-from mmcmodels.data.codes import warn_of_missing_code
 from mmcmodels.data.columns import dimensions, numeric_table
 from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.loading import refuse_unless_saved
+from mmcmodels.data.suspect_values import warn_of_missing_code, warn_of_totals
 from mmcmodels.data.time import format1, reader
 from mmcmodels.data.time.calendar import Calendar, check_regular, label
 from mmcmodels.data.time.finding import time_of_index
 
 _COLLINEAR = 1e-11
+_NEARLY_COLLINEAR = 1e-4
 _PERFECT = 1e-13
 
 
@@ -176,6 +178,7 @@ def prepare_sample(
             check_regular(when)
     for name, column in zip(names, values[complete].T, strict=True):
         warn_of_missing_code(column, name)
+    warn_of_totals(pd.DataFrame(values, index[order], names))
     used = {key: table.iloc[kept] for key, table in tables.items()}
     return Sample(used, when, kept, len(index) - len(kept))
 
@@ -187,20 +190,31 @@ def check_rows(have: int, need: int, purpose: str) -> None:
         )
 
 
+def _is_single_precision(column: Array) -> bool:
+    """Whether it has been rounded to float32: it uses all those digits, and no more."""
+    with np.errstate(over="ignore"):
+        single = column.astype(np.float32)
+    last_digits = single[column != np.rint(column)].view(np.uint32) & 3
+    return bool((single == column).all() and len(set(last_digits)) == 4)
+
+
 def check_rank(matrix: Array, names: Sequence[str], where: str = "") -> None:
     """Name the first column that adds nothing to those before it."""
     triangle = upper_factor(unit_columns(matrix))
-    adds_nothing = abs(np.diag(triangle)) < _COLLINEAR
-    if adds_nothing.any():
-        j = int(adds_nothing.argmax())
+    for j in np.flatnonzero(abs(np.diag(triangle)) < _NEARLY_COLLINEAR).tolist():
         if not matrix[:, j].any():
             raise MMCError(f"Regressor {names[j]!r} is zero in every row{where}: drop it.")
-        shares = abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
-        others = [names[i] for i in np.flatnonzero(shares > 1e-7).tolist()]
+        shares = np.append(abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])), 1.0)
+        is_exact = abs(triangle[j, j]) < _COLLINEAR
+        involved = np.flatnonzero(shares > (1e-7 if is_exact else _NEARLY_COLLINEAR)).tolist()
         kind = "constant, and so " if np.ptp(matrix[:, j]) == 0 else ""
-        raise MMCError(
-            f"Regressor {names[j]!r} is {kind}collinear with {listing(others)}{where}: drop one."
-        )
+        others = listing([names[i] for i in involved[:-1]])
+        fault = f"Regressor {names[j]!r} is {kind}collinear with {others}{where}"
+        if is_exact:
+            raise MMCError(f"{fault}: drop one.")
+        rounded = [i for i in involved if _is_single_precision(matrix[:, i])]
+        if abs(triangle[j, j]) < np.finfo(np.float32).eps * shares[rounded].sum():
+            refuse_unless_saved(f"{fault}, but for the rounding of float32: drop one.")
 
 
 def check_imperfect_fit(y: Array, matrix: Array, name: str, where: str = "") -> None:

@@ -122,3 +122,20 @@ def test_a_treatment_with_a_large_effect_is_no_lag():
     y = 9 * treated + rng.standard_normal(336) / 5 - (unit >= 1)
     model = mmc.OLS.from_formula("y ~ d", {"y": y - 0.1 * unit * treated, "d": treated})
     assert model.endogenous_regressor is None
+
+
+def test_dummies_and_broken_trends_are_no_lags():
+    macro = datasets.macro()
+    since = pd.DataFrame({"since": np.maximum(np.arange(len(macro)) - 59, 0)})
+    assert find_lag(np.log(macro[["realgdp"]]), since) is None
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        blocks = np.repeat(np.arange(15), rng.integers(3, 25, 15))
+        for levels in (blocks, rng.integers(0, 100, 300)):
+            y = 3 * rng.normal(size=100)[levels] + rng.normal(size=len(levels))
+            assert find_lag(pd.DataFrame(y), pd.get_dummies(levels, dtype=float)) is None
+
+
+def test_a_dummy_of_the_last_outcome_is_still_found():
+    y = pd.DataFrame(np.random.default_rng(0).normal(size=60))
+    assert find_lag(y, 1.0 * (y.shift() > 0)) is not None

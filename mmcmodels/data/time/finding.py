@@ -131,8 +131,9 @@ def time_of_index(
 
 
 def _warn_of_unnamed_years(index: pd.Series) -> None:
-    is_years = types.is_numeric_dtype(index) and len(index) > 2 and _holds_years(index)
-    if is_years and (fault := disorder(pd.Index(index))):
+    years = pd.to_numeric(index.astype(object), errors="coerce")
+    is_years = years.count() > max(2, len(index) / 2) and _holds_years(index)
+    if is_years and (fault := disorder(pd.Index(years))):
         warn(f"The index, which looks like years, {fault}. If it is, pass it as time=.")
 
 
@@ -175,6 +176,13 @@ class TimeInColumns:
     @property
     def argument(self) -> str:
         return f"time={self.names[0] if len(self.names) == 1 else self.names!r}"
+
+    @property
+    def is_one_series(self) -> bool:
+        """Whether the rows run forward in time, with one row at each time."""
+        if self.time is None or not self.time.dropna().is_monotonic_increasing:
+            return False
+        return bool(self.time.dropna().is_unique)
 
     def _warn(self, fault: str, advice: str = "") -> None:
         name = " with ".join(map(repr, self.names))

@@ -153,7 +153,7 @@ class Timeline:
 
     def place(self, frame: pd.DataFrame) -> Placed | None:
         """None unless both it and the sample have times."""
-        names = [] if self._time is None else [self._time.name]
+        names = [] if self._time is None or self._time.name is None else [self._time.name]
         return Placed.of(frame, self._time, self._formula.time_names if self._formula else names)
 
     def _in_time_order(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mmcmodels.core.arguments import listing
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, quietly
 from mmcmodels.data import parsing
 from mmcmodels.data.formula import Formula
 from mmcmodels.data.formula_data import FormulaData
@@ -16,10 +16,10 @@ _EXAMPLE = "'y ~ x + [w ~ z1 + z2]', where z1 and z2 are the instruments of w"
 
 @dataclass(frozen=True)
 class Matrices:
-    """`structural` has the regressors of the equation, and `reduced` the instruments for them."""
+    """`structural` has the equation's regressors. `suspect` is a term that is not exogenous."""
 
     structural: Formula
-    reduced: Formula
+    suspect: str | None
     endog: pd.Series
     exog: pd.DataFrame
     endogenous: pd.DataFrame
@@ -64,6 +64,25 @@ def _added(matrix: pd.DataFrame, exog: pd.DataFrame, side: str, text: str) -> pd
     return matrix.drop(columns=exog.columns)
 
 
+def _made_from(endogenous: str, exogenous: str, variables: list[str]) -> str | None:
+    """The first exogenous term that uses all the variables of an endogenous one, in the same row.
+
+    So beside ``w:x``, x alone may be exogenous.
+    """
+
+    def by_term(side: str) -> dict[str, set[str]]:
+        terms = parsing.describe(side).rhs_termlist
+        return {
+            term.name(): set(parsing.uses([term], side)) & set(variables)
+            for term in terms
+            if not parsing.reads_other_rows(term)
+        }
+
+    inputs = list(filter(None, by_term(endogenous).values()))
+    terms = by_term(exogenous).items()
+    return next((name for name, used in terms if any(own <= used for own in inputs)), None)
+
+
 def evaluate(text: object, source: FormulaData) -> Matrices:
     if not isinstance(text, str):
         raise MMCError(f"formula must be a string such as {_EXAMPLE}; got {text!r}.")
@@ -74,14 +93,18 @@ def evaluate(text: object, source: FormulaData) -> Matrices:
         raise MMCError(f"Both sides of the bracket need a term, as in {_EXAMPLE}; got {text!r}.")
     before = text[:start].rstrip()
     outside = (before[:-1] if before.endswith("+") else f"{before} 1") + text[end + 1 :]
-    _, endog, exog = source.matrices(outside)
-    structural, _, regressors = source.matrices(f"{outside} + {endogenous}")
-    reduced, _, exogenous = source.matrices(f"{outside} + {instruments}")
-    return Matrices(
-        structural,
-        reduced,
-        endog.iloc[:, 0],
-        exog,
-        _added(regressors, exog, endogenous, text),
-        _added(exogenous, exog, instruments, text),
-    )
+    # This gives the warnings, and finds the rows that any part lacks.
+    whole, _, _ = source.matrices(f"{outside} + {endogenous} + {instruments}")
+    with quietly():
+        _, endog, exog = source.matrices(outside)
+        structural, _, regressors = source.matrices(f"{outside} + {endogenous}")
+        reduced, _, exogenous = source.matrices(f"{outside} + {instruments}")
+    regressors = _added(regressors, exog, endogenous, text)
+    exogenous = _added(exogenous, exog, instruments, text)
+    if term := _made_from(endogenous, outside, whole.variables):
+        raise MMCError(
+            f"{term} is made from an endogenous regressor, so it is endogenous too. Put it left of "
+            "'~' in the bracket, with an instrument of its own: '[w + I(w**2) ~ z + I(z**2)]'."
+        )
+    suspect = reduced.lagged_term() or _made_from(endogenous, instruments, whole.variables)
+    return Matrices(structural, suspect, endog.iloc[:, 0], exog, regressors, exogenous)

@@ -17,7 +17,7 @@ from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction, unrestricted
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_choice, listing
-from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.errors import MMCError, NotAvailableError, quietly
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Frame, Missing, Rows, Subset
 from mmcmodels.data.columns import numeric_table
@@ -28,26 +28,26 @@ from mmcmodels.data.sample import check_rank, is_labelled, read_tables
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import f_subtest, f_tail
-from mmcmodels.models.common.clustered import ClusteredModel, CovType, robust_scores
+from mmcmodels.models.common.clustered import ClusteredModel, CovType
 from mmcmodels.models.common.randomization.coefficients import (
     Problem,
     preferred_statistic,
     randomization_test,
 )
 from mmcmodels.models.common.randomization.null_errors import Endogenous
-from mmcmodels.models.iv import formulas
+from mmcmodels.models.iv import checks, first_stage, formulas
 from mmcmodels.models.iv.estimation import METHODS, Estimator, canonical, k_class
 from mmcmodels.models.iv.experiments import PIVOTAL, AndersonRubin, ConditionalLR, Usual, bound_note
 from mmcmodels.models.iv.null import ReducedNull
-from mmcmodels.models.iv.results import WEAK, IVResults
+from mmcmodels.models.iv.results import IVResults
 
 _NO_SIMULATION = (
     "IV takes no statistic of your own: it has no model of the endogenous regressors, so it cannot "
     "simulate samples."
 )
 _NOT_JOINT = (
-    "The p-value is at least that of the large-sample likelihood ratio test, which leaves the "
-    "instruments' exclusion aside. Test 'overidentification' too."
+    "The p-value is at least that of a large-sample test which leaves the instruments' exclusion "
+    "aside. Test 'overidentification' too."
 )
 
 
@@ -103,6 +103,7 @@ class IV(ClusteredModel):
     test_options = ("joint",)
     _cov_types = ("nonrobust", "HC0", "HC1", "cluster")
     _may_be_autoregression = False
+    _if_autocorrelated = "Pass groups=, with a label for each of a dozen or more blocks of time."
     _text: str | None = None
     _lagged_term: str | None = None
 
@@ -143,6 +144,9 @@ class IV(ClusteredModel):
         explained = pd.concat([tables["endog"], tables["endogenous"]], axis=1)
         exogenous = pd.concat([tables.get("exog"), tables["instruments"]], axis=1)
         self._flag_endogenous(find_lag(explained.iloc[rows], exogenous.iloc[rows]))
+        if (made := checks.made_from(self._endogenous, self._all_exogenous)) is not None:
+            why = "an exact function of an endogenous regressor"
+            self._flag_endogenous(exogenous.columns[made], why)
 
     @classmethod
     def from_formula(
@@ -160,18 +164,17 @@ class IV(ClusteredModel):
         """
         namespace = caller_namespace(eval_env)
         source = FormulaData(data, subset, kwargs.pop("time", None), namespace, time_series=False)
-        parts = formulas.evaluate(formula, source)
         if kwargs.get("groups") is not None:
-            kwargs["groups"] = source.variables(kwargs["groups"], "groups")
+            kwargs["groups"] = source.row_argument(kwargs["groups"], "groups")
+        parts = formulas.evaluate(formula, source)
         if source.time is not None:
             kwargs["time"] = source.time
         model = cls(parts.endog, parts.exog, parts.endogenous, parts.instruments, **kwargs)
-        lagged = parts.reduced.lagged_term()
-        model._resume({"formulas": parts.structural, "text": formula, "lagged": lagged})
+        model._resume({"formulas": parts.structural, "text": formula, "lagged": parts.suspect})
         return model
 
     def _flag_endogenous(self, found: Finding | str | None, why: str | None = None) -> None:
-        super()._flag_endogenous(found, why or "made from past values of an endogenous variable")
+        super()._flag_endogenous(found, why or "made from an endogenous variable, or its past")
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"text": self._text, "lagged": self._lagged_term}
@@ -214,30 +217,13 @@ class IV(ClusteredModel):
         super().check_sample()
         names = [*self.exog_names[: self._included], *self.instrument_names]
         check_rank(self._all_exogenous, names, " in the first stage")
+        for name, column in zip(self.endogenous_names, self._endogenous.T, strict=True):
+            checks.refuse_a_copy(name, column, self._reduced, names)
         if self._canonical(self._endogenous)[0][0] < 1e-15:
             raise MMCError(
                 f"The instruments explain nothing of some combination of "
                 f"{listing(self.endogenous_names)}, so no estimate exists."
             )
-
-    def _first_stage(self, kind: CovType) -> Array:
-        design = self._reduced
-        count = len(self.instrument_names)
-        df = design.df if kind != "cluster" or self._units is None else self._units.max()
-        rows = []
-        for column in self._endogenous.T:
-            resid = design.resid(column)
-            gaps = (column @ design.basis)[self._included :]
-            cov = max(design.scale(column), 1e-300) * np.eye(count)
-            if kind != "nonrobust":
-                scores = robust_scores(design.basis, resid, kind, self._units)[:, self._included :]
-                cov = scores.T @ scores
-            ratio = np.nan
-            if np.linalg.matrix_rank(cov) == count:
-                ratio = gaps @ np.linalg.solve(cov, gaps) / count
-            share = sum_squares(gaps) / (sum_squares(gaps) + sum_squares(resid))
-            rows.append([share, ratio, float(f_tail(ratio, count, df))])
-        return np.array(rows)
 
     def fit(self: NamesItsResults[Fitted], method: Estimator = "2sls", **options: object) -> Fitted:
         """Estimate by 2SLS or LIML. It also takes ``cov_type`` and ``use_t``."""
@@ -258,13 +244,12 @@ class IV(ClusteredModel):
         found = k_class(endog, design, self._reduced.basis, kappa)
         resid = endog - self.exog @ found.params
         scale = float(sum_squares(resid)) / design.df
-        stage = self._first_stage(self._cov_type(cov_type))
+        kind = self._cov_type(cov_type)
+        stage = first_stage.table(
+            self._endogenous, self._reduced, self._included, kind, self._units
+        )
         notes = [f"Instruments: {', '.join(self.instrument_names)}."]
-        if (stage[:, 1] < WEAK).any():
-            notes.append(
-                f"A first-stage F is below {WEAK}, so the standard errors may mislead. The "
-                "Anderson-Rubin test and set allow for weak instruments."
-            )
+        notes += first_stage.notes(stage)
         fit = Estimate(
             found.params,
             scale * found.unscaled_cov,
@@ -320,10 +305,19 @@ class IV(ClusteredModel):
         spare = len(self.instrument_names) - len(self.endogenous_names)
         return spare > 0 and len(request.restriction) > 0
 
+    @functools.cached_property
+    def _robust_fit(self) -> IVResults:
+        kind: CovType = "HC1" if self._units is None else "cluster"
+        return IVResults(self, IV.estimate(self, self.endog, cov_type=kind))
+
     def _least_pvalue(self, request: Request) -> float:
-        """With ``joint=False``, that of the likelihood ratio of the hypothesis alone."""
+        """With ``joint=False``, that of a large-sample test of the hypothesis alone."""
         if request._flag("joint") or not self._has_spare_instruments(request):
             return 0.0
+        if not request.errors.is_known:
+            with quietly():
+                test = self._robust_fit.wald_test(request.restriction, use_f=True)
+            return float(np.nan_to_num(test.pvalue))
         count = len(request.restriction)
         df = self._reduced.df
         free = self._null(unrestricted(self.param_names))

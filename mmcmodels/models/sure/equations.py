@@ -15,6 +15,7 @@ from mmcmodels.data.columns import as_frame, as_objects, get_column
 from mmcmodels.data.foreign import as_pandas, is_foreign
 from mmcmodels.data.formula import Formula
 from mmcmodels.data.formula_data import FormulaData
+from mmcmodels.data.labels import warn_of_spellings
 from mmcmodels.data.sample import (
     Sample,
     aligned,
@@ -197,6 +198,7 @@ def group_labels(column: pd.Series) -> pd.Series:
         lambda v: int(v) if isinstance(v, float) and v.is_integer() else v, "ignore"
     )
     present = set(values.dropna())
+    warn_of_spellings(values.dropna().unique(), "groups")
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = [value for value in column.cat.categories if value in present]
     else:
@@ -226,7 +228,8 @@ def evaluate_formulas(
             sources = [source(frame) for frame in _by_equation(data, list(texts), "data")]
             _check_same_dates(dict(zip(texts, sources, strict=True)))
         else:
-            sources = [source(data)] * len(texts)
+            whole = source(data)  # each equation keeps track of the rows that it lacks
+            sources = [whole.part(np.ones(len(whole.frame), bool)) for _ in texts]
     elif isinstance(formula, str) and groups is not None:
         whole = source(data)
         if whole.time is None:

@@ -27,7 +27,7 @@ from mmcmodels.data.sample import Sample, check_imperfect_fit, check_rank, check
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.models.common import trends
 from mmcmodels.models.common.trends import Criterion, Trend
-from mmcmodels.models.var import estimation
+from mmcmodels.models.var import diagnostics, estimation
 from mmcmodels.models.var.experiments import (
     ConditionalRestrictions,
     CustomVAR,
@@ -52,6 +52,7 @@ class VAR(Model):
     statistics are ``"wald"`` (the default), ``"f"``, ``"lr"`` and ``"score"``; and for one
     restriction the signed ``"t"`` (then the default) and ``"conditional"``. The tests' option
     ``explosive=False`` assumes that no root is above 1, which adds power; ``test`` sets it.
+    The hypotheses of `VARResults.diagnostics` take the option ``lags``.
 
     Parameters
     ----------
@@ -87,9 +88,22 @@ class VAR(Model):
     title = "Vector autoregression"
     time_series = True
     results_class = VARResults
-    hypotheses: ClassVar[Mapping[str, str]] = {"order": "a lower order suffices"}
-    statistics = ("wald", "t", "f", "lr", "score", "conditional")
-    test_options = ("order", "explosive")
+    hypotheses: ClassVar[Mapping[str, str]] = {
+        "order": "a lower order suffices",
+        **diagnostics.HYPOTHESES,
+    }
+    statistics = (
+        "wald",
+        "t",
+        "f",
+        "lr",
+        "score",
+        "conditional",
+        *diagnostics.TESTED_BY,
+        "combined",
+    )
+    test_options = ("order", "explosive", "lags")
+    _if_autocorrelated = "Raise the order."
 
     _formula: Formula | None = None
 
@@ -168,14 +182,12 @@ class VAR(Model):
         """
         namespace = caller_namespace(eval_env)
         source = FormulaData(data, subset, kwargs.pop("time", None), namespace, time_series=True)
-        parsed = source.formula(formula)
-        endog, exog = parsed.matrices(namespace)
+        parsed, endog, exog = source.sides(formula)
         if endog.shape[1] != len(parsing.describe(formula).lhs_termlist):
             raise MMCError(
                 f"Each term left of '~' must be one numeric series; got {formula!r}. A comparison "
                 "needs .astype(float)."
             )
-        parsing.warn_of_idle_terms(formula)
         if "Intercept" not in exog:
             kwargs.setdefault("trend", "n")
         if source.time is not None:
@@ -327,6 +339,8 @@ class VAR(Model):
     def _check_options(self, request: Request) -> None:
         if request.name != "order":
             request.forbid_options("order", because="it is for the hypothesis 'order'")
+        if request.name not in diagnostics.HYPOTHESES:
+            request.forbid_options("lags", because="it is for diagnostics")
 
     def _is_built_in(self, request: Request) -> bool:
         is_own = isinstance(request.statistic, Statistic) or self._has_own_parameters
@@ -364,7 +378,11 @@ class VAR(Model):
         self._check_options(request)
         if not self._is_built_in(request):
             self._require_any_roots(request)
-            return super().experiment(request)
+            if request.name not in diagnostics.HYPOTHESES or self._has_own_parameters:
+                return super().experiment(request)
+            of_residuals = diagnostics.VARDiagnostics(request, self.system, self.endog, self.labels)
+            of_residuals.assumptions = self.assumptions(request)
+            return of_residuals
         kind = self._kind(request)
         conditions = kind in ("score", "signed-score", "conditional") and self._can_condition(
             request

@@ -1,8 +1,9 @@
-"""Numbers that stand for a missing value, such as -99.99."""
+"""Numbers that are no observations: codes for a missing value, such as -99.99, and totals."""
 
 import re
 
 import numpy as np
+import pandas as pd
 
 from mmcmodels.core.errors import warn
 from mmcmodels.core.types import Array
@@ -10,6 +11,7 @@ from mmcmodels.core.types import Array
 _CODE = re.compile(r"-9|-?99+(\.9+)?|-9+\.9+|-99+8")
 _FAR = 4.0  # standard deviations beyond the other values
 _FAR_ALONE = 10.0
+_FEWEST_SUMMED = 6
 
 
 def _is_code(value: float) -> bool:
@@ -34,5 +36,31 @@ def warn_of_missing_code(values: Array, name: object) -> None:
             warn(
                 f"{name!r} is {code:.10g} in {rows}, far from its other values. If that is a code "
                 f"for missing, read the file with na_values=[{code:.10g}]."
+            )
+            return
+
+
+def _total_row(values: Array) -> int | None:
+    """The row that is the sum of the others, as nearly as rounded figures are."""
+    values = np.where(np.isfinite(values), values, 0.0)
+    row = int(abs(values).argmax())
+    is_sum = abs(values.sum() - 2 * values[row]) < 1e-3 * abs(values[row])
+    return row if is_sum and np.count_nonzero(values) > _FEWEST_SUMMED else None
+
+
+def warn_of_totals(table: pd.DataFrame) -> None:
+    """Warn of a row of totals. At either end one column shows it; elsewhere it takes two."""
+    if len(table) <= _FEWEST_SUMMED:
+        return
+    columns: dict[int, list[object]] = {}
+    for name, column in table.items():
+        if (row := _total_row(column.to_numpy(float))) is not None:
+            columns.setdefault(row, []).append(name)
+    present = np.flatnonzero(table.notna().any(axis=1))
+    for row, names in columns.items():
+        if len(names) > 1 or row in present[[0, -1]]:
+            warn(
+                f"In row {table.index[row]}, {names[0]!r} is the sum of the other rows. If that is "
+                "a row of totals, drop it."
             )
             return
