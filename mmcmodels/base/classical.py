@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, Self, TypeAlias
 
@@ -20,7 +20,8 @@ from statsmodels.stats.contrast import (
 from statsmodels.tools import eval_measures
 
 from mmcmodels.base import terms
-from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.data_model import RESIDUALS
+from mmcmodels.base.estimate import COVARIANCE, SANDWICH, UNIDENTIFIED, Estimate
 from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse, read_rows
@@ -33,7 +34,7 @@ from mmcmodels.core.arguments import (
     listing,
     strict,
 )
-from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.storage import Storable
 from mmcmodels.core.types import Array, Rows
@@ -65,10 +66,6 @@ def _checked(model: AnyModel, estimate: object) -> Estimate:
     return dataclasses.replace(estimate, params=params, cov=cov)
 
 
-def _as_array(matrix: ArrayLike | None) -> Array | None:
-    return None if matrix is None else np.asarray(matrix, float)
-
-
 class ClassicalResults(Storable, StatsmodelsResults):
     """What a model's hooks see of a fit: all of `Results` but its tests and its summary.
 
@@ -90,6 +87,7 @@ class ClassicalResults(Storable, StatsmodelsResults):
         self.fit_options = dict(fit_options or {})
         params = pd.Series(estimate.params, model.param_names, copy=True)
         super().__init__(model, params, estimate.cov / estimate.scale, estimate.scale)
+        self._signs: dict[tuple[str, str], str] = {}  # what the checks of the assumptions found
         self.use_t = estimate.df is not None
         self.nobs = model.nobs
         self.df_resid = self.nobs - len(params) if estimate.df is None else int(np.min(estimate.df))
@@ -119,9 +117,15 @@ class ClassicalResults(Storable, StatsmodelsResults):
         }
 
     @property
+    def _df_denominator(self) -> int:
+        """Of an F ratio, and of t ratios unless the estimate has its own."""
+        clusters = self.estimate.details.get("Clusters")
+        return clusters - 1 if isinstance(clusters, int) else self.df_resid
+
+    @property
     def _df(self) -> Array:
         """Each t ratio's degrees of freedom. They follow ``use_t``, which users may set."""
-        own = self.df_resid if self.estimate.df is None else self.estimate.df
+        own = self._df_denominator if self.estimate.df is None else self.estimate.df
         return np.broadcast_to(own if self.use_t else np.inf, len(self.params))
 
     @property
@@ -185,6 +189,8 @@ class ClassicalResults(Storable, StatsmodelsResults):
         """The likelihood ratio against a fit nested in this one, its χ² p-value and its df."""
         count = self._restrictions_in(restricted)
         own, other = (fit._likelihood("compare_lr_test")[0] for fit in (self, restricted))
+        if COVARIANCE in self.estimate.details:
+            warn("The likelihood ratio ignores the fit's robust covariance. Use compare_f_test.")
         ratio = 2 * (own - other)
         return ratio, float(special.chdtrc(count, max(ratio, 0.0))), count
 
@@ -201,16 +207,19 @@ class ClassicalResults(Storable, StatsmodelsResults):
         asked = [r_matrix, options.get("other")]
         if column is not None:
             asked = [np.eye(len(self.params))[column]]
-        rows = [
-            read_rows(matrix, self.model.param_names)[0] for matrix in asked if matrix is not None
-        ]
+        names = self.model.param_names
+        rows = [read_rows(matrix, names)[0] for matrix in asked if matrix is not None]
         if options.get("cov_p") is not None:
             options["cov_p"] = np.asarray(options["cov_p"])
-            rows = []
-        elif not rows:
+            return self._plain(self.params, 0.0).cov_params(r_matrix, column, **options)
+        if not rows:
             return self.cov_params() * (options.get("scale") or self.scale) / self.scale
-        plain = self._classical(np.vstack(rows) if rows else None)
-        return plain.cov_params(r_matrix, column, **options)
+        cov, lacking = self._known_cov(np.vstack(rows))
+        found = self._plain(self.params, cov).cov_params(r_matrix, column, **options)
+        if lacking.any():
+            left, right = lacking[: len(rows[0])], lacking[-len(rows[-1]) :]
+            return np.where((left[:, None] | right).reshape(np.shape(found)), np.nan, found)
+        return found
 
     def _positions(self, wanted: Columns, what: str) -> list[int]:
         names = list(self.params.index)
@@ -248,25 +257,37 @@ class ClassicalResults(Storable, StatsmodelsResults):
         table = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
         return table if cols is None else table.iloc[self._positions(cols, "cols")]
 
-    def _classical(self, matrix: Array | None = None) -> LikelihoodModelResults:
-        """The same numbers as plain arrays, which statsmodels' own tests need."""
-        names = list(self.params.index)
+    def _known_cov(self, matrix: Array) -> tuple[Array, Array]:
+        """The covariance without NaN, and which rows of `matrix` have no variance by it."""
         cov = np.asarray(self.cov_params())
-        used = np.zeros(len(names), bool) if matrix is None else abs(matrix).sum(axis=0) > 0
-        if (lacking := used & np.isnan(np.diag(cov))).any():
-            raise MMCError(
-                f"{listing(self.params.index[lacking])} has no standard error in this fit."
-            )
+        unknown = np.isnan(np.diag(cov))
+        extra = self.estimate.extra
+        if UNIDENTIFIED in extra and extra[UNIDENTIFIED].shape[1] == len(cov):
+            directions = extra[UNIDENTIFIED].T
+            sizes = np.linalg.norm(abs(matrix) @ abs(directions), axis=1)
+            lacking = np.linalg.norm(matrix @ directions, axis=1) > 1e-6 * sizes
+            return np.where(np.isnan(cov), extra[SANDWICH], cov), lacking
+        if (used := unknown & matrix.any(axis=0)).any():
+            raise MMCError(f"{listing(self.params.index[used])} has no standard error in this fit.")
+        return np.nan_to_num(cov), np.zeros(len(matrix), bool)
+
+    def _cov_of(self, matrix: Array, cov_p: ArrayLike | None) -> Array:
+        if cov_p is not None:
+            return matrix @ np.asarray(cov_p, float) @ matrix.T
+        cov, lacking = self._known_cov(matrix)
+        return np.where(lacking[:, None] | lacking, np.nan, matrix @ cov @ matrix.T)
+
+    def _plain(self, values: ArrayLike, cov: Array | float) -> LikelihoodModelResults:
+        """Estimates and their covariance as plain arrays, which statsmodels' own tests need."""
+        values = np.asarray(values)
+        names = [f"c{i}" for i in range(len(values))]
         model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
-        plain = LikelihoodModelResults(
-            model, self.params.to_numpy(), np.nan_to_num(cov) / self.scale, self.scale
-        )
+        plain = LikelihoodModelResults(model, values, cov / self.scale, self.scale)
         plain.use_t = self.use_t
-        plain.df_resid = self._least_df(used)
         return plain
 
     def _least_df(self, used: Array) -> float:
-        return self._df[used].min() if self.use_t and used.any() else self.df_resid
+        return self._df[used].min() if self.use_t and used.any() else self._df_denominator
 
     def _expanded(self, hypothesis: Hypothesis) -> Hypothesis:
         return expand(hypothesis, self.model.param_names, self.model.named_combinations)
@@ -276,11 +297,11 @@ class ClassicalResults(Storable, StatsmodelsResults):
     ) -> ContrastResults:
         """The classical t test of each restriction."""
         matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
-        plain = self._classical(matrix)
+        plain = self._plain(matrix @ self.params.to_numpy(), self._cov_of(matrix, cov_p))
         each_df = np.array([self._least_df(row != 0) for row in matrix])
-        if np.ptp(each_df):  # the equations of a system may differ in size
-            plain.df_resid = each_df
-        return plain.t_test((matrix, values), _as_array(cov_p), use_t)
+        # The equations of a system may differ in size.
+        plain.df_resid = each_df if np.ptp(each_df) else each_df[0]
+        return plain.t_test((np.eye(len(matrix)), values), None, use_t)
 
     def wald_test(
         self,
@@ -289,14 +310,30 @@ class ClassicalResults(Storable, StatsmodelsResults):
         invcov: ArrayLike | None = None,
         **options: object,
     ) -> ContrastResults:
-        """The classical Wald test of the restrictions together."""
+        """The classical Wald test of the restrictions together; NaN if it does not exist."""
         check_keywords("wald_test", options, ["use_f", "df_constraints", "scalar"])
         restriction = parse(self._expanded(r_matrix), self.model.param_names)
-        plain = self._classical(restriction.matrix)
-        # statsmodels takes a pseudo-inverse, which drops restrictions measured in small units.
-        units = np.sqrt(np.diag(plain.cov_params(restriction.matrix))) if invcov is None else 1.0
-        rows = (restriction.matrix.T / units).T, restriction.values / units
-        return plain.wald_test(rows, _as_array(cov_p), invcov, **{"scalar": True, **options})
+        gaps = restriction.matrix @ self.params.to_numpy() - restriction.values
+        identity = np.eye(len(gaps))
+        cov = identity
+        if invcov is None:
+            cov = self._cov_of(restriction.matrix, cov_p)
+            # statsmodels takes a pseudo-inverse, which drops restrictions measured in small units.
+            units = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.nan))
+            gaps = gaps / units
+            cov = cov / np.outer(units, units)
+            is_singular = np.isnan(units).any() or np.linalg.matrix_rank(cov) < len(cov)
+            clusters = self.estimate.details.get("Clusters", np.inf) if cov_p is None else np.inf
+            if (is_singular or len(cov) >= clusters) and "df_constraints" not in options:
+                warn(
+                    "There is no Wald test: the covariance of these restrictions is singular or "
+                    "not identified, as it is with too few clusters. Test fewer, or use test."
+                )
+                gaps = np.full(len(gaps), np.nan)
+                cov = identity
+        plain = self._plain(gaps, cov)
+        plain.df_resid = self._least_df(abs(restriction.matrix).sum(axis=0) > 0)
+        return plain.wald_test(identity, None, invcov, **{"scalar": True, **options})
 
     @strict
     def wald_test_terms(
@@ -370,12 +407,32 @@ class ClassicalResults(Storable, StatsmodelsResults):
     @functools.cached_property
     def resid(self) -> pd.Series | pd.DataFrame:
         """The data less the fitted values."""
-        return self._labelled(np.asarray(self.model.residuals(self.params)))
+        resid = self._labelled(np.asarray(self.model.residuals(self.params)))
+        if len(self.params) > self.model.k_constant:
+            resid.attrs[RESIDUALS] = True  # so that a model of them knows
+        return resid
 
     @property
     def innovations(self) -> Array:
         """Estimates of the independent errors, up to a common scale."""
         return np.asarray(self.resid)
+
+    def _errors_by_equation(self) -> Array:
+        """The `innovations` in the order of the sample, which runs along the last axis."""
+        return np.asarray(self.innovations).T
+
+    @property
+    def _reported_params(self) -> pd.Series:
+        """Infinite where no estimate exists."""
+        return self.params
+
+    def _cautions_on(self, names: Iterable[str]) -> list[str]:
+        """The notes that a table of several fits must repeat, if it shows these parameters."""
+        column = self.model.endogenous_regressor
+        notes = [f"{column!r} is not strictly exogenous."] if column else []
+        if UNIDENTIFIED in self.estimate.extra and self.bse[list(names)].isna().any():
+            notes.append("A blank standard error is one that the covariance cannot identify.")
+        return notes
 
     @strict
     def predict(self, exog: Rows | None = None, transform: bool = True) -> pd.Series | Array:

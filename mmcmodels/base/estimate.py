@@ -5,6 +5,11 @@ from typing import Any
 
 from mmcmodels.core.storage import Storable
 
+COVARIANCE = "Covariance Type"  # in `details`, if it is a robust one
+# In `extra`, if that leaves NaN: a matrix U and a matrix S. If Uc = 0, c′β has the variance c′Sc.
+UNIDENTIFIED = "unidentified"
+SANDWICH = "sandwich"
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Storable):

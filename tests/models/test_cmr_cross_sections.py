@@ -236,6 +236,7 @@ def test_refusals(call, message):
 
 @pytest.mark.parametrize("kernel", ["indicator", "distance"])
 @pytest.mark.parametrize("seed", range(4))  # rounding decides whether the sandwich is singular
+@pytest.mark.filterwarnings("ignore:No standard error")
 def test_a_category_of_one_row_leaves_the_tests_working(kernel, seed):
     groups = ["a"] + ["b"] * 19 + ["c"] * 20
     data = pd.DataFrame({"group": groups, "y": np.random.default_rng(seed).normal(2, size=40)})

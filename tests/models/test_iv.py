@@ -217,3 +217,69 @@ def test_a_lag_as_an_instrument_is_not_exact(instrument):
     with pytest.warns(mmc.MMCWarning, match="not strictly exogenous"):
         res = mmc.IV.from_formula(f"y ~ [w ~ b + {instrument}]", simulated()).fit()
     assert res.mc_test("w = 0", **QUICK).validity == "asymptotic"
+
+
+def made_up(seed=0, nobs=300):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(nobs, 7)), columns=["z1", "z2", "z3", "u", "e", "v", "x"])
+    common = data.z1 + data.z2 + data.z3
+    return data.assign(w=common + data.u + 9, w2=common + data.e, y=data.u - data.e + 0.2 * data.v)
+
+
+@pytest.mark.parametrize("term", ["I(w**2)", "w:x", "np.log(w)", "I(w > 9)"])
+def test_a_term_made_from_an_endogenous_regressor_belongs_in_the_bracket(term):
+    data = made_up()
+    with pytest.raises(mmc.MMCError, match="made from an endogenous regressor"):
+        mmc.IV.from_formula(f"y ~ x + {term} + [w ~ z1]", data)
+    with pytest.warns(mmc.MMCWarning, match="not strictly exogenous"):
+        res = mmc.IV.from_formula(f"y ~ x + [w ~ z1 + {term}]", data).fit()
+    assert res.induced_test("w = 0").validity == "asymptotic"
+    assert mmc.IV.from_formula("y ~ x + [w + w:x ~ z1 + z1:x]", data).endogenous_regressor is None
+
+
+@pytest.mark.parametrize("made", ["w**2 / 100", "w * x", "log(w)"])
+def test_such_a_column_is_found_if_it_was_made_beforehand(made):
+    data = made_up().eval(f"made = {made}")
+    with pytest.warns(mmc.MMCWarning, match="'made' is an exact function of an endogenous"):
+        mmc.IV.from_formula("y ~ x + made + [w ~ z1]", data)
+
+
+def test_conditional_first_stage_by_its_definition():
+    """Sanderson and Windmeijer (2016): 2SLS of one regressor on the other, then its residuals."""
+    data = made_up()
+    res = mmc.IV.from_formula("y ~ x + [w + w2 ~ z1 + z2 + z3]", data).fit()
+    rest = mmc.IV.from_formula("w ~ x + [w2 ~ z1 + z2 + z3]", data).fit().resid
+    ratio = mmc.OLS.from_formula("r ~ x + z1 + z2 + z3", data.assign(r=rest)).fit()
+    expected = 3 / 2 * ratio.f_test("z1 = 0, z2 = 0, z3 = 0").fvalue
+    assert res.first_stage.conditional_fvalue["w"] == pytest.approx(expected)
+    assert res.first_stage.fvalue.min() > 100
+    for table in (res.summary(), mmc.summary_col([res])):
+        assert "conditional first-stage F is below 10" in " ".join(str(table).split())
+
+
+def test_diagnostics_have_the_usual_statistics():
+    data = made_up()
+    res = mmc.IV.from_formula("y ~ x + [w ~ z1 + z2]", data).fit()
+    table = res.diagnostics(nsim=99, rng=0)
+    first = mmc.OLS.from_formula("w ~ x + z1 + z2", data).fit()
+    control = mmc.OLS.from_formula("y ~ x + w + v", data.assign(v=first.resid)).fit()
+    assert abs(table.statistic["wu-hausman"]) == pytest.approx(abs(control.tvalues["v"]))
+    assert table.pvalue["anderson-rubin"] == res.test("overidentification", nsim=99, rng=0).pvalue
+    clustered = mmc.IV.from_formula("y ~ [w ~ z1]", data, groups=np.arange(300) % 20).fit()
+    assert list(clustered.diagnostics(nsim=99, rng=0).index) == ["wu-hausman"]
+
+
+@pytest.mark.parametrize("groups", [None, np.repeat(range(30), 20)])
+def test_invalid_instruments_do_not_make_noise_significant(groups):
+    rejections = {True: 0, False: 0}
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        shared = 0 if groups is None else rng.normal(size=(5, 30))[:, groups]
+        z1, z2, x, u, v = rng.normal(size=(5, 600)) + shared
+        data = {"y": z1 - z2 + u, "w": z1 + z2 + v, "x": x, "z1": z1, "z2": z2}
+        res = mmc.IV.from_formula("y ~ x + [w ~ z1 + z2]", data, groups=groups).fit()
+        for joint in rejections:
+            rejections[joint] += res.test(
+                "x = 0", joint=joint, nsim=199, stop_above=0.05, rng=0
+            ).reject()
+    assert rejections[True] >= 10 and rejections[False] <= 2

@@ -18,6 +18,7 @@ from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_callable, check_choice, listing, strict
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.fingerprints import Probe, pattern
+from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array, Frame, Interval, Missing, Rows
 from mmcmodels.data.columns import numeric_table
 from mmcmodels.data.environment import caller_namespace
@@ -35,6 +36,7 @@ from mmcmodels.models.cmr.linear import LinearRise, LinearSpecification
 from mmcmodels.models.cmr.moments import LinearMoment, MomentFunction, UserMoment
 from mmcmodels.models.cmr.null_fit import NullFit
 from mmcmodels.models.cmr.results import CMRResults
+from mmcmodels.models.common.own_fits import without_unidentified
 from mmcmodels.report.summary import describe_point
 
 KernelName: TypeAlias = Literal["indicator", "distance"]
@@ -291,7 +293,7 @@ class CMR(Model):
             warn(note)
         if self.kernel == "indicator" and len(self.given_names) >= _MANY:
             notes.append("With so many conditioning variables, prefer kernel='distance'.")
-        return Estimate(
+        fit = Estimate(
             minimum.theta,
             cov,
             method="Domínguez-Lobato" if self.kernel == "indicator" else "distance kernel",
@@ -299,6 +301,10 @@ class CMR(Model):
             notes=(f"Given: {', '.join(self.given_names)}. Sandwich standard errors.", *notes),
             extra={"statistic": minimum.value, "rivals": list(minimum.rivals)},
         )
+        if not self.is_linear:
+            return fit
+        design = Design(self.exog)
+        return without_unidentified(fit, design.basis, design.to_params, None, self.param_names)
 
     def _cautions(self, minimum: Minimum, cov: Array) -> list[str]:
         notes = [

@@ -7,19 +7,19 @@ from typing import ClassVar, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.estimate import COVARIANCE, Estimate
 from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.request import Request
 from mmcmodels.core.arguments import check_choice
 from mmcmodels.core.errors import MMCError
-from mmcmodels.core.linalg import sum_squares
+from mmcmodels.core.linalg import span, sum_squares
 from mmcmodels.core.types import Array, Missing, Rows
 from mmcmodels.data.clusters import Clusters
 from mmcmodels.engine.distributions import NORMAL, SYMMETRIC, ErrorDistribution
+from mmcmodels.models.common.own_fits import OwnFits, without_unidentified
 from mmcmodels.models.common.randomization.null_errors import unit_sums
 
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"]
-COVARIANCE = "Covariance Type"  # its label in a summary
 _POWERS = {"HC2": 0.5, "HC3": 1.0}
 
 
@@ -29,8 +29,11 @@ def robust_scores(basis: Array, resid: Array, kind: CovType, units: Array | None
     scores = basis * resid[:, None]
     if kind == "cluster":
         assert units is not None
-        scores = unit_sums(scores, units)
-        return scores * np.sqrt(len(scores) / (len(scores) - 1) * (rows - 1) / (rows - count))
+        # A cluster that fits itself, as a single row with its own effect does, counts for nothing.
+        counted = OwnFits(span(basis), units).has_residuals
+        scores = unit_sums(scores, units)[counted]
+        correction = (np.count_nonzero(counted[units]) - 1) / (rows - count)
+        return scores * np.sqrt(len(scores) / max(len(scores) - 1, 1) * correction)
     if kind == "HC1":
         return scores * np.sqrt(rows / (rows - count))
     room = 1 - sum_squares(basis)
@@ -83,12 +86,24 @@ class ClusteredModel(LinearModel):
             half = robust_scores(basis, resid, kind, self._units) @ to_params.T
             details = fit.details | {COVARIANCE: kind}
             fit = dataclasses.replace(fit, cov=half.T @ half, details=details)
+            units = self._units if kind == "cluster" else None
+            fit = without_unidentified(fit, basis, to_params, units, self.exog_names)
         if kind == "cluster":
-            count = len(half)
-            fit = dataclasses.replace(fit, df=count - 1, details=fit.details | {"Clusters": count})
+            fit = self._with_clusters(fit, len(half))
         if use_t is None:  # statsmodels refers robust ratios to the normal distribution
             use_t = cov_type in (None, "nonrobust")
         return fit if use_t else dataclasses.replace(fit, df=None)
+
+    def _with_clusters(self, fit: Estimate, count: int) -> Estimate:
+        assert self._units is not None
+        notes = fit.notes
+        if left_out := int(self._units.max()) + 1 - count:
+            notes += (
+                f"Clusters that their own effects fit exactly (singletons) are not counted: "
+                f"{left_out} of {left_out + count}.",
+            )
+        details = fit.details | {"Clusters": count}
+        return dataclasses.replace(fit, df=max(count - 1, 1), details=details, notes=notes)
 
     def _default_errors(self, request: Request) -> ErrorDistribution:
         is_robust = self._units is not None or COVARIANCE in request.results.estimate.details

@@ -4,11 +4,12 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.results import Results
-from mmcmodels.core.errors import MMCError
-from mmcmodels.core.linalg import sum_squares
+from mmcmodels.core.errors import MMCError, quietly
+from mmcmodels.core.linalg import Design, span, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.induced.combine import f_tail
 
@@ -71,6 +72,21 @@ class SumsOfSquaresResults(Results):
     def rsquared_adj(self) -> float:
         """R², adjusted for the degrees of freedom."""
         return 1 - (1 - self.rsquared) * self._df_total / self._decomposition.df
+
+    def _wald_beyond(self, smaller: Array) -> tuple[float, float]:
+        """The F test, by the fit's covariance, that the mean lies in the span of these columns."""
+        design = Design(self.model.exog)
+        beyond = linalg.null_space(span(smaller).T @ design.basis) if smaller.size else None
+        rows = design.basis.T @ self.model.exog
+        test = self.wald_test(rows if beyond is None else beyond.T @ rows, use_f=True)
+        return float(test.statistic), float(test.pvalue)
+
+    @functools.cached_property
+    def _wald_of_slopes(self) -> tuple[float, float]:
+        if self.model.exog.shape[1] == self.model.k_constant:
+            return np.nan, np.nan
+        with quietly():
+            return self._wald_beyond(np.ones((self.nobs, self.model.k_constant)))
 
 
 class LeastSquaresResults(SumsOfSquaresResults):

@@ -1,15 +1,25 @@
 """Results of a regression with instruments."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from mmcmodels.models.common.clustered import COVARIANCE
+from mmcmodels.base.estimate import COVARIANCE
+from mmcmodels.core.errors import quietly
+from mmcmodels.core.linalg import Design, residuals, span, unit_columns
+from mmcmodels.core.types import Array
+from mmcmodels.engine.results import MCResult
+from mmcmodels.engine.seeds import resolve_seed
+from mmcmodels.induced.combine import InducedResult
+from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.sums_of_squares import SumsOfSquaresResults
+from mmcmodels.models.iv import first_stage
+from mmcmodels.models.ols.model import OLS
 from mmcmodels.report.sets import describe_intervals
 from mmcmodels.report.summary import Block
 from mmcmodels.report.table import Table
-
-WEAK = 10  # the usual rule for a first-stage F ratio
-FIRST_STAGE = ["partial_rsquared", "fvalue", "pvalue"]
 
 
 class IVResults(SumsOfSquaresResults):
@@ -21,19 +31,97 @@ class IVResults(SumsOfSquaresResults):
         return float(self.estimate.extra["kappa"])
 
     @property
+    def fvalue(self) -> float:
+        """The Wald F ratio of all the coefficients but the constant, by the fit's covariance."""
+        return self._wald_of_slopes[0]
+
+    @property
+    def f_pvalue(self) -> float:
+        """The large-sample p-value of `fvalue`."""
+        return self._wald_of_slopes[1]
+
+    def _errors_by_equation(self) -> Array:
+        # With weak instruments, the fit's own residuals may be mostly the endogenous regressors.
+        return Design(self.model.exog).resid(self.model.endog)
+
+    def _cautions_on(self, names: Iterable[str]) -> list[str]:
+        return [
+            *super()._cautions_on(names),
+            *first_stage.notes(self.estimate.extra["first_stage"]),
+        ]
+
+    @property
     def first_stage(self) -> Table:
         """For each endogenous regressor, how much the instruments add to the exogenous ones.
 
-        The F ratio uses the kind of covariance that the fit has.
+        The F ratio uses the kind of covariance that the fit has. With several such regressors,
+        ``conditional_fvalue`` is that of each given the others (Sanderson and Windmeijer 2016).
         """
         names = pd.Index(self.model.endogenous_names, name="regressor")
-        frame = pd.DataFrame(self.estimate.extra["first_stage"], names, FIRST_STAGE)
+        stage = self.estimate.extra["first_stage"]
+        frame = pd.DataFrame(stage, names, first_stage.COLUMNS[: stage.shape[1]])
         notes = [f"Instruments: {', '.join(self.model.instrument_names)}."]
         return Table._of(frame, "First stage", notes, None)
 
+    def _test_of_exogeneity(self, options: Mapping[str, Any]) -> MCResult | InducedResult:
+        """Wu's (1973) test: the first stage's fitted values, added to a least squares fit."""
+        model = self.model
+        reduced = model._reduced.basis
+        fitted = reduced @ (reduced.T @ model._endogenous)
+        added = span(
+            residuals(unit_columns(fitted).T, span(model.exog)).T, rescale=False, tolerance=1e-8
+        )
+        larger = OLS(model.endog, np.hstack([model.exog, added]), groups=model.clusters)
+        fit = larger.fit(cov_type=self.estimate.details.get(COVARIANCE))
+        return fit.test(np.eye(len(fit.params))[model.exog.shape[1] :], **options)
+
+    def diagnostics(self, **options: Any) -> Table:
+        """Tests of the instruments, of the need for them, and of the errors.
+
+        The rows ``anderson-rubin``, of the overidentifying restrictions, and ``wu-hausman``, that
+        least squares would do, are as exact as `test`. The others are those of `OLS`, on the errors
+        that the estimate implies, and so asymptotic. It takes the same arguments.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import copper
+        >>> demand = "WORLDCONSUMPTION ~ INCOMEINDEX + [COPPERPRICE ~ INVENTORYINDEX + TIME]"
+        >>> res = mmc.IV.from_formula(demand, copper.load_pandas().data).fit()
+        >>> list(res.diagnostics(nsim=99, rng=0).index[:2])
+        ['anderson-rubin', 'wu-hausman']
+        """
+        model = self.model
+        options["rng"] = resolve_seed(options.get("rng"))
+        shared = {name: v for name, v in options.items() if name not in ("lags", "power")}
+        tests = {}
+        with quietly():
+            if len(model.instrument_names) > len(model.endogenous_names):
+                tests["anderson-rubin", "overidentification"] = self.test(
+                    "overidentification", **shared
+                )
+            tests["wu-hausman", "exogeneity"] = self._test_of_exogeneity(shared)
+        rows = {
+            name: [null, *(getattr(test, column, None) for column in diagnostic_table.COLUMNS[1:])]
+            for (name, null), test in tests.items()
+        }
+        table = pd.DataFrame.from_dict(rows, "index", columns=diagnostic_table.COLUMNS)
+        notes = [f"{name} is {test.validity}." for (name, _), test in tests.items()]
+        notes.append(f"Simulated with seed {options['rng']}.")
+        if model.clusters is None:
+            errors = model.endog - model._endogenous @ self.params[model.endogenous_names]
+            with quietly():
+                others = OLS(errors, model._all_exogenous).fit().diagnostics(**options).to_frame()
+            table = pd.concat([table, others])
+            notes.append(
+                "The other rows take the estimate for the truth, so they are asymptotic, and need "
+                "strong instruments. The last row combines them, without RESET."
+            )
+        table = table.astype(dict.fromkeys(diagnostic_table.COLUMNS[1:], float))
+        return Table._of(table.rename_axis("test"), "Diagnostics", notes, options["rng"])
+
     def _coefficient_blocks(self, table: pd.DataFrame) -> list[Block]:
         stage = pd.DataFrame(self.first_stage).rename_axis("first stage")
-        stage.columns = ["partial R2", "F", "P>F"]
+        stage.columns = ["partial R2", "F", "P>F", "conditional F"][: stage.shape[1]]
         if COVARIANCE not in self.estimate.details and self.model.clusters is None:
             sets = [self.conf_set(name, method="induced", progress=False) for name in stage.index]
             stage["Anderson-Rubin 95% set"] = [describe_intervals(s.intervals, 4) for s in sets]

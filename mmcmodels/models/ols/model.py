@@ -15,7 +15,7 @@ from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction
 from mmcmodels.base.subtests import EACH_IS_SIMULATED, BuiltInSubtests, Subtests
-from mmcmodels.core.errors import MMCError, NotAvailableError, quietly, warn
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.engine.distributions import NORMAL, SYMMETRIC, ErrorDistribution
@@ -23,6 +23,7 @@ from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.induced.combine import Subtest
 from mmcmodels.models.common.clustered import ClusteredModel, CovType
+from mmcmodels.models.common.peer_formula import with_formula
 from mmcmodels.models.common.randomization.by_cluster import cluster_estimates
 from mmcmodels.models.common.randomization.coefficients import (
     ROBUST,
@@ -53,7 +54,8 @@ class OLS(ClusteredModel):
 
     ``fit(cov_type=...)`` takes ``"nonrobust"``, ``"HC0"`` to ``"HC3"`` or ``"cluster"``, and
     ``use_t``, as in statsmodels. With `groups` or a robust covariance, tests of the coefficients
-    default to ``errors="symmetric"``. Diagnostics take the options ``lags`` and ``power``.
+    default to ``errors="symmetric"``. Diagnostics take the options ``lags`` and ``power``. With
+    ``joint=False``, the statistic ``"within"`` rejects only on the side of the pooled estimate.
 
     Parameters
     ----------
@@ -87,7 +89,11 @@ class OLS(ClusteredModel):
         **reset.HYPOTHESES,
     }
     statistics = ("t", "f", *diagnostics.TESTED_BY, "combined", *ROBUST, *reset.STATISTICS)
-    test_options = ("lags", *reset.OPTIONS)
+    test_options = ("lags", *reset.OPTIONS, "joint")
+    _if_autocorrelated = (
+        "Use MARegression for errors with a short memory, and ARRegression or ARTrend for "
+        "persistent ones."
+    )
 
     @classmethod
     def from_results(cls, results: linear_model.RegressionResultsWrapper) -> Self:
@@ -134,21 +140,7 @@ class OLS(ClusteredModel):
                 "The regressors are so ill-conditioned that statsmodels missed the least squares "
                 "estimates, and these will differ from them. Centring the regressors avoids it."
             )
-        return model._with_formula_of(source, groups)
-
-    def _with_formula_of(self, source: linear_model.OLS, groups: Rows | None) -> Self:
-        """Keep the formula, for ``predict`` and the check for lags, if it gives the same data."""
-        try:
-            frame = source.data.frame
-            clustered: dict[str, Any] = {}
-            if groups is not None:
-                clustered["groups"] = pd.Series(groups).reindex(frame.index)
-            with quietly():
-                other = type(self).from_formula(source.formula, frame, **clustered)
-        except (AttributeError, ValueError):
-            return self
-        same = other.exog_names == self.exog_names and np.array_equal(other.exog, self.exog)
-        return other if same and np.array_equal(other.endog, self.endog) else self
+        return with_formula(model, source, **{k: pd.Series(v) for k, v in clustered.items()})
 
     @functools.cached_property
     def design(self) -> Design:

@@ -9,20 +9,24 @@ from statsmodels.regression import linear_model
 from statsmodels.stats.outliers_influence import OLSInfluence
 
 from mmcmodels.base import overrides
-from mmcmodels.base.classical import MeaninglessError
+from mmcmodels.base.classical import ClassicalResults, MeaninglessError
+from mmcmodels.base.estimate import COVARIANCE
 from mmcmodels.core.arguments import strict
-from mmcmodels.core.errors import NotAvailableError
-from mmcmodels.core.linalg import sum_squares
+from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.linalg import unit_columns
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.engine.results import MCResult
 from mmcmodels.induced.combine import f_tail
 from mmcmodels.models.common import diagnostic_table
-from mmcmodels.models.common.clustered import COVARIANCE
+from mmcmodels.models.common.clustered import CovType, robust_scores
+from mmcmodels.models.common.own_fits import unidentified_rows
 from mmcmodels.models.common.prediction import mean_prediction
+from mmcmodels.models.common.randomization.null_errors import is_spanned
 from mmcmodels.models.common.residuals import reset
 from mmcmodels.models.common.residuals.diagnostics import TESTED_BY
 from mmcmodels.models.common.sums_of_squares import LeastSquaresResults
+from mmcmodels.models.ols.influence import Influence
 from mmcmodels.report.table import Table
 
 UNCENTRED = "R-squared (uncentred)"
@@ -39,21 +43,10 @@ class OLSResults(LeastSquaresResults):
     @functools.cached_property
     def _of_all_slopes(self) -> tuple[float, float]:
         """The F ratio and its p-value, with the fit's own covariance, as in statsmodels."""
-        count = self._df_slopes
-        if not count:
-            return np.nan, np.nan
-        if COVARIANCE not in self.estimate.details:
-            ratio = self.mse_model / self.mse_resid
-            return ratio, float(f_tail(max(ratio, 0.0), count, self._decomposition.df))
-        df = self.estimate.details.get("Clusters", self.model.design.df + 1) - 1
-        if df < count:  # the covariance is singular
-            return np.nan, np.nan
-        exog = self.model.exog
-        varying = exog - exog.mean(axis=0) if self.model.k_constant else exog
-        sizes = np.linalg.norm(exog, axis=0)
-        rows = np.linalg.svd(varying / sizes, full_matrices=False)[2][:count] * sizes
-        ratio = float(self.wald_test(rows, use_f=True).statistic)
-        return ratio, float(f_tail(ratio, count, df))
+        if COVARIANCE in self.estimate.details or not self._df_slopes:
+            return self._wald_of_slopes
+        ratio = self.mse_model / self.mse_resid
+        return ratio, float(f_tail(max(ratio, 0.0), self._df_slopes, self._decomposition.df))
 
     @functools.cached_property
     def fvalue(self) -> float:
@@ -65,6 +58,20 @@ class OLSResults(LeastSquaresResults):
         """The classical p-value of `fvalue`."""
         return self._of_all_slopes[1]
 
+    def compare_f_test(self, restricted: ClassicalResults) -> tuple[float, float, int]:
+        """The F ratio against a fit nested in this one, its p-value and its df.
+
+        It uses this fit's covariance, as `f_test` does.
+        """
+        ratio, pvalue, count = super().compare_f_test(restricted)
+        smaller = restricted.model.exog
+        is_nested = not smaller.size or is_spanned(unit_columns(smaller), self.model.design.basis)
+        if isinstance(restricted, OLSResults) and not is_nested:
+            raise MMCError("restricted is not nested in this fit: it has other regressors.")
+        if COVARIANCE in self.estimate.details:
+            ratio, pvalue = self._wald_beyond(smaller)
+        return ratio, pvalue, count
+
     def _require_least_squares(self, wanted: str) -> None:
         model = self.model
         is_same_size = len(self.params) == model.exog.shape[1]
@@ -74,41 +81,38 @@ class OLSResults(LeastSquaresResults):
                 f"{wanted} is for least squares estimates, and {type(model).__name__} has others."
             )
 
-    def _robust_errors(self, name: str, leverage_power: int) -> pd.Series:
-        self._require_least_squares(name)
+    def _robust_errors(self, kind: CovType) -> pd.Series:
+        self._require_least_squares(f"{kind}_se")
         design = self.model.design
-        room = np.maximum(1 - sum_squares(design.basis), 0.0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            squares = self.resid.to_numpy() ** 2 / room**leverage_power
-        weights = design.to_params @ design.basis.T
-        return pd.Series(np.sqrt(weights**2 @ squares), self.params.index)
+        half = robust_scores(design.basis, self.resid.to_numpy(), kind, None) @ design.to_params.T
+        lacking = unidentified_rows(design.basis, design.to_params, None)[0].any(axis=0)
+        return pd.Series(np.linalg.norm(half, axis=0), self.params.index).mask(lacking)
 
     @functools.cached_property
     def HC0_se(self) -> pd.Series:
         """White's (1980) standard errors, which allow for heteroskedasticity in large samples."""
-        return self._robust_errors("HC0_se", 0)
+        return self._robust_errors("HC0")
 
     @functools.cached_property
     def HC1_se(self) -> pd.Series:
         """White's standard errors, corrected for the degrees of freedom."""
-        return self._robust_errors("HC1_se", 0) * np.sqrt(self.nobs / self.model.design.df)
+        return self._robust_errors("HC1")
 
     @functools.cached_property
     def HC2_se(self) -> pd.Series:
         """White's standard errors, with each squared residual over one less its leverage."""
-        return self._robust_errors("HC2_se", 1)
+        return self._robust_errors("HC2")
 
     @functools.cached_property
     def HC3_se(self) -> pd.Series:
         """White's standard errors, from the residuals of the fits that leave each row out."""
-        return self._robust_errors("HC3_se", 2)
+        return self._robust_errors("HC3")
 
     def get_influence(self) -> OLSInfluence:
         """statsmodels' measures of influence: leverage, Cook's distance and the rest."""
         self._require_least_squares("get_influence")
         tables = self.model.sample.tables
-        theirs = linear_model.OLS(tables["endog"].iloc[:, 0], tables["exog"]).fit(method="qr")
-        return theirs.get_influence()
+        return Influence(tables["endog"].iloc[:, 0], tables["exog"], self.model.design)
 
     @strict
     def get_prediction(
@@ -133,8 +137,10 @@ class OLSResults(LeastSquaresResults):
             rows = model.new_regressors(as_pandas(exog), transform)
         mean: Array = np.asarray(model.predict(self.params, rows.to_numpy()))
         count = rows.shape[1]
-        cov = self.cov_params().to_numpy()[:count, :count]
-        return mean_prediction(mean, rows, cov, self.scale, self._df.min())
+        padded = np.pad(np.nan_to_num(rows.to_numpy()), ((0, 0), (0, len(self.params) - count)))
+        cov, lacking = self._known_cov(padded)
+        known = rows.mask(np.broadcast_to(lacking[:, None], rows.shape))
+        return mean_prediction(mean, known, cov[:count, :count], self.scale, self._df.min())
 
     def _usual_rows(self) -> list[str]:
         """One cluster decides its own effect, so no test of that can reject."""
