@@ -161,6 +161,18 @@ class Model(DataModel):
 
     clusters: Array | None = None
 
+    @property
+    def _order_of_unpaired_rows(self) -> Array | None:
+        """The rows by their content, unless time pairs those of different clusters, or all the
+        rows of a cluster are alike."""
+        is_timed = self.sample.time is not None or self.time_series
+        if self.clusters is None or is_timed or len(self.clusters) != len(self.exog):
+            return None
+        held = np.column_stack([self.exog, *self.extra.values()])
+        if not pd.DataFrame(held).groupby(np.ravel(self.clusters)).nunique().gt(1).any(axis=None):
+            return None
+        return np.lexsort(np.column_stack([self.endog, held]).T)
+
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         """The noise from which `simulate` makes this sample, with its independent rows first."""
         raise NotAvailableError(
@@ -189,9 +201,9 @@ class Model(DataModel):
         return ("the data follow the model", *errors, *self._exogeneity)
 
     def caveats(self, request: Request) -> tuple[str, ...]:
-        """What keeps any test of this sample from being exact, in words. Usually nothing."""
-        column = self.endogenous_regressor
-        return (f"regressor {column!r} is not strictly exogenous",) if column else ()
+        """What keeps a test of this sample from being exact, in words, beyond the checks that all
+        models get. Usually nothing."""
+        return ()
 
     @property
     def _exogeneity(self) -> tuple[str, ...]:

@@ -230,7 +230,8 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
     def _hook_that_reads_the_data(self) -> str | None:
         """The first hook of the user's that acts otherwise on a model of a simulated sample."""
         is_method = getattr(self.statistic.function, "__self__", None) is self.model
-        if not (is_method or overridden(self.model, "draw", "simulate", "predict", "estimate")):
+        hooks = ("draw", "simulate", "predict", "estimate", "nuisance_bounds", "param_limits")
+        if not (is_method or overridden(self.model, *hooks)):
             return None
         with np.errstate(all="ignore"), quietly():
             other, samples = self._on_another_sample()
@@ -241,6 +242,17 @@ class ParametricExperiment(SampleExperiment[Array, Array]):
                 return "simulate"
             if differs_on(samples, self._compute, other._compute):
                 return self.statistic.name if is_method else self._fitting_hooks
+            return self._range_that_differs_in(other)
+
+    def _range_that_differs_in(self, other: Self) -> str | None:
+        """A range that follows the data need not hold the true point."""
+        models = self.model, other.model
+        searched = [name for name in self._names if name not in self.request.nuisance_names]
+        for name in searched:
+            if not np.array_equal(*(model.nuisance_bounds.get(name, ()) for model in models)):
+                return "nuisance_bounds"
+            if not np.array_equal(*(model.param_limits(name) for model in models)):
+                return "param_limits"
         return None
 
     def _fit_reads_the_data(self) -> bool:

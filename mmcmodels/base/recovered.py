@@ -32,7 +32,8 @@ class RecoveredNoise:
                 f"{kind}.clusters needs a label for each of the {len(noise)} rows of the noise; "
                 f"got {len(clusters)}."
             )
-        self.randomization = randomization_for(distribution, len(noise), clusters)
+        order = model._order_of_unpaired_rows
+        self.randomization = randomization_for(distribution, len(noise), clusters, order)
         draws = self.randomization.draw(generator(0, Stream.CHECK), 2)
         others = self.rearranged(params, draws)
         samples = np.asarray(model.simulate(params, np.concatenate([noise[None], others])))

@@ -8,7 +8,7 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from mmcmodels.base import hook_validation, overrides
+from mmcmodels.base import assumptions, hook_validation, overrides
 from mmcmodels.base.arguments import Arguments, OwnStatistic
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.hook_validation import overridden
@@ -187,11 +187,14 @@ class Runner:
         weakened.assumptions = hook_validation.sentences(
             model, "assumptions", described.assumptions
         )
-        if caveats := hook_validation.sentences(
-            model, "caveats", model.caveats(self.request) or ()
-        ):
+        found = assumptions.caveats(self.request)
+        own = hook_validation.sentences(model, "caveats", model.caveats(self.request) or ())
+        if found or own:
             weakened.exact = False
-            weakened.assumptions += caveats
+            weakened.assumptions += (*(caveat.words for caveat in found), *own)
+        for warning in filter(None, (caveat.warning for caveat in found)):
+            warn(warning)
+            weakened.notes = (*weakened.notes, warning)
         return weakened
 
     def adapted(self, experiment: Experiment) -> Experiment:

@@ -66,7 +66,7 @@ def test_with_clusters_the_choice_reads_the_regressors_alone(shifts):
         warnings.simplefilter("ignore", mmc.MMCWarning)
         res = clustered(clean().y + shifts)
     chosen = [res._choose(f"{x} = 0", "", KEYWORDS["mmc"], {}).added for x in ("x", "state")]
-    assert chosen == [{"statistic": "within"}, {}]
+    assert chosen == [{"statistic": "within", "joint": False}, {}]
 
 
 def spread(endog):

@@ -38,7 +38,7 @@ def line(params, data):
 
 
 def objects():
-    data = clean()
+    data = clean(weights=(1, 1, 1))
     found = {repr(case): case.fit(data, time="date") for case in EVERY}
     ma, vectors = found["MARegression"], mmc.intersection_test([[1, 2], [2, 1]], [[1, 1], [1, 1]])
     knots = np.array([15.0, 25.0])  # noqa: F841, the formula reads it

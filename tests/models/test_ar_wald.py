@@ -10,6 +10,7 @@ from mmcmodels.base.parametric import wald
 from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.designs import ar_errors, lags_and_regressor, ornstein_uhlenbeck
+from tests.zoo import AUTOCORRELATED
 
 QUICK = {"nsim": 199, "rng": 0}
 
@@ -107,6 +108,7 @@ def money_demand(seed):
     return mmc.ARTrend.from_formula("m ~ y + r + z", data.assign(r=macro.tbilrate), trend="c").fit()
 
 
+@AUTOCORRELATED
 def test_noise_is_not_significant_where_the_model_lacks_lags():
     res = money_demand(0)
     assert res.mmc_test("z = 0", **QUICK).pvalue > 0.2 and 0 in res.conf_set("z", **QUICK)
@@ -116,6 +118,7 @@ def test_noise_is_not_significant_where_the_model_lacks_lags():
     assert "they reject by themselves" not in sound.notes[0]
 
 
+@AUTOCORRELATED
 def test_the_induced_unit_root_test_says_what_else_it_rejects_and_is_not_chosen():
     res = mmc.ARTrend(datasets.macro().tbilrate, order=4, trend="c").fit()
     induced = res.induced_test("unit_root")

@@ -13,6 +13,7 @@ from mmcmodels.models.ma.roots import mirror_images
 from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.scenarios import Scenario, ma_mean
+from tests.zoo import AUTOCORRELATED
 
 
 @pytest.fixture(scope="module")
@@ -161,6 +162,7 @@ def naive(statistic, y, x, rows):
 
 @pytest.mark.parametrize("statistic", ["hac", "ols"])
 @pytest.mark.parametrize("rows", [np.array([[0, 1.0, -2]]), np.eye(3)[1:]])
+@AUTOCORRELATED
 def test_quadratic_forms_match_statsmodels(statistic, rows):
     y, x = sample(3)
     res, theta = mmc.MARegression(y, x, 2).fit("ols"), {"ma.L1": -1.3, "ma.L2": 0.6}
@@ -335,6 +337,7 @@ def test_seasonal_dummies_in_subsamples():
 
 
 @given(st.floats(-100, 100), st.floats(0.01, 100))
+@AUTOCORRELATED
 def test_pvalue_ignores_other_coefficients_and_scale(shift, scale):
     y, x = sample(7)
     moved, plain = (mmc.MARegression(v, x).fit("ols") for v in (scale * y + shift * x[:, 2], y))

@@ -12,6 +12,7 @@ from mmcmodels.models.ma import forms
 from mmcmodels.models.ma.likelihood import MALikelihood, starting_grid
 from mmcmodels.models.ma.maximum import quick_peak
 from tests.benchmarks.ma_data import persistent_regressor, true_psi
+from tests.zoo import AUTOCORRELATED
 
 QUIET = {"rng": 0, "progress": False}
 
@@ -33,11 +34,13 @@ def test_high_order_search_leaves_its_start_and_claims_no_proof():
 
 
 @pytest.mark.parametrize("errors", [None, stats.t(5)])
+@AUTOCORRELATED
 def test_large_statistic_is_certified_at_a_high_order(errors):
     test = fitted(8, ratio=15).mmc_test("x1 = 0", errors=errors, nsim=99, **QUIET)
     assert test.certified and test.pvalue == 0.01
 
 
+@AUTOCORRELATED
 def test_narrow_ranges_are_certified_at_a_high_order():
     res = fitted(8)
     ranges = dict.fromkeys(res.model.ma_names, (0.45, 0.55))

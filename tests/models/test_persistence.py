@@ -19,6 +19,7 @@ from mmcmodels.models.common.factors import LagRegression, lagged
 from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.designs import from_roots, lags_of, seasonal_roots, short_run
+from tests.zoo import AUTOCORRELATED
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 MACRO = datasets.macro().set_index(pd.period_range("1959Q1", periods=203, freq="Q"))
@@ -154,6 +155,7 @@ def test_growth_has_no_unit_root_at_order_nine():
     assert test.pvalue == 0.01 and test.pvalue_local < 0.01
 
 
+@AUTOCORRELATED
 def test_two_stages_are_the_default_from_two_nuisance_parameters():
     def kind(order, hypothesis, exog=None):
         res = mmc.ARTrend(MACRO.unemp, exog, order).fit()
@@ -202,6 +204,7 @@ def test_an_explosive_series_is_not_taken_for_a_stationary_one(order):
     assert 1.08 in res.conf_set("persistence", statistic="enlarged", method="mc", rng=0)
 
 
+@AUTOCORRELATED
 def test_a_second_unit_root_is_pointed_out():
     twice, once = (
         mmc.ARTrend(y, order=2).fit() for y in (MACRO.unemp.cumsum().cumsum(), MACRO.unemp)
@@ -211,6 +214,7 @@ def test_a_second_unit_root_is_pointed_out():
     assert not once.mmc_test(nsim=39).notes
 
 
+@AUTOCORRELATED
 def test_a_multiple_of_persistence_is_tested_as_that_of_the_lags():
     res = mmc.ARTrend(MACRO.unemp, trend="c").fit()
     options = {"alternative": "greater", "nsim": 39, "rng": 0}
@@ -312,6 +316,7 @@ def test_induced_unit_root_test_honours_its_side():
     assert res.induced_test(alternative="less").pvalue == res.induced_test().pvalue < 1e-6
 
 
+@AUTOCORRELATED
 def test_dickey_and_fullers_table_is_not_used_with_a_break():
     table = mmc.ARTrend(MACRO.unemp, 1.0 * (np.arange(203) > 100)).fit().compare_tests(rng=0)
     assert "Dickey-Fuller" not in table.index and "does not apply" in " ".join(str(table).split())

@@ -38,6 +38,7 @@ class DynamicModel(LinearModel):
     """A regression with lag coefficients, given its first observations."""
 
     time_series = True
+    _if_autocorrelated = "Use ARTrend with a higher order."
     statistics: ClassVar[tuple[str, ...]] = (
         "enlarged",
         "enlarged-f",
@@ -173,7 +174,10 @@ class DynamicModel(LinearModel):
         options = {"statistic": "wald"}
         if len(restriction) == 1:  # the estimate of a lag is biased, so each tail is ranked alone
             options["alternative"] = "two-sided"
-        return Preference(options, "The fit's own ratio spends no columns on enlarging it")
+        return Preference(
+            options,
+            "The fit's own t or F ratio has more power than the default, which adds regressors",
+        )
 
     def _restriction_experiment(self, request: Request) -> Experiment:
         statistic = request.choose_statistic("enlarged", "enlarged-f", "wald")

@@ -95,6 +95,7 @@ class Diffusion(EstimatedProcess):
     default_hypothesis = "specification"
     statistics: ClassVar[tuple[str, ...]] = ("wald", "combined", *_NORMALITY, *_INDEPENDENCE)
     test_options = ("lags",)
+    _if_autocorrelated = "Use ARTrend with an order above 1, or longer steps."
 
     def __init__(
         self,

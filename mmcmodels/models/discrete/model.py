@@ -10,6 +10,7 @@ import pandas as pd
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.base.data_model import SampleOptions
 from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Model
 from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction
@@ -18,7 +19,10 @@ from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array, Interval, Rows
-from mmcmodels.data.sample import check_rank
+from mmcmodels.data import labels
+from mmcmodels.data.columns import dimensions, numbers_or_labels
+from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.sample import check_rank, is_labelled
 from mmcmodels.data.time.calendar import label
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
@@ -54,6 +58,20 @@ class _SaturatingScan(Scan):
         return self.center - self.reach, self.center + self.reach
 
 
+def _as_zeros_and_ones(endog: Rows) -> Rows:
+    """An outcome of two answers in words, as the dummy of one."""
+    if dimensions(endog) != 1:
+        return endog
+    column = pd.Series(as_pandas(endog))
+    if column.dtype.kind != "O" or numbers_or_labels(column.astype(object)).dtype == float:
+        return endog
+    dummies = labels.dummies_of(numbers_or_labels(column))
+    if dummies.shape[1] != 2:
+        return endog
+    ones = labels.success(dummies)
+    return ones if is_labelled(endog) else {name: ones[name].to_numpy() for name in ones}
+
+
 class DiscreteModel(Model):
     """Independent outcomes whose distribution depends on the index x′β + offset."""
 
@@ -75,6 +93,8 @@ class DiscreteModel(Model):
         **kwargs: Unpack[SampleOptions],
     ) -> None:
         kwargs["extra"] = {**(kwargs.get("extra") or {}), "offset": offset}
+        if self._has_two_answers:
+            endog = _as_zeros_and_ones(endog)
         super().__init__(endog, exog, time=time, **kwargs)
 
     def _require(self, values: Array, holds: Array, what: str, rule: str) -> None:
@@ -137,7 +157,7 @@ class DiscreteModel(Model):
         names = np.array(self.exog_names)[fit.is_infinite].tolist()
         return (
             f"Separation: {fit.n_certain} of the {self.nobs} outcomes are predicted perfectly, so "
-            f"there is no finite estimate of {listing(names)}, and the size shown means nothing. "
+            f"there is no finite estimate of {listing(names)}, and any size shown means nothing. "
             "mmc_test and conf_set still apply."
         )
 
@@ -221,6 +241,8 @@ class DiscreteModel(Model):
 
 
 class BinaryModel(DiscreteModel):
+    _has_two_answers = True
+
     def _check_outcome(self) -> None:
         rule = f"{type(self).__name__} needs outcomes of 0 or 1."
         self._require(self.endog, np.isin(self.endog, (0, 1)), repr(self.endog_names), rule)
@@ -364,6 +386,12 @@ class Poisson(DiscreteModel):
         if isinstance(request.statistic, Statistic) or not self._has_own_likelihood(request):
             return preference
         return preference.also(request, "joint", False, reason)
+
+    def caveats(self, request: Request) -> tuple[str, ...]:
+        is_plain = not overridden(self, "simulate", "draw") and self.param_names == self.exog_names
+        if is_plain and self._overdispersion(self.endog, request.results.estimate):
+            return ("the counts vary more than a Poisson model allows",)
+        return ()
 
     def custom_experiment(self, request: Request) -> Experiment:
         request.forbid_options("joint", because="it is for the built-in statistics")

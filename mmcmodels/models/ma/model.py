@@ -75,6 +75,7 @@ class MARegression(LinearModel):
     hypotheses: ClassVar[Mapping[str, str]] = innovations.HYPOTHESES
     statistics = (*_OF_COEFFICIENTS, *FAMILY.tested_by, "combined")
     test_options = ("maxlags", "lags")
+    _if_autocorrelated = "Raise the order or, for persistent errors, use ARRegression."
 
     def __init__(
         self,
@@ -85,6 +86,7 @@ class MARegression(LinearModel):
         **kwargs: Unpack[SampleOptions],
     ) -> None:
         self.order = check_count("order", order, 1, limits.MA_ORDER)
+        self._overlap = self.order
         self.ma_names = [f"ma.L{j}" for j in range(1, self.order + 1)]
         super().__init__(endog, exog, time=time, **kwargs)
         self.design = Design(self.exog)

@@ -62,6 +62,7 @@ class SURE(SystemModel):
     statistics = ("wald", "score", "t", "lr", "ols", "lm", *TESTED_BY, "combined")
     test_options = diagnostics.OPTIONS
     groups: str | None = None
+    _if_autocorrelated = "Fit the changes instead, or a VAR, or ARRegression for each equation."
 
     def __init__(
         self,

@@ -158,6 +158,9 @@ class SUREResults(Results):
             return np.linalg.solve(root, self.resid.to_numpy().T)
         return (self.resid / np.linalg.norm(root, axis=1)).to_numpy()[self.model.system.present]
 
+    def _errors_by_equation(self) -> Array:
+        return self.resid.to_numpy().T
+
     def equal_across(self, *regressors: str, equations: Iterable[object] | None = None) -> str:
         """The hypothesis that these regressors have one coefficient in every equation.
 

@@ -1,0 +1,179 @@
+"""What the label "exact" needs of the data. Every test of every model passes through `caveats`.
+
+A test is exact under assumptions, and the data can contradict some of them plainly:
+
+==============================  ===============================================================
+Assumption                      Contradicted by
+==============================  ===============================================================
+Strictly exogenous regressors   a lag of the outcome, or feedback from it (`data.exogeneity`)
+The outcome is observed         an outcome that is another fit's residuals
+Continuous or symmetric errors  an outcome with few values, or with a mass at its limit
+Independent errors              rows in time order whose residuals are plainly autocorrelated
+A model's own                   whatever its hook ``caveats`` finds, as overdispersed counts
+==============================  ===============================================================
+
+A finding changes no p-value. It withdraws the label, and a warning names the call to use instead.
+Each check fires on under 1% of samples that meet the assumption, and silence proves nothing.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.hook_validation import overridden
+from mmcmodels.base.rebuilding import with_endog
+from mmcmodels.base.request import Request
+from mmcmodels.base.restriction import unrestricted
+from mmcmodels.core.errors import quietly
+from mmcmodels.core.types import Array
+from mmcmodels.engine.distributions import EXCHANGEABLE
+from mmcmodels.engine.seeds import Stream, generator
+from mmcmodels.engine.user_functions import NUMERICAL_FAILURES
+
+_FEW_VALUES = 7
+_MASS = 0.1  # of the rows
+_FEWEST_AT_A_LIMIT = 5
+_FALSE_ALARMS = 1e-3  # the level of the test of autocorrelation, over all equations together
+_PLAIN = 0.3  # a smaller autocorrelation is left to the diagnostics
+_SIMULATED = 50  # samples of a user's model, none of which may show the same sign
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """`words` stand among the result's assumptions. `warning` is empty if one has been given."""
+
+    words: str
+    warning: str = ""
+
+
+def _endogenous_regressor(request: Request) -> Caveat | None:
+    column = request.results.model.endogenous_regressor
+    return Caveat(f"regressor {column!r} is not strictly exogenous") if column else None
+
+
+def _residual_outcome(request: Request) -> Caveat | None:
+    if not request.results.model._explains_residuals:
+        return None
+    return Caveat(
+        "the outcome is the residual of another fit, which the test does not allow for",
+        "The outcome is the residual of another fit, so no test is exact, and a unit-root test "
+        "rejects far too often. To test for cointegration, use statsmodels' coint (Engle-Granger).",
+    )
+
+
+def _how_discrete(fit: ClassicalResults) -> str:
+    model = fit.model
+    names = np.atleast_1d(model.endog_names).tolist()
+    for name, column in zip(names, model.endog.reshape(len(model.endog), -1).T, strict=False):
+        values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
+        if len(values) <= _FEW_VALUES and counts.sum() >= 2 * len(values) + 2:
+            return f"{name!r} takes only {len(values)} values"
+        for end, side in ((0, "lowest"), (-1, "highest")):
+            if counts[end] >= max(_FEWEST_AT_A_LIMIT, _MASS * counts.sum()):
+                return f"{name!r} is at its {side} value, {values[end]:g}, in {counts[end]} rows"
+    return ""
+
+
+def _leaves_only_a_constant(request: Request) -> bool:
+    """Then the errors under the null are the outcomes, which may be exchangeable however few."""
+    model = request.results.model
+    varying = np.array(model.exog_names)[np.ptp(model.exog, axis=0) > 0]
+    return all(request.restriction.fixed.get(name) == 0 for name in varying)
+
+
+def _discrete_outcome(request: Request) -> Caveat | None:
+    errors = request.errors
+    states_its_own = request.results.model.noise_shape is None
+    if states_its_own or (errors is EXCHANGEABLE and _leaves_only_a_constant(request)):
+        return None
+    if not (fact := _unlike_the_model(request, _how_discrete)):
+        return None
+    return Caveat(
+        f"{fact}, so the errors cannot be {errors.label}",
+        f"{fact}, so its errors cannot be {errors.label}, and the test is not exact. Use Logit or "
+        "Probit for a 0/1 outcome, and Poisson for a count. For a treatment that was drawn at "
+        "random, fit it alone and test with errors='exchangeable'.",
+    )
+
+
+def _autocorrelation(errors: Array, *, by_ranks: bool) -> tuple[float, float]:
+    """With its z ratio, which allows for unequal variances."""
+    present = np.isfinite(errors)
+    scores = np.zeros(len(errors))
+    scores[present] = stats.rankdata(errors[present]) if by_ranks else errors[present]
+    scores[present] -= scores[present].mean()
+    products = scores[1:] * scores[:-1]
+    if not products.any():
+        return 0.0, 0.0
+    return products.sum() / (scores @ scores), products.sum() / np.linalg.norm(products)
+
+
+def _how_autocorrelated(fit: ClassicalResults) -> str:
+    try:
+        series = np.atleast_2d(fit._errors_by_equation())
+    except NUMERICAL_FAILURES:  # a model need not have residuals
+        return ""
+    critical = -special.ndtri(_FALSE_ALARMS / 2 / len(series))
+    # Fitting a coefficient moves the residuals' autocorrelation by up to 1/n.
+    least = _PLAIN + len(fit.params) / series.size
+    for errors in series:
+        # Ranks resist outliers, but those of a count's residuals follow its regressors.
+        correlation, ratio = _autocorrelation(errors, by_ranks=fit.model.noise_shape is not None)
+        if abs(ratio) > critical and abs(correlation) > least:
+            return f"the residuals have an autocorrelation of {correlation:.2f}"
+    return ""
+
+
+def _autocorrelated_errors(request: Request) -> Caveat | None:
+    model = request.results.model
+    if model.clusters is not None or not model._rows_are_in_time:
+        return None
+    if not (fact := _unlike_the_model(request, _how_autocorrelated)):
+        return None
+    return Caveat(
+        f"{fact}, which the test does not allow for",
+        f"The rows are in time order, and {fact}. The test does not allow for that, and may "
+        f"reject far too often. {model._if_autocorrelated}",
+    )
+
+
+def _simulated_fits(request: Request) -> list[ClassicalResults]:
+    """Samples from the fitted model, each with the data's estimate."""
+    fit = request.results
+    model = fit.model
+    rng = generator(0, Stream.CHECK)
+    if model.noise_shape is not None and request.errors.is_known:
+        noise = request.errors.draw(rng, (_SIMULATED, *model.noise_shape))
+    else:
+        noise = model.draw(rng, _SIMULATED)
+    free = dataclasses.replace(request, restriction=unrestricted(model.param_names))
+    samples = model.simulate(model.null_estimate(free)[0], noise)
+    return [type(fit)(with_endog(model, sample), fit.estimate) for sample in np.asarray(samples)]
+
+
+def _unlike_the_model(request: Request, describe: Callable[[ClassicalResults], str]) -> str:
+    """What `describe` finds in the data, unless a user's model or errors give such samples too."""
+    fit = request.results
+    key = (describe.__name__, request.errors.label)
+    if key not in fit._signs:
+        fact = describe(fit)
+        is_stated = request.errors.is_known and not request.errors.is_normal
+        may_be_discrete = is_stated and describe is _how_discrete
+        if fact and (may_be_discrete or overridden(fit.model, "simulate", "draw")):
+            with contextlib.suppress(*NUMERICAL_FAILURES), quietly(), np.errstate(all="ignore"):
+                fact = "" if any(map(describe, _simulated_fits(request))) else fact
+        fit._signs[key] = fact
+    return fit._signs[key]
+
+
+def caveats(request: Request) -> list[Caveat]:
+    """What keeps this test from being exact. A diagnostic is itself a test of the errors."""
+    checks = [_endogenous_regressor, _residual_outcome]
+    if len(request.restriction):
+        checks += [_discrete_outcome, _autocorrelated_errors]
+    return [caveat for check in checks if (caveat := check(request))]

@@ -1,0 +1,195 @@
+"""No model calls a test exact on data that plainly contradict its assumptions."""
+
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mmcmodels as mmc
+from tests.base.assumption_designs import DESIGNS, ar, dated, false_alarms
+from tests.zoo import EVERY, REGRESSIONS, TESTABLE
+
+QUICK = {"nsim": 19, "rng": 0}
+CONTINUOUS = [case for case in REGRESSIONS if case.model.draw is mmc.Model.draw]
+
+
+def frame(make, nobs=120):
+    rng = np.random.default_rng(2)
+    x, z, w = rng.standard_normal((3, nobs))
+    return dated(y=make(rng, nobs), x=x, z=z, w=w)
+
+
+def each_test(case, data):
+    """The results of the three methods and a set, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        res = case.fit(data)
+        hypothesis = case.hypothesis()
+        results = [
+            res.mc_test(hypothesis, **QUICK),
+            res.mmc_test(hypothesis, max_evals=3, **QUICK),
+            res.induced_test(hypothesis, **QUICK),
+        ]
+    return results, " ".join(str(warning.message) for warning in caught)
+
+
+def test_the_shared_tests_cover_every_model():
+    exported = [getattr(mmc, name) for name in mmc.__all__]
+    models = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, mmc.Model)}
+    covered = {base for case in EVERY for base in case.model.__mro__}
+    # The first two share all their code with Logit, and the others need a subclass or a fit.
+    apart = {"Probit", "Poisson", "IndirectModel", "AmericanOptionModel"}
+    assert {kind.__name__ for kind in models - covered} <= apart
+
+
+@pytest.mark.parametrize("case", TESTABLE, ids=repr)
+def test_autocorrelation_withdraws_the_label(case):
+    def smooth(rng, nobs):
+        series = ar(ar(ar(rng.standard_normal(nobs), 0.8), 0.8), 0.8)
+        return (2000 + 10 * series).round()
+
+    results, warned = each_test(case, frame(smooth))
+    assert "the residuals have an autocorrelation of" in warned
+    for result in results:
+        assert result.validity == "asymptotic"
+        assert any("autocorrelation" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("case", CONTINUOUS, ids=repr)
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda rng, n: rng.binomial(1, 0.3, n), "'y' takes only 2 values"),
+        (lambda rng, n: rng.integers(1, 6, n), "'y' takes only 5 values"),
+        (lambda rng, n: np.maximum(rng.standard_normal(n), -0.5), "at its lowest value, -0.5"),
+        (lambda rng, n: np.minimum(rng.standard_normal(n), 1), "at its highest value, 1"),
+    ],
+)
+def test_a_discrete_outcome_withdraws_the_label(case, make, words):
+    if case.model is mmc.CMR:
+        pytest.skip("it assumes no distribution")
+    results, warned = each_test(case, frame(make))
+    assert "Logit" in warned
+    assert all(result.validity == "asymptotic" for result in results)
+    assert words.partition("' ")[2] in " ".join(results[0].assumptions)
+
+
+def test_a_randomized_treatment_needs_no_continuous_outcome():
+    data = frame(lambda rng, n: rng.binomial(1, 0.1, n)).assign(d=lambda d: 1 * (d.z > 1))
+    alone = mmc.OLS.from_formula("y ~ d", data).fit(cov_type="HC3")
+    assert alone.test("d = 0", errors="exchangeable", **QUICK).validity == "exact"
+    for res, errors in [
+        (alone, "symmetric"),
+        (mmc.OLS.from_formula("y ~ d + x", data).fit(), "exchangeable"),
+    ]:
+        with pytest.warns(mmc.MMCWarning, match=f"cannot be {errors}"):
+            assert res.mmc_test("d = 0", errors=errors, **QUICK).validity == "asymptotic"
+
+
+def test_diagnostics_and_rows_without_a_time_keep_the_label():
+    data = frame(lambda rng, n: rng.standard_normal(n).cumsum())
+    assert mmc.OLS.from_formula("y ~ x", data).fit().test("no_autocorrelation").validity == "exact"
+    undated = data.reset_index(drop=True)
+    assert mmc.OLS.from_formula("y ~ x", undated).fit().test("x = 0").validity == "exact"
+    with_years = mmc.OLS.from_formula("y ~ x", undated.assign(year=np.arange(1900, 2020))).fit()
+    with pytest.warns(mmc.MMCWarning, match="Use MARegression"):
+        assert with_years.conf_set("x", **QUICK).validity == "asymptotic"
+
+
+class Censored(mmc.OLS):
+    def simulate(self, params, noise):
+        return np.maximum(super().simulate(params, noise), 0)
+
+
+class Persistent(mmc.OLS):
+    def simulate(self, params, noise):
+        return super().simulate(params, ar(noise, 0.8))
+
+
+@pytest.mark.parametrize(
+    ("model", "make", "errors"),
+    [
+        (Censored, lambda rng, n: np.maximum(rng.standard_normal(n), 0), None),
+        (Persistent, lambda rng, n: ar(rng.standard_normal(n), 0.8), None),
+        (mmc.OLS, lambda rng, n: rng.choice([-1.0, 1.0], n), stats.bernoulli(0.5)),
+    ],
+)
+def test_what_a_model_itself_gives_is_no_alarm(model, make, errors):
+    res = model.from_formula("y ~ 1", frame(make)).fit()
+    test = res.mc_test("Intercept = 0", statistic=np.mean, errors=errors, **QUICK)
+    assert not any("cannot be" in words or "autocorr" in words for words in test.assumptions)
+
+
+def test_a_subclass_cannot_lose_the_checks():
+    class Confident(mmc.OLS):
+        def caveats(self, request):
+            return ()
+
+    with pytest.warns(mmc.MMCWarning, match="not strictly exogenous"):
+        res = Confident.from_formula("y ~ y.shift()", frame(lambda rng, n: rng.random(n))).fit()
+    assert res.mc_test("Intercept = 0", **QUICK).validity == "asymptotic"
+
+
+def test_residuals_are_recognised_after_saving_too():
+    walks = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(80, 2)).cumsum(0), columns=["a", "b"]
+    )
+    file = io.BytesIO()
+    mmc.ARTrend(mmc.OLS.from_formula("a ~ b", walks).fit().resid, trend="c").fit().save(file)
+    with pytest.warns(mmc.MMCWarning, match="cointegration"):
+        assert mmc.load(io.BytesIO(file.getvalue())).test("unit_root").validity == "asymptotic"
+    demeaned = mmc.OLS.from_formula("a ~ 1", walks).fit().resid
+    assert mmc.ARTrend(demeaned, trend="c").fit().test("unit_root").validity == "exact"
+
+
+def test_overdispersed_counts_withdraw_the_label():
+    with pytest.warns(mmc.MMCWarning):
+        res = mmc.Poisson.from_formula("y ~ x", frame(lambda rng, n: rng.geometric(0.1, n))).fit()
+    assert res.mc_test("x = 0, Intercept = 2", **QUICK).validity == "asymptotic"
+
+
+@pytest.mark.parametrize("hook", ["nuisance_bounds", "param_limits"])
+def test_a_range_that_follows_the_data_withdraws_the_label(hook):
+    class Mean(mmc.Model):
+        param_names = ("mu", "sigma")
+
+        def _range(self, name):
+            spread = self.endog.std() if name == hook else 1.0
+            return (0.5 * spread, 2 * spread)
+
+        @property
+        def nuisance_bounds(self):
+            return {"sigma": self._range("nuisance_bounds")}
+
+        def param_limits(self, name):
+            return self._range("param_limits") if name == "sigma" else (-np.inf, np.inf)
+
+        def estimate(self, endog):
+            return mmc.Estimate([endog.mean(), endog.std()], np.eye(2) / 9)
+
+        def simulate(self, params, noise):
+            return params["mu"] + params["sigma"] * noise
+
+    res = Mean(np.random.default_rng(0).standard_normal(9)).fit()
+    test = res.mmc_test("mu = 0", statistic=np.mean, max_evals=3, **QUICK)
+    assert test.validity == "asymptotic" and hook in test.notes[0]
+    own = res.mmc_test("mu = 0", statistic=np.mean, nuisance={"sigma": (0.9, 1.1)}, **QUICK)
+    assert own.validity == "exact_if_maximized"
+
+
+def test_feedback_is_found_behind_overlapping_returns():
+    rng = np.random.default_rng(0)
+    shocks = rng.standard_normal(123)
+    predictor = ar(-0.95 * shocks + 0.31 * rng.standard_normal(123), 0.99)
+    data = dated(y=shocks[1:-2] + shocks[2:-1] + shocks[3:], x=predictor[:-3])
+    with pytest.warns(mmc.MMCWarning, match="moved by past errors"):
+        mmc.MARegression.from_formula("y ~ x", data, order=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", DESIGNS)
+def test_false_alarms_are_rare(name):
+    assert false_alarms(DESIGNS[name], 60, 100) <= 2
