@@ -23,6 +23,7 @@ from mmcmodels.core.types import Method
 from mmcmodels.engine.distributions import StudentT
 from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.nuisance import Everywhere, resolve_domain, resolve_point
+from mmcmodels.engine.spaces import Consistent
 
 Options: TypeAlias = Mapping[str, object]
 
@@ -122,6 +123,8 @@ def _written(name: str, value: object) -> str:
     """An object that cannot be written out goes by its own name, or else by the argument's."""
     if isinstance(value, StudentT):
         return f"mmc.StudentT(df={value.df})"
+    if isinstance(value, Consistent):
+        return f"mmc.{value!r}"
     if hasattr(value, "dist") and hasattr(value, "args") and hasattr(value, "kwds"):
         shapes = [*map(str, value.args), *(f"{key}={v}" for key, v in value.kwds.items())]
         return f"scipy.stats.{value.dist.name}({', '.join(shapes)})"

@@ -35,7 +35,11 @@ def _name_of_mc(experiment: Experiment) -> str:
 
 def _legend(usual: list[str], experiment: Experiment, has_induced: bool) -> str:
     """What each row is."""
-    sentences = [f"{', '.join(usual)}: the p-value from the usual table."] if usual else []
+    sentences = (
+        [f"{', '.join(usual)}: the statistic against its t, F or other standard distribution."]
+        if usual
+        else []
+    )
     local = _name_of_mc(experiment)
     if experiment.space is None:
         sentences.append("MC, MMC: the statistic's rank among simulated ones.")

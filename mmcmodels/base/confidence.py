@@ -62,12 +62,10 @@ def _scan(runner: Runner, method: Method) -> Scan:
 
 
 def _in_closed_form(runner: Runner, central: Experiment, scan: Scan, alpha: float) -> _Found:
-    terms = central._flipped_terms
-    further = runner.at(scan.center + scan.scale).experiment()._flipped_terms
-    assert terms is not None and further is not None
+    further = runner.at(scan.center + scan.scale).experiment()
     settings = dataclasses.replace(runner.settings, n_jobs=1)
     ranker = settings.ranker(central, keep=False)
-    intervals, curve = invert_sign_flips(ranker, terms, (further - terms) / scan.scale, scan, alpha)
+    intervals, curve = invert_sign_flips(ranker, further, scan, alpha)
     test = run_mmc(central, settings, runner.arguments.wanted)
     return _Found(intervals, curve, [test], has_failures=False)
 

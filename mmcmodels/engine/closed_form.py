@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.core.types import Array, Interval
+from mmcmodels.engine.experiment import Experiment
 from mmcmodels.engine.inversion import Scan
 from mmcmodels.engine.pvalues import Ranker, pvalue_of
 
@@ -46,16 +47,32 @@ def _pvalues(flipped: Array, others: Array, alternative: str) -> tuple[Array, Ar
     return edges, pvalue_of(len(roots) - below, len(roots), alternative)
 
 
+def _one_where_signs_differ(edges: Array, pvalues: Array, pair: Array) -> tuple[Array, Array]:
+    signs, roots = _crossings(pair)
+    more = np.union1d(edges, roots[np.isfinite(roots)])
+    differ = np.where(more[:, None] >= roots, -signs, signs).prod(axis=1) < 0
+    return more, np.where(differ, 1.0, pvalues[np.searchsorted(edges, more, "right") - 1])
+
+
 def invert_sign_flips(
-    ranker: Ranker, terms: Array, slopes: Array, scan: Scan, alpha: float
+    ranker: Ranker, further: Experiment, scan: Scan, alpha: float
 ) -> tuple[list[Interval], pd.DataFrame]:
-    """The intervals and the p-value curve. `terms` are taken at the centre of the scan."""
-    lines = np.column_stack([terms, slopes])
+    """The intervals and the p-value curve, from the tests of the centre and of one scale beyond."""
+    central = ranker.experiment
+
+    def line(here: Array | float | None, there: Array | float | None) -> Array:
+        assert here is not None and there is not None
+        return np.column_stack([here, (there - here) / scan.scale])
+
+    lines = line(central._flipped_terms, further._flipped_terms)
     sums = np.vstack(
         ranker.draws.collect(lambda signs: np.hstack([(signs < 0) @ lines, (signs > 0) @ lines]))
     )
     alternative = ranker.alternative if ranker.experiment.signed else "absolute"
     edges, pvalues = _pvalues(sums[:, :2], sums[:, 2:], alternative)
+    if central._agreeing_term is not None:
+        pair = np.vstack([lines.sum(axis=0), line(central._agreeing_term, further._agreeing_term)])
+        edges, pvalues = _one_where_signs_differ(edges, pvalues, pair)
     edges = np.append(edges + scan.center, np.inf)
     ends = edges[np.flatnonzero(np.diff([False, *(pvalues > alpha), False]))]
     intervals = [(float(low), float(high)) for low, high in ends.reshape(-1, 2).clip(*scan.limits)]

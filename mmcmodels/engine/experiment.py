@@ -189,6 +189,7 @@ class Experiment:
     # If the statistic ranks as their sum with flipped signs does, and each is linear in the value
     # tested, a confidence set has a closed form.
     _flipped_terms: Array | None = None
+    _agreeing_term: float | None = None  # unless their sum shares its sign, the p-value is one
 
     def prepare(self, noise: Any) -> Any:
         """Do once, for a block of noise, whatever does not depend on the nuisance point."""

@@ -102,20 +102,24 @@ class SignFlips(Randomization):
         return self._signs(noise, moved.ndim) * moved
 
 
+def require_one_size(units: Array) -> None:
+    sizes = np.bincount(units)
+    if np.ptp(sizes):
+        raise NotAvailableError(
+            f"errors='exchangeable' swaps whole clusters, but these have from {sizes.min()} to "
+            f"{sizes.max()} rows. Use errors='symmetric'."
+        )
+
+
 class Permutations(Randomization):
-    """Clusters trade places row for row, so they must be of one size."""
+    """Clusters trade places row for row, so they must be of one size and in one order."""
 
     name = "permutations"
     local_name = "Freedman-Lane"
 
     def __init__(self, units: Array, *, is_clustered: bool) -> None:
         super().__init__(units, is_clustered=is_clustered)
-        sizes = np.bincount(units)
-        if np.ptp(sizes):
-            raise NotAvailableError(
-                f"errors='exchangeable' swaps whole clusters, but these have from {sizes.min()} to "
-                f"{sizes.max()} rows. Use errors='symmetric'."
-            )
+        require_one_size(units)
         self.members = np.argsort(units, kind="stable").reshape(self.count, -1)
         self.unchanged = np.arange(self.count, dtype=np.int32)[None]
 
@@ -156,10 +160,53 @@ class Permutations(Randomization):
         return restored
 
 
+class NestedPermutations(Permutations):
+    """For clusters whose rows have no order: rows trade places within each, and so do clusters of
+    one size. `order` sorts the rows by their content, so that a seed suits any order of the data.
+    """
+
+    def __init__(self, units: Array, order: Array) -> None:
+        Randomization.__init__(self, units, is_clustered=True)
+        self._sizes = np.bincount(units)
+        self._order = order[np.lexsort([units[order], self._sizes[units[order]]])]
+        self.members = np.arange(len(units))[:, None]
+        self.unchanged = np.arange(len(units), dtype=np.int32)[None]
+
+    @property
+    def ways(self) -> float:
+        return 2.0**100  # they are always drawn
+
+    @property
+    def assumption(self) -> str:
+        return (
+            f"the errors are exchangeable within each of the {self.count} clusters, and so are "
+            "clusters of one size"
+        )
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        keys = rng.random((size, self.count + len(self.units)))
+        of_clusters = (self._sizes + keys[:, : self.count])[:, self.units[self._order]]
+        sources = np.empty((size, len(self.units)), np.int32)
+        sources[:, self._order] = self._order[np.lexsort([keys[:, self.count :], of_clusters])]
+        return sources
+
+    def telling(self) -> Array:
+        return self.draw(np.random.default_rng(0), 4)
+
+    def _sources(self, noise: Array) -> Array:
+        return noise
+
+
 def randomization_for(
-    distribution: ErrorDistribution, rows: int, clusters: Array | None = None
+    distribution: ErrorDistribution,
+    rows: int,
+    clusters: Array | None = None,
+    order: Array | None = None,
 ) -> Randomization:
-    """`clusters` has a label for each row."""
+    """`clusters` has a label for each row. `order` is for clusters whose rows cannot be paired."""
     units = np.arange(rows) if clusters is None else pd.factorize(np.ravel(clusters), sort=True)[0]
-    kind = SignFlips if distribution is SYMMETRIC else Permutations
-    return kind(units, is_clustered=clusters is not None)
+    if distribution is SYMMETRIC:
+        return SignFlips(units, is_clustered=clusters is not None)
+    if clusters is not None and order is not None:
+        return NestedPermutations(units, order)
+    return Permutations(units, is_clustered=clusters is not None)

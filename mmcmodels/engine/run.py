@@ -17,7 +17,7 @@ from mmcmodels.engine.results import MCResult, MMCResult
 from mmcmodels.engine.search.driver import maximize
 from mmcmodels.engine.search.objective import Objective, WarmStart
 from mmcmodels.engine.settings import Settings
-from mmcmodels.report.summary import describe_point
+from mmcmodels.report.summary import describe_point, probability
 
 
 def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Validity) -> MCResult:
@@ -34,6 +34,11 @@ def _result(ranker: Ranker, ranking: Ranking, settings: Settings, validity: Vali
     elif usual:
         asymptotic = float(list(usual.values())[-1][1])
     notes = list(experiment.notes)
+    if ranking.pvalue < experiment._least_pvalue < 1:
+        notes.append(
+            f"The large-sample test decides here. Alone, the simulated one gives "
+            f"{probability(ranking.pvalue)}."
+        )
     if ranking.n_failed:
         notes.append(
             f"{ranking.n_failed} of {ranker.draws.nsim} replications failed. Each counts as "

@@ -9,6 +9,7 @@ from statsmodels.tsa.api import ARIMA
 
 import mmcmodels as mmc
 from tests import datasets
+from tests.zoo import AUTOCORRELATED
 
 QUICK = {"nsim": 99, "rng": 0}
 MACRO = datasets.macro()[1:101].reset_index(drop=True)
@@ -132,13 +133,14 @@ def test_five_treated_clusters_reject_no_value_however_far():
     assert two_way(panel(5)).mc_test("d = 0", alternative="greater", **QUICK).pvalue < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:No standard error")
 def test_a_joint_test_on_one_cluster_warns():
     with pytest.warns(mmc.MMCWarning, match="One cluster decides"):
         two_way(panel(1), "d + late").mc_test("d = 0, late = 0", **QUICK)
 
 
 def test_swapping_clusters_cannot_test_a_period():
-    res = mmc.OLS.from_formula("y ~ d + C(unit)", panel(30), groups="unit").fit()
+    res = mmc.OLS.from_formula("y ~ d + C(unit)", panel(30), groups="unit", time="period").fit()
     with pytest.raises(mmc.MMCError, match="same in every cluster"):
         res.mc_test("d = 0", errors="exchangeable", **QUICK)
 
@@ -197,6 +199,7 @@ def test_a_system_s_r_squared_without_a_constant():
     np.testing.assert_allclose(ours.rsquared_adj, [fit.rsquared_adj for fit in theirs])
 
 
+@AUTOCORRELATED
 def test_a_constrained_system_says_what_its_tests_leave_out():
     model = mmc.SURE.from_formula({"a": "infl ~ unemp", "b": "growth ~ year"}, MACRO)
     res = model.fit(constraints="a_unemp = b_year")

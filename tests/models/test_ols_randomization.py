@@ -65,7 +65,7 @@ def test_covariances_match_statsmodels(kind, use_t):
 def test_every_rearrangement_of_clusters_by_the_definition(formula, errors):
     count = 6 if errors == "symmetric" else 4
     data = panel(count).sample(frac=1, random_state=0).sort_values("t", kind="stable")
-    model = mmc.OLS.from_formula(formula, data, groups="g")
+    model = mmc.OLS.from_formula(formula, data, groups="g", time="t")
     x, y, units = model.exog, model.endog, data.g.to_numpy()
     column = model.exog_names.index("x")
     others = np.delete(x, column, axis=1)
@@ -151,8 +151,9 @@ def test_comparison_has_the_usual_tests_beside_the_exact_one():
         ("y ~ x + C(g) + C(t)", "x = 0", "exchangeable", "g"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No standard error")
 def test_what_no_rearrangement_moves_is_no_nuisance_parameter(formula, hypothesis, errors, groups):
-    res = mmc.OLS.from_formula(formula, panel(), groups=groups).fit()
+    res = mmc.OLS.from_formula(formula, panel(), groups=groups, time="t").fit()
     assert res.mc_test(hypothesis, errors=errors, **QUICK).validity == "exact"
 
 
@@ -204,6 +205,7 @@ def test_units_and_untested_coefficients_change_no_certified_pvalue(power, shift
         (panel().eval("x = x + 60 * (index == 7)"), "y ~ x + z", None, r"One row has 9\d% of"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No standard error")
 def test_a_design_that_cannot_reject_says_so(data, formula, groups, words):
     res = mmc.OLS.from_formula(formula, data, groups=groups).fit()
     with pytest.warns(mmc.MMCWarning, match=words):
@@ -232,7 +234,7 @@ def test_a_design_that_cannot_reject_says_so(data, formula, groups, words):
 )
 def test_refusals_say_why(groups, hypothesis, options, words):
     data = panel().assign(uneven=lambda frame: np.maximum(frame.index - 1, 0) // 5)
-    res = mmc.OLS.from_formula("y ~ x + g", data, groups=groups).fit()
+    res = mmc.OLS.from_formula("y ~ x + g", data, groups=groups, time="t").fit()
     with pytest.raises(mmc.MMCError, match=words):
         res.mmc_test(hypothesis, **options)
 

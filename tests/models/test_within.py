@@ -108,6 +108,7 @@ def test_an_irrelevant_instrument_gives_an_unbounded_set():
         ("y ~ x", "x = 0", {"errors": "normal"}, "errors='symmetric'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No standard error")
 def test_it_says_why_it_cannot_run(formula, hypothesis, options, message):
     with pytest.raises(mmc.MMCError, match=message):
         fit(formula, panel()).mc_test(hypothesis, **WITHIN, **options)
@@ -129,3 +130,29 @@ def test_it_is_not_chosen_where_little_varies_within_clusters():
     assert "within" in fit("y ~ x", data).test("x = 0", rng=0).call
     data["x"] = between + 0.05 * (data.x - between)
     assert "within" not in fit("y ~ x", data).test("x = 0", rng=0).call
+
+
+def opposite_slopes():
+    """The clusters' levels fall with x, and within each the outcome rises with it."""
+    rng = np.random.default_rng(0)
+    g = np.repeat(np.arange(12), 10)
+    level, x, errors = rng.standard_normal(12)[g], *rng.standard_normal((2, 120))
+    return mmc.OLS.from_formula("y ~ x", {"y": x - 3 * level + errors, "x": x + level}, groups=g)
+
+
+def test_no_star_contradicts_the_sign_of_the_estimate():
+    res = opposite_slopes().fit()
+    assert res.params["x"] < 0 and res.mc_test("x = 0", statistic="within", rng=0).reject()
+    test = res.test("x = 0", rng=0)
+    assert test.pvalue == 1 and "opposite sides" in test.notes[-1]
+    [(low, high)] = res.conf_set("x", method="auto", rng=0).intervals
+    [(_, within)] = res.conf_set("x", statistic="within", rng=0).intervals
+    assert (low, high) == pytest.approx((res.params["x"], within))
+    assert [res.test({"x": low + step}, rng=0).reject() for step in (-1e-6, 1e-6)] == [True, False]
+
+
+def test_it_is_not_chosen_beside_a_lagged_outcome():
+    data = {"y": np.random.default_rng(0).standard_normal(200), "g": np.repeat(range(20), 10)}
+    with pytest.warns(mmc.MMCWarning, match="not strictly exogenous"):
+        res = mmc.OLS.from_formula("y ~ y.groupby(g).shift()", data, groups="g").fit()
+    assert "within" not in res.test([0, 1], nsim=99, rng=0).statistic_name

@@ -15,12 +15,20 @@ from mmcmodels.core.types import Array
 from mmcmodels.engine.distributions import SYMMETRIC
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.pvalues import fit_ranks
-from mmcmodels.engine.randomization import Permutations, Randomization, SignFlips, randomization_for
+from mmcmodels.engine.randomization import (
+    NestedPermutations,
+    Permutations,
+    Randomization,
+    SignFlips,
+    randomization_for,
+    require_one_size,
+)
 from mmcmodels.models.common.randomization import weak_designs
 from mmcmodels.models.common.randomization.by_cluster import ByCluster
 from mmcmodels.models.common.randomization.null_errors import (
     Endogenous,
     NullErrors,
+    indicators,
     is_spanned,
     places,
     without_unmoved,
@@ -63,7 +71,10 @@ def require_a_centre(randomization: Randomization, whole: Array, free: Array) ->
             "Exchangeable errors may have any mean, so they allow no test that involves the "
             "intercept. Use errors='symmetric'."
         )
-    if randomization.members.shape[1] > 1 and is_spanned(
+    if isinstance(randomization, NestedPermutations):
+        if is_spanned(whole, span(np.hstack([free, indicators(randomization.units)]))):
+            require_one_size(randomization.units)  # only swapping clusters can test these
+    elif randomization.members.shape[1] > 1 and is_spanned(
         whole, span(np.hstack([free, places(randomization)]))
     ):
         raise NotAvailableError(
@@ -79,7 +90,9 @@ def _by_cluster(problem: Problem, randomization: Randomization) -> ByCluster:
     return ByCluster(problem.design.matrix, problem.y, problem.restriction, randomization, labels)
 
 
-def _within(problem: Problem, randomization: Randomization, *, signed: bool) -> WithinClusters:
+def _within(
+    problem: Problem, randomization: Randomization, *, signed: bool, joint: bool
+) -> WithinClusters:
     if problem.clusters is None or not isinstance(randomization, SignFlips):
         raise NotAvailableError("statistic='within' needs groups= and errors='symmetric'.")
     if problem.endogenous is not None:
@@ -89,22 +102,32 @@ def _within(problem: Problem, randomization: Randomization, *, signed: bool) -> 
         )
     variation = WithinVariation(problem.design, problem.restriction, randomization.units)
     target = problem.y - problem.design.matrix @ problem.restriction.solved[1]
-    return WithinClusters(variation, target, signed=signed)
+    experiment = WithinClusters(variation, target, signed=signed)
+    restriction = problem.restriction
+    if signed:
+        column = problem.design.matrix @ np.linalg.pinv(restriction.matrix)[:, 0]
+        weights = variation.weights[:, 0]
+        estimate = restriction.values[0] + weights @ target / (weights @ column)
+        experiment.notes += (f"Within clusters the estimate of {problem.name} is {estimate:.4g}.",)
+    if not joint and len(restriction) == 1:
+        experiment.require_agreement(variation, target)
+    return experiment
 
 
 def preferred_statistic(request: Request, problem: Problem) -> Preference:
     """The test within clusters, where the regressors favour it."""
     is_open = request.statistic is None and not request.nuisance_names
     is_possible = problem.clusters is not None and problem.endogenous is None
-    if not (is_open and is_possible and request.errors is SYMMETRIC):
+    # Within short panels, the coefficient of a lagged outcome is badly biased (Nickell 1981).
+    has_lags = request.results.model.endogenous_regressor is not None
+    if has_lags or not (is_open and is_possible and request.errors is SYMMETRIC):
         return Preference()
     units = randomization_for(SYMMETRIC, len(problem.y), problem.clusters).units
     if not WithinVariation(problem.design, problem.restriction, units).beats_pooled():
         return Preference()
-    return Preference(
-        {"statistic": "within"},
-        "It uses the variation within clusters, which removes the other coefficients",
-    )
+    options = {"statistic": "within"} | ({"joint": False} if len(problem.restriction) == 1 else {})
+    reason = "It uses the variation within clusters, which removes the other coefficients"
+    return Preference(options, reason)
 
 
 def _ratio(
@@ -144,7 +167,8 @@ def _ratio(
     # A mixture of several directions rests on few units only if all of them do.
     weights = np.sqrt(np.arange(1.0, len(restriction) + 1))
     mixture = tested @ weights / np.linalg.norm(weights)
-    narrow = weak_designs.too_narrow(
+    narrow = weak_designs.fit_by_each_unit(tested, basis, randomization)
+    narrow = narrow or weak_designs.too_narrow(
         mixture, span(untested), randomization, problem.name, alternative
     )
     return experiment, narrow
@@ -154,14 +178,15 @@ def randomization_test(
     request: Request, problem: Problem, statistic: str, *, signed: bool
 ) -> RandomizedRatio | ByCluster | WithinClusters:
     """Any statistic but those of `ROBUST` has the classical variance."""
-    randomization = randomization_for(request.errors, len(problem.y), problem.clusters)
+    order = None if request.errors is SYMMETRIC else request.results.model._order_of_unpaired_rows
+    randomization = randomization_for(request.errors, len(problem.y), problem.clusters, order)
     experiment: RandomizedRatio | ByCluster | WithinClusters
     narrow = ""
     flipped = randomization
     if statistic == "by-cluster":
         experiment = _by_cluster(problem, randomization)
     elif statistic == "within":
-        experiment = _within(problem, randomization, signed=signed)
+        experiment = _within(problem, randomization, signed=signed, joint=request._flag("joint"))
         flipped = experiment.flips
     else:
         experiment, narrow = _ratio(problem, randomization, statistic, signed, request.alternative)

@@ -19,7 +19,7 @@ def is_spanned(columns: Array, basis: Array) -> bool:
     return bool(abs(residuals(columns.T, basis)).max() < 1e-9 * abs(columns).max())
 
 
-def _indicators(labels: Array) -> Array:
+def indicators(labels: Array) -> Array:
     return (labels[:, None] == np.arange(labels.max() + 1)).astype(float)
 
 
@@ -27,7 +27,7 @@ def places(randomization: Permutations) -> Array:
     """A dummy for each place within the clusters."""
     place = np.empty(len(randomization.units), int)
     place[randomization.members] = np.arange(randomization.members.shape[1])
-    return _indicators(place)
+    return indicators(place)
 
 
 def without_unmoved(columns: Array, free: Array, randomization: Randomization) -> Array:
@@ -43,8 +43,10 @@ def without_unmoved(columns: Array, free: Array, randomization: Randomization) -
     if not isinstance(randomization, Permutations):
         return Leverage(basis, randomization.units).without_own_fits(columns)
     candidates = [np.ones((len(free), 1))]
+    if randomization.noun == "cluster":
+        candidates.append(indicators(randomization.units))
     if randomization.members.shape[1] > 1:
-        candidates += [_indicators(randomization.units), places(randomization)]
+        candidates.append(places(randomization))
     unmoved = [effects for effects in candidates if is_spanned(effects, basis)]
     return residuals(columns.T, span(np.hstack(unmoved))).T if unmoved else columns
 

@@ -5,6 +5,7 @@ import numpy as np
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.types import Array
 from mmcmodels.engine.randomization import Randomization, SignFlips
+from mmcmodels.models.common.own_fits import OwnFits
 from mmcmodels.models.common.randomization.null_errors import unit_sums
 
 LEVEL = 0.05
@@ -38,9 +39,13 @@ def _carriers(tested: Array, free: Array, units: Array, few: int) -> int | None:
     Reweighted least squares on the other regressors drives the tested one to zero wherever it can.
     """
     sparsest = tested
-    for softness in np.geomspace(1, 1e-6, 8 if free.size else 0):
+    tilt = np.linspace(1.0, 2.0, units.max() + 1)  # arms of one size would hold it midway
+    steps = 8 if free.size else 0
+    for softness, power in zip(
+        np.geomspace(1, 1e-6, steps), np.linspace(0.5, 1, steps), strict=True
+    ):
         lengths = np.sqrt(_squares(sparsest, units))
-        roots = (lengths + softness * lengths.mean())[units] ** -0.5
+        roots = (tilt * (lengths + softness * lengths.mean()))[units] ** -power
         weighted = free * roots[:, None]
         fit = np.linalg.solve(weighted.T @ weighted, (tested * roots) @ weighted)
         sparsest = tested - free @ fit
@@ -56,6 +61,21 @@ def _carriers(tested: Array, free: Array, units: Array, few: int) -> int | None:
         if np.linalg.norm(residuals(tested[rest], basis)) < 1e-8:
             return count
     return None
+
+
+def fit_by_each_unit(tested: Array, basis: Array, randomization: Randomization) -> str:
+    """Both are orthonormal, and `basis` is of all the columns."""
+    if not isinstance(randomization, SignFlips) or randomization.noun == "row":
+        return ""
+    own = OwnFits(basis, randomization.units)
+    share = np.sum((own.directions @ basis.T @ tested) ** 2) / tested.shape[1]
+    if not own.has_effects or share < _DOMINANT:
+        return ""
+    return (
+        "The tested columns are in effect dummies of the clusters. A cluster's level cannot be "
+        "told from its errors, so this test has no power: its p-value is near 1, however large "
+        "the effect. Use smaller clusters, or none."
+    )
 
 
 def too_narrow(
@@ -80,8 +100,9 @@ def too_narrow(
         few = f"One {noun} decides" if count == 1 else f"Only {count} {noun}s decide"
         return (
             f"{few} {name}. An effect there cannot be told from a large error, so this test will "
-            "seldom or never reject, however large the effect. errors='exchangeable' assumes more, "
-            "and may."
+            "seldom or never reject, however large the effect: its smallest p-value is about "
+            f"{(1 if is_one_sided else 2) / 2**count:.2g}. errors='exchangeable' assumes "
+            "more, and may."
         )
     share = _squares(tested, randomization.units).max()
     if share < _DOMINANT:

@@ -29,20 +29,22 @@ class WithinVariation:
     ----------
     weights : ndarray
         w, scaled in each cluster to be orthonormal there.
+    pooled : ndarray
+        The same for the whole sample at once.
     is_used : ndarray
         For each cluster, whether it has any w.
     """
 
     def __init__(self, design: Design, restriction: Restriction, units: Array) -> None:
         self.units = units
-        self._tested = design.split(restriction.matrix, restriction.values).tested
+        self.pooled = design.split(restriction.matrix, restriction.values).tested
         free = design.matrix @ restriction.solved[2]
-        self.weights = np.zeros_like(self._tested)
+        self.weights = np.zeros_like(self.pooled)
         order = np.argsort(units, kind="stable")
         for rows in np.split(order, np.bincount(units).cumsum()[:-1]):
             own = free[rows]
             basis = span(own[:, own.any(axis=0)])
-            rest = residuals(self._tested[rows].T, basis).T
+            rest = residuals(self.pooled[rows].T, basis).T
             left, singular, right = np.linalg.svd(rest, full_matrices=False)
             kept = singular > _NO_VARIATION
             # Faint directions carry rounding error from the first projection.
@@ -78,10 +80,10 @@ class WithinVariation:
         used = int(self.is_used.sum())
         if 2 / 2.0 ** min(used, 100) > 0.05:  # it could never reject
             return used == len(self.is_used)
-        signal = self.weights.T @ self._tested
+        signal = self.weights.T @ self.pooled
         within = np.trace(signal.T @ np.linalg.solve(self._variance(self.weights), signal))
-        pooled = np.trace(np.linalg.inv(self._variance(self._tested)))
-        shares = unit_sums(self._tested**2, self.units).sum(axis=1)
+        pooled = np.trace(np.linalg.inv(self._variance(self.pooled)))
+        shares = unit_sums(self.pooled**2, self.units).sum(axis=1)
         effective = shares.sum() ** 2 / sum_squares(shares)
         critical = special.stdtrit([used - 1, max(effective - 1, 1)], 0.975)
         pooled *= (len(shares) / (len(shares) + _SEARCH_COST)) ** 2
@@ -114,6 +116,19 @@ class WithinClusters(BuiltInExperiment):
         if unused := int((~variation.is_used).sum()):
             note += f" Of the {len(variation.is_used)} clusters, {unused} had none and dropped out."
         self.notes = (note,)
+
+    def require_agreement(self, variation: WithinVariation, target: Array) -> None:
+        """Reject only if the pooled estimate lies on the same side of the null value."""
+        assert self._flipped_terms is not None
+        self._agreeing_term = float(variation.pooled[:, 0] @ target)
+        self.same_null_law = False
+        if self._agreeing_term * self._flipped_terms.sum() < 0:
+            self._least_pvalue = 1.0
+            self.notes += (
+                "The pooled estimate and the estimate within clusters lie on opposite sides of the "
+                "null value, so the p-value is 1. The clusters' levels may be correlated with the "
+                "regressors: add their fixed effects.",
+            )
 
     def observed(self, theta: Point) -> float:
         return float(self.simulated(theta, self.flips.unchanged)[0])
