@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.discrete import discrete_model
 
-from mmcmodels.core.errors import MMCError, quietly, warn
+from mmcmodels.core.errors import MMCError, warn
+from mmcmodels.models.common.peer_formula import with_formula
 from mmcmodels.models.discrete.model import DiscreteModel, Logit, Poisson, Probit
 from mmcmodels.models.discrete.results import DiscreteResults
 
@@ -40,20 +41,6 @@ def _shifts(source: discrete_model.DiscreteModel) -> dict[str, pd.Series]:
     return shifts
 
 
-def _with_formula(model: DiscreteModel, source: discrete_model.DiscreteModel) -> DiscreteModel:
-    """Keep the formula, for ``predict`` and the check for lags, if it gives the same data."""
-    try:
-        frame = source.data.frame
-        shifts = {name: column.reindex(frame.index) for name, column in _shifts(source).items()}
-        with quietly():
-            other = type(model).from_formula(source.formula, frame, **shifts)
-    except (AttributeError, ValueError):
-        return model
-    pairs = [(other.endog, model.endog), (other.exog, model.exog), (other._offset, model._offset)]
-    is_same = other.exog_names == model.exog_names and all(np.array_equal(*p) for p in pairs)
-    return other if is_same else model
-
-
 def from_statsmodels(fit: discrete_model.DiscreteResults) -> DiscreteResults:
     """The same fit, for a ``Logit``, ``Probit`` or ``Poisson`` of statsmodels."""
     source = getattr(fit, "model", fit)
@@ -65,7 +52,8 @@ def from_statsmodels(fit: discrete_model.DiscreteResults) -> DiscreteResults:
     endog = pd.Series(source.endog, index, name=source.endog_names)
     exog = pd.DataFrame(source.exog, index, source.exog_names)
     model = _OURS[type(source)](endog, exog, **_shifts(source))
-    results = _with_formula(model, source).fit()
+    results = with_formula(model, source, **_shifts(source)).fit()
+    results.use_t = bool(fit.use_t)
     if results.converged and not results.llf - fit.llf < _SAME_LIKELIHOOD:
         warn(
             f"statsmodels stopped short of the maximum, at a log-likelihood of {fit.llf:.6g} "

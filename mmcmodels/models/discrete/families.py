@@ -25,6 +25,10 @@ class OutcomeFamily:
     def mean(self, index: Array) -> Array:
         raise NotImplementedError
 
+    def slope(self, index: Array) -> Array:
+        """Of the mean in the index."""
+        raise NotImplementedError
+
     def variance(self, mean: Array) -> Array:
         raise NotImplementedError
 
@@ -59,6 +63,9 @@ class Logistic(Binary):
     def mean(self, index: Array) -> Array:
         return special.expit(index)
 
+    def slope(self, index: Array) -> Array:
+        return special.expit(index) * special.expit(-index)
+
     def terms(self, y: Array, index: Array) -> LikelihoodTerms:
         # In place, since this is where a test spends its time.
         signed = y - 0.5
@@ -85,6 +92,9 @@ class Normal(Binary):
     def mean(self, index: Array) -> Array:
         return special.ndtr(index)
 
+    def slope(self, index: Array) -> Array:
+        return np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
+
     def terms(self, y: Array, index: Array) -> LikelihoodTerms:
         signs = 2 * y - 1
         z = np.minimum(signs * index, 12.0)  # beyond this the outcome is certain
@@ -99,6 +109,9 @@ class Normal(Binary):
 
 class Counts(OutcomeFamily):
     def mean(self, index: Array) -> Array:
+        return np.exp(index)
+
+    def slope(self, index: Array) -> Array:
         return np.exp(index)
 
     def variance(self, mean: Array) -> Array:

@@ -1,33 +1,31 @@
 """Results of the discrete regressions."""
 
+import contextlib
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.discrete import discrete_model
-from statsmodels.discrete.discrete_margins import DiscreteMargins
+from statsmodels.base._prediction_inference import PredictionResultsBase, PredictionResultsMonotonic
 
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import as_floats, as_positive, check_choice, check_level, strict
-from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.errors import MMCError, NotAvailableError, warn
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array, Rows
+from mmcmodels.data.columns import numeric_table
+from mmcmodels.data.environment import caller_namespace
 from mmcmodels.data.foreign import as_pandas
+from mmcmodels.data.formula_data import FormulaData
+from mmcmodels.data.new_rows import as_rows
 from mmcmodels.data.sample import aligned, is_labelled
 from mmcmodels.models.discrete import families
 from mmcmodels.models.discrete.estimation import maximum_likelihood
-
-PEERS = {
-    families.Logistic: discrete_model.Logit,
-    families.Normal: discrete_model.Probit,
-    families.Counts: discrete_model.Poisson,
-}
+from mmcmodels.models.discrete.margins import MarginalEffects
 
 
 def _one_a_row(values: Rows | float, rows: pd.Index, what: str, by_label: bool) -> Array:
@@ -139,8 +137,9 @@ class DiscreteResults(Results):
     ) -> pd.Series | Array:
         """The probability or the expected count or, with ``which="linear"``, the index.
 
-        The sample keeps its own `offset` and `exposure` unless others are given. New data have
-        none unless they are given, as in statsmodels.
+        The sample keeps its own `offset` and `exposure` unless others are given. If those were
+        named as columns, they are read from new data too. Otherwise new data have none, as in
+        statsmodels, and a warning says so.
         """
         check_choice("which", which, ("mean", "linear"))
         if exposure is not None and self._is_binary:
@@ -153,8 +152,8 @@ class DiscreteResults(Results):
         is_plain = not (exog is None or isinstance(exog, pd.DataFrame | pd.Series | Mapping))
         shift = np.zeros(len(table))
         for name, given in (("offset", offset), ("exposure", exposure)):
-            if given is None and exog is None:
-                given = model.extra.get(name)
+            if given is None and name in model.extra:
+                given = model.extra[name] if exog is None else self._read_from(exog, name)
             if given is not None:
                 values = _one_a_row(given, table.index, name, by_label=not is_plain)
                 shift += values if name == "offset" else np.log(as_positive(name, values))
@@ -164,6 +163,17 @@ class DiscreteResults(Results):
         elif which == "mean":
             values = np.asarray(model.predict(self.params, table.to_numpy()))
         return values if is_plain else pd.Series(values, table.index)
+
+    def _read_from(self, exog: Rows, name: str) -> Array | None:
+        text = self.model._row_columns.get(name)
+        if text is not None and hasattr(exog, "keys"):
+            with contextlib.suppress(MMCError):
+                frame = as_rows(exog, self.model._formulas.variables).reset_index(drop=True)
+                source = FormulaData(frame, None, None, caller_namespace(), time_series=False)
+                return numeric_table(source.variables(text, name), name, name).to_numpy()
+        neutral = int(name == "exposure")
+        warn(f"The new rows have no {name}, so it is taken as {neutral}. Give it as {name}=.")
+        return None
 
     @strict
     def pred_table(self, threshold: float = 0.5) -> Array:
@@ -179,17 +189,35 @@ class DiscreteResults(Results):
         self,
         at: str = "overall",
         method: str = "dydx",
-        atexog: dict[int, float] | None = None,
+        atexog: Mapping[int | str, object] | Array | None = None,
         dummy: bool = False,
         count: bool = False,
-    ) -> DiscreteMargins:
-        """Marginal effects with large-sample standard errors, computed by statsmodels."""
-        try:
-            return self._peer().get_margeff(at, method, atexog, dummy, count)
-        except NotAvailableError:
-            raise
-        except (ValueError, NotImplementedError) as error:
-            raise MMCError(f"get_margeff: {error}") from error
+    ) -> MarginalEffects:
+        """Each variable's effect on the mean, with large-sample standard errors.
+
+        A variable that stands in several terms, as in ``x + I(x**2)`` or ``x * z``, has one effect,
+        through all of them. Any offset or exposure is kept.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero", "all"}
+            The average over the rows, the effect at one point, or that in each row.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            An ``e`` takes the log of the mean or of the variable, so ``"eyex"`` is an elasticity.
+        atexog : dict, optional
+            Values at which to hold variables, by name or by the position of their column.
+        dummy : bool
+            Take a 0/1 variable from 0 to 1, and a category from its base to each other level.
+        count : bool
+            Take half the change from one less to one more, for a variable of whole numbers.
+
+        Returns
+        -------
+        statsmodels' DiscreteMargins
+            With ``margeff``, ``margeff_se``, ``summary()`` and ``summary_frame()``.
+        """
+        self._require_estimates()
+        return MarginalEffects(self, (at, method, atexog, dummy, count))
 
     @strict
     def get_prediction(
@@ -200,26 +228,42 @@ class DiscreteResults(Results):
         offset: Rows | float | None = None,
         exposure: Rows | float | None = None,
         which: Literal["mean", "linear"] = "mean",
-    ) -> object:
+    ) -> PredictionResultsBase:
         """`predict` with large-sample intervals, as statsmodels' object with ``summary_frame``."""
-        index = self.predict(exog, transform, offset=offset, exposure=exposure, which="linear")
-        rows = self.model.exog
+        self._require_estimates()
+        index = np.asarray(
+            self.predict(exog, transform, offset=offset, exposure=exposure, which="linear")
+        )
+        table = self.model.sample.tables["exog"]
         if exog is not None:
-            rows = self.model.new_regressors(as_pandas(exog), transform).to_numpy()
-        shift = np.asarray(index) - rows @ self.params.to_numpy()
-        which = check_choice("which", which, ("mean", "linear"))
-        return self._peer().get_prediction(rows, False, which, offset=shift)
+            table = self.model.new_regressors(as_pandas(exog), transform)
+        rows = table.to_numpy()
+        cov = self.cov_params().to_numpy()[: rows.shape[1], : rows.shape[1]]
+        variance = np.einsum("tk,tk->t", rows @ cov, rows)
+        shared = {
+            "df": self.df_resid,
+            "dist": "t" if self.use_t else "norm",
+            "row_labels": table.index,
+        }
+        if check_choice("which", which, ("mean", "linear")) == "linear":
+            return PredictionResultsBase(index, variance, **shared)
+        family = self.model.family
+        mean = family.mean(index)
+        of_mean = family.slope(index) ** 2 * variance
+        return PredictionResultsMonotonic(
+            mean, of_mean, index, np.sqrt(variance), family.mean, family.slope, **shared
+        )
 
-    def _peer(self) -> LikelihoodModelResults:
+    def _require_estimates(self) -> None:
         if not self.converged:
             raise NotAvailableError("Under separation there are no estimates to work from.")
-        model = self.model
-        tables = model.sample.tables
-        shifts = {
-            name: model.extra[name][:, 0] for name in model.row_arguments if name in model.extra
-        }
-        peer = PEERS[type(model.family)](tables["endog"].iloc[:, 0], tables["exog"], **shifts)
-        return peer.fit(self.params.to_numpy(), "bfgs", maxiter=0, disp=0, warn_convergence=False)
+
+    @property
+    def _reported_params(self) -> pd.Series:
+        return self.params.where(self.bse.notna(), np.copysign(np.inf, self.params))
+
+    def _cautions_on(self, names: Iterable[str]) -> list[str]:
+        return [*super()._cautions_on(names), *self.estimate.notes]
 
     def _head(self) -> dict[str, object]:
         head = super()._head()

@@ -1,0 +1,212 @@
+"""The changes in the design that marginal effects are about, one for each variable.
+
+A variable that stands in several terms, as in ``x + I(x**2)`` or ``x * z``, moves in all of them.
+"""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mmcmodels.core.arguments import as_number, check_count, unknown
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+from mmcmodels.data.factors import Factors, Values
+
+_STEP = 1e-5  # of a value, for a derivative
+_EXPECTED_TOGETHER = 5  # rows: two dummies that should share so many, and share none, are rivals
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The derivative of the design with respect to a variable, which is at `level`."""
+
+    name: str
+    derivative: Array
+    level: Array
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The design before and after a change of so many `units`."""
+
+    name: str
+    before: Array
+    after: Array
+    units: int = 1
+
+
+def summarized(values: Array, at: str) -> Array:
+    """Every row at the mean or the median, or as it is."""
+    if at not in ("mean", "median"):
+        return values
+    return np.broadcast_to((np.mean if at == "mean" else np.median)(values, axis=0), values.shape)
+
+
+def _is_dummy(values: Array) -> bool:
+    return bool(np.isin(values, (0, 1)).all())
+
+
+class Changes:
+    """The design at the point that `at` and `fixed` describe, and each variable's change there."""
+
+    def __init__(
+        self, factors: Factors, exog: pd.DataFrame, at: str, fixed: Mapping[int | str, object]
+    ) -> None:
+        self._factors = factors
+        self._exog = exog
+        self._variables = self._shared_variables()
+        self._own = {
+            name: columns
+            for name, columns in factors.own_columns().items()
+            if not self._follows_variables(name)
+        }
+        self._frame = factors.frame
+        self._columns: dict[int, float] = {}
+        for variable in self._variables if at in ("mean", "median", "zero") else ():
+            level = summarized(factors.variable(self._frame, variable), at) * (at != "zero")
+            self._frame = factors.with_variable(self._frame, variable, level)
+        self._values = {name: self._at(name, at) for name in factors.values}
+        width = exog.shape[1]
+        for key, value in fixed.items():
+            if not isinstance(key, str):
+                key = exog.columns[check_count("A position in atexog", key, -width, width - 1)]
+            self._fix(str(key), value, at)
+        self.design = self._design({})
+
+    def _shared_variables(self) -> list[str]:
+        """Those of the numeric factors that share one, or that make several columns."""
+        factors = self._factors
+        numeric = {name: used for name, used in factors.uses.items() if name not in factors.levels}
+        found = []
+        for name, used in numeric.items():
+            others = {v for other, theirs in numeric.items() if other != name for v in theirs}
+            if others & set(used) or factors.values[name].shape[1] > 1:
+                found += used
+            for variable in used:
+                is_elsewhere = sum(variable in theirs for theirs in factors.uses.values()) > 1
+                if is_elsewhere and factors.frame[variable].dtype.kind not in "fi":
+                    raise MMCError(
+                        f"{name} hides the category {variable!r} from the marginal effects. Write "
+                        "the interaction with ':'."
+                    )
+        return [v for v in dict.fromkeys(found) if factors.frame[v].dtype.kind in "fi"]
+
+    def _follows_variables(self, factor: str) -> bool:
+        used = self._factors.uses.get(factor, ())
+        return factor not in self._factors.levels and any(v in self._variables for v in used)
+
+    def _at(self, factor: str, at: str) -> Array:
+        if self._follows_variables(factor):
+            return self._factors.evaluated(factor, self._frame)
+        values = self._factors.values[factor]
+        return values * (np.ptp(values, axis=0) == 0) if at == "zero" else summarized(values, at)
+
+    def _fix(self, key: str, value: object, at: str) -> None:
+        factors = self._factors
+        names = list(self._exog.columns)
+        if users := [name for name, used in factors.uses.items() if key in used]:
+            is_number = factors.frame[key].dtype.kind == "f"
+            level = pd.Series([as_number(key, value) if is_number else value] * len(self._exog))
+            self._frame = factors.with_variable(self._frame, key, level.to_numpy())
+            for name in users:
+                self._values[name] = summarized(factors.evaluated(name, self._frame), at)
+        elif key in names and any(names.index(key) in own for own in self._own.values()):
+            self._columns[names.index(key)] = as_number(key, value)
+        elif key in factors.values and not (key in factors.levels or self._follows_variables(key)):
+            self._values[key] = np.full(factors.values[key].shape, as_number(key, value))
+        else:
+            variables = [v for used in factors.uses.values() for v in used]
+            raise unknown("variable in atexog:", key, list(dict.fromkeys(variables or names)))
+
+    def _design(self, changed: Values) -> Array:
+        design = self._factors.design(self._values | changed)
+        for column, value in self._columns.items():
+            if not any(column in self._own.get(name, ()) for name in changed):
+                design[:, column] = value
+        return design
+
+    def _with_column(self, column: int, rivals: Array, values: Array) -> Array:
+        design = self.design.copy()
+        design[:, rivals] = 0
+        design[:, column] = values
+        return design
+
+    def _with_factor(self, factor: str, column: int, values: Array) -> Array:
+        changed = self._values[factor].copy()
+        changed[:, column] = values
+        return self._design({factor: changed})
+
+    def _with_variable(self, variable: str, values: Array) -> Array:
+        factors = self._factors
+        frame = factors.with_variable(self._frame, variable, values)
+        users = [name for name, used in factors.uses.items() if variable in used]
+        numeric = filter(self._follows_variables, users)
+        return self._design({name: factors.evaluated(name, frame) for name in numeric})
+
+    def _rivals(self, column: int) -> Array:
+        """Dummies that the user made for other levels of the same category."""
+        exog = self._exog.to_numpy()
+        own = exog[:, column]
+        is_dummy = np.isin(exog, (0, 1)).all(axis=0) & _is_dummy(own)
+        expected = own.sum() * exog.mean(axis=0)
+        return np.flatnonzero(is_dummy & (own @ exog == 0) & (expected >= _EXPECTED_TOGETHER))
+
+    def _numeric(
+        self,
+        name: str,
+        observed: Array,
+        level: Array,
+        design_at: Callable[[Array], Array],
+        steps: tuple[bool, bool],
+    ) -> Slope | Contrast:
+        dummy, count = steps
+        if dummy and _is_dummy(observed):
+            return Contrast(name, design_at(0 * level), design_at(0 * level + 1))
+        if count and not _is_dummy(observed) and (observed % 1 == 0).all():
+            return Contrast(name, design_at(level - 1), design_at(level + 1), 2)
+        step = _STEP * np.maximum(abs(level), 1e-3 * observed.std())
+        # A spline or a log may not exist beyond the data.
+        low = np.maximum(level - step, np.minimum(level, observed.min()))
+        high = np.minimum(level + step, np.maximum(level, observed.max()))
+        return Slope(name, (design_at(high) - design_at(low)) / (high - low)[:, None], level)
+
+    def _of_category(self, factor: str) -> Iterator[Contrast]:
+        (_, base), *others = self._factors.levels[factor].items()
+        rows = np.eye(len(others) + 1)[:, None].repeat(len(self._exog), axis=1)
+        before = self._design({factor: rows[base]})
+        for level, column in others:
+            yield Contrast(f"{factor}[T.{level}]", before, self._design({factor: rows[column]}))
+
+    def each(self, *, dummy: bool, count: bool) -> Iterator[Slope | Contrast]:
+        """In the order of the design. A category in an interaction always changes by a step."""
+        factors = self._factors
+        steps = dummy, count
+        done = set()
+        for factor, values in factors.values.items():
+            if factor in factors.levels and (dummy or factor not in self._own):
+                yield from self._of_category(factor)
+            elif factor in self._own:
+                for j in self._own[factor]:
+                    observed = self._exog.iloc[:, j].to_numpy()
+                    rivals = self._rivals(j) if dummy else np.empty(0, int)
+                    move = functools.partial(self._with_column, j, rivals)
+                    if np.ptp(observed):
+                        name = self._exog.columns[j]
+                        yield self._numeric(name, observed, self.design[:, j], move, steps)
+            elif self._follows_variables(factor):
+                for name in (v for v in factors.uses[factor] if v in self._variables):
+                    observed, level = (
+                        factors.variable(f, name) for f in (factors.frame, self._frame)
+                    )
+                    move = functools.partial(self._with_variable, name)
+                    if name not in done:
+                        done.add(name)
+                        yield self._numeric(name, observed, level.astype(float), move, steps)
+            else:
+                for j, observed in enumerate(values.T):
+                    name = factor if values.shape[1] == 1 else f"{factor}[{j}]"
+                    move = functools.partial(self._with_factor, factor, j)
+                    yield self._numeric(name, observed, self._values[factor][:, j], move, steps)

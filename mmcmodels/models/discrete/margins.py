@@ -1,0 +1,131 @@
+"""Marginal effects on a probability or an expected count, with errors by the delta method."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from statsmodels.discrete.discrete_margins import DiscreteMargins
+
+from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.core.arguments import check_choice, check_level
+from mmcmodels.core.errors import MMCError
+from mmcmodels.core.types import Array
+from mmcmodels.data.factors import Factors
+from mmcmodels.models.discrete.changes import Changes, Contrast, Slope, summarized
+from mmcmodels.models.discrete.families import OutcomeFamily
+from mmcmodels.report.summary import Block, Summary
+
+_POINTS = ("overall", "mean", "median", "zero", "all")
+_METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+_STEP = 1e-5  # in the index
+
+
+class _Response:
+    """The mean, or its log, as a function of the design."""
+
+    def __init__(self, family: OutcomeFamily, coefs: Array, offset: Array, method: str) -> None:
+        self._family = family
+        self._coefs = coefs
+        self._offset = offset
+        self._in_logs = method.startswith("ey")
+        self._per_log = method.endswith("ex")
+
+    def _level(self, index: Array) -> Array:
+        mean = self._family.mean(index)
+        return np.log(mean) if self._in_logs else mean
+
+    def _slope(self, index: Array) -> Array:
+        slope = self._family.slope(index)
+        return slope / self._family.mean(index) if self._in_logs else slope
+
+    def effect(self, change: Slope | Contrast, design: Array) -> tuple[Array, Array]:
+        """In each row, and the gradient of its average in the coefficients."""
+        if isinstance(change, Contrast):
+            before, after = (x @ self._coefs + self._offset for x in (change.before, change.after))
+            gradient = self._slope(after) @ change.after - self._slope(before) @ change.before
+            effects = self._level(after) - self._level(before)
+            return effects / change.units, gradient / change.units / len(design)
+        index = design @ self._coefs + self._offset
+        derivative = change.derivative * (change.level[:, None] if self._per_log else 1)
+        moves = derivative @ self._coefs
+        bend = (self._slope(index + _STEP) - self._slope(index - _STEP)) / (2 * _STEP)
+        gradient = (bend * moves) @ design + self._slope(index) @ derivative
+        return self._slope(index) * moves, gradient / len(design)
+
+
+class MarginalEffects(DiscreteMargins):
+    """With statsmodels' attributes, and `names` for its rows."""
+
+    results: ClassicalResults
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Mapping[int | str, object] | Array | None = None,
+        dummy: bool = False,
+        count: bool = False,
+    ) -> None:
+        self._reset()
+        at = check_choice("at", str(at).lower(), _POINTS)
+        method = check_choice("method", str(method).lower(), _METHODS)
+        if (dummy or count) and (at == "all" or method.endswith("ex")):
+            raise MMCError(f"dummy and count do not go with at={at!r} and method={method!r}.")
+        self.margeff_options = {"method": method, "at": at}
+        model = self.results.model
+        exog = model.sample.tables["exog"]
+        width = exog.shape[1]
+        factors = Factors(exog, model._formulas, model.sample.positions)
+        changes = Changes(factors, exog, at, _by_column(atexog, width))
+        offset = summarized(model._offset, "mean" if at == "zero" else at)
+        response = _Response(model.family, self.results.params.to_numpy()[:width], offset, method)
+        found = {
+            change.name: response.effect(change, changes.design)
+            for change in changes.each(dummy=dummy, count=count)
+        }
+        self.names = list(found)
+        effects = np.reshape([rows for rows, _ in found.values()], (-1, len(exog))).T
+        self.margeff = effects if at == "all" else effects.mean(axis=0)
+        if at != "all":
+            gradients = np.reshape([gradient for _, gradient in found.values()], (-1, width))
+            cov = self.results.cov_params().to_numpy()[:width, :width]
+            self.margeff_cov = gradients @ cov @ gradients.T
+            self.margeff_se = np.sqrt(np.diag(self.margeff_cov))
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """With statsmodels' columns."""
+        ends = np.reshape(self.conf_int(check_level(alpha)), (-1, 2))
+        columns = {
+            _METHODS[self.margeff_options["method"]]: self.margeff,
+            "Std. Err.": self.margeff_se,
+            "z": self.tvalues,
+            "Pr(>|z|)": self.pvalues,
+            "Conf. Int. Low": ends[:, 0],
+            "Cont. Int. Hi.": ends[:, 1],
+        }
+        return pd.DataFrame(columns, self.names)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The table as text, HTML, LaTeX or CSV."""
+        table = self.summary_frame(alpha)
+        ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        table.columns = [table.columns[0], "std err", "z", "P>|z|", *ends]
+        model = self.results.model
+        options = self.margeff_options
+        head = {
+            "Dep. Variable": model.endog_names,
+            "Method": options["method"],
+            "At": options["at"],
+        }
+        blocks = [Block.of_pairs(head), Block.of_frame(table)]
+        return Summary(f"{type(model).__name__} Marginal Effects", blocks)
+
+
+def _by_column(
+    atexog: Mapping[int | str, object] | Array | None, width: int
+) -> dict[int | str, object]:
+    if atexog is None or isinstance(atexog, Mapping | pd.Series):
+        return {} if atexog is None else dict(atexog)
+    if np.size(atexog) != width:
+        raise MMCError(f"atexog must be a dict, or a value for each of the {width} columns.")
+    return dict(enumerate(np.ravel(atexog)))

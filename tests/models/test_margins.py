@@ -1,0 +1,123 @@
+"""Marginal effects through a formula, against differences of `predict`."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mmcmodels as mmc
+from tests import datasets
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.uniform(1, 4, 300), "z": rng.normal(size=300)})
+    frame = frame.assign(q=rng.choice(list("abc"), 300), d=rng.integers(0, 2, 300))
+    frame["years"] = rng.uniform(1, 20, 300)
+    frame["y"] = rng.poisson(frame.years * np.exp(0.3 * frame.x + 0.1 * (frame.q == "c") - 2))
+    frame.loc[[3, 50], "z"] = np.nan
+    return frame.dropna().assign(b=lambda d: 1 * (d.y > 3))
+
+
+def by_definition(res, before, after, step=1.0):
+    """The average difference of the predictions, and its standard error by the delta method."""
+
+    def effect(params):
+        other = copy.copy(res)
+        other.params = params
+        return (other.predict(after) - other.predict(before)).mean() / step
+
+    moves = np.diag(1e-3 * res.bse)
+    gradient = [(effect(res.params + m) - effect(res.params - m)) / (2 * m.sum()) for m in moves]
+    return effect(res.params), np.sqrt(gradient @ res.cov_params().to_numpy() @ gradient)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "x + I(x**2) + z",
+        "x * z",
+        "x * q",
+        "np.log(x) + x:d + z",
+        "x + I(x * z) + z",
+        "cr(x, 3) - 1",
+    ],
+)
+def test_a_variable_moves_in_all_its_terms(data, right):
+    res = mmc.Poisson.from_formula(f"y ~ {right}", data, exposure="years").fit()
+    found = res.get_margeff().summary_frame().loc["x"].iloc[:2]
+    moved = (data.assign(x=data.x + step) for step in (-1e-4, 1e-4))
+    np.testing.assert_allclose(found, by_definition(res, *moved, 2e-4), rtol=1e-4)
+
+
+@pytest.mark.parametrize("right", ["q + x", "q * x", "q * d", "0 + q + x"])
+def test_a_category_goes_from_its_base_to_each_level(data, right):
+    res = mmc.Logit.from_formula(f"b ~ {right}", data).fit()
+    found = res.get_margeff(dummy=True).summary_frame().loc["q[T.c]"].iloc[:2]
+    expected = by_definition(res, data.assign(q="a"), data.assign(q="c"))
+    np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+def test_dummies_made_beforehand_are_one_category(data):
+    made = data.assign(is_b=1 * (data.q == "b"), is_c=1 * (data.q == "c"))
+    effects = [
+        mmc.Probit.from_formula(f"b ~ {right} + x", made).fit().get_margeff(dummy=True).margeff
+        for right in ("is_b + is_c", "q")
+    ]
+    np.testing.assert_allclose(*effects)
+
+
+def test_effects_at_a_point(data):
+    res = mmc.Logit.from_formula("b ~ x + I(x**2) + x:z + q", data).fit()
+    point = pd.DataFrame({"x": [data.x.mean()], "z": 0.5, "q": "b"})
+    found = res.get_margeff("mean", atexog={"z": 0.5, "q": "b"}).summary_frame().loc["x"].iloc[:2]
+    moved = (point.assign(x=point.x + step) for step in (-1e-4, 1e-4))
+    np.testing.assert_allclose(found, by_definition(res, *moved, 2e-4), rtol=1e-5)
+    with pytest.raises(mmc.MMCError, match="Unknown variable in atexog: 'X'"):
+        res.get_margeff(atexog={"X": 1})
+
+
+@pytest.mark.parametrize(
+    ("right", "words"),
+    [("I(x - x.mean()) + I((x - x.mean())**2)", "center"), ("q + I((q == 'c') * x)", "hides")],
+)
+def test_a_term_that_cannot_be_followed_is_named(data, right, words):
+    with pytest.raises(mmc.MMCError, match=words):
+        mmc.Logit.from_formula(f"b ~ {right}", data).fit().get_margeff()
+
+
+def test_new_rows_bring_their_exposure(data):
+    for options in ({"exposure": "years"}, {"offset": "np.log(years)"}):
+        res = mmc.Poisson.from_formula("y ~ x", data, **options).fit()
+        pd.testing.assert_series_equal(copy.copy(res).predict(data[5:8]), res.predict()[5:8])
+        with pytest.warns(mmc.MMCWarning, match="The new rows have no"):
+            rate = res.predict({"x": [1.0]})
+        assert rate[0] == pytest.approx(np.exp(res.params.sum()))
+
+
+def test_a_calendar_year_and_its_square_lose_no_digits():
+    macro = datasets.macro().assign(up=lambda d: 1 * (d.unemp.diff() > 0))
+    fits = [
+        mmc.Logit.from_formula(f"up ~ infl + I({year}) + I({year}**2)", macro).fit()
+        for year in ("year", "(year - 1985)")
+    ]
+    np.testing.assert_allclose(*(res.get_margeff().margeff_se for res in fits), rtol=1e-5)
+    np.testing.assert_allclose(*(res.get_prediction().se for res in fits), rtol=1e-5)
+
+
+@pytest.mark.parametrize("answers", [("no", "yes"), ("lost", "won"), (False, True)])
+def test_an_outcome_may_be_two_answers(data, answers):
+    words = data.assign(answer=data.b.map(dict(enumerate(answers))))
+    expected = mmc.Logit.from_formula("b ~ x", data).fit()
+    res = mmc.Logit.from_formula("answer ~ x", words).fit()
+    for fit in (res, mmc.Logit(words.answer, expected.model.exog).fit()):
+        np.testing.assert_allclose(fit.params, expected.params)
+    assert answers[0] is False or f"answer[{answers[1]}]" in str(res.summary())
+
+
+def test_yes_is_one_whatever_the_order_of_the_categories(data):
+    answer = pd.Categorical(np.where(data.b, "yes", "no"), ["yes", "no"])
+    res = mmc.Logit.from_formula("answer ~ x", data.assign(answer=answer)).fit()
+    np.testing.assert_array_equal(res.model.endog, data.b)
