@@ -127,3 +127,50 @@ def test_options_that_would_be_lost_are_refused():
         )
     with pytest.raises(mmc.MMCError, match="hasconst"):
         mmc.from_statsmodels(sm.OLS(FIRMS.invest, FIRMS.value, hasconst=True).fit())
+
+
+def made_up():
+    data = pd.DataFrame(np.random.default_rng(1).normal(size=(80, 3)), columns=list("xyz"))
+    return data.assign(old=data.z > 0, b=1 * (data.y > 0))
+
+
+@pytest.mark.parametrize(("model", "left"), [(smf.ols, "y"), (smf.logit, "b")])
+def test_a_formula_keeps_its_booleans_and_local_variables(model, left):
+    def fitted(power):
+        return model(f"{left} ~ I(x**power) + old", made_up()).fit(disp=0)
+
+    new = made_up()[:3]
+    np.testing.assert_allclose(mmc.from_statsmodels(fitted(2)).predict(new), fitted(2).predict(new))
+
+
+def test_a_formula_that_cannot_be_kept_is_reported():
+    data = made_up()
+    fit = smf.ols("y ~ x", data).fit()
+    fit.model.data.frame = data.assign(x=data.z)
+    with pytest.warns(mmc.MMCWarning, match="formula of this fit"):
+        np.testing.assert_allclose(mmc.from_statsmodels(fit).params, fit.params)
+
+
+def test_no_option_is_dropped_in_silence():
+    y = made_up().y * np.repeat([1, 8], [70, 10])
+    with pytest.raises(mmc.MMCError, match="no robust covariance"):
+        mmc.from_statsmodels(sm.tsa.AutoReg(y, 1, trend="n").fit(cov_type="HC0"))
+    with pytest.raises(mmc.MMCError, match="cov_type='robust'"):
+        mmc.from_statsmodels(sm.tsa.ARIMA(y, order=(0, 0, 1)).fit(cov_type="robust"))
+    with pytest.warns(mmc.MMCWarning, match="their estimates differ"):
+        mmc.from_statsmodels(sm.tsa.ARIMA(y.shift(), order=(0, 0, 1)).smooth([0, 0.3, 1]))
+    logit = smf.logit("b ~ x", made_up()).fit(disp=0, use_t=True)
+    np.testing.assert_allclose(mmc.from_statsmodels(logit).pvalues, logit.pvalues, rtol=1e-6)
+
+
+def test_a_gap_that_statsmodels_closed_is_refused():
+    values = made_up()[["x", "y"]].to_numpy(copy=True)
+    values[0] = np.nan
+    assert mmc.from_statsmodels(sm.tsa.AutoReg(values[:, 0], 1, missing="drop").fit()).nobs == 78
+    values[40:50] = np.nan
+    for fit in (
+        sm.tsa.AutoReg(values[:, 0], 1, missing="drop").fit(),
+        sm.tsa.VAR(values, missing="drop").fit(1),
+    ):
+        with pytest.raises(mmc.MMCError, match="dropped row 40"):
+            mmc.from_statsmodels(fit)

@@ -14,9 +14,11 @@ import mmcmodels as mmc
 from mmcmodels.models.var.conversion import from_statsmodels
 from mmcmodels.models.var.statistics import VARStatistics
 from mmcmodels.models.var.system import VARSystem
+from tests import datasets
 from tests.core.saved import every_way
 from tests.models.helpers import experiment_of, ranking_at
 from tests.validation.scenarios_papers import three_series, var_point, var_sample
+from tests.zoo import AUTOCORRELATED
 
 DANISH = sm.datasets.danish_data.load_pandas().data.asfreq("QS")
 SERIES = DANISH[["lrm", "lry", "ibo"]]
@@ -182,6 +184,7 @@ def test_consumption_causes_output_in_levels():
     assert test.pvalue <= 0.03 and test.n_failed == 0
 
 
+@AUTOCORRELATED
 def test_the_search_ignores_the_unit_of_an_interest_rate():
     macro = sm.datasets.macrodata.load_pandas().data
     tests = []
@@ -271,3 +274,68 @@ def test_a_fit_of_statsmodels_keeps_its_numbers(convert):
     ours = from_statsmodels(theirs)
     np.testing.assert_allclose(ours.params, np.ravel(theirs.params.T), 1e-6)
     assert ours.names == theirs.names and ours.llf == pytest.approx(theirs.llf)
+
+
+def noise(columns, nobs=100):
+    values = np.random.default_rng(0).standard_normal((nobs, len(columns)))
+    return pd.DataFrame(values, columns=columns)
+
+
+def test_a_forecast_passes_the_users_rows_through_the_formula():
+    macro = datasets.macro()
+    res = mmc.VAR.from_formula("np.log(realgdp) + infl.diff() ~ 1", macro, order=2).fit()
+    np.testing.assert_allclose(res.forecast(macro[["infl", "realgdp"]].tail(3), 2), res.forecast(2))
+    with pytest.raises(mmc.MMCError, match="no column"):
+        res.forecast(macro[["cpi", "m1"]].tail(3), 2)
+
+
+def test_future_regressors_need_their_names_and_no_dates():
+    data = noise(list("abxz")).set_axis(pd.period_range("1990Q1", periods=100, freq="Q"))
+    res = mmc.VAR(data[["a", "b"]], data[["x", "z"]]).fit()
+    future = pd.DataFrame({"z": [-3.1], "x": [0.3]})
+    np.testing.assert_allclose(*(res.forecast(1, exog_future=f) for f in (future, [[0.3, -3.1]])))
+    with pytest.raises(mmc.MMCError, match="The columns are 'Z', 'X'"):
+        res.forecast(1, exog_future=future.rename(columns=str.upper))
+
+
+def test_series_named_by_numbers():
+    res = mmc.VAR(noise([1, 2, 3])).fit()
+    assert res.test_causality(3).caused == ["3"] and res.test_causality(3).causing == ["1", "2"]
+    with pytest.raises(mmc.MMCError, match="name or its position"):
+        res.no_causality(1, 2)
+
+
+def test_classical_causality_ignores_the_level():
+    fits = [mmc.VAR(noise(list("abcd")) + level, order=2).fit() for level in (0, 1e8)]
+    assert fits[0].test_causality("b", "a") == fits[1].test_causality("b", "a")
+
+
+def test_instantaneous_causality_of_two_against_two():
+    res = mmc.VAR(noise(list("abcd"), 2000)).fit()
+    test = res.test_inst_causality(["a", "b"])
+    squares = (res.resid_corr.loc[["a", "b"], ["c", "d"]] ** 2).sum().sum()
+    assert test.df == 4  # with uncorrelated errors it is nearly n times the squared correlations
+    assert test.test_statistic == pytest.approx(res.nobs * squares, rel=0.1)
+
+
+def test_seeded_bands_of_impulse_responses_have_a_width():
+    name = "seed" if sm.__version__.startswith("0.14") else "rng"
+    low, high = mmc.VAR(noise(list("ab"))).fit().irf(2).errband_mc(repl=40, **{name: 1})
+    assert (high - low)[1].min() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "spoil"),
+    [
+        ("normality", lambda e: np.exp(0.6 * e)),
+        ("no_autocorrelation", lambda e: e + 0.7 * np.roll(e, 3, axis=0)),
+        ("no_arch", lambda e: e * np.repeat([1, 3], 30)[:, None]),
+    ],
+)
+def test_diagnostics_have_level_and_power(hypothesis, spoil):
+    def rejections(make):
+        samples = (make(np.random.default_rng(seed).normal(size=(60, 2))) for seed in range(60))
+        fits = (mmc.VAR(shocks.cumsum(axis=0)).fit() for shocks in samples)
+        return sum(res.mc_test(hypothesis, nsim=39, rng=i).reject() for i, res in enumerate(fits))
+
+    assert rejections(lambda e: e) <= 8 and rejections(spoil) >= 30

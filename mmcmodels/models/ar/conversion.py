@@ -5,6 +5,7 @@ import pandas as pd
 from statsmodels.tsa.ar_model import AutoRegResults
 
 from mmcmodels.core.errors import MMCError
+from mmcmodels.core.linalg import sum_squares
 from mmcmodels.models.ar.results import ARTrendResults
 from mmcmodels.models.ar.trend import ARTrend
 from mmcmodels.models.common import peer_data
@@ -13,8 +14,10 @@ from mmcmodels.models.common.trends import TRENDS
 
 def _is_robust(fit: AutoRegResults) -> bool:
     """The results do not record their cov_type, but a classical covariance is a scaled one."""
-    ratios = np.diag(fit.cov_params()) / np.diag(fit.normalized_cov_params)
-    return bool(np.ptp(ratios) > 1e-8 * ratios.max())
+    design = fit.model._x
+    variance = np.mean((np.ravel(fit.model._y) - design @ np.asarray(fit.params)) ** 2)
+    classical = variance * sum_squares(np.linalg.pinv(design))
+    return not np.allclose(np.diag(fit.cov_params()), classical, 1e-4, 0)
 
 
 def from_statsmodels(fit: AutoRegResults) -> ARTrendResults:
@@ -30,11 +33,6 @@ def from_statsmodels(fit: AutoRegResults) -> ARTrendResults:
         raise MMCError(
             "ARTrend's trend is 'n', 'c', 'ct' or 'ctt'. Pass any other deterministic terms as "
             "exog."
-        )
-    if _is_robust(fit):
-        raise MMCError(
-            "ARTrend has no robust covariance. Fit without cov_type, and for errors of unequal "
-            "variance test with errors='symmetric'."
         )
     endog = peer_data.outcome(source)
     exog = None
@@ -59,5 +57,10 @@ def from_statsmodels(fit: AutoRegResults) -> ARTrendResults:
         raise MMCError(
             "These are not the least squares estimates of the model's data, as after apply or "
             "append without refit. Use mmc.ARTrend on the data."
+        )
+    if _is_robust(fit):
+        raise MMCError(
+            "ARTrend has no robust covariance. Fit without cov_type, and for errors of unequal "
+            "variance test with errors='symmetric'."
         )
     return results

@@ -9,6 +9,13 @@ from mmcmodels.core.errors import MMCError
 
 
 def row_labels(source: TimeSeriesModel) -> pd.Index | None:
+    dropped = np.sort(getattr(source.data, "missing_row_idx", []))
+    kept_before = dropped - np.arange(len(dropped))
+    if (inside := dropped[(kept_before > 0) & (kept_before < len(source.endog))]).size:
+        raise MMCError(
+            f"This fit dropped row {inside[0]} for a missing value. Closing a gap inside a time "
+            "series breaks its lag structure: fill it, or use the rows on one side."
+        )
     if source.data.row_labels is None and source.data.dates is not None:
         return pd.Index(source.data.dates)
     return source.data.row_labels

@@ -23,6 +23,11 @@ def from_statsmodels(fit: ARIMAResults) -> MAResults:
             f"seasonal_order={source.seasonal_order}. Difference the series yourself; for "
             "autoregressive terms, use AutoReg."
         )
+    if fit.cov_type.startswith("robust"):
+        raise MMCError(
+            f"These results use cov_type={fit.cov_type!r}, which MARegression lacks. Fit without "
+            "it, and state the errors' distribution to the tests, as errors=."
+        )
     if getattr(fit, "fixed_params", None):
         raise MMCError("This fit has fixed parameters. Fit without them, and test their values.")
     endog = peer_data.outcome(source)
@@ -32,7 +37,7 @@ def from_statsmodels(fit: ARIMAResults) -> MAResults:
     model = MARegression(endog, exog, len(lags))
     peer_data.check_order(model)
     results = model.fit()
-    if results.nobs == fit.nobs and abs(results.llf - fit.llf) > _SAME_LIKELIHOOD:
+    if abs(results.llf - fit.llf) > _SAME_LIKELIHOOD:
         warn(
             f"statsmodels' fit has a log-likelihood of {fit.llf:.6g} and this one of "
             f"{results.llf:.6g}, so their estimates differ."

@@ -3,16 +3,18 @@
 import functools
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+import statsmodels
 from scipy import special
 from statsmodels.tsa.vector_ar import hypothesis_test_results as classical
 from statsmodels.tsa.vector_ar import var_model
 from statsmodels.tsa.vector_ar.irf import IRAnalysis
 
 from mmcmodels.base.classical import MeaninglessError
+from mmcmodels.base.data_model import regressors_from
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.results import Results
@@ -29,9 +31,12 @@ from mmcmodels.core.errors import MMCError, NotAvailableError
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.time.calendar import check_regular
+from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.timeline import Timeline
+from mmcmodels.models.var import causality, diagnostics
 from mmcmodels.models.var.system import VARSystem
 from mmcmodels.report.summary import Block
+from mmcmodels.report.table import Table
 
 Variables: TypeAlias = str | int | Sequence[str | int]  # by name or by position
 Forecast: TypeAlias = pd.DataFrame | Array
@@ -43,12 +48,20 @@ def _horizon(name: str, value: object) -> int:
     return check_count(name, value, 1, _LONGEST_HORIZON)
 
 
+class _Peer(var_model.VARResults):
+    def irf_resim(self, *args: object, **options: object) -> Array:
+        # Given a seed, statsmodels 0.14 draws the same sample in every replication.
+        if statsmodels.__version__.startswith("0.14") and isinstance(options.get("seed"), int):
+            options["seed"] = np.random.MT19937(cast(int, options["seed"]))
+        return super().irf_resim(*args, **options)
+
+
 class VARResults(Results):
     """Results of `VAR`, with the numbers of statsmodels' ``VARResults``.
 
     ``params`` and ``bse`` are one Series, equation after equation; `coefs` holds the lag matrices.
     ``df_model`` and ``df_resid`` are those of one equation. Impulse responses, forecast intervals
-    and the methods named ``test_...`` are statsmodels' own, and so asymptotic.
+    and the methods named ``test_...`` are as in statsmodels, and so asymptotic.
     """
 
     def __init__(
@@ -63,7 +76,7 @@ class VARResults(Results):
         """These estimates as statsmodels' results."""
         model = self.model
         exog = model.exog if model.exog.size else None
-        return var_model.VARResults(
+        return _Peer(
             model.endog,
             model.system.design(model.endog),
             model._coefs(self.params).T,
@@ -124,6 +137,9 @@ class VARResults(Results):
     def innovations(self) -> Array:
         return np.linalg.solve(np.linalg.cholesky(self.sigma_u), self.resid.to_numpy().T)
 
+    def _errors_by_equation(self) -> Array:
+        return self.resid.to_numpy().T
+
     @property
     def aic(self) -> float:
         """Akaike's criterion in Lütkepohl's form: ln det `sigma_u_mle`, plus a penalty per row."""
@@ -158,6 +174,22 @@ class VARResults(Results):
         """Whether no root lies inside the unit circle."""
         return bool(self._peer.is_stable())
 
+    def _numbered(self, key: int, what: str) -> str:
+        """A number is a position, unless it is a series' name."""
+        if str(key) not in self.names:
+            return self.names[check_count(what, key, 0, self.neqs - 1)]
+        if key in range(self.neqs) and self.names[key] != str(key):
+            raise MMCError(
+                f"In {what}, {key} may be a series' name or its position. Give names as text, as "
+                f"in '{key}'."
+            )
+        return str(key)
+
+    def _others(self, series: list[str]) -> list[str]:
+        if not (others := [name for name in self.names if name not in series]):
+            raise MMCError("causing and caused must be different series.")
+        return others
+
     def _series(self, given: Variables, what: str) -> list[str]:
         """The model's names for the user's, whatever their spaces."""
         spellings = {"".join(name.split()): name for name in self.names}
@@ -165,7 +197,7 @@ class VARResults(Results):
         found = []
         for key in np.ravel(np.array(given, dtype=object)):
             if not isinstance(key, str):
-                found.append(self.names[check_count(what, key, 0, self.neqs - 1)])
+                found.append(self._numbered(key, what))
             elif "".join(key.split()) in spellings:
                 found.append(key if key in self.names else spellings["".join(key.split())])
             else:
@@ -231,8 +263,11 @@ class VARResults(Results):
 
     def _last_rows(self, given: Rows) -> Array:
         y = as_pandas(given)
-        if isinstance(y, pd.DataFrame) and set(self.names) <= set(y.columns):
-            y = y[self.names]
+        if isinstance(y, pd.DataFrame):
+            formula = self.model._formula
+            if formula is not None and not set(self.names) <= set(map(str, y.columns)):
+                y = formula.outcomes(y) if set(formula.variables) & set(y.columns) else y
+            y = regressors_from(y.rename(columns=str), None, self.names)
         if np.ndim(y) != 2 or np.shape(y)[0] < self.k_ar or np.shape(y)[1] != self.neqs:
             raise MMCError(
                 f"y needs at least {self.k_ar} rows of {listing(self.names)}; got shape "
@@ -333,12 +368,17 @@ class VARResults(Results):
         signif: float = 0.05,
     ) -> classical.CausalityTestResults:
         """The classical test, with `caused` first. For small samples, see `no_causality`."""
-        return self._peer.test_causality(
-            self._series(caused, "caused"),
-            None if causing is None else self._series(causing, "causing"),
-            check_choice("kind", kind, ("f", "wald")),
-            check_level(signif, "signif"),
-        )
+        targets = self._series(caused, "caused")
+        sources = self._others(targets) if causing is None else self._series(causing, "causing")
+        lags = range(1, self.k_ar + 1)
+        names = [f"{a}_{b}.L{lag}" for a in targets for b in sources for lag in lags]
+        rows = np.eye(len(self.params))[self.params.index.get_indexer(names)]
+        wald = float(self.wald_test(rows, use_f=False).statistic)
+        signif = check_level(signif, "signif")
+        if check_choice("kind", kind, ("f", "wald")) == "wald":
+            return causality.result(sources, targets, wald, len(names), signif, "granger")
+        df = len(names), self.neqs * self.df_resid
+        return causality.result(sources, targets, wald / len(names), df, signif, "granger")
 
     @strict
     def test_inst_causality(
@@ -346,7 +386,10 @@ class VARResults(Results):
     ) -> classical.CausalityTestResults:
         """The classical test that the errors of `causing` are uncorrelated with the others."""
         series = self._series(causing, "causing")
-        return self._peer.test_inst_causality(series, check_level(signif, "signif"))
+        others = self._others(series)
+        wald = causality.instantaneous_wald(self.sigma_u, series, others, self.nobs)
+        df = len(series) * len(others)
+        return causality.result(series, others, wald, df, check_level(signif, "signif"), "inst")
 
     @strict
     def test_whiteness(
@@ -360,6 +403,21 @@ class VARResults(Results):
     def test_normality(self, signif: float = 0.05) -> classical.NormalityTestResults:
         """The classical test of the residuals' skewness and kurtosis."""
         return self._peer.test_normality(check_level(signif, "signif"))
+
+    def diagnostics(self, **options: Any) -> Table:
+        """Tests of the residuals of all equations together, by local Monte Carlo tests.
+
+        Takes ``lags`` and the arguments of `mc_test`. The p-values are asymptotic. For a test that
+        keeps its level, pass a row's hypothesis to `test`.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import macrodata
+        >>> res = mmc.VAR.from_formula("infl + unemp ~ 1", macrodata.load_pandas().data).fit()
+        >>> list(res.diagnostics(nsim=99, rng=0).index)
+        ['jarque-bera', 'portmanteau', 'arch', 'all together']
+        """
+        return diagnostic_table.local(self, diagnostics.TESTED_BY, options)
 
     def _head(self) -> dict[str, object]:
         return super()._head() | {
