@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -100,31 +101,45 @@ def _rows(known: list[str], first: list[str], drop_omitted: bool, effects: list[
     return list(dict.fromkeys(first if drop_omitted else first + others))
 
 
-def _classical_cells(fit: Results, rows: list[str], layout: Layout) -> Cells:
+def _spellings(fits: Iterable[Results]) -> dict[str, str]:
+    """Each parameter's row. An interaction has one, in whatever order its factors stand."""
+    rows: dict[tuple[str, ...], str] = {}
+    spellings = {}
+    for fit in fits:
+        keys = [tuple(sorted(re.split(r":(?![^(\[]*[)\]])", name))) for name in fit.params.index]
+        for name, key in zip(fit.params.index, keys, strict=True):
+            spellings[name] = rows.setdefault(key, name) if keys.count(key) == 1 else name
+    return spellings
+
+
+def _classical_cells(fit: Results, rows: Mapping[str, str], layout: Layout) -> Cells:
+    """`rows` gives the row of each of the fit's parameters that is shown."""
+    estimates = fit._reported_params
     pvalues = fit.pvalues
     ends = fit.conf_int(layout.alpha)
     errors = fit.bse
     cells: Cells = {}
-    for name in rows:
+    for name, row in rows.items():
         low, high = ends.loc[name]
         intervals = None if math.isnan(low) else [(low, high)]
-        cells |= layout.cells(name, fit.params[name], errors[name], pvalues[name], intervals)
+        cells |= layout.cells(row, estimates[name], errors[name], pvalues[name], intervals)
     return cells
 
 
 def _small_sample_cells(
-    fit: Results, rows: list[str], layout: Layout, findings: Mapping[str, Findings]
+    fit: Results, rows: Mapping[str, str], layout: Layout, findings: Mapping[str, Findings]
 ) -> Cells:
+    estimates = fit._reported_params
     errors = fit.bse
     cells: Cells = {}
-    for name in rows:
+    for name, row in rows.items():
         found = findings.get(name, Findings())
         intervals = None if found.conf_set is None else found.conf_set.intervals
-        cells |= layout.cells(name, fit.params[name], errors[name], found.pvalue, intervals)
+        cells |= layout.cells(row, estimates[name], errors[name], found.pvalue, intervals)
     return cells
 
 
-def _remarks(findings: Mapping[str, Findings], rows: list[str], layout: Layout) -> list[str]:
+def _remarks(findings: Mapping[str, Findings], rows: Iterable[str], layout: Layout) -> list[str]:
     """What a reader must know of one fit's tests."""
     results = results_in(findings)
     assumptions = dict.fromkeys(words for result in results for words in result.assumptions)
@@ -278,10 +293,16 @@ def summary_col(
     fits = _named_fits(results, model_names)
     shown = tuple(check_choice("entry of show", kind, SHOWN) for kind in _listed(show))
     layout = Layout(shown, stars, check_level(alpha), _checked_format(float_format))
-    known = list(dict.fromkeys(name for fit in fits.values() for name in fit.params.index))
+    spellings = _spellings(fits.values())
+    known = list(dict.fromkeys(spellings.values()))
     effects = _listed(fixed_effects or ())
-    rows = _rows(known, _listed(regressor_order), drop_omitted, effects)
-    own_rows = {key: [n for n in rows if n in fit.params.index] for key, fit in fits.items()}
+    first = [spellings.get(name, name) for name in _listed(regressor_order)]
+    rows = _rows(known, first, drop_omitted, effects)
+    own_rows = {
+        key: {name: spellings[name] for name in fit.params.index if spellings[name] in rows}
+        for key, fit in fits.items()
+    }
+    cautions = _merged({key: fit._cautions_on(own_rows[key]) for key, fit in fits.items()})
     info = _checked_info(info_dict)
     feet = {key: _foot(fit, layout, effects, include_r2, info) for key, fit in fits.items()}
     seed = None
@@ -292,7 +313,10 @@ def summary_col(
     else:
         method = check_choice("inference", inference, INFERENCES)
         seed = options["rng"] = resolve_seed(options.get("rng"))
-        findings = _tested(fits, rows, params, method, layout, options)
+        chosen = None
+        if params is not None:
+            chosen = [check_choice("parameter", spellings.get(n, n), rows) for n in _listed(params)]
+        findings = _tested(fits, own_rows, chosen, method, layout, options)
         columns = {}
         for key, fit in fits.items():
             columns[key] = _small_sample_cells(fit, own_rows[key], layout, findings[key])
@@ -301,7 +325,7 @@ def summary_col(
         notes = [*layout.legend(method), *_source(method, findings), *_merged(remarks)]
     for key, foot in feet.items():
         columns[key] |= {(label, ""): fact for label, fact in foot.items()}
-    return Table._of(_frame(columns, rows), str(title), notes, seed)
+    return Table._of(_frame(columns, rows), str(title), notes + cautions, seed)
 
 
 def _checked_info(info_dict: Info | None) -> Info:
@@ -323,24 +347,21 @@ def _refuse_test_arguments(params: object, options: Mapping[str, object]) -> Non
 
 def _tested(
     fits: Mapping[str, Results],
-    rows: list[str],
-    params: str | Iterable[str] | None,
+    rows: Mapping[str, Mapping[str, str]],
+    chosen: list[str] | None,
     method: Inference,
     layout: Layout,
     options: Mapping[str, object],
 ) -> dict[str, dict[str, Findings]]:
     if not (layout.needs_test or "set" in layout.show):
         raise MMCError("inference would change nothing: show 'pvalue' or 'set', or ask for stars.")
-    chosen = None
-    if params is not None:
-        chosen = [check_choice("parameter", name, rows) for name in _listed(params)]
     alpha = layout.alpha if "set" in layout.show else None
     findings = {}
     for key, fit in fits.items():
-        wanted = fit._usual_rows() if chosen is None else chosen
+        usual = fit._usual_rows()
         findings[key] = {
             name: fit._findings(name, method, options, alpha, test=layout.needs_test)
-            for name in rows
-            if name in wanted and name in fit.params.index
+            for name, row in rows[key].items()
+            if (name in usual if chosen is None else row in chosen)
         }
     return findings

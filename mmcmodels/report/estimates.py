@@ -31,7 +31,12 @@ class Layout:
         return self.stars or "pvalue" in self.show
 
     def number(self, value: float) -> str:
-        return "" if math.isnan(value) else (self.float_format % value).strip()
+        """With three significant digits, where the format would leave none."""
+        if math.isnan(value):
+            return ""
+        text = (self.float_format % value).strip()
+        is_lost = math.isfinite(value) and value != 0 and not set(text) & set("123456789")
+        return f"{value:.3g}" if is_lost else text
 
     def cells(
         self,

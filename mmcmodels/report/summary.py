@@ -52,7 +52,7 @@ def _one_line(name: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", name)
 
 
-def _inert(cell: str) -> str:
+def inert(cell: str) -> str:
     """Keep a spreadsheet from running a cell as a formula."""
     is_number = re.fullmatch(r"[+-]?([\d.]+(e[+-]?\d+)?|inf)\**", cell)
     return "'" + cell if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
@@ -198,7 +198,7 @@ def _wrap(text: str, width: int, first: str = "", later: str = "") -> str:
 
 def _csv(lines: Iterable[Sequence[str]]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, line) for line in lines)
+    csv.writer(buffer, lineterminator="\n").writerows(map(inert, line) for line in lines)
     return buffer.getvalue()
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import pandas as pd
 
 from mmcmodels.core.storage import Storable
-from mmcmodels.report.summary import Block, Printable, Summary
+from mmcmodels.report.summary import Block, Printable, Summary, inert
 
 GROUPED_ROWS = ("name", "entry")  # the index of estimates, each with rows below it
 
@@ -64,6 +64,14 @@ class Table(Printable, Storable, pd.DataFrame):
             if kinds[i] and names[i] == names[i - 1]:
                 rows[i][0] = ""
         return Block(rows, header, foot=int((kinds == "").sum()))
+
+    def to_csv(self, *args: Any, **options: Any) -> str | None:
+        # pandas would let a spreadsheet run a name such as "=1+1".
+        def safe(value: object) -> object:
+            return inert(value) if isinstance(value, str) else value
+
+        frame = self.to_frame().apply(lambda column: column.map(safe))
+        return frame.rename(index=safe, columns=safe).to_csv(*args, **options)
 
     def to_latex(self, *args: Any, **options: Any) -> str | None:
         # pandas' defaults print NaN, and leave names such as pvalue_asymptotic unescaped.

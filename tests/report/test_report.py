@@ -9,6 +9,7 @@ import mmcmodels as mmc
 from mmcmodels.report import latex
 from mmcmodels.report.summary import Block, Summary
 from tests import datasets
+from tests.zoo import AUTOCORRELATED
 
 ODD = ["<b>", "a_b", "5%", "=1+1", "[x] & {y} $z$ \\"]
 
@@ -72,6 +73,7 @@ def test_latex_cells(cell, expected):
     assert latex.cell(cell) == expected
 
 
+@AUTOCORRELATED
 def test_everything_that_prints_exports():
     res = mmc.OLS.from_formula("realcons ~ year", datasets.macro()).fit()
     options = {"nsim": 39, "rng": 0}
