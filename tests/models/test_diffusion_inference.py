@@ -1,5 +1,6 @@
 """Confidence sets, two-stage tests, and what a diffusion's results claim."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ import mmcmodels as mmc
 from tests import datasets
 from tests.models.helpers import experiment_of
 from tests.validation.designs import SquareRoot, gbm, ornstein_uhlenbeck, square_root
+from tests.zoo import AUTOCORRELATED
 
 NO_MATCH = "ignore:No parameter values match"
 
@@ -53,10 +55,8 @@ def test_searches_over_kappa_state_their_limit(hypothesis):
 @pytest.mark.filterwarnings(NO_MATCH)
 def test_set_ignores_a_wild_standard_error():
     model = autoregression(3, 1.0, 300)
-    wild = max((model.fit(rng=seed) for seed in range(4)), key=lambda fit: fit.bse["kappa"])
     by_ml = model.fit("ml")
-    assert wild.bse["kappa"] > 1000 * by_ml.bse["kappa"]
-    assert "standard errors mean little. method='ml'" in " ".join(wild.estimate.notes)
+    wild = type(by_ml)(model, dataclasses.replace(by_ml.estimate, cov=1e8 * by_ml.estimate.cov))
     found = wild.conf_set("kappa", rng=0).intervals
     assert found == by_ml.conf_set("kappa", rng=0).intervals and abs(np.array(found)).max() < 0.1
 
@@ -300,12 +300,13 @@ def test_fixed_noise_does_not_bias_the_induced_test_of_a_subclass():
     assert max(abs(gap(seed)) for seed in range(3)) < 0.3
 
 
+@AUTOCORRELATED
 def test_wald_tests_say_when_their_estimate_is_biased_or_unidentified():
     rates = sm.datasets.macrodata.load_pandas().data.tbilrate[-80:]
     res = SquareRoot(rates.to_numpy(), 0.25).fit("euler")
     test = res.induced_test("mu = 5")
     assert test.pvalue == pytest.approx(float(res.t_test("mu = 5").pvalue))
-    biased, unidentified = test.notes
+    biased, unidentified = test.notes[:2]
     assert "Euler estimate" in biased and unidentified.startswith("mu may not be identified")
     assert res.conf_set("mu", method="induced").notes == test.notes
     reverting = square_root(np.random.default_rng(0), 0.5, 2.0, nobs=100).fit("euler")
@@ -326,3 +327,13 @@ def test_a_positive_statistics_absolute_value_is_its_upper_tail():
         )
         assert absolute.pvalue == greater.pvalue
         assert absolute.pvalue_asymptotic == greater.pvalue_asymptotic
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_a_fit_without_a_match_stays_near_the_euler_estimate(unit):
+    model = SquareRoot(datasets.macro().tbilrate / unit, dt=0.25)
+    euler = model.fit("euler")
+    with pytest.warns(mmc.MMCWarning, match="No parameter values match"):
+        res = model.fit(rng=0)
+    assert (abs(res.params - euler.params) < euler.bse).all()
+    np.testing.assert_allclose(res.bse, euler.bse * np.sqrt(1.1))

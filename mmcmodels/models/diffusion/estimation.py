@@ -33,7 +33,6 @@ _METHODS: dict[FitMethod, str] = {
     "ml": "exact ML",
     "euler": "Euler quasi-ML",
 }
-_MATCHED = 1e-3  # standard errors between the two Euler estimates
 _UNCORRECTED = "This rests on the Euler estimate, which is biased: no parameter values match it."
 
 
@@ -120,7 +119,7 @@ class EstimatedProcess(Process):
             details["Paths"] = extra["n_paths"]
             notes[0] += f" The paths are from seed {extra['seed']}."
             notes.append(self._simulation_note(cov, misfit, extra["n_paths"]))
-            if misfit > _MATCHED:
+            if misfit > indirect.MATCHED:
                 warn(notes[-1])
         if confounded and not lost.keys() & confounded:
             notes.append(
@@ -147,12 +146,12 @@ class EstimatedProcess(Process):
         return limits.CELLS // int(np.prod(self.noise_shape))
 
     def _simulation_note(self, cov: Array, misfit: float, n_paths: int) -> str:
-        if misfit > _MATCHED:
+        if misfit > indirect.MATCHED:
             advice = " method='ml' needs no match." if self.has_closed_forms else ""
             return (
                 f"No parameter values match the data's Euler estimate: it is {misfit:.2g} standard "
-                "errors away. The model may not fit, or the step may be too coarse. The estimates "
-                f"may change much with the seed, and their standard errors mean little.{advice}"
+                "errors away. The model may not fit, or the step may be too coarse. These are "
+                f"the closest values found, with the Euler estimate's standard errors.{advice}"
             )
         advice = ", and method='ml' has none" if self.has_closed_forms else ""
         return f"{simulation_error(self.param_names, cov, n_paths)}{advice}."
@@ -195,7 +194,7 @@ class EstimatedProcess(Process):
             params, cov, misfit = self._match(euler, euler_cov, "optimal", n_paths, seed=0)
         except MMCError:
             return uncorrected
-        return Estimate(params, cov) if misfit <= _MATCHED else uncorrected
+        return Estimate(params, cov) if misfit <= indirect.MATCHED else uncorrected
 
     def _less_bias(self, cov: Array, n_paths: int) -> Array | None:
         """The Euler estimate less its bias, if that is small. A match takes dozens of such runs."""

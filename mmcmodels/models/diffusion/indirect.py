@@ -11,6 +11,9 @@ from mmcmodels.core.linalg import cholesky_scaled
 from mmcmodels.core.types import Array
 from mmcmodels.models.indirect.matching import MatchingCriterion, Weighting, covariance, weight_root
 
+MATCHED = 1e-3  # standard errors between the two Euler estimates
+_STALLED = 1e-3  # a search that is near a match gains far more than this share at each step
+
 
 @dataclass(frozen=True)
 class Match:
@@ -37,7 +40,7 @@ def match(
 
     def solve(weights: Array, start: Array) -> tuple[optimize.OptimizeResult, Array]:
         weights = weights / np.linalg.norm(weights * errors)
-        return criterion.minimize(weights, start), weights
+        return criterion.minimize(weights, start, tolerance=_STALLED), weights
 
     if not np.isfinite(criterion.gaps(criterion.start)).all():
         raise MMCError(
@@ -50,4 +53,6 @@ def match(
     slopes = np.linalg.solve(weights * errors, fit.jac)
     influence = errors[:, None] * np.linalg.pinv(slopes) / errors
     misfit = float(np.linalg.norm(optimal @ criterion.gaps(fit.x)))
+    if misfit > MATCHED:  # the search has stalled where the slopes are singular or erratic
+        influence = np.eye(len(target))
     return Match(criterion.params(fit.x), covariance(influence, target_cov, n_paths), misfit)
