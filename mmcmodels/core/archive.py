@@ -9,7 +9,7 @@ import stat
 import uuid
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -68,10 +68,21 @@ def read(fname: File) -> bytes:
     return fname.read()
 
 
+def _write_all(file: IO[bytes], content: bytes) -> None:
+    """A raw stream may take part of a write, or nothing."""
+    while content:
+        taken = file.write(content)
+        if not isinstance(file, io.RawIOBase):
+            return
+        if not taken:
+            raise OSError(errno.EIO, "The stream took only part of the file")
+        content = content[taken:]
+
+
 def write(fname: File, content: bytes) -> None:
     if not isinstance(fname, str | os.PathLike):
         _check_file(fname, "write")
-        fname.write(content)
+        _write_all(fname, content)
         return
     path = Path(fname)
     try:

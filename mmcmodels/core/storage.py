@@ -28,11 +28,16 @@ class Storable(Encodable):
     def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
         return self._restore(copy.deepcopy(self._state(), memo))
 
-    def save(self, fname: File) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Write to a path or a binary file. A failure leaves any earlier file as it was.
 
-        What would not load with the same numbers is refused.
+        What would not load with the same numbers is refused, and so is statsmodels' `remove_data`.
         """
+        if remove_data:
+            raise MMCError(
+                "remove_data is not available: a saved fit is made again from its data. To keep "
+                "the numbers alone, keep params and cov_params()."
+            )
         encoder = Encoder(for_file=True)
         content = archive.pack(FORMAT, encoder.encode(self))
         _try_loading(content, encoder.externals)

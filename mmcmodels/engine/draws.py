@@ -121,6 +121,8 @@ class Draws:
     A copy in a worker draws for itself the noise that it needs, and keeps it as this one does.
     """
 
+    shows_progress = False
+
     def __init__(
         self, experiment: Experiment, nsim: int, seed: int, n_jobs: int, *, keep: bool
     ) -> None:
@@ -211,10 +213,11 @@ class Draws:
         """Do some work on each prepared block."""
         outputs: list[Output] = []
         tasks = [functools.partial(self._on_block, work, i) for i in range(len(self._blocks))]
-        for output, block in zip(self._workers.run("blocks", tasks), self._blocks, strict=True):
-            outputs.append(output)
-            if progress:
-                progress.advance(block.last - block.first)
+        # With very many draws, one point of a search is long enough to need a bar of its own.
+        with Progress(None if self.shows_progress else False, "draws", self.nsim) as own:
+            for output, block in zip(self._workers.run("blocks", tasks), self._blocks, strict=True):
+                outputs.append(output)
+                (progress or own).advance(block.last - block.first)
         return outputs
 
     def is_worth_setting_aside(self, rows: Array) -> bool:

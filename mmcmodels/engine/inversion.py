@@ -218,7 +218,7 @@ class Inversion:
             i = int(heights.argmax())
             if max(self.tested.values()) > self.alpha or len(values) < 3:
                 return
-            if np.ptp(heights) < 1e-4 * heights[i] and self._distance(values[i]):
+            if heights.min() > 0.9 * heights[i] and self._distance(values[i]):
                 for end in (values[0], values[-1]):  # the statistic has hardly moved yet
                     self.pvalue(self._center + 30 * (end - self._center))
             elif 0 < i < len(values) - 1:

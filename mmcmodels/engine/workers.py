@@ -28,19 +28,29 @@ def check_jobs(n_jobs: object) -> int:
     return int(n_jobs)
 
 
-def _in_turn(tasks: Sequence[Callable[[], Output]]) -> list[Output]:
+def _pickled(value: object) -> bytes:
+    """Lambdas and local classes too."""
+    return pickle.dumps(joblib.wrap_non_picklable_objects(value, keep_wrapper=False))
+
+
+def _in_turn(share: Sequence[Callable[[], Output]] | bytes) -> list[Output]:
+    tasks = pickle.loads(share) if isinstance(share, bytes) else share
     return [task() for task in tasks]
 
 
+def _uses_threads() -> bool:
+    return bool(getattr(get_active_backend()[0], "uses_threads", False))
+
+
 def _through_joblib(shares: list[Sequence[Callable[[], Output]]], n_jobs: int) -> Iterator[Output]:
+    # As bytes, large arrays do not arrive as read-only files. joblib's option for that would
+    # restart its workers, and so end a Parallel that the user has open.
+    sent = shares if _uses_threads() else map(_pickled, shares)
     has_generator = get_active_backend()[0].supports_return_generator
-    if not has_generator:  # the multiprocessing backend, which by itself pickles no lambda
-        shares = [joblib.wrap_non_picklable_objects(share, keep_wrapper=False) for share in shares]
-    # Without max_nbytes, joblib would hand large arrays over as read-only files.
     parallel = joblib.Parallel(
-        n_jobs, return_as="generator" if has_generator else "list", batch_size=1, max_nbytes=None
+        n_jobs, return_as="generator" if has_generator else "list", batch_size=1
     )
-    for outputs in parallel(joblib.delayed(_in_turn)(share) for share in shares):
+    for outputs in parallel(joblib.delayed(_in_turn)(share) for share in sent):
         yield from outputs
 
 
@@ -59,10 +69,10 @@ class Workers:
         self._is_checked = False
 
     def _can_send(self, task: Callable[[], object]) -> bool:
-        if not (self._is_checked or getattr(get_active_backend()[0], "uses_threads", False)):
+        if not (self._is_checked or _uses_threads()):
             self._is_checked = True
             try:
-                pickle.dumps(joblib.wrap_non_picklable_objects(task, keep_wrapper=False))
+                _pickled(task)
             except Exception as error:
                 self._n_jobs = 1
                 warn(f"n_jobs has no effect, as the work cannot be sent to a worker: {error}")

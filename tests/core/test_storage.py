@@ -19,7 +19,7 @@ from tests.core import saved, saved_fits
 from tests.core.saved import round_trip
 from tests.core.values import VALUES, assert_same
 from tests.data.test_inputs import SAME
-from tests.zoo import TESTABLE, clean
+from tests.zoo import AUTOCORRELATED, TESTABLE, clean
 
 HERE = Path(__file__).parent
 
@@ -28,6 +28,7 @@ def text_of(value):
     return re.sub("0x[0-9a-fA-F]+", "", str(value))  # a frozen distribution prints its address
 
 
+@AUTOCORRELATED
 def test_everything_saves_pickles_and_copies():
     for name, value in saved.objects().items():
         for again in saved.every_way(value):
@@ -54,6 +55,7 @@ print(json.dumps([c.pvalues(res) for c in TESTABLE for res in both(f"{sys.argv[1
 
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("format*")), ids=lambda path: path.name)
+@AUTOCORRELATED
 def test_files_of_every_format_still_load(folder):
     for name, numbers in json.loads((folder / "expected.json").read_text()).items():
         value = mmc.load(folder / f"{name}.npz")
@@ -69,6 +71,7 @@ def test_every_kind_of_value_still_loads():
         assert_same(value, VALUES[name])
 
 
+@AUTOCORRELATED
 def test_saved_fits_give_the_saved_tests():
     expected = json.loads((HERE / "format2" / "pvalues.json").read_text())
     cases = {repr(case): case for case in TESTABLE}
@@ -229,3 +232,23 @@ def test_text_files_are_refused():
     for call in (mmc.load, mmc.Estimate(np.ones(1), np.eye(1)).save):
         with pytest.raises(mmc.MMCError, match="binary"):
             call(io.StringIO())
+
+
+def test_a_raw_stream_gets_every_byte_or_an_error():
+    class Narrow(io.RawIOBase):
+        def __init__(self, room):
+            self.content = b""
+            self.room = room
+
+        def write(self, data):
+            taken = bytes(data[: min(100, self.room - len(self.content))])
+            self.content += taken
+            return len(taken)
+
+    res = mmc.OLS([1.0, 2.5, 2.0, 4.0], np.ones(4)).fit()
+    res.save(stream := Narrow(10**6))
+    assert mmc.load(io.BytesIO(stream.content)).params.equals(res.params)
+    with pytest.raises(OSError, match="only part"):
+        res.save(Narrow(250))
+    with pytest.raises(mmc.MMCError, match="remove_data is not available"):
+        res.save(io.BytesIO(), remove_data=True)

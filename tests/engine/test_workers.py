@@ -222,3 +222,11 @@ def test_a_log_gets_a_line_a_minute(capsys, monkeypatch):
         "480 draws in 01:00, of 1,000; about 01:05 left",
         "960 draws in 02:00, of 1,000; about 00:05 left",
     ]
+
+
+def test_a_parallel_that_the_user_has_open_goes_on(traffic):
+    theirs = joblib.Parallel(2, return_as="generator", timeout=30)
+    outputs = theirs(joblib.delayed(time.sleep)(0.05) for _ in range(20))
+    next(outputs)
+    assert plain(n_jobs=2, nsim=9999).pvalue == plain(nsim=9999).pvalue and traffic
+    assert len(list(outputs)) == 19

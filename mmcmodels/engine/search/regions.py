@@ -103,12 +103,13 @@ def _region(objective: Objective, centre: Array, threshold: float) -> Region:
 
 
 def _best_fit(objective: Objective, start: Array) -> Array:
+    is_small = objective.dim <= _SCREENED_DIMS
     return optimize.minimize(
         lambda unit: np.arcsinh(objective.observed_fit(unit)),
         start,
-        method="Nelder-Mead" if objective.dim <= _SCREENED_DIMS else "L-BFGS-B",
+        method="Nelder-Mead" if is_small else "L-BFGS-B",
         bounds=[(0, 1)] * objective.dim,
-        options={"maxiter": 40 * objective.dim},
+        options={"maxiter" if is_small else "maxfun": 40 * objective.dim},
     ).x
 
 
