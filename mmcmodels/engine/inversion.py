@@ -218,7 +218,8 @@ class Inversion:
             i = int(heights.argmax())
             if max(self.tested.values()) > self.alpha or len(values) < 3:
                 return
-            if heights.min() > 0.9 * heights[i] and self._distance(values[i]):
+            is_narrow = values[-1] - values[0] < 0.1 * abs(self._center)
+            if is_narrow and heights.min() > 0.9 * heights[i]:
                 for end in (values[0], values[-1]):  # the statistic has hardly moved yet
                     self.pvalue(self._center + 30 * (end - self._center))
             elif 0 < i < len(values) - 1:
