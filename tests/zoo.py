@@ -11,7 +11,7 @@ from examples.poisson import Poisson
 
 ROWS = 36
 # For tests of other matters, on data whose model leaves autocorrelation.
-AUTOCORRELATED = pytest.mark.filterwarnings("ignore:The rows are in time order")
+AUTOCORRELATED = pytest.mark.filterwarnings("ignore:The rows are in time")
 
 
 def clean(weights=(1, 2, 0)):

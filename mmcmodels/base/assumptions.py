@@ -8,7 +8,7 @@ Assumption                      Contradicted by
 Strictly exogenous regressors   a lag of the outcome, or feedback from it (`data.exogeneity`)
 The outcome is observed         an outcome that is another fit's residuals
 Continuous or symmetric errors  an outcome with few values, or with a mass at its limit
-Independent errors              rows in time order whose residuals are plainly autocorrelated
+Independent errors              rows in time whose residuals are plainly autocorrelated
 A model's own                   whatever its hook ``caveats`` finds, as overdispersed counts
 ==============================  ===============================================================
 
@@ -22,6 +22,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from mmcmodels.base.classical import ClassicalResults
@@ -94,51 +95,77 @@ def _discrete_outcome(request: Request) -> Caveat | None:
     if not (fact := _unlike_the_model(request, _how_discrete)):
         return None
     return Caveat(
-        f"{fact}, so the errors cannot be {errors.label}",
-        f"{fact}, so its errors cannot be {errors.label}, and the test is not exact. Use Logit or "
-        "Probit for a 0/1 outcome, and Poisson for a count. For a treatment that was drawn at "
+        f"{fact}, so the errors can hardly be {errors.label}",
+        f"{fact}, so its errors can hardly be {errors.label}, and the test is not exact. Use Logit "
+        "or Probit for a 0/1 outcome, and Poisson for a count. For a treatment that was drawn at "
         "random, fit it alone and test with errors='exchangeable'.",
     )
 
 
-def _autocorrelation(errors: Array, *, by_ranks: bool) -> tuple[float, float]:
+def _neighbours(periods: Array) -> tuple[Array, Array]:
+    """Rows, and those of the period before. In a panel, units keep their order in each period."""
+    places = pd.Series(periods).groupby(periods).cumcount().to_numpy()
+    rows = pd.MultiIndex.from_arrays([periods, places])
+    before = rows.get_indexer(pd.MultiIndex.from_arrays([periods - 1, places]))
+    later = np.flatnonzero((before >= 0) & (periods > 0))
+    return later, before[later]
+
+
+def _autocorrelation(errors: Array, periods: Array, *, by_ranks: bool) -> tuple[float, float]:
     """With its z ratio, which allows for unequal variances."""
     present = np.isfinite(errors)
     scores = np.zeros(len(errors))
     scores[present] = stats.rankdata(errors[present]) if by_ranks else errors[present]
     scores[present] -= scores[present].mean()
-    products = scores[1:] * scores[:-1]
+    later, before = (scores[rows] for rows in _neighbours(periods[-len(errors) :]))
+    products = later * before
     if not products.any():
         return 0.0, 0.0
-    return products.sum() / (scores @ scores), products.sum() / np.linalg.norm(products)
+    correlation = products.sum() / np.linalg.norm(later) / np.linalg.norm(before)
+    return correlation, products.sum() / np.linalg.norm(products)
 
 
 def _how_autocorrelated(fit: ClassicalResults) -> str:
+    model = fit.model
+    periods = model._periods
     try:
         series = np.atleast_2d(fit._errors_by_equation())
     except NUMERICAL_FAILURES:  # a model need not have residuals
         return ""
+    if (
+        periods is None
+        or series.shape[1] > len(periods)
+        or _is_ranked_by_outcome(model.endog, periods)
+    ):
+        return ""
     critical = -special.ndtri(_FALSE_ALARMS / 2 / len(series))
-    # Fitting a coefficient moves the residuals' autocorrelation by up to 1/n.
-    least = _PLAIN + len(fit.params) / series.size
+    # Fitting k coefficients can move the residuals' autocorrelation by about k / (n - k).
+    least = _PLAIN + len(fit.params) / max(series.size - len(fit.params), 1)
     for errors in series:
         # Ranks resist outliers, but those of a count's residuals follow its regressors.
-        correlation, ratio = _autocorrelation(errors, by_ranks=fit.model.noise_shape is not None)
+        correlation, ratio = _autocorrelation(errors, periods, by_ranks=bool(model.noise_shape))
         if abs(ratio) > critical and abs(correlation) > least:
             return f"the residuals have an autocorrelation of {correlation:.2f}"
     return ""
 
 
+def _is_ranked_by_outcome(endog: Array, periods: Array) -> bool:
+    """Whether each period's rows are sorted by it, so that their order shows no units."""
+    steps = pd.DataFrame(endog).groupby(periods).diff().iloc[:, 0].dropna()
+    return len(steps) > 0 and bool((steps >= 0).all() or (steps <= 0).all())
+
+
 def _autocorrelated_errors(request: Request) -> Caveat | None:
     model = request.results.model
-    if model.clusters is not None or not model._rows_are_in_time:
+    if model.clusters is not None or not (fact := _unlike_the_model(request, _how_autocorrelated)):
         return None
-    if not (fact := _unlike_the_model(request, _how_autocorrelated)):
-        return None
+    advice = model._if_autocorrelated
+    if "groups" in model.row_arguments and len(set(model._periods)) < len(model.endog):
+        advice = "In a panel, pass its units as groups=."
     return Caveat(
         f"{fact}, which the test does not allow for",
-        f"The rows are in time order, and {fact}. The test does not allow for that, and may "
-        f"reject far too often. {model._if_autocorrelated}",
+        f"The rows are in time, and {fact}. The test does not allow for that, and may reject far "
+        f"too often. {advice}",
     )
 
 

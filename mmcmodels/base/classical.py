@@ -21,7 +21,7 @@ from statsmodels.tools import eval_measures
 
 from mmcmodels.base import terms
 from mmcmodels.base.data_model import RESIDUALS
-from mmcmodels.base.estimate import COVARIANCE, SANDWICH, UNIDENTIFIED, Estimate
+from mmcmodels.base.estimate import COVARIANCE, COVARIANCE_ROOT, SANDWICH, UNIDENTIFIED, Estimate
 from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis, expand, parse, read_rows
@@ -275,7 +275,17 @@ class ClassicalResults(Storable, StatsmodelsResults):
         if cov_p is not None:
             return matrix @ np.asarray(cov_p, float) @ matrix.T
         cov, lacking = self._known_cov(matrix)
+        matrix, cov = self._well_conditioned(matrix, cov)
         return np.where(lacking[:, None] | lacking, np.nan, matrix @ cov @ matrix.T)
+
+    def _well_conditioned(self, matrix: Array, cov: Array) -> tuple[Array, Array]:
+        """The same variances, from a factor of `cov` if the fit has one: a cubic trend needs it."""
+        root = self.estimate.extra.get(COVARIANCE_ROOT)
+        if root is None or len(root) != len(cov):
+            return matrix, cov
+        errors = np.sqrt(abs(np.diag(cov)))
+        is_its_root = (abs(root @ root.T - cov) <= 1e-9 * np.outer(errors, errors)).all()
+        return (matrix @ root, np.eye(root.shape[1])) if is_its_root else (matrix, cov)
 
     def _plain(self, values: ArrayLike, cov: Array | float) -> LikelihoodModelResults:
         """Estimates and their covariance as plain arrays, which statsmodels' own tests need."""
@@ -297,11 +307,19 @@ class ClassicalResults(Storable, StatsmodelsResults):
     ) -> ContrastResults:
         """The classical t test of each restriction."""
         matrix, values = read_rows(self._expanded(r_matrix), self.model.param_names)
-        plain = self._plain(matrix @ self.params.to_numpy(), self._cov_of(matrix, cov_p))
+        variances = np.diag(self._cov_of(matrix, cov_p))
+        plain = self._plain(
+            matrix @ self.params.to_numpy(), np.diag(np.nan_to_num(variances, nan=1))
+        )
         each_df = np.array([self._least_df(row != 0) for row in matrix])
         # The equations of a system may differ in size.
         plain.df_resid = each_df if np.ptp(each_df) else each_df[0]
-        return plain.t_test((np.eye(len(matrix)), values), None, use_t)
+        test = plain.t_test((np.eye(len(matrix)), values), None, use_t)
+        if (lacking := np.isnan(variances)).any():
+            for name in {"sd", "tvalue", "statistic", "pvalue"} & vars(test).keys():
+                found = getattr(test, name)
+                setattr(test, name, np.where(lacking.reshape(np.shape(found)), np.nan, found))
+        return test
 
     def wald_test(
         self,
@@ -378,6 +396,15 @@ class ClassicalResults(Storable, StatsmodelsResults):
         term = terms.category(found, term_name)
         contrasts, labels = terms.pairs(term, factor_labels)
         table = t_test_multi(self, contrasts, method, check_level(alpha), contrast_names=labels)
+        known = table["std err"].notna().to_numpy()
+        if not known.all():  # a correction would spread the NaN, or reject it
+            for column in table.filter(regex="^(pvalue|reject)-"):
+                table[column] = np.nan if column.startswith("pvalue") else False
+        if 0 < known.sum() < len(known):
+            names = table.index[known]
+            table.loc[known] = t_test_multi(
+                self, contrasts[known], method, alpha, contrast_names=names
+            )
         return MultiCompResult(
             result_frame=table,
             contrasts=contrasts,

@@ -175,11 +175,18 @@ class DataModel(Storable, StatsmodelsModel):
         warn(self.notes[-1])
 
     @property
-    def _rows_are_in_time(self) -> bool:
+    def _periods(self) -> np.ndarray | None:
+        """A number for each row's period, by the time or else by a column that looks like one."""
         if self.sample.time is not None:
-            return bool(self.sample.time.is_unique)
+            return pd.factorize(self.sample.time, sort=True)[0]
+        if self.time_series:
+            return np.arange(len(self.endog))
         formulas = self._formulas.values() if isinstance(self._formulas, dict) else [self._formulas]
-        return self.time_series or all(f is not None and f.seems_in_time for f in formulas)
+        formula = next(iter(formulas))
+        if formula is None or formula.periods is None:
+            return None
+        is_whole = len(formula.periods) == len(self.endog) + self.sample.n_dropped
+        return formula.periods[self.sample.positions] if is_whole else None
 
     @property
     def exog_names(self) -> list[str]:

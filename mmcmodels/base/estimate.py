@@ -6,7 +6,9 @@ from typing import Any
 from mmcmodels.core.storage import Storable
 
 COVARIANCE = "Covariance Type"  # in `details`, if it is a robust one
-# In `extra`, if that leaves NaN: a matrix U and a matrix S. If Uc = 0, c′β has the variance c′Sc.
+COVARIANCE_ROOT = "covariance_root"  # in `extra`: a matrix R for which cov is RR′
+# In `extra`, if a robust covariance leaves NaN: matrices U and S. If Uc = 0, c′β has the
+# variance c′Sc.
 UNIDENTIFIED = "unidentified"
 SANDWICH = "sandwich"
 

@@ -24,12 +24,18 @@ from mmcmodels.base.results import Results
 from mmcmodels.base.scans import scan_around, scan_of_parts
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core.arguments import check_keywords, keywords_of
-from mmcmodels.core.errors import NotAvailableError
+from mmcmodels.core.errors import NotAvailableError, warn
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe, pattern
 from mmcmodels.core.types import Array, Interval
-from mmcmodels.engine.distributions import NORMAL, ErrorDistribution
+from mmcmodels.engine.distributions import NORMAL, SYMMETRIC, ErrorDistribution
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
+from mmcmodels.engine.randomization import (
+    NestedPermutations,
+    Permutations,
+    Randomization,
+    randomization_for,
+)
 from mmcmodels.induced.combine import Subtest, t_pvalue
 
 Fitted = TypeVar("Fitted", bound=Results, covariant=True)
@@ -161,17 +167,27 @@ class Model(DataModel):
 
     clusters: Array | None = None
 
-    @property
-    def _order_of_unpaired_rows(self) -> Array | None:
-        """The rows by their content, unless time pairs those of different clusters, or all the
-        rows of a cluster are alike."""
-        is_timed = self.sample.time is not None or self.time_series
-        if self.clusters is None or is_timed or len(self.clusters) != len(self.exog):
-            return None
+    def _randomization(self, errors: ErrorDistribution, rows: int) -> Randomization:
+        """Of so many rows of noise. Clusters trade places row for row only if time pairs their
+        rows, or if the regressors do not tell those apart."""
+        clusters = self.clusters
+        if errors is SYMMETRIC or clusters is None or len(clusters) != len(self.exog):
+            return randomization_for(errors, rows, clusters)
+        units = pd.factorize(np.ravel(clusters), sort=True)[0]
+        periods = self._periods
+        # A year that was not named may be an attribute of each row, such as a year of birth.
+        is_panel = periods is not None and len(set(zip(units, periods, strict=True))) == rows
+        if is_panel or self.sample.time is not None:
+            return Permutations(units, is_clustered=True, periods=periods)
         held = np.column_stack([self.exog, *self.extra.values()])
-        if not pd.DataFrame(held).groupby(np.ravel(self.clusters)).nunique().gt(1).any(axis=None):
-            return None
-        return np.lexsort(np.column_stack([self.endog, held]).T)
+        if not pd.DataFrame(held).groupby(units).nunique().gt(1).any(axis=None):
+            return Permutations(units, is_clustered=True)
+        if not np.ptp(np.bincount(units)):
+            warn(
+                "Without time=, errors='exchangeable' permutes the rows within each cluster too. "
+                "If they are periods of a panel, pass time=."
+            )
+        return NestedPermutations(units, np.lexsort(np.column_stack([self.endog, held]).T))
 
     def recover_noise(self, params: pd.Series, endog: Array) -> Array:
         """The noise from which `simulate` makes this sample, with its independent rows first."""

@@ -8,6 +8,8 @@ import pandas as pd
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.core.types import Array
 from mmcmodels.data.sample import Sample
+from mmcmodels.engine.distributions import ErrorDistribution
+from mmcmodels.engine.randomization import Randomization
 
 
 class AnyModel(Protocol):
@@ -25,8 +27,7 @@ class AnyModel(Protocol):
     @property
     def noise_shape(self) -> tuple[int, ...] | None: ...
 
-    @property
-    def _order_of_unpaired_rows(self) -> Array | None: ...
+    def _randomization(self, errors: ErrorDistribution, rows: int) -> Randomization: ...
 
     def estimate(self, endog: Array) -> Estimate: ...
 

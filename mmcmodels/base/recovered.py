@@ -9,7 +9,6 @@ from mmcmodels.base.protocols import AnyModel
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.distributions import ErrorDistribution
-from mmcmodels.engine.randomization import randomization_for
 from mmcmodels.engine.seeds import Stream, generator
 
 
@@ -32,8 +31,7 @@ class RecoveredNoise:
                 f"{kind}.clusters needs a label for each of the {len(noise)} rows of the noise; "
                 f"got {len(clusters)}."
             )
-        order = model._order_of_unpaired_rows
-        self.randomization = randomization_for(distribution, len(noise), clusters, order)
+        self.randomization = model._randomization(distribution, len(noise))
         draws = self.randomization.draw(generator(0, Stream.CHECK), 2)
         others = self.rearranged(params, draws)
         samples = np.asarray(model.simulate(params, np.concatenate([noise[None], others])))

@@ -60,7 +60,8 @@ class Factors:
             return
         self._infos[name] = info
         term = patsy.Term([info.factor])
-        names = [] if parsing.reads_other_rows(term) else parsing.uses([term], name)
+        reads_others = parsing.reads_other_rows(term) or "groupby(" in name
+        names = [] if reads_others else parsing.uses([term], name)
         self.uses[name] = [variable for variable in names if variable in self.frame.columns]
         if coding is not None:
             order = np.argsort(coding.any(axis=1), kind="stable").tolist()
@@ -75,6 +76,15 @@ class Factors:
                 codes = categorical_to_int(found, info.categories, patsy.NAAction())
                 return np.eye(len(info.categories))[np.asarray(codes)[self._rows]]
         return np.asarray(found, float).reshape(len(frame), -1)[self._rows]
+
+    def is_step(self, name: str) -> bool:
+        """Whether a numeric factor only jumps with its variables, as ``age // 10`` does."""
+        numbers = self.frame[self.uses[name]].select_dtypes("number")
+        near = [self.frame.assign(**(numbers + h * numbers.std())) for h in (1e-7, 2e-7)]
+        try:
+            return np.array_equal(self.evaluated(name, near[0]), self.evaluated(name, near[1]))
+        except (MMCError, NotImplementedError):  # a spline ends with the data
+            return False
 
     def with_variable(self, frame: pd.DataFrame, variable: str, values: Array) -> pd.DataFrame:
         """`frame` with these values in the sample's rows."""

@@ -88,19 +88,19 @@ class Formula(RememberedFormula):
     """A formula with the columns that it was fitted on, which fix its dummies and transforms.
 
     `time` is that of those rows, and `time_names` are the columns that held it. Without a time,
-    `seems_in_time` says that some other column shows the rows to be one series.
+    `periods` numbers each row's period, if some column that was not named shows one.
     """
 
     time: pd.Index | None = None
     time_names: Sequence[Hashable] = ()
-    seems_in_time = False
+    periods: Array | None = None
     _names_of_outcomes: Mapping[str, object] | None = None  # not saved
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {
             "time": self.time,
             "time_names": list(self.time_names),
-            "seems_in_time": self.seems_in_time,
+            "periods": self.periods,
         }
 
     @classmethod
@@ -108,7 +108,7 @@ class Formula(RememberedFormula):
         formula = super()._restore(state)
         formula.time = state.get("time")
         formula.time_names = state.get("time_names", ())
-        formula.seems_in_time = state.get("seems_in_time", False)
+        formula.periods = state.get("periods")
         if "time" not in state:
             formula.time = format1.time_of_index(formula._frame.index)
         return formula

@@ -185,7 +185,8 @@ class FormulaData:
                 labels.warn_of_spellings(column.dropna().unique(), name)
             has_levels = "labels" in roles or becomes_dummies(column, roles)
             if has_levels and name not in outcomes and across_rows.get(name, {"key"}) == {"key"}:
-                column = labels.without_lost_levels(column, self._complete)
+                is_rowwise = roles <= {"labels", "bare"}
+                column = labels.without_lost_levels(column, self._complete, is_rowwise=is_rowwise)
             columns[name] = column
         for name in () if _mentions_codes(text) else transformed:
             warn_of_missing_code(transformed[name], name)
@@ -202,7 +203,8 @@ class FormulaData:
         formula = Formula(text, frame.set_axis(self.frame.index))
         formula.time = self.time
         formula.time_names = self._time_names
-        formula.seems_in_time = self.unnamed_time is not None and self.unnamed_time.is_one_series
+        if self.unnamed_time is not None and self.unnamed_time.time is not None:
+            formula.periods = pd.factorize(self.unnamed_time.time, sort=True)[0]
         return formula
 
     def _require(self, *tables: pd.Series | pd.DataFrame) -> bool:

@@ -49,13 +49,18 @@ def cells(table: pd.DataFrame) -> pd.Series:
     return joined.where(table.notna().all(axis=1).to_numpy(), None)
 
 
-def without_lost_levels(column: pd.Series, complete: Array) -> pd.Series:
-    """A level with no complete row takes another's label, so that it gets no dummy."""
+def without_lost_levels(column: pd.Series, complete: Array, *, is_rowwise: bool) -> pd.Series:
+    """A level with no complete row is made missing, so that it gets no dummy.
+
+    Whole numbers that no other row reads take another level instead, and so keep their type.
+    """
     kept = column[complete].dropna()
     is_lost = (column.notna() & ~column.isin(kept.unique())).to_numpy()
     if kept.empty or not is_lost.any():
         return column
-    column = column.mask(is_lost, kept.iloc[0])
+    if is_rowwise and column.dtype.kind == "i":
+        return column.mask(is_lost, kept.iloc[0])
+    column = column.mask(is_lost)
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     return column.cat.remove_unused_categories() if is_category else column
 

@@ -112,15 +112,16 @@ def require_one_size(units: Array) -> None:
 
 
 class Permutations(Randomization):
-    """Clusters trade places row for row, so they must be of one size and in one order."""
+    """Clusters trade places row for row, in the order of `periods`. They must be of one size."""
 
     name = "permutations"
     local_name = "Freedman-Lane"
 
-    def __init__(self, units: Array, *, is_clustered: bool) -> None:
+    def __init__(self, units: Array, *, is_clustered: bool, periods: Array | None = None) -> None:
         super().__init__(units, is_clustered=is_clustered)
         require_one_size(units)
-        self.members = np.argsort(units, kind="stable").reshape(self.count, -1)
+        keys = [units] if periods is None else [periods, units]
+        self.members = np.lexsort(keys).reshape(self.count, -1)
         self.unchanged = np.arange(self.count, dtype=np.int32)[None]
 
     @property
@@ -198,15 +199,9 @@ class NestedPermutations(Permutations):
 
 
 def randomization_for(
-    distribution: ErrorDistribution,
-    rows: int,
-    clusters: Array | None = None,
-    order: Array | None = None,
+    distribution: ErrorDistribution, rows: int, clusters: Array | None = None
 ) -> Randomization:
-    """`clusters` has a label for each row. `order` is for clusters whose rows cannot be paired."""
+    """`clusters` has a label for each row."""
     units = np.arange(rows) if clusters is None else pd.factorize(np.ravel(clusters), sort=True)[0]
-    if distribution is SYMMETRIC:
-        return SignFlips(units, is_clustered=clusters is not None)
-    if clusters is not None and order is not None:
-        return NestedPermutations(units, order)
-    return Permutations(units, is_clustered=clusters is not None)
+    kind = SignFlips if distribution is SYMMETRIC else Permutations
+    return kind(units, is_clustered=clusters is not None)

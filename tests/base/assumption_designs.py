@@ -64,6 +64,18 @@ def weak_instrument(rng, n):
     return mmc.IV.from_formula("y ~ [w ~ z]", data).fit(), "w = 0"
 
 
+def persistent_instrument(rng, n):
+    z, u, v = rng.standard_normal((3, n))
+    data = dated(y=u, z=ar(z, 0.9), w=ar(z, 0.9) + 0.95 * u + 0.3 * v)
+    return mmc.IV.from_formula("y ~ [w ~ z]", data).fit(), "w = 0"
+
+
+def short_panel(rng, n):
+    firm, year = np.divmod(np.arange(n), 2)
+    data = {"y": rng.standard_normal(n), "x": rng.standard_normal(n), "firm": firm, "year": year}
+    return mmc.OLS.from_formula("y ~ x + C(firm)", data, time="year").fit(), "x = 0"
+
+
 def rare_events(rng, n):
     x = ar(rng.standard_normal(n), 0.95) / 3
     data = dated(y=1.0 * (rng.random(n) < special.expit(x - 1)), x=x)
@@ -89,6 +101,8 @@ DESIGNS = {
     "VAR": system,
     "SURE": equations,
     "IV, an irrelevant instrument": weak_instrument,
+    "IV, a persistent instrument": persistent_instrument,
+    "OLS, a short panel with fixed effects": short_panel,
     "Logit": rare_events,
     "Poisson": counts,
     "GBM": price,

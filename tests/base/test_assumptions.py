@@ -85,7 +85,7 @@ def test_a_randomized_treatment_needs_no_continuous_outcome():
         (alone, "symmetric"),
         (mmc.OLS.from_formula("y ~ d + x", data).fit(), "exchangeable"),
     ]:
-        with pytest.warns(mmc.MMCWarning, match=f"cannot be {errors}"):
+        with pytest.warns(mmc.MMCWarning, match=f"can hardly be {errors}"):
             assert res.mmc_test("d = 0", errors=errors, **QUICK).validity == "asymptotic"
 
 
@@ -120,7 +120,7 @@ class Persistent(mmc.OLS):
 def test_what_a_model_itself_gives_is_no_alarm(model, make, errors):
     res = model.from_formula("y ~ 1", frame(make)).fit()
     test = res.mc_test("Intercept = 0", statistic=np.mean, errors=errors, **QUICK)
-    assert not any("cannot be" in words or "autocorr" in words for words in test.assumptions)
+    assert not any("can hardly be" in words or "autocorr" in words for words in test.assumptions)
 
 
 def test_a_subclass_cannot_lose_the_checks():
@@ -193,3 +193,21 @@ def test_feedback_is_found_behind_overlapping_returns():
 @pytest.mark.parametrize("name", DESIGNS)
 def test_false_alarms_are_rare(name):
     assert false_alarms(DESIGNS[name], 60, 100) <= 2
+
+
+def test_a_panel_is_checked_within_its_units():
+    rng = np.random.default_rng(0)
+    y, x = rng.standard_normal((2, 10, 30)).cumsum(axis=2).reshape(2, -1)
+    data = pd.DataFrame(
+        {"y": y, "x": x, "firm": np.arange(300) // 30, "year": 1990 + np.arange(300) % 30}
+    )
+    for time in ({}, {"time": "year"}):
+        res = mmc.OLS.from_formula("y ~ x + C(firm)", data, **time).fit()
+        with pytest.warns(mmc.MMCWarning, match="groups="):
+            assert res.test("x = 0", **QUICK).validity == "asymptotic"
+
+
+def test_diagnostics_of_iv_go_through_the_checks():
+    walks = np.random.default_rng(0).standard_normal((3, 100)).cumsum(axis=1)
+    res = mmc.IV.from_formula("a ~ [b ~ c]", dated(**dict(zip("abc", walks, strict=True)))).fit()
+    assert "wu-hausman is asymptotic" in str(res.diagnostics(**QUICK))

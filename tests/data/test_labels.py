@@ -137,3 +137,10 @@ def test_a_design_beyond_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr("mmcmodels.data.columns._COPIES", 10**15)
     with pytest.raises(mmc.MMCError, match="GB of memory"):
         ols("y ~ x", panel())
+
+
+@pytest.mark.parametrize("within", ["diff()", "transform('std')"])
+def test_a_lost_level_joins_no_other_group(within):
+    data = panel()[:-5]  # the last unit has one row
+    formula = f"y ~ C(g) + v:x.groupby(g).{within}"
+    pd.testing.assert_series_equal(ols(formula, data).params, ols(formula, data[:-1]).params)

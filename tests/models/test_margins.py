@@ -43,6 +43,7 @@ def by_definition(res, before, after, step=1.0):
         "np.log(x) + x:d + z",
         "x + I(x * z) + z",
         "cr(x, 3) - 1",
+        "x + I(np.floor(z) * x)",
     ],
 )
 def test_a_variable_moves_in_all_its_terms(data, right):
@@ -121,3 +122,28 @@ def test_yes_is_one_whatever_the_order_of_the_categories(data):
     answer = pd.Categorical(np.where(data.b, "yes", "no"), ["yes", "no"])
     res = mmc.Logit.from_formula("answer ~ x", data.assign(answer=answer)).fit()
     np.testing.assert_array_equal(res.model.endog, data.b)
+
+
+@pytest.mark.parametrize(
+    "term", ["I((k >= 12) * 1)", "I(k // 3)", "k.groupby(q).transform('mean')"]
+)
+def test_a_step_or_a_groups_mean_is_a_variable_of_its_own(data, term):
+    data = data.assign(k=data.years.round())
+    res = mmc.Logit.from_formula(f"b ~ k + {term}", data).fit()
+    columns = mmc.Logit(data.b, res.model.exog).fit()
+    np.testing.assert_allclose(res.get_margeff().margeff, columns.get_margeff().margeff)
+
+
+def test_a_row_on_a_jump_has_the_slope_beside_it(data):
+    data = data.assign(k=data.years.round())
+    res = mmc.Logit.from_formula("b ~ k + I((k >= 5) * x)", data).fit()
+    expected = by_definition(res, data, data.assign(k=data.k + 1e-6), 1e-6)[0]
+    assert res.get_margeff().margeff[0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_atexog_takes_whole_rows_of_the_design(data):
+    res = mmc.Logit.from_formula("b ~ x + z", data).fit()
+    rows = res.model.exog[:4]
+    each = res.get_margeff("all").margeff[:4]
+    np.testing.assert_allclose(res.get_margeff(atexog=rows[0]).margeff, each[0])
+    np.testing.assert_allclose(res.get_margeff(atexog=rows).margeff, each.mean(axis=0))

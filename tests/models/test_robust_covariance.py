@@ -95,6 +95,7 @@ def test_more_restrictions_than_clusters_have_no_wald_test():
     assert np.isnan(res.fvalue)
 
 
+@pytest.mark.filterwarnings("ignore:Without time=")
 def test_exchangeable_clusters_give_one_pvalue_in_any_row_order():
     data = panel(6, 4).assign(d=lambda d: (d.t + d.g) % 2)
     for time in ({}, {"time": "t"}):
@@ -132,3 +133,45 @@ def test_designs_without_power_say_why():
     res = mmc.IV.from_formula("y ~ x + [w ~ C(g)]", data, groups="g").fit()
     with pytest.warns(mmc.MMCWarning, match="dummies of the clusters"):
         res.mc_test("w = 0", nsim=19, rng=0)
+
+
+def test_a_missing_variance_spreads_to_no_other_test():
+    data = panel(9, 10).assign(arm=lambda d: np.where(d.g == 0, "c", np.where(d.g < 5, "a", "b")))
+    with pytest.warns(mmc.MMCWarning, match=NO_ERROR):
+        res = mmc.OLS.from_formula("y ~ arm", data, groups="g").fit()
+    expected = [res.pvalues["arm[T.b]"], np.nan]
+    np.testing.assert_allclose(res.t_test("arm[T.b] = 0, arm[T.c] = 0").pvalue, expected)
+    table = res.t_test_pairwise("arm").result_frame
+    np.testing.assert_allclose(table["pvalue-hs"], [*expected, np.nan])
+    assert not table["reject-hs"].iloc[1:].any()
+
+
+def test_a_column_of_years_pairs_the_rows_of_clusters():
+    data = panel(6, 4).assign(year=lambda d: 2000 + d.t).sample(frac=1, random_state=0)
+    tests = [
+        mmc.OLS.from_formula("y ~ x", data, groups="g", **time)
+        .fit()
+        .mc_test("x = 0", errors="exchangeable")
+        for time in ({}, {"time": "year"})
+    ]
+    assert tests[0].pvalue == tests[1].pvalue and tests[0].nsim == 719
+    undated = mmc.OLS.from_formula("y ~ x", data.drop(columns="year"), groups="g").fit()
+    with pytest.warns(mmc.MMCWarning, match="pass time="):
+        undated.mc_test("x = 0", errors="exchangeable", nsim=19)
+
+
+def test_instruments_that_span_the_clusters_have_no_first_stage_f():
+    res = mmc.IV.from_formula("y ~ [w ~ C(g)]", panel(10, 8), groups="g").fit()
+    assert res.first_stage.fvalue.isna().all() and "may be weak" in res.estimate.notes[1]
+
+
+@pytest.mark.parametrize("kind", ["nonrobust", "HC1"])
+def test_a_cubic_in_the_year_loses_no_digits(kind):
+    data = panel(20, 4).assign(t=lambda d: 1990 + d.g + d.t / 4)
+    fits = [
+        mmc.OLS.from_formula(f"y ~ I({t}) + I({t}**2) + I({t}**3)", data).fit(cov_type=kind)
+        for t in ("t", "(t - 2000)")
+    ]
+    np.testing.assert_allclose(*(res.get_prediction().se_mean for res in fits), rtol=1e-5)
+    assert fits[0].fvalue == pytest.approx(fits[1].fvalue, rel=1e-5)
+    assert fits[0].get_influence().hat_matrix_diag.sum() == pytest.approx(4)

@@ -308,6 +308,7 @@ def test_series_named_by_numbers():
 def test_classical_causality_ignores_the_level():
     fits = [mmc.VAR(noise(list("abcd")) + level, order=2).fit() for level in (0, 1e8)]
     assert fits[0].test_causality("b", "a") == fits[1].test_causality("b", "a")
+    np.testing.assert_allclose(*(res.irf(2).stderr() for res in fits), atol=1e-5)
 
 
 def test_instantaneous_causality_of_two_against_two():

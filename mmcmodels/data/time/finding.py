@@ -177,13 +177,6 @@ class TimeInColumns:
     def argument(self) -> str:
         return f"time={self.names[0] if len(self.names) == 1 else self.names!r}"
 
-    @property
-    def is_one_series(self) -> bool:
-        """Whether the rows run forward in time, with one row at each time."""
-        if self.time is None or not self.time.dropna().is_monotonic_increasing:
-            return False
-        return bool(self.time.dropna().is_unique)
-
     def _warn(self, fault: str, advice: str = "") -> None:
         name = " with ".join(map(repr, self.names))
         advice = advice or f"Pass {self.argument}."

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from mmcmodels.base.estimate import COVARIANCE, Estimate
+from mmcmodels.base.estimate import COVARIANCE, COVARIANCE_ROOT, Estimate
 from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.request import Request
 from mmcmodels.core.arguments import check_choice
@@ -83,13 +83,15 @@ class ClusteredModel(LinearModel):
         """The estimates' errors are ``to_params @ basis.T @ errors``."""
         kind = self._cov_type(cov_type)
         if kind != "nonrobust":
-            half = robust_scores(basis, resid, kind, self._units) @ to_params.T
+            scores = robust_scores(basis, resid, kind, self._units)
+            root = to_params @ np.transpose(np.linalg.qr(scores, mode="r"))
             details = fit.details | {COVARIANCE: kind}
-            fit = dataclasses.replace(fit, cov=half.T @ half, details=details)
+            extra = fit.extra | {COVARIANCE_ROOT: root}
+            fit = dataclasses.replace(fit, cov=root @ root.T, details=details, extra=extra)
             units = self._units if kind == "cluster" else None
             fit = without_unidentified(fit, basis, to_params, units, self.exog_names)
         if kind == "cluster":
-            fit = self._with_clusters(fit, len(half))
+            fit = self._with_clusters(fit, len(scores))
         if use_t is None:  # statsmodels refers robust ratios to the normal distribution
             use_t = cov_type in (None, "nonrobust")
         return fit if use_t else dataclasses.replace(fit, df=None)

@@ -16,7 +16,7 @@ from mmcmodels.core.types import Array
 from mmcmodels.data.factors import Factors, Values
 
 _STEP = 1e-5  # of a value, for a derivative
-_EXPECTED_TOGETHER = 5  # rows: two dummies that should share so many, and share none, are rivals
+_JUMP = 100  # times the change on the other side of a value
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class Changes:
     ) -> None:
         self._factors = factors
         self._exog = exog
+        self._smooth = [n for n in factors.uses if not (n in factors.levels or factors.is_step(n))]
         self._variables = self._shared_variables()
         self._own = {
             name: columns
@@ -79,7 +80,7 @@ class Changes:
     def _shared_variables(self) -> list[str]:
         """Those of the numeric factors that share one, or that make several columns."""
         factors = self._factors
-        numeric = {name: used for name, used in factors.uses.items() if name not in factors.levels}
+        numeric = {name: factors.uses[name] for name in self._smooth}
         found = []
         for name, used in numeric.items():
             others = {v for other, theirs in numeric.items() if other != name for v in theirs}
@@ -96,7 +97,7 @@ class Changes:
 
     def _follows_variables(self, factor: str) -> bool:
         used = self._factors.uses.get(factor, ())
-        return factor not in self._factors.levels and any(v in self._variables for v in used)
+        return factor in self._smooth and any(v in self._variables for v in used)
 
     def _at(self, factor: str, at: str) -> Array:
         if self._follows_variables(factor):
@@ -113,13 +114,17 @@ class Changes:
             self._frame = factors.with_variable(self._frame, key, level.to_numpy())
             for name in users:
                 self._values[name] = summarized(factors.evaluated(name, self._frame), at)
-        elif key in names and any(names.index(key) in own for own in self._own.values()):
+        elif key in names and self._stands_alone(names.index(key)):
             self._columns[names.index(key)] = as_number(key, value)
         elif key in factors.values and not (key in factors.levels or self._follows_variables(key)):
             self._values[key] = np.full(factors.values[key].shape, as_number(key, value))
         else:
             variables = [v for used in factors.uses.values() for v in used]
             raise unknown("variable in atexog:", key, list(dict.fromkeys(variables or names)))
+
+    def _stands_alone(self, column: int) -> bool:
+        is_constant = not np.ptp(self._exog.iloc[:, column])
+        return is_constant or any(column in own for own in self._own.values())
 
     def _design(self, changed: Values) -> Array:
         design = self._factors.design(self._values | changed)
@@ -147,12 +152,11 @@ class Changes:
         return self._design({name: factors.evaluated(name, frame) for name in numeric})
 
     def _rivals(self, column: int) -> Array:
-        """Dummies that the user made for other levels of the same category."""
+        """Dummies that are never one with this one, as those of one category are."""
         exog = self._exog.to_numpy()
         own = exog[:, column]
         is_dummy = np.isin(exog, (0, 1)).all(axis=0) & _is_dummy(own)
-        expected = own.sum() * exog.mean(axis=0)
-        return np.flatnonzero(is_dummy & (own @ exog == 0) & (expected >= _EXPECTED_TOGETHER))
+        return np.flatnonzero(is_dummy & (own @ exog == 0))
 
     def _numeric(
         self,
@@ -171,7 +175,12 @@ class Changes:
         # A spline or a log may not exist beyond the data.
         low = np.maximum(level - step, np.minimum(level, observed.min()))
         high = np.minimum(level + step, np.maximum(level, observed.max()))
-        return Slope(name, (design_at(high) - design_at(low)) / (high - low)[:, None], level)
+        down, up = design_at(level) - design_at(low), design_at(high) - design_at(level)
+        # Where a row lies on a jump, the other side gives the slope.
+        is_inside = ((low < level) & (level < high))[:, None]
+        rise = np.where(is_inside & (abs(up) > _JUMP * abs(down)), 2 * down, down + up)
+        rise = np.where(is_inside & (abs(down) > _JUMP * abs(up)), 2 * up, rise)
+        return Slope(name, rise / (high - low)[:, None], level)
 
     def _of_category(self, factor: str) -> Iterator[Contrast]:
         (_, base), *others = self._factors.levels[factor].items()

@@ -76,8 +76,14 @@ class MarginalEffects(DiscreteMargins):
         exog = model.sample.tables["exog"]
         width = exog.shape[1]
         factors = Factors(exog, model._formulas, model.sample.positions)
-        changes = Changes(factors, exog, at, _by_column(atexog, width))
         offset = summarized(model._offset, "mean" if at == "zero" else at)
+        if np.ndim(atexog) == 2 and np.shape(atexog)[0] > 1:  # type: ignore[arg-type]
+            # Rows of the design, which no formula can be read from.
+            exog = model.new_regressors(atexog, transform=False).set_axis(exog.columns, axis=1)
+            factors = Factors(exog, None, np.arange(len(exog)))
+            offset = np.full(len(exog), offset.mean())
+            atexog = None
+        changes = Changes(factors, exog, at, _by_column(atexog, width))
         response = _Response(model.family, self.results.params.to_numpy()[:width], offset, method)
         found = {
             change.name: response.effect(change, changes.design)

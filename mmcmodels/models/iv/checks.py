@@ -10,7 +10,7 @@ from mmcmodels.core.types import Array
 from mmcmodels.data.loading import refuse_unless_saved
 
 _ROUNDING = 1e-6  # of a column's spread, which allows for float32
-_MANY_VALUES = 12  # any function of a few values is a polynomial in them
+_MANY_VALUES = 8  # any function of a few values is a polynomial in them
 
 
 def refuse_a_copy(name: str, column: Array, exogenous: Design, names: Sequence[str]) -> None:

@@ -6,6 +6,7 @@ from mmcmodels.core.linalg import Design, residuals, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.induced.combine import f_tail
 from mmcmodels.models.common.clustered import CovType, robust_scores
+from mmcmodels.models.common.own_fits import OwnFits
 
 COLUMNS = ["partial_rsquared", "fvalue", "pvalue", "conditional_fvalue"]
 _WEAK = 10  # the usual rule for a first-stage F ratio
@@ -20,7 +21,7 @@ def _wald(
     if kind != "nonrobust":
         scores = robust_scores(design.basis, design.resid(column), kind, units)[:, included:]
         cov = scores.T @ scores
-    if np.linalg.matrix_rank(cov) < len(gaps):
+    if np.linalg.eigvalsh(cov)[0] < 1e-10 * design.scale(column):
         return np.nan
     return float(gaps @ np.linalg.solve(cov, gaps))
 
@@ -32,7 +33,9 @@ def table(
     (2016) F ratio of what the other regressors leave unexplained."""
     exogenous, instruments = np.split(design.basis, [included], axis=1)
     count = instruments.shape[1]
-    df = design.df if kind != "cluster" or units is None else units.max()
+    df = design.df
+    if kind == "cluster":
+        df = max(int(OwnFits(design.basis, units).has_residuals.sum()) - 1, 1)
     columns = residuals(endogenous.T, exogenous)
     rows = []
     for j, column in enumerate(columns):
@@ -49,6 +52,10 @@ def table(
 
 def notes(stage: Array) -> list[str]:
     advice = "The Anderson-Rubin test and set allow for weak instruments."
+    if np.isnan(stage[:, 1]).any():
+        return [
+            f"This covariance leaves no first-stage F, so the instruments may be weak. {advice}"
+        ]
     if (stage[:, 1] < _WEAK).any():
         return [f"A first-stage F is below {_WEAK}, so the standard errors may mislead. {advice}"]
     if (stage[:, 3:] < _WEAK).any():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mmcmodels.base.estimate import COVARIANCE
 from mmcmodels.core.errors import quietly
-from mmcmodels.core.linalg import Design, residuals, span, unit_columns
+from mmcmodels.core.linalg import residuals, span, unit_columns
 from mmcmodels.core.types import Array
 from mmcmodels.engine.results import MCResult
 from mmcmodels.engine.seeds import resolve_seed
@@ -42,7 +42,8 @@ class IVResults(SumsOfSquaresResults):
 
     def _errors_by_equation(self) -> Array:
         # With weak instruments, the fit's own residuals may be mostly the endogenous regressors.
-        return Design(self.model.exog).resid(self.model.endog)
+        model = self.model
+        return residuals(model.endog, span(np.hstack([model._all_exogenous, model._endogenous])))
 
     def _cautions_on(self, names: Iterable[str]) -> list[str]:
         return [
@@ -72,6 +73,8 @@ class IVResults(SumsOfSquaresResults):
             residuals(unit_columns(fitted).T, span(model.exog)).T, rescale=False, tolerance=1e-8
         )
         larger = OLS(model.endog, np.hstack([model.exog, added]), groups=model.clusters)
+        larger.sample.time = None if model._periods is None else pd.Index(model._periods)
+        larger.endogenous_regressor = model.endogenous_regressor or larger.endogenous_regressor
         fit = larger.fit(cov_type=self.estimate.details.get(COVARIANCE))
         return fit.test(np.eye(len(fit.params))[model.exog.shape[1] :], **options)
 
@@ -106,6 +109,7 @@ class IVResults(SumsOfSquaresResults):
         }
         table = pd.DataFrame.from_dict(rows, "index", columns=diagnostic_table.COLUMNS)
         notes = [f"{name} is {test.validity}." for (name, _), test in tests.items()]
+        notes += dict.fromkeys(note for test in tests.values() for note in test.notes)
         notes.append(f"Simulated with seed {options['rng']}.")
         if model.clusters is None:
             errors = model.endog - model._endogenous @ self.params[model.endogenous_names]

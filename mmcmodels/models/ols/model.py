@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.regression import linear_model
 
 from mmcmodels.base.classical import ClassicalResults
-from mmcmodels.base.estimate import Estimate
+from mmcmodels.base.estimate import COVARIANCE_ROOT, Estimate
 from mmcmodels.base.linear import gaussian_llf
 from mmcmodels.base.request import Preference, Request, Statistic
 from mmcmodels.base.restriction import Restriction
@@ -166,6 +166,7 @@ class OLS(ClusteredModel):
             scale=scale,
             df=design.df,
             details={"Df Residuals": design.df, label: float(1 - scale * design.df / total)},
+            extra={COVARIANCE_ROOT: np.sqrt(scale) * design.to_params},
         )
         resid = design.resid(endog)
         return self._with_covariance(fit, design.basis, resid, design.to_params, cov_type, use_t)

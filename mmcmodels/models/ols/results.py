@@ -137,10 +137,11 @@ class OLSResults(LeastSquaresResults):
             rows = model.new_regressors(as_pandas(exog), transform)
         mean: Array = np.asarray(model.predict(self.params, rows.to_numpy()))
         count = rows.shape[1]
-        padded = np.pad(np.nan_to_num(rows.to_numpy()), ((0, 0), (0, len(self.params) - count)))
-        cov, lacking = self._known_cov(padded)
-        known = rows.mask(np.broadcast_to(lacking[:, None], rows.shape))
-        return mean_prediction(mean, known, cov[:count, :count], self.scale, self._df.min())
+        padded = np.pad(rows.to_numpy(), ((0, 0), (0, len(self.params) - count)))
+        cov, lacking = self._known_cov(np.nan_to_num(padded))
+        padded, cov = self._well_conditioned(np.where(lacking[:, None], np.nan, padded), cov)
+        table = pd.DataFrame(padded, rows.index)
+        return mean_prediction(mean, table, cov, self.scale, self._df.min())
 
     def _usual_rows(self) -> list[str]:
         """One cluster decides its own effect, so no test of that can reject."""

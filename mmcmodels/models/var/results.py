@@ -28,6 +28,7 @@ from mmcmodels.core.arguments import (
     unknown,
 )
 from mmcmodels.core.errors import MMCError, NotAvailableError
+from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.time.calendar import check_regular
@@ -49,6 +50,10 @@ def _horizon(name: str, value: object) -> int:
 
 
 class _Peer(var_model.VARResults):
+    def cov_params(self) -> Array:
+        # statsmodels inverts the regressors' cross-products, which a large level ruins.
+        return np.kron(Design(self.endog_lagged).cov(1.0), self.sigma_u)
+
     def irf_resim(self, *args: object, **options: object) -> Array:
         # Given a seed, statsmodels 0.14 draws the same sample in every replication.
         if statsmodels.__version__.startswith("0.14") and isinstance(options.get("seed"), int):

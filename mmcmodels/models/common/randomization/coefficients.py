@@ -178,8 +178,7 @@ def randomization_test(
     request: Request, problem: Problem, statistic: str, *, signed: bool
 ) -> RandomizedRatio | ByCluster | WithinClusters:
     """Any statistic but those of `ROBUST` has the classical variance."""
-    order = None if request.errors is SYMMETRIC else request.results.model._order_of_unpaired_rows
-    randomization = randomization_for(request.errors, len(problem.y), problem.clusters, order)
+    randomization = request.results.model._randomization(request.errors, len(problem.y))
     experiment: RandomizedRatio | ByCluster | WithinClusters
     narrow = ""
     flipped = randomization
