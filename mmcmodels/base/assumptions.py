@@ -104,20 +104,23 @@ def _discrete_outcome(request: Request) -> Caveat | None:
 
 def _neighbours(periods: Array) -> tuple[Array, Array]:
     """Rows, and those of the period before. In a panel, units keep their order in each period."""
-    places = pd.Series(periods).groupby(periods).cumcount().to_numpy()
-    rows = pd.MultiIndex.from_arrays([periods, places])
-    before = rows.get_indexer(pd.MultiIndex.from_arrays([periods - 1, places]))
-    later = np.flatnonzero((before >= 0) & (periods > 0))
-    return later, before[later]
+    order = np.argsort(periods, kind="stable")
+    ordered = periods[order]
+    starts = np.searchsorted(ordered, ordered)
+    before = np.searchsorted(ordered, ordered - 1) + np.arange(len(order)) - starts
+    has_one = (before < starts) & (ordered > 0)
+    return order[has_one], order[before[has_one]]
 
 
-def _autocorrelation(errors: Array, periods: Array, *, by_ranks: bool) -> tuple[float, float]:
+def _autocorrelation(
+    errors: Array, neighbours: tuple[Array, Array], *, by_ranks: bool
+) -> tuple[float, float]:
     """With its z ratio, which allows for unequal variances."""
     present = np.isfinite(errors)
     scores = np.zeros(len(errors))
     scores[present] = stats.rankdata(errors[present]) if by_ranks else errors[present]
     scores[present] -= scores[present].mean()
-    later, before = (scores[rows] for rows in _neighbours(periods[-len(errors) :]))
+    later, before = (scores[rows] for rows in neighbours)
     products = later * before
     if not products.any():
         return 0.0, 0.0
@@ -125,28 +128,36 @@ def _autocorrelation(errors: Array, periods: Array, *, by_ranks: bool) -> tuple[
     return correlation, products.sum() / np.linalg.norm(products)
 
 
-def _how_autocorrelated(fit: ClassicalResults) -> str:
+def _in_residuals(fit: ClassicalResults) -> str:
     model = fit.model
     periods = model._periods
     try:
         series = np.atleast_2d(fit._errors_by_equation())
     except NUMERICAL_FAILURES:  # a model need not have residuals
         return ""
-    if (
-        periods is None
-        or series.shape[1] > len(periods)
-        or _is_ranked_by_outcome(model.endog, periods)
-    ):
+    if periods is None or series.shape[1] > len(periods):
         return ""
+    neighbours = _neighbours(periods[-series.shape[1] :])
     critical = -special.ndtri(_FALSE_ALARMS / 2 / len(series))
     # Fitting k coefficients can move the residuals' autocorrelation by about k / (n - k).
     least = _PLAIN + len(fit.params) / max(series.size - len(fit.params), 1)
     for errors in series:
-        # Ranks resist outliers, but those of a count's residuals follow its regressors.
-        correlation, ratio = _autocorrelation(errors, periods, by_ranks=bool(model.noise_shape))
-        if abs(ratio) > critical and abs(correlation) > least:
+        # An outlier tilts the fit, and so the other residuals' ranks: values and ranks must agree.
+        correlation = _autocorrelation(errors, neighbours, by_ranks=False)[0]
+        if abs(correlation) <= least:
+            continue
+        # The ranks of a count's residuals follow its regressors, so its values are used again.
+        second, ratio = _autocorrelation(errors, neighbours, by_ranks=bool(model.noise_shape))
+        is_plain = abs(ratio) > critical and np.sign(correlation) * second > least
+        if is_plain and not _is_ranked_by_outcome(model.endog, periods):
             return f"the residuals have an autocorrelation of {correlation:.2f}"
     return ""
+
+
+def _how_autocorrelated(fit: ClassicalResults) -> str:
+    """A crude estimate leaves autocorrelation that the errors lack, so a better one must agree."""
+    with quietly():
+        return _in_residuals(fit) and _in_residuals(fit._closest_fit())
 
 
 def _is_ranked_by_outcome(endog: Array, periods: Array) -> bool:

@@ -448,6 +448,10 @@ class ClassicalResults(Storable, StatsmodelsResults):
         """The `innovations` in the order of the sample, which runs along the last axis."""
         return np.asarray(self.innovations).T
 
+    def _closest_fit(self) -> "ClassicalResults":
+        """The fit whose `innovations` best estimate the errors."""
+        return self
+
     @property
     def _reported_params(self) -> pd.Series:
         """Infinite where no estimate exists."""

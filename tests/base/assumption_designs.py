@@ -38,10 +38,13 @@ def regression(errors, cov_type=None, decimals=12):
     return design
 
 
-def overlapping(rng, n):
-    y = np.convolve(rng.standard_normal(n + 3), np.ones(4), "valid")
-    data = dated(y=y, x=ar(rng.standard_normal(n), 0.95))
-    return mmc.MARegression.from_formula("y ~ x", data, order=3).fit(), "x = 0"
+def overlapping(order, method):
+    def design(rng, n):
+        y = np.convolve(rng.standard_normal(n + order), np.ones(order + 1), "valid")
+        data = dated(y=y, x=ar(rng.standard_normal(n), 0.95))
+        return mmc.MARegression.from_formula("y ~ x", data, order=order).fit(method), "x = 0"
+
+    return design
 
 
 def autoregression(rng, n):
@@ -96,7 +99,8 @@ DESIGNS = {
     "OLS, whole numbers": regression(lambda rng, n: 5 * rng.standard_normal(n), decimals=0),
     "OLS, Cauchy errors": regression(lambda rng, n: rng.standard_cauchy(n), "HC3"),
     "OLS, GARCH errors": regression(garch, "HC3"),
-    "MA(3)": overlapping,
+    "MA(3)": overlapping(3, "ml"),
+    "MA(11) by OLS": overlapping(11, "ols"),
     "Unit root": autoregression,
     "VAR": system,
     "SURE": equations,

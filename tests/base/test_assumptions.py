@@ -6,9 +6,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import mmcmodels as mmc
+from mmcmodels.base import assumptions
 from tests.base.assumption_designs import DESIGNS, ar, dated, false_alarms
 from tests.zoo import EVERY, REGRESSIONS, TESTABLE
 
@@ -193,6 +196,19 @@ def test_feedback_is_found_behind_overlapping_returns():
 @pytest.mark.parametrize("name", DESIGNS)
 def test_false_alarms_are_rare(name):
     assert false_alarms(DESIGNS[name], 60, 100) <= 2
+
+
+@pytest.mark.parametrize("name", ["OLS, Cauchy errors", "MA(11) by OLS"])
+def test_an_outlier_or_a_crude_estimate_is_not_taken_for_autocorrelation(name):
+    assert false_alarms(DESIGNS[name], 200, 20) == 0
+
+
+@given(st.lists(st.integers(-1, 6), min_size=1, max_size=30))
+def test_a_row_follows_the_one_in_its_place_in_the_period_before(periods):
+    rows = {(period, periods[:row].count(period)): row for row, period in enumerate(periods)}
+    pairs = {(row, rows.get((t - 1, place))) for (t, place), row in rows.items() if t > 0}
+    found = set(zip(*assumptions._neighbours(np.array(periods)), strict=True))
+    assert found == {pair for pair in pairs if pair[1] is not None}
 
 
 def test_a_panel_is_checked_within_its_units():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mmcmodels.base.hook_validation import overridden
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_count, strict
 from mmcmodels.core.types import Array, Rows, Seed
@@ -37,6 +38,14 @@ class DiffusionResults(ForecastingResults):
     @property
     def innovations(self) -> Array:
         return self.model.shocks(self.params.to_numpy())
+
+    def _closest_fit(self) -> "DiffusionResults":
+        # Without closed forms the shocks are Euler's, which only Euler's estimate leaves white.
+        model = self.model
+        if overridden(model, "estimate"):
+            return self
+        method = "ml" if model.has_closed_forms else "euler"
+        return DiffusionResults(model, model.estimate(model.endog, method=method))
 
     @strict
     def predict(self, exog: Rows | None = None, transform: bool = True) -> pd.Series | Array:

@@ -15,7 +15,6 @@ from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.linear import LinearModel
 from mmcmodels.base.model import Fitted, NamesItsResults
 from mmcmodels.base.request import Request
-from mmcmodels.base.results import Results
 from mmcmodels.base.subtests import BuiltInSubtests, Subtests
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import check_choice, check_count, listing
@@ -208,7 +207,7 @@ class MARegression(LinearModel):
         """The fit from which sets are sought: the same whatever the user's, as the tests are."""
         if results.estimate.method == estimation.METHODS["ml"] or overridden(self, "estimate"):
             return results
-        return Results(self, self.estimate(self.endog))
+        return MAResults(self, self.estimate(self.endog))
 
     def _other_values(self, results: ClassicalResults, row: Array) -> list[float]:
         """Values of ``row @ params`` that a test may accept, though far from the estimate."""

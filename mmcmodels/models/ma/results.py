@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.core.types import Array
 from mmcmodels.models.common import diagnostic_table
 from mmcmodels.models.common.forecasting import RegressionForecasts
@@ -45,6 +46,9 @@ class MAResults(RegressionForecasts, SumsOfSquaresResults):
         resid = self.resid.to_numpy()
         psi = self.maparams.to_numpy()
         return whiten_banded(resid[None, None], psi[None])[0].ravel()
+
+    def _closest_fit(self) -> ClassicalResults:
+        return self.model._by_ml(self)
 
     @property
     def _decomposition(self) -> Decomposition:
