@@ -58,7 +58,9 @@ def probes(found):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:(Regressor|No parameter values|.*not identified)")
+@pytest.mark.filterwarnings(
+    "ignore:(Regressor|No parameter values|.*not identified|The rows are in)"
+)
 @pytest.mark.parametrize("method", ["mc", "mmc", "induced"])
 @pytest.mark.parametrize("data", [MACRO, SIMULATED], ids=["real", "simulated"])
 @pytest.mark.parametrize("name", MODELS)

@@ -30,7 +30,7 @@ def same_at_the_centre(params, data):
 
 
 def test_another_moment_under_the_name(monkeypatch):
-    res = mmc.CMR(saved.line, clean(), ["x"], BOUNDS).fit()
+    res = mmc.CMR(saved.line, clean(weights=(1, 1, 1)), ["x"], BOUNDS).fit()  # as in the saved file
     file = io.BytesIO()
     res.save(file)
     pickled = pickle.dumps(res)

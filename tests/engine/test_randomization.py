@@ -56,6 +56,7 @@ def test_a_worker_gets_the_same_distribution(distribution):
 @pytest.mark.parametrize(
     ("hypothesis", "statistic"), [("x1 = 0", "robust"), ("x1 = 0, x2 = 1", "robust"), ("x1", "t")]
 )
+@pytest.mark.filterwarnings("ignore:Without time=")
 def test_forms_and_gradients_match_the_statistics(hypothesis, statistic, groups, errors):
     res = regression(0, 24, 4, groups)
     experiment = experiment_of(res, hypothesis, errors=errors, statistic=statistic)

@@ -13,6 +13,7 @@ from scipy import stats
 
 import mmcmodels as mmc
 from tests.models.helpers import experiment_of
+from tests.zoo import AUTOCORRELATED
 
 GRUNFELD = sm.datasets.grunfeld.load_pandas().data
 FORMULA = "invest ~ value + capital"
@@ -45,6 +46,7 @@ def test_grunfeld():
         assert (test.pvalue, test.validity, test.nsim) == (count / 2048, "exact", 2047)
 
 
+@AUTOCORRELATED
 @pytest.mark.parametrize("use_t", [None, True, False])
 @pytest.mark.parametrize("kind", ["HC0", "HC1", "HC2", "HC3", "cluster"])
 def test_covariances_match_statsmodels(kind, use_t):
@@ -153,7 +155,8 @@ def test_comparison_has_the_usual_tests_beside_the_exact_one():
 )
 @pytest.mark.filterwarnings("ignore:No standard error")
 def test_what_no_rearrangement_moves_is_no_nuisance_parameter(formula, hypothesis, errors, groups):
-    res = mmc.OLS.from_formula(formula, panel(), groups=groups, time="t").fit()
+    time = groups and "t"
+    res = mmc.OLS.from_formula(formula, panel(), groups=groups, time=time).fit()
     assert res.mc_test(hypothesis, errors=errors, **QUICK).validity == "exact"
 
 

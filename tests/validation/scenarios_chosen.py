@@ -40,11 +40,11 @@ def _row(start):
     return scenario
 
 
-def _of_var(scenario, near=None):
+def _of_var(scenario, near=None, **changes):
     def lags(case):
         return {name: value for name, value in scenario.truth(case).items() if ".L" in name}
 
-    return _chosen(scenario, near, truth=lags)
+    return _chosen(scenario, near, truth=lags, **changes)
 
 
 def _clustered_instrument(rng, effect, strength):
@@ -101,7 +101,7 @@ OTHER_TESTS = [
     ),
     _of_var(_row("VAR(1): a persistent")),
     _of_var(_row("VAR(1): causality")),
-    _of_var(_row("VAR(2)")),
+    _of_var(_row("VAR(2)"), nuisances=[0.5, 1]),  # the test assumes that no root is explosive
     _chosen(_row("Logit")),
     _chosen(_row("Probit")),
     _chosen(_row("Poisson: a dummy")),
