@@ -16,7 +16,7 @@ from mmcmodels.data.loading import refuse_unless_saved
 
 _NUMBER_LIKE = re.compile(r"[\s(+\-−$€£¥]*[.,]?\d[\d\s.,'’]*([eE][+-]?\d+)?[\s%)$€£¥]*")
 _PLACEHOLDER = re.compile(r"[.\-–?*]+|#.*|n\.?/?[ad]\.?|nan|null|none|missing", re.IGNORECASE)
-_COPIES = 8  # of a design, that a fit from a formula holds at its peak
+_COPIES = 5  # of its design, that an OLS fit holds at its peak
 
 
 def _without_idle_levels(frame: pd.DataFrame) -> pd.DataFrame:
