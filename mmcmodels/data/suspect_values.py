@@ -49,7 +49,7 @@ def _total_row(values: Array) -> int | None:
 
 
 def warn_of_totals(table: pd.DataFrame) -> None:
-    """Warn of a row of totals. At either end one column shows it; elsewhere it takes two."""
+    """Warn of a row of totals. In the last row one column shows it; elsewhere it takes two."""
     if len(table) <= _FEWEST_SUMMED:
         return
     columns: dict[int, list[object]] = {}
@@ -58,7 +58,7 @@ def warn_of_totals(table: pd.DataFrame) -> None:
             columns.setdefault(row, []).append(name)
     present = np.flatnonzero(table.notna().any(axis=1))
     for row, names in columns.items():
-        if len(names) > 1 or row in present[[0, -1]]:
+        if len(names) > 1 or row == present[-1]:
             warn(
                 f"In row {table.index[row]}, {names[0]!r} is the sum of the other rows. If that is "
                 "a row of totals, drop it."

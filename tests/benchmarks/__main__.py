@@ -1,6 +1,7 @@
 """The tables of docs/performance.md: ``python -m tests.benchmarks [speed sizes growth ...]``."""
 
 import sys
+import warnings
 
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +17,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The rows are in time")  # some designs are only for timing
     with threadpool_limits(1):
         for name in sys.argv[1:] or PARTS:
             PARTS[name].main()

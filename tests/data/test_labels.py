@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import mmcmodels as mmc
@@ -104,6 +105,14 @@ def test_a_row_of_totals_gets_a_warning(case, right):
     data.loc["Total"] = data.sum()
     with pytest.warns(mmc.MMCWarning, match=r"In row Total.*sum of the other rows"):
         case.fit(data, right=right)
+
+
+def test_a_large_first_row_is_no_total_unless_two_columns_say_so():
+    data = sm.datasets.cpunish.load_pandas().data  # Texas has as many executions as all the rest
+    mmc.Poisson.from_formula("EXECUTIONS ~ INCOME", data)
+    data.loc[0, "INCOME"] = data.INCOME[1:].sum()
+    with pytest.warns(mmc.MMCWarning, match="In row 0"):
+        mmc.Poisson.from_formula("EXECUTIONS ~ INCOME", data)
 
 
 @pytest.mark.parametrize("case", TIME_SERIES, ids=repr)
