@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 import joblib
+import numpy as np
 from joblib.parallel import LokyBackend, get_active_backend
 
 from mmcmodels.core.errors import MMCError, warn
@@ -20,6 +21,7 @@ START = 3.0  # starting workers, which import the library
 CALL = 0.05  # one call of joblib
 _SHARE = 0.5  # seconds of tasks that are sent together
 _IDLE = 250.0  # seconds, soon after which joblib ends idle workers
+_LARGE_BLOCK = 2**24  # bytes
 
 
 def check_jobs(n_jobs: object) -> int:
@@ -34,6 +36,9 @@ def _pickled(value: object) -> bytes:
 
 
 def _in_turn(share: Sequence[Callable[[], Output]] | bytes) -> list[Output]:
+    # Until it has freed one large block, glibc returns each array's pages to the system. A new
+    # worker would then spend half its time on getting them back.
+    np.empty(_LARGE_BLOCK, np.uint8)
     tasks = pickle.loads(share) if isinstance(share, bytes) else share
     return [task() for task in tasks]
 
