@@ -54,7 +54,7 @@ def rows():
     yield "The unit: drawing 5×10⁷ standard normals", duration(unit), "1", ""
     for name, (build, target) in WORK.items():
         time = seconds(build())
-        yield name, duration(time), f"{time / unit:.2g}", target
+        yield name, duration(time), f"{time / unit:.{2 if time < 99 * unit else 3}g}", target
 
 
 def main():
