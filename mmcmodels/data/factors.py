@@ -79,8 +79,13 @@ class Factors:
 
     def is_step(self, name: str) -> bool:
         """Whether a numeric factor only jumps with its variables, as ``age // 10`` does."""
+        roles = parsing.uses([patsy.Term([self._infos[name].factor])], name)
         numbers = self.frame[self.uses[name]].select_dtypes("number")
-        near = [self.frame.assign(**(numbers + h * numbers.std())) for h in (1e-7, 2e-7)]
+        return all("bits" in roles[v] or self._is_flat(name, v) for v in numbers)
+
+    def _is_flat(self, name: str, variable: str) -> bool:
+        column = self.frame[variable]
+        near = [self.frame.assign(**{variable: column + h * column.std()}) for h in (1e-7, 2e-7)]
         try:
             return np.array_equal(self.evaluated(name, near[0]), self.evaluated(name, near[1]))
         except (MMCError, NotImplementedError):  # a spline ends with the data

@@ -134,16 +134,44 @@ def test_a_step_or_a_groups_mean_is_a_variable_of_its_own(data, term):
     np.testing.assert_allclose(res.get_margeff().margeff, columns.get_margeff().margeff)
 
 
-def test_a_row_on_a_jump_has_the_slope_beside_it(data):
+@pytest.mark.parametrize("side", ["k >= 5", "k > 1", "k >= 20", "k == 7"])
+def test_a_row_on_a_jump_has_the_slope_beside_it(data, side):
     data = data.assign(k=data.years.round())
-    res = mmc.Logit.from_formula("b ~ k + I((k >= 5) * x)", data).fit()
-    expected = by_definition(res, data, data.assign(k=data.k + 1e-6), 1e-6)[0]
+    res = mmc.Logit.from_formula(f"b ~ k + I(({side}) * z)", data).fit()
+    chance = res.predict()
+    expected = res.params["k"] * np.mean(chance * (1 - chance))
     assert res.get_margeff().margeff[0] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("product", ["I((d == 1) * x)", "np.where(d > 0, x, 0)"])
+@pytest.mark.parametrize("dummy", [False, True])
+def test_an_interaction_may_be_written_as_a_comparison(data, product, dummy):
+    found = mmc.Logit.from_formula(f"b ~ x + d + {product}", data).fit().get_margeff(dummy=dummy)
+    expected = mmc.Logit.from_formula("b ~ x * d", data).fit().get_margeff(dummy=True)
+    np.testing.assert_allclose(found.margeff, expected.margeff, rtol=1e-6)
+
+
+def test_an_and_of_dummies_is_a_step(data):
+    data = data.assign(e=1 * (data.z > 0))
+    res = mmc.Logit.from_formula("b ~ d + e + I(d & e)", data).fit()
+    columns = mmc.Logit(data.b, res.model.exog).fit()
+    np.testing.assert_allclose(*(fit.get_margeff(dummy=True).margeff for fit in (res, columns)))
+
+
+def test_dummies_that_never_meet_by_chance_change_one_at_a_time(data):
+    data = data.assign(rare=1 * data.index.isin(data.index[data.d == 0][:3]))
+    res = mmc.Poisson.from_formula("y ~ d + rare + x + np.log(years)", data).fit()
+    with pytest.warns(mmc.MMCWarning, match="never 1 together"):
+        found = res.get_margeff(dummy=True).margeff[1]
+    assert found == pytest.approx(by_definition(res, data.assign(rare=0), data.assign(rare=1))[0])
+
+
 def test_atexog_takes_whole_rows_of_the_design(data):
-    res = mmc.Logit.from_formula("b ~ x + z", data).fit()
+    res = mmc.Logit.from_formula("b ~ x + I(x**2) + z", data).fit()
     rows = res.model.exog[:4]
-    each = res.get_margeff("all").margeff[:4]
+    each = mmc.Logit(data.b, res.model.exog).fit().get_margeff("all").margeff[:4]
     np.testing.assert_allclose(res.get_margeff(atexog=rows[0]).margeff, each[0])
     np.testing.assert_allclose(res.get_margeff(atexog=rows).margeff, each.mean(axis=0))
+    named = pd.DataFrame(rows[[0, 0]], columns=res.model.exog_names).iloc[:, ::-1]
+    for same in (named, named[:1]):
+        np.testing.assert_allclose(res.get_margeff(atexog=same).margeff, each[0])

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from mmcmodels.core.arguments import as_number, check_count, unknown
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array
 from mmcmodels.data.factors import Factors, Values
 
 _STEP = 1e-5  # of a value, for a derivative
-_JUMP = 100  # times the change on the other side of a value
+_JUMP = 100  # times the change over the next step
+_EXPECTED_TOGETHER = 5  # rows: two dummies that should share so many, and share none, are rivals
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,27 @@ def _is_dummy(values: Array) -> bool:
     return bool(np.isin(values, (0, 1)).all())
 
 
+def _derivative(design_at: Callable[[Array], Array], level: Array, observed: Array) -> Array:
+    """From a step to either side. If a step crosses a jump, the next one takes its place."""
+    reach = 2 * _STEP * np.maximum(abs(level), 1e-3 * observed.std())
+    # A spline or a log may not exist beyond the data.
+    low = np.maximum(level - reach, np.minimum(level, observed.min()))
+    high = np.minimum(level + reach, np.maximum(level, observed.max()))
+    here = design_at(level)
+    changes = []
+    for end in (low, high):
+        half_way = design_at((level + end) / 2)
+        near = half_way - here
+        far = design_at(end) - half_way
+        changes.append(np.where(abs(near) > _JUMP * abs(far), far, near))
+    return 2 * (changes[1] - changes[0]) / (high - low)[:, None]
+
+
 class Changes:
-    """The design at the point that `at` and `fixed` describe, and each variable's change there."""
+    """The design at the point that `at` and `fixed` describe, and each variable's change there.
+
+    `exog` is the sample's design, which shows what is a constant, a dummy or a count.
+    """
 
     def __init__(
         self, factors: Factors, exog: pd.DataFrame, at: str, fixed: Mapping[int | str, object]
@@ -151,12 +171,21 @@ class Changes:
         numeric = filter(self._follows_variables, users)
         return self._design({name: factors.evaluated(name, frame) for name in numeric})
 
-    def _rivals(self, column: int) -> Array:
-        """Dummies that are never one with this one, as those of one category are."""
+    def _rivals(self) -> Array:
+        """For each pair of columns, whether the user made them for two levels of one category."""
         exog = self._exog.to_numpy()
-        own = exog[:, column]
-        is_dummy = np.isin(exog, (0, 1)).all(axis=0) & _is_dummy(own)
-        return np.flatnonzero(is_dummy & (own @ exog == 0))
+        numeric = [own for name, own in self._own.items() if name not in self._factors.levels]
+        is_own = [any(j in own for own in numeric) for j in range(exog.shape[1])]
+        is_dummy = np.logical_and(is_own, np.isin(exog, (0, 1)).all(axis=0))
+        never_meet = np.outer(is_dummy, is_dummy) & (exog.T @ exog == 0)
+        by_chance = np.outer(exog.sum(axis=0), exog.mean(axis=0)) < _EXPECTED_TOGETHER
+        if (in_doubt := never_meet & by_chance).any():
+            first, second = self._exog.columns[np.argwhere(in_doubt)[0]]
+            warn(
+                f"{first!r} and {second!r} are never 1 together, perhaps by chance, so they are "
+                "changed one at a time. If they are levels of one category, put that in a formula."
+            )
+        return never_meet & ~by_chance
 
     def _numeric(
         self,
@@ -167,20 +196,15 @@ class Changes:
         steps: tuple[bool, bool],
     ) -> Slope | Contrast:
         dummy, count = steps
-        if dummy and _is_dummy(observed):
-            return Contrast(name, design_at(0 * level), design_at(0 * level + 1))
         if count and not _is_dummy(observed) and (observed % 1 == 0).all():
             return Contrast(name, design_at(level - 1), design_at(level + 1), 2)
-        step = _STEP * np.maximum(abs(level), 1e-3 * observed.std())
-        # A spline or a log may not exist beyond the data.
-        low = np.maximum(level - step, np.minimum(level, observed.min()))
-        high = np.minimum(level + step, np.maximum(level, observed.max()))
-        down, up = design_at(level) - design_at(low), design_at(high) - design_at(level)
-        # Where a row lies on a jump, the other side gives the slope.
-        is_inside = ((low < level) & (level < high))[:, None]
-        rise = np.where(is_inside & (abs(up) > _JUMP * abs(down)), 2 * down, down + up)
-        rise = np.where(is_inside & (abs(down) > _JUMP * abs(up)), 2 * up, rise)
-        return Slope(name, rise / (high - low)[:, None], level)
+        slope = Slope(name, _derivative(design_at, level, observed), level)
+        if not _is_dummy(observed):
+            return slope
+        contrast = Contrast(name, design_at(0 * level), design_at(0 * level + 1))
+        # A slope would miss the jump of a term such as (d == 1) * x.
+        is_linear = np.allclose(slope.derivative, contrast.after - contrast.before, 1e-4, 1e-6)
+        return slope if is_linear and not dummy else contrast
 
     def _of_category(self, factor: str) -> Iterator[Contrast]:
         (_, base), *others = self._factors.levels[factor].items()
@@ -194,14 +218,14 @@ class Changes:
         factors = self._factors
         steps = dummy, count
         done = set()
+        rivals = self._rivals() if dummy else np.zeros((self._exog.shape[1],) * 2, bool)
         for factor, values in factors.values.items():
             if factor in factors.levels and (dummy or factor not in self._own):
                 yield from self._of_category(factor)
             elif factor in self._own:
                 for j in self._own[factor]:
                     observed = self._exog.iloc[:, j].to_numpy()
-                    rivals = self._rivals(j) if dummy else np.empty(0, int)
-                    move = functools.partial(self._with_column, j, rivals)
+                    move = functools.partial(self._with_column, j, rivals[j])
                     if np.ptp(observed):
                         name = self._exog.columns[j]
                         yield self._numeric(name, observed, self.design[:, j], move, steps)

@@ -11,6 +11,7 @@ from mmcmodels.core.arguments import check_choice, check_level
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array
 from mmcmodels.data.factors import Factors
+from mmcmodels.data.sample import check_rows
 from mmcmodels.models.discrete.changes import Changes, Contrast, Slope, summarized
 from mmcmodels.models.discrete.families import OutcomeFamily
 from mmcmodels.report.summary import Block, Summary
@@ -77,20 +78,20 @@ class MarginalEffects(DiscreteMargins):
         width = exog.shape[1]
         factors = Factors(exog, model._formulas, model.sample.positions)
         offset = summarized(model._offset, "mean" if at == "zero" else at)
-        if np.ndim(atexog) == 2 and np.shape(atexog)[0] > 1:  # type: ignore[arg-type]
-            # Rows of the design, which no formula can be read from.
-            exog = model.new_regressors(atexog, transform=False).set_axis(exog.columns, axis=1)
-            factors = Factors(exog, None, np.arange(len(exog)))
-            offset = np.full(len(exog), offset.mean())
-            atexog = None
-        changes = Changes(factors, exog, at, _by_column(atexog, width))
+        if atexog is None or isinstance(atexog, Mapping | pd.Series):
+            changes = Changes(factors, exog, at, {} if atexog is None else dict(atexog))
+        else:  # rows of the design, which no formula can be read from
+            rows = model.new_regressors(atexog, transform=False).set_axis(exog.columns, axis=1)
+            check_rows(len(rows), 1, "atexog")
+            changes = Changes(Factors(rows, None, np.arange(len(rows))), exog, at, {})
+            offset = np.full(len(rows), offset.mean())
         response = _Response(model.family, self.results.params.to_numpy()[:width], offset, method)
         found = {
             change.name: response.effect(change, changes.design)
             for change in changes.each(dummy=dummy, count=count)
         }
         self.names = list(found)
-        effects = np.reshape([rows for rows, _ in found.values()], (-1, len(exog))).T
+        effects = np.reshape([rows for rows, _ in found.values()], (-1, len(offset))).T
         self.margeff = effects if at == "all" else effects.mean(axis=0)
         if at != "all":
             gradients = np.reshape([gradient for _, gradient in found.values()], (-1, width))
@@ -125,13 +126,3 @@ class MarginalEffects(DiscreteMargins):
         }
         blocks = [Block.of_pairs(head), Block.of_frame(table)]
         return Summary(f"{type(model).__name__} Marginal Effects", blocks)
-
-
-def _by_column(
-    atexog: Mapping[int | str, object] | Array | None, width: int
-) -> dict[int | str, object]:
-    if atexog is None or isinstance(atexog, Mapping | pd.Series):
-        return {} if atexog is None else dict(atexog)
-    if np.size(atexog) != width:
-        raise MMCError(f"atexog must be a dict, or a value for each of the {width} columns.")
-    return dict(enumerate(np.ravel(atexog)))
