@@ -102,14 +102,12 @@ def _discrete_outcome(request: Request) -> Caveat | None:
     )
 
 
-def _neighbours(periods: Array) -> tuple[Array, Array]:
-    """Rows, and those of the period before. In a panel, units keep their order in each period."""
-    order = np.argsort(periods, kind="stable")
-    ordered = periods[order]
-    starts = np.searchsorted(ordered, ordered)
-    before = np.searchsorted(ordered, ordered - 1) + np.arange(len(order)) - starts
-    has_one = (before < starts) & (ordered > 0)
-    return order[has_one], order[before[has_one]]
+def _neighbours(periods: Array, units: Array) -> tuple[Array, Array]:
+    """Rows, and those of the same unit in the period before."""
+    rows = pd.MultiIndex.from_arrays([units, periods])
+    before = rows.get_indexer(pd.MultiIndex.from_arrays([units, periods - 1]))
+    later = np.flatnonzero((before >= 0) & (periods > 0))
+    return later, before[later]
 
 
 def _autocorrelation(
@@ -137,10 +135,13 @@ def _in_residuals(fit: ClassicalResults) -> str:
         return ""
     if periods is None or series.shape[1] > len(periods):
         return ""
-    neighbours = _neighbours(periods[-series.shape[1] :])
+    units = model._panel_units
+    if units is None:  # then they are taken to keep their order in each period
+        units = pd.Series(periods).groupby(periods).cumcount().to_numpy()
+    neighbours = _neighbours(periods[-series.shape[1] :], units[-series.shape[1] :])
     critical = -special.ndtri(_FALSE_ALARMS / 2 / len(series))
     # Fitting k coefficients can move the residuals' autocorrelation by about k / (n - k).
-    least = _PLAIN + len(fit.params) / max(series.size - len(fit.params), 1)
+    least = _PLAIN + fit._n_fitted / max(series.size - fit._n_fitted, 1)
     for errors in series:
         # An outlier tilts the fit, and so the other residuals' ranks: values and ranks must agree.
         correlation = _autocorrelation(errors, neighbours, by_ranks=False)[0]
@@ -149,7 +150,7 @@ def _in_residuals(fit: ClassicalResults) -> str:
         # The ranks of a count's residuals follow its regressors, so its values are used again.
         second, ratio = _autocorrelation(errors, neighbours, by_ranks=bool(model.noise_shape))
         is_plain = abs(ratio) > critical and np.sign(correlation) * second > least
-        if is_plain and not _is_ranked_by_outcome(model.endog, periods):
+        if is_plain and not _is_ranked_by_outcome(model.endog, periods, units):
             return f"the residuals have an autocorrelation of {correlation:.2f}"
     return ""
 
@@ -157,12 +158,17 @@ def _in_residuals(fit: ClassicalResults) -> str:
 def _how_autocorrelated(fit: ClassicalResults) -> str:
     """A crude estimate leaves autocorrelation that the errors lack, so a better one must agree."""
     with quietly():
-        return _in_residuals(fit) and _in_residuals(fit._closest_fit())
+        fact = _in_residuals(fit)
+        try:
+            return fact and _in_residuals(fit._closest_fit())
+        except NUMERICAL_FAILURES:  # there is no better one
+            return fact
 
 
-def _is_ranked_by_outcome(endog: Array, periods: Array) -> bool:
-    """Whether each period's rows are sorted by it, so that their order shows no units."""
-    steps = pd.DataFrame(endog).groupby(periods).diff().iloc[:, 0].dropna()
+def _is_ranked_by_outcome(endog: Array, periods: Array, units: Array) -> bool:
+    """Whether what passes for a unit is only the outcome's rank in its period."""
+    order = np.argsort(units, kind="stable")
+    steps = pd.DataFrame(endog[order]).groupby(periods[order]).diff().iloc[:, 0].dropna()
     return len(steps) > 0 and bool((steps >= 0).all() or (steps <= 0).all())
 
 
@@ -172,7 +178,8 @@ def _autocorrelated_errors(request: Request) -> Caveat | None:
         return None
     advice = model._if_autocorrelated
     if "groups" in model.row_arguments and len(set(model._periods)) < len(model.endog):
-        advice = "In a panel, pass its units as groups=."
+        in_a_panel = "In a panel, pass its units as groups=."
+        advice = f"{advice} {in_a_panel}" if model._panel_units is None else in_a_panel
     return Caveat(
         f"{fact}, which the test does not allow for",
         f"The rows are in time, and {fact}. The test does not allow for that, and may reject far "
@@ -212,6 +219,6 @@ def _unlike_the_model(request: Request, describe: Callable[[ClassicalResults], s
 def caveats(request: Request) -> list[Caveat]:
     """What keeps this test from being exact. A diagnostic is itself a test of the errors."""
     checks = [_endogenous_regressor, _residual_outcome]
-    if len(request.restriction):
+    if len(request.restriction) or request.name in request.results.model._not_diagnostics:
         checks += [_discrete_outcome, _autocorrelated_errors]
     return [caveat for check in checks if (caveat := check(request))]

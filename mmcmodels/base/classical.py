@@ -448,6 +448,11 @@ class ClassicalResults(Storable, StatsmodelsResults):
         """The `innovations` in the order of the sample, which runs along the last axis."""
         return np.asarray(self.innovations).T
 
+    @property
+    def _n_fitted(self) -> int:
+        """How many coefficients were fitted to get those errors."""
+        return len(self.params)
+
     def _closest_fit(self) -> "ClassicalResults":
         """The fit whose `innovations` best estimate the errors."""
         return self

@@ -1,5 +1,6 @@
 """A model's data: read from arrays or a formula, checked, and kept for saving."""
 
+import functools
 import inspect
 import re
 from collections.abc import Iterable, Mapping
@@ -17,7 +18,7 @@ from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Frame, Missing, Rows, Subset
 from mmcmodels.data import loading
-from mmcmodels.data.columns import missing_column, numeric_table
+from mmcmodels.data.columns import dimensions, missing_column, numeric_table
 from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import Finding, find_lag
 from mmcmodels.data.foreign import as_pandas, without_foreign
@@ -84,6 +85,7 @@ class DataModel(Storable, StatsmodelsModel):
     _explains_residuals = False
     _row_columns: Mapping[str, str] = MappingProxyType({})  # the text given for row arguments
     _if_autocorrelated = "Use a model that allows for dependence over time."
+    _not_diagnostics: tuple[str, ...] = ()  # named hypotheses that take the errors for granted
     _has_two_answers = False  # so that the outcome may be text, such as yes and no
     _may_be_autoregression = True  # so that advice on lags can point to one
 
@@ -174,7 +176,7 @@ class DataModel(Storable, StatsmodelsModel):
         )
         warn(self.notes[-1])
 
-    @property
+    @functools.cached_property
     def _periods(self) -> np.ndarray | None:
         """A number for each row's period, by the time or else by a column that looks like one."""
         if self.sample.time is not None:
@@ -183,10 +185,18 @@ class DataModel(Storable, StatsmodelsModel):
             return np.arange(len(self.endog))
         formulas = self._formulas.values() if isinstance(self._formulas, dict) else [self._formulas]
         formula = next(iter(formulas))
-        if formula is None or formula.periods is None:
+        return None if formula is None else self._in_sample(formula.periods)
+
+    @functools.cached_property
+    def _panel_units(self) -> np.ndarray | None:
+        """A number for each row's unit, if the formula's data are a panel that shows them."""
+        formula = self._formulas
+        return self._in_sample(formula.units) if isinstance(formula, Formula) else None
+
+    def _in_sample(self, numbers: np.ndarray | None) -> np.ndarray | None:
+        if numbers is None or len(numbers) != len(self.endog) + self.sample.n_dropped:
             return None
-        is_whole = len(formula.periods) == len(self.endog) + self.sample.n_dropped
-        return formula.periods[self.sample.positions] if is_whole else None
+        return numbers[self.sample.positions]
 
     @property
     def exog_names(self) -> list[str]:
@@ -324,7 +334,7 @@ def regressors_from(exog: Rows, formula: Formula | None, names: list[str]) -> pd
         exog = as_rows(exog, names)
     if formula is not None and hasattr(exog, "keys"):
         return formula.regressors(exog)[names]
-    if not hasattr(exog, "keys") and np.ndim(exog) < 2:
+    if not hasattr(exog, "keys") and dimensions(exog) < 2:
         exog = np.reshape(exog, (-1, 1) if len(names) == 1 else (1, -1))
     if isinstance(exog, pd.DataFrame) and set(names) <= set(exog.columns):
         exog = exog[names]  # the others may hold dates or labels

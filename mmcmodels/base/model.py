@@ -27,6 +27,7 @@ from mmcmodels.core.arguments import check_keywords, keywords_of
 from mmcmodels.core.errors import NotAvailableError, warn
 from mmcmodels.core.fingerprints import OPTIMIZED, Probe, pattern
 from mmcmodels.core.types import Array, Interval
+from mmcmodels.data.panels import tells_units
 from mmcmodels.engine.distributions import NORMAL, SYMMETRIC, ErrorDistribution
 from mmcmodels.engine.experiment import Experiment, missing_hook
 from mmcmodels.engine.inversion import Scan
@@ -176,7 +177,7 @@ class Model(DataModel):
         units = pd.factorize(np.ravel(clusters), sort=True)[0]
         periods = self._periods
         # A year that was not named may be an attribute of each row, such as a year of birth.
-        is_panel = periods is not None and len(set(zip(units, periods, strict=True))) == rows
+        is_panel = periods is not None and tells_units(units, periods)
         if is_panel or self.sample.time is not None:
             return Permutations(units, is_clustered=True, periods=periods)
         held = np.column_stack([self.exog, *self.extra.values()])

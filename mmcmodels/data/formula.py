@@ -88,12 +88,14 @@ class Formula(RememberedFormula):
     """A formula with the columns that it was fitted on, which fix its dummies and transforms.
 
     `time` is that of those rows, and `time_names` are the columns that held it. Without a time,
-    `periods` numbers each row's period, if some column that was not named shows one.
+    `periods` numbers each row's period, if some column that was not named shows one. In a panel,
+    `units` numbers each row's unit.
     """
 
     time: pd.Index | None = None
     time_names: Sequence[Hashable] = ()
     periods: Array | None = None
+    units: Array | None = None
     _names_of_outcomes: Mapping[str, object] | None = None  # not saved
 
     def _state(self) -> dict[str, Any]:
@@ -101,6 +103,7 @@ class Formula(RememberedFormula):
             "time": self.time,
             "time_names": list(self.time_names),
             "periods": self.periods,
+            "units": self.units,
         }
 
     @classmethod
@@ -109,6 +112,7 @@ class Formula(RememberedFormula):
         formula.time = state.get("time")
         formula.time_names = state.get("time_names", ())
         formula.periods = state.get("periods")
+        formula.units = state.get("units")
         if "time" not in state:
             formula.time = format1.time_of_index(formula._frame.index)
         return formula
@@ -179,6 +183,17 @@ class Formula(RememberedFormula):
     @property
     def has_categories(self) -> bool:
         return any(info.type == "categorical" for info in self.design_info().factor_infos.values())
+
+    def terms_that_compute_with(self, variables: Sequence[str]) -> list[patsy.Term]:
+        """The right-hand terms with a numeric factor that reads one of these."""
+        info = self.design_info()
+        readers = {
+            factor
+            for factor, about in info.factor_infos.items()
+            if about.type == "numerical"
+            and set(parsing.uses([patsy.Term([factor])], self.text)) & set(variables)
+        }
+        return [term for term in info.terms if readers & set(term.factors)]
 
     def outcomes(self, data: pd.DataFrame) -> pd.DataFrame:
         """The left-hand side for new data."""

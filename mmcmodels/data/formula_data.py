@@ -12,7 +12,7 @@ import patsy.builtins
 
 from mmcmodels.core.errors import MMCError, quietly, warn
 from mmcmodels.core.types import Array, Frame, Rows, Subset
-from mmcmodels.data import labels, parsing
+from mmcmodels.data import design, labels, parsing
 from mmcmodels.data.columns import (
     as_frame,
     as_labels,
@@ -23,6 +23,7 @@ from mmcmodels.data.columns import (
 )
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.formula import Formula, becomes_dummies, cleaned
+from mmcmodels.data.panels import find_units
 from mmcmodels.data.sample import aligned, is_labelled, read_time, time_order, time_table
 from mmcmodels.data.suspect_values import warn_of_missing_code, warn_of_totals
 from mmcmodels.data.time.finding import TimeInColumns, check_lags, check_lags_in_groups
@@ -185,13 +186,13 @@ class FormulaData:
                 labels.warn_of_spellings(column.dropna().unique(), name)
             has_levels = "labels" in roles or becomes_dummies(column, roles)
             if has_levels and name not in outcomes and across_rows.get(name, {"key"}) == {"key"}:
-                is_rowwise = roles <= {"labels", "bare"}
-                column = labels.without_lost_levels(column, self._complete, is_rowwise=is_rowwise)
+                column = labels.without_lost_levels(column, self._complete, is_key="key" in roles)
             columns[name] = column
         for name in () if _mentions_codes(text) else transformed:
             warn_of_missing_code(transformed[name], name)
         if transformed:
-            warn_of_totals(pd.DataFrame(transformed, self.frame.index))
+            numbers = {name: c.to_numpy() for name, c in columns.items() if c.dtype == float}
+            warn_of_totals(pd.DataFrame(numbers, self.frame.index))
         return columns
 
     def _formula(self, text: str, two_answers: bool) -> Formula:
@@ -203,8 +204,12 @@ class FormulaData:
         formula = Formula(text, frame.set_axis(self.frame.index))
         formula.time = self.time
         formula.time_names = self._time_names
+        time = self.time
         if self.unnamed_time is not None and self.unnamed_time.time is not None:
-            formula.periods = pd.factorize(self.unnamed_time.time, sort=True)[0]
+            time = self.unnamed_time.time
+            formula.periods = pd.factorize(time, sort=True)[0]
+        if time is not None and len(time) == len(frame):
+            formula.units = find_units(self.frame, time)
         return formula
 
     def _require(self, *tables: pd.Series | pd.DataFrame) -> bool:
@@ -221,9 +226,18 @@ class FormulaData:
         formula = self._formula(text, two_answers)
         left, right = formula.matrices(self.namespace)
         if self._require(left, right) and formula.has_categories:
+            first, before = formula, right
             with quietly():  # again, without the levels that have lost all their rows
                 formula = self._formula(text, two_answers)
                 left, right = formula.matrices(self.namespace)
+            changed = [n for n in first.variables if not first._frame[n].equals(formula._frame[n])]
+            for term in formula.terms_that_compute_with(changed):
+                own = before.columns.intersection(design.columns_of(formula.design_info(), [term]))
+                if not design.are_equal(before[own][self._complete], right[own][self._complete]):
+                    raise MMCError(
+                        f"A level of {changed[0]!r} has no complete row, and dropping it would "
+                        f"change {term.name()}. Make that column beforehand."
+                    )
         parsing.warn_of_idle_terms(text)
         return formula, left, right
 

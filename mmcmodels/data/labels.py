@@ -49,16 +49,17 @@ def cells(table: pd.DataFrame) -> pd.Series:
     return joined.where(table.notna().all(axis=1).to_numpy(), None)
 
 
-def without_lost_levels(column: pd.Series, complete: Array, *, is_rowwise: bool) -> pd.Series:
+def without_lost_levels(column: pd.Series, complete: Array, *, is_key: bool) -> pd.Series:
     """A level with no complete row is made missing, so that it gets no dummy.
 
-    Whole numbers that no other row reads take another level instead, and so keep their type.
+    Whole numbers take another level instead, and so keep their type, unless they are the key of
+    a groupby.
     """
     kept = column[complete].dropna()
     is_lost = (column.notna() & ~column.isin(kept.unique())).to_numpy()
     if kept.empty or not is_lost.any():
         return column
-    if is_rowwise and column.dtype.kind == "i":
+    if column.dtype.kind == "i" and not is_key:
         return column.mask(is_lost, kept.iloc[0])
     column = column.mask(is_lost)
     is_category = isinstance(column.dtype, pd.CategoricalDtype)

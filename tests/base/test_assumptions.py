@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 import mmcmodels as mmc
 from mmcmodels.base import assumptions
@@ -204,10 +204,11 @@ def test_an_outlier_or_a_crude_estimate_is_not_taken_for_autocorrelation(name):
 
 
 @given(st.lists(st.integers(-1, 6), min_size=1, max_size=30))
-def test_a_row_follows_the_one_in_its_place_in_the_period_before(periods):
+def test_a_row_follows_that_of_its_unit_in_the_period_before(periods):
     rows = {(period, periods[:row].count(period)): row for row, period in enumerate(periods)}
     pairs = {(row, rows.get((t - 1, place))) for (t, place), row in rows.items() if t > 0}
-    found = set(zip(*assumptions._neighbours(np.array(periods)), strict=True))
+    units = np.array([place for _, place in rows])
+    found = set(zip(*assumptions._neighbours(np.array(periods), units), strict=True))
     assert found == {pair for pair in pairs if pair[1] is not None}
 
 
@@ -227,3 +228,49 @@ def test_diagnostics_of_iv_go_through_the_checks():
     walks = np.random.default_rng(0).standard_normal((3, 100)).cumsum(axis=1)
     res = mmc.IV.from_formula("a ~ [b ~ c]", dated(**dict(zip("abc", walks, strict=True)))).fit()
     assert "wu-hausman is asymptotic" in str(res.diagnostics(**QUICK))
+
+
+def test_named_hypotheses_that_are_no_diagnostics_go_through_the_checks():
+    series = [ar(noise, 0.9) for noise in np.random.default_rng(0).standard_normal((4, 100))]
+    data = dated(**dict(zip("yabc", series, strict=True))).eval("w = a + b + c")
+    for model, hypothesis in [
+        (mmc.IV.from_formula("y ~ [w ~ a + b]", data), "overidentification"),
+        (mmc.SURE.from_formula({"y": "y ~ a", "b": "b ~ c"}, data), "independence"),
+    ]:
+        with pytest.warns(mmc.MMCWarning, match="autocorrelation"):
+            assert model.fit().test(hypothesis, **QUICK).validity == "asymptotic"
+
+
+def short_panel(rng, periods):
+    nr, year = np.divmod(np.arange(150), periods)
+    data = pd.DataFrame({"year": 1990 + year, "nr": nr})
+    return data.assign(**{name: rng.standard_normal(150) for name in "xyv"})
+
+
+@pytest.mark.parametrize("time", [{}, {"time": "year"}])
+def test_a_panel_is_checked_in_any_order_and_with_rows_missing(time):
+    data = short_panel(np.random.default_rng(0), 10)
+    data = data.assign(y=data.y.groupby(data.nr).cumsum()).sample(frac=0.9, random_state=0)
+    file = io.BytesIO()
+    mmc.OLS.from_formula("y ~ x", data, **time).fit().save(file)
+    file.seek(0)
+    with pytest.warns(mmc.MMCWarning, match="groups="):
+        assert mmc.load(file).test("x = 0", **QUICK).validity == "asymptotic"
+
+
+def test_short_panels_raise_no_alarm():
+    rng = np.random.default_rng(0)
+    data = short_panel(rng, 3)
+    data["w"] = 2 * rng.standard_normal(50)[data.nr] + data.v + data.y
+    res = mmc.IV.from_formula("y ~ [w ~ C(nr)]", data).fit()
+    assert res.mc_test("w = 0", **QUICK).validity == "exact"
+    ranked = data.assign(nr=data.y.groupby(data.year).rank())
+    assert mmc.OLS.from_formula("y ~ x", ranked).fit().test("x = 0", **QUICK).validity == "exact"
+
+
+def test_a_check_survives_a_fit_that_does_not_exist():
+    noise = np.random.default_rng(0).standard_normal(300)
+    series = signal.lfilter([1], [1, 0.2, -0.6], noise)
+    res = mmc.OrnsteinUhlenbeck(series, dt=1 / 12).fit(method="euler")
+    with pytest.warns(mmc.MMCWarning, match="autocorrelation"):
+        assert res.mc_test("sigma = 1", **QUICK).validity == "asymptotic"

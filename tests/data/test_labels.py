@@ -111,8 +111,9 @@ def test_a_large_first_row_is_no_total_unless_two_columns_say_so():
     data = sm.datasets.cpunish.load_pandas().data  # Texas has as many executions as all the rest
     mmc.Poisson.from_formula("EXECUTIONS ~ INCOME", data)
     data.loc[0, "INCOME"] = data.INCOME[1:].sum()
-    with pytest.warns(mmc.MMCWarning, match="In row 0"):
-        mmc.Poisson.from_formula("EXECUTIONS ~ INCOME", data)
+    for right in ("INCOME", "np.log(INCOME)"):
+        with pytest.warns(mmc.MMCWarning, match="In row 0"):
+            mmc.Poisson.from_formula(f"EXECUTIONS ~ {right}", data)
 
 
 @pytest.mark.parametrize("case", TIME_SERIES, ids=repr)
@@ -153,3 +154,14 @@ def test_a_lost_level_joins_no_other_group(within):
     data = panel()[:-5]  # the last unit has one row
     formula = f"y ~ C(g) + v:x.groupby(g).{within}"
     pd.testing.assert_series_equal(ols(formula, data).params, ols(formula, data[:-1]).params)
+
+
+def test_a_lost_level_changes_no_other_term():
+    lagged = "y ~ C(year) + x.groupby(g).shift()"  # which loses the first year
+    for term in ("I(year - year.min())", "center(year)"):
+        with pytest.raises(mmc.MMCError, match="Make that column beforehand"):
+            ols(f"{lagged} + z:{term}", panel())
+    res = ols(f"{lagged} + z:I(year - 2000)", panel())
+    expected = ols(f"{lagged} + z:t", panel().eval("t = year - 2000"))
+    np.testing.assert_allclose(res.params, expected.params)
+    assert "C(year)[T.2003]" in res.params

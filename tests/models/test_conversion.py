@@ -23,6 +23,7 @@ def test_ols_keeps_its_covariance_and_its_formula(kind, use_t):
     data = FIRMS.sample(frac=1, random_state=0).assign(
         invest=lambda d: d.invest.mask(d.year == 1940)
     )
+    data = data.drop(columns="year")  # or its autocorrelation would be found
     keywords = {"groups": pd.factorize(data.dropna().firm)[0]} if kind == "cluster" else {}
     theirs = smf.ols("invest ~ np.log(value)", data).fit(
         cov_type=kind, cov_kwds=keywords, use_t=use_t

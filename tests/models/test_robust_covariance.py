@@ -175,3 +175,11 @@ def test_a_cubic_in_the_year_loses_no_digits(kind):
     np.testing.assert_allclose(*(res.get_prediction().se_mean for res in fits), rtol=1e-5)
     assert fits[0].fvalue == pytest.approx(fits[1].fvalue, rel=1e-5)
     assert fits[0].get_influence().hat_matrix_diag.sum() == pytest.approx(4)
+
+
+def test_dates_of_birth_are_no_periods():
+    data = panel(6, 4)[1:]
+    born = data.assign(dob=pd.date_range("1980-01-01", periods=23, freq="37D"))
+    fits = [mmc.OLS.from_formula("y ~ x", rows, groups="g").fit() for rows in (data, born)]
+    tests = [res.mc_test("x = 0", errors="exchangeable", nsim=99, rng=0) for res in fits]
+    assert tests[0].pvalue == tests[1].pvalue

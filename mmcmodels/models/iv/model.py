@@ -103,6 +103,7 @@ class IV(ClusteredModel):
     test_options = ("joint",)
     _cov_types = ("nonrobust", "HC0", "HC1", "cluster")
     _may_be_autoregression = False
+    _not_diagnostics = ("overidentification",)
     _if_autocorrelated = "Pass groups=, with a label for each of a dozen or more blocks of time."
     _text: str | None = None
     _lagged_term: str | None = None

@@ -45,6 +45,10 @@ class IVResults(SumsOfSquaresResults):
         model = self.model
         return residuals(model.endog, span(np.hstack([model._all_exogenous, model._endogenous])))
 
+    @property
+    def _n_fitted(self) -> int:
+        return len(self.params) + len(self.model.instrument_names)
+
     def _cautions_on(self, names: Iterable[str]) -> list[str]:
         return [
             *super()._cautions_on(names),
@@ -73,7 +77,9 @@ class IVResults(SumsOfSquaresResults):
             residuals(unit_columns(fitted).T, span(model.exog)).T, rescale=False, tolerance=1e-8
         )
         larger = OLS(model.endog, np.hstack([model.exog, added]), groups=model.clusters)
-        larger.sample.time = None if model._periods is None else pd.Index(model._periods)
+        larger.sample.time = model.sample.time
+        larger._periods = model._periods
+        larger._panel_units = model._panel_units
         larger.endogenous_regressor = model.endogenous_regressor or larger.endogenous_regressor
         fit = larger.fit(cov_type=self.estimate.details.get(COVARIANCE))
         return fit.test(np.eye(len(fit.params))[model.exog.shape[1] :], **options)

@@ -59,6 +59,7 @@ class SURE(SystemModel):
         "independence": "the equations' errors are independent",
         **diagnostics.HYPOTHESES,
     }
+    _not_diagnostics = ("independence",)
     statistics = ("wald", "score", "t", "lr", "ols", "lm", *TESTED_BY, "combined")
     test_options = diagnostics.OPTIONS
     groups: str | None = None
