@@ -14,6 +14,9 @@ from tests.validation.scenarios_chosen import OTHER_TESTS
 SCENARIOS = [*scenarios.SCENARIOS, *OTHER_TESTS]
 SAMPLES = 500
 FALSE_ALARM = 0.002
+FEWEST_SAMPLES = 100
+# Their fits take a tenth of a second or more, so only the full run goes beyond the fewest samples.
+COSTLY = ("MA(2): both", "MA(11)", "Square-root", "Boundary", "Indirect")
 # Any sample may trip a check of the data by chance, and a fit to a unit root may be explosive.
 pytestmark = pytest.mark.filterwarnings("ignore:(The rows are in time|The fit has a root)")
 
@@ -43,12 +46,26 @@ def are_too_small(pvalues):
     return rejections > stats.binom.isf(FALSE_ALARM, count, 0.05) or uniform.pvalue < FALSE_ALARM
 
 
+def rule_out_ten_percent(pvalues):
+    """Whether so few are below 5% that more samples are not needed."""
+    count = len(pvalues)
+    if count < FEWEST_SAMPLES or count % 50:
+        return False
+    return stats.binom.cdf(np.count_nonzero(np.array(pvalues) <= 0.05), count, 0.1) < 0.015
+
+
 def test_the_check_catches_a_size_of_ten_percent_nine_times_in_ten():
     """Even if the p-values are wrong only next to 5%, which is the hardest case."""
     assert stats.binom.sf(stats.binom.isf(FALSE_ALARM, SAMPLES, 0.05), SAMPLES, 0.1) > 0.9
     uniform = np.random.default_rng(0).random((200, SAMPLES))
     assert np.mean([are_too_small(np.where(p < 0.1, p / 2, p)) for p in uniform]) > 0.88
     assert np.mean([are_too_small(p) for p in uniform]) < 0.02
+
+
+def test_stopping_early_hides_few_sizes_of_ten_percent():
+    halved = np.random.default_rng(0).random((1000, SAMPLES)) / 2
+    stops = [any(rule_out_ten_percent(p[:n]) for n in range(0, SAMPLES, 50)) for p in halved]
+    assert np.mean(stops) < 0.05
 
 
 def samples(scenario, count):
@@ -59,8 +76,13 @@ def samples(scenario, count):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "in_full",
+    [pytest.param(False, id="short"), pytest.param(True, id="full", marks=pytest.mark.full)],
+)
 @each_scenario
-def test_pvalues_are_uniform_at_the_true_point(scenario):
+def test_pvalues_are_uniform_at_the_true_point(scenario, in_full):
+    most = FEWEST_SAMPLES if scenario.name.startswith(COSTLY) and not in_full else SAMPLES
     induced_samples = 0
     if "induced" in scenario.methods:
         induced = scenario.run("induced", next(samples(scenario, 1))[2], 0)
@@ -68,18 +90,21 @@ def test_pvalues_are_uniform_at_the_true_point(scenario):
         is_direct = induced.validity == "exact" and not induced.nsim
         induced_samples = SAMPLES if is_direct else 40 if induced.validity != "asymptotic" else 0
     pvalues = {"test": [], "fit": [], "induced": []}
-    for index, case, sample in samples(scenario, SAMPLES):
+    for index, case, sample in samples(scenario, most):
         ranking = scenario.at_truth(sample, case, index, nsim=39)
         pvalues["test"].append(ranking.pvalue_test)
         if ranking.fit:
             pvalues["fit"].append(ranking.fit.pvalue)
         if index < induced_samples:
             pvalues["induced"].append(scenario.run("induced", sample, index).pvalue)
+        growing = [found for found in pvalues.values() if len(found) > index]
+        if not in_full and all(map(rule_out_ten_percent, growing)):
+            break
     assert [name for name, found in pvalues.items() if found and are_too_small(found)] == []
     mirrored = 1.025 - np.array(pvalues["test"]) + 0.025
     if scenario.is_discrete:  # a statistic of zero gets a p-value of one, so check the lower half
         is_upper = mirrored <= 0.5
-        assert is_upper.sum() <= stats.binom.isf(FALSE_ALARM, SAMPLES, 0.5), "too large"
+        assert is_upper.sum() <= stats.binom.isf(FALSE_ALARM, len(mirrored), 0.5), "too large"
     else:
         assert not are_too_small(mirrored), "too large"
 

@@ -62,7 +62,9 @@ def probes(found):
     "ignore:(Regressor|No parameter values|.*not identified|The rows are in)"
 )
 @pytest.mark.parametrize("method", ["mc", "mmc", "induced"])
-@pytest.mark.parametrize("data", [MACRO, SIMULATED], ids=["real", "simulated"])
+@pytest.mark.parametrize(
+    "data", [MACRO, pytest.param(SIMULATED, marks=pytest.mark.full)], ids=["real", "simulated"]
+)
 @pytest.mark.parametrize("name", MODELS)
 def test_set_agrees_with_its_test_after_any_fit(name, data, method):
     build, methods = MODELS[name]
