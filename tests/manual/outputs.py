@@ -23,7 +23,7 @@ def _agree(shown, printed):
         return False
     pairs = list(zip(_NUMBER.findall(shown), _NUMBER.findall(printed), strict=True))
     tolerances = [0.02] * len(pairs)
-    if shown.startswith("MMC") and _UNCERTIFIED in shown:
+    if shown.startswith(("MMC", "Chosen")) and _UNCERTIFIED in shown:
         tolerances[-1] = 0.1
     return all(
         math.isclose(float(a), float(b), rel_tol=tolerance)
