@@ -60,6 +60,20 @@ def _select(frame: pd.DataFrame, subset: Subset | None) -> Array:
         raise MMCError(f"subset must be a mask or labels of the rows: {error}") from error
 
 
+def _check_same_terms(
+    first: Formula, second: Formula, before: pd.DataFrame, after: pd.DataFrame
+) -> None:
+    """The `second` formula lacks some levels, which must change no numeric term of the design."""
+    changed = [n for n in first.variables if not first._frame[n].equals(second._frame[n])]
+    for term in second.terms_that_compute_with(changed):
+        own = before.columns.intersection(design.columns_of(second.design_info(), [term]))
+        if not design.are_equal(before[own], after[own]):
+            raise MMCError(
+                f"A level of {changed[0]!r} has no complete row, and dropping it would "
+                f"change {term.name()}. Make that column beforehand."
+            )
+
+
 class FormulaData:
     """`time` is what the argument or the index says. Other columns of time are only checked."""
 
@@ -204,13 +218,15 @@ class FormulaData:
         formula = Formula(text, frame.set_axis(self.frame.index))
         formula.time = self.time
         formula.time_names = self._time_names
-        time = self.time
         if self.unnamed_time is not None and self.unnamed_time.time is not None:
-            time = self.unnamed_time.time
-            formula.periods = pd.factorize(time, sort=True)[0]
-        if time is not None and len(time) == len(frame):
-            formula.units = find_units(self.frame, time)
+            formula.periods = pd.factorize(self.unnamed_time.time, sort=True)[0]
         return formula
+
+    def _units(self) -> Array | None:
+        time = self.time if self.unnamed_time is None else self.unnamed_time.time
+        if time is None or len(time) != len(self.frame):
+            return None
+        return find_units(self.frame, time)
 
     def _require(self, *tables: pd.Series | pd.DataFrame) -> bool:
         """Note the rows that these lack, and say whether any of them was complete so far."""
@@ -230,14 +246,8 @@ class FormulaData:
             with quietly():  # again, without the levels that have lost all their rows
                 formula = self._formula(text, two_answers)
                 left, right = formula.matrices(self.namespace)
-            changed = [n for n in first.variables if not first._frame[n].equals(formula._frame[n])]
-            for term in formula.terms_that_compute_with(changed):
-                own = before.columns.intersection(design.columns_of(formula.design_info(), [term]))
-                if not design.are_equal(before[own][self._complete], right[own][self._complete]):
-                    raise MMCError(
-                        f"A level of {changed[0]!r} has no complete row, and dropping it would "
-                        f"change {term.name()}. Make that column beforehand."
-                    )
+            _check_same_terms(first, formula, before[self._complete], right[self._complete])
+        formula.units = self._units()
         parsing.warn_of_idle_terms(text)
         return formula, left, right
 
