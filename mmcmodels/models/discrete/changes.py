@@ -196,15 +196,17 @@ class Changes:
         steps: tuple[bool, bool],
     ) -> Slope | Contrast:
         dummy, count = steps
-        if count and not _is_dummy(observed) and (observed % 1 == 0).all():
-            return Contrast(name, design_at(level - 1), design_at(level + 1), 2)
-        slope = Slope(name, _derivative(design_at, level, observed), level)
         if not _is_dummy(observed):
-            return slope
+            if count and (observed % 1 == 0).all():
+                return Contrast(name, design_at(level - 1), design_at(level + 1), 2)
+            return Slope(name, _derivative(design_at, level, observed), level)
         contrast = Contrast(name, design_at(0 * level), design_at(0 * level + 1))
+        if dummy:
+            return contrast
         # A slope would miss the jump of a term such as (d == 1) * x.
-        is_linear = np.allclose(slope.derivative, contrast.after - contrast.before, 1e-4, 1e-6)
-        return slope if is_linear and not dummy else contrast
+        derivative = _derivative(design_at, level, observed)
+        is_linear = np.allclose(derivative, contrast.after - contrast.before, 1e-4, 1e-6)
+        return Slope(name, derivative, level) if is_linear else contrast
 
     def _of_category(self, factor: str) -> Iterator[Contrast]:
         (_, base), *others = self._factors.levels[factor].items()
