@@ -36,7 +36,7 @@ def pvalue_of(count: Array | int, nsim: int, alternative: str) -> Array:
 def _typical_size(values: Array) -> float:
     """A scale for rounding error that still works when the observed statistic is zero."""
     sizes = abs(values[:255])
-    sizes = np.sort(sizes[np.isfinite(sizes)])
+    sizes = np.sort(sizes[sizes < _HUGE])
     return float(sizes[len(sizes) // 2]) if len(sizes) else 0.0
 
 
@@ -155,7 +155,8 @@ class Ranker:
         if not self.two_stage:
             return _one_each(blocks, shape), None
         simulated = _one_each([block[0] for block in blocks], shape)
-        fits = _one_each([block[1] for block in blocks], (size,))
+        # Capped like the data's, or the two would not be exchangeable: infinity is no failure.
+        fits = np.minimum(_one_each([block[1] for block in blocks], (size,)), _HUGE)
         failed = ~(np.isfinite(fits) & np.isfinite(simulated).reshape(size, -1).all(axis=1))
         simulated[failed] = fits[failed] = np.nan
         return simulated, fits

@@ -157,6 +157,38 @@ def test_a_failure_is_extreme_for_the_test_and_a_good_fit():
     assert test.pvalue_fit == 0.001
 
 
+def equal_proportions(data, seed):
+    """The Wald fit statistic is infinite for a sample without a success."""
+
+    def wald(samples, theta):
+        mean = samples.mean(axis=1)
+        with np.errstate(divide="ignore"):
+            return (mean - theta["p"]) ** 2 / (mean * (1 - mean))
+
+    return mmc.mmc_test(
+        data,
+        lambda samples: samples[:, 20:].mean(axis=1) - samples[:, :20].mean(axis=1),
+        lambda rng, size: rng.random((size, 40)),
+        lambda theta, noise: 1.0 * (noise < theta["p"]),
+        nuisance=mmc.Points({"p": [0.03, 0.1, 0.2, 0.3]}),
+        fit_statistic=wald,
+        alternative="absolute",
+        vectorized=True,
+        nsim=199,
+        rng=seed,
+    )
+
+
+def test_an_infinite_fit_statistic_is_ranked_alike_in_data_and_replications():
+    noise = np.random.default_rng(0).random((200, 40))
+    null, false = (
+        np.mean([equal_proportions(1.0 * (u < p), i).pvalue <= 0.05 for i, u in enumerate(noise)])
+        for p in (0.03, np.repeat([0.03, 0.4], 20))
+    )
+    assert null <= 0.05
+    assert false > 0.5
+
+
 @pytest.mark.parametrize("search", ["auto", "grid"])
 @pytest.mark.parametrize("share", [0.9, 1.0])
 def test_points_that_the_data_rule_out_do_not_return_by_failing(share, search):
