@@ -40,6 +40,8 @@ class CountLevels(patsy.NAAction):
         self._levels: set[object] = set()
 
     def is_categorical_NA(self, obj: object) -> bool:
+        if super().is_categorical_NA(obj):
+            return True  # no NaN equals another, so each would count as a level
         if isinstance(obj, Hashable):
             self._levels.add(obj)
         if len(self._levels) > 2 * limits.COLUMNS:
@@ -47,7 +49,7 @@ class CountLevels(patsy.NAAction):
                 f"A term of the formula would become over {len(self._levels) - 1:,} dummies; the "
                 f"limit is {limits.COLUMNS:,} columns."
             )
-        return bool(super().is_categorical_NA(obj))
+        return False
 
 
 def _complete(values: ArrayLike) -> Array:

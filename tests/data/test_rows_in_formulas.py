@@ -165,3 +165,11 @@ def test_spellings_with_a_rival_reading(columns, start, calendar):
     data["y"] = np.random.default_rng(0).standard_normal(len(data))
     sample = mmc.ARTrend.from_formula("y ~ 1", data, time=list(columns)).sample
     assert (sample.span.split(" to ")[0], sample.calendar) == (start, calendar)
+
+
+def test_blanks_are_not_counted_as_levels():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.standard_normal(2600), "m": np.arange(2600.0) % 4})
+    data.loc[:2499, "m"] = np.nan
+    fit = mmc.OLS.from_formula("y ~ C(m + 1)", data, missing="drop").fit()
+    assert fit.params.to_numpy() == pytest.approx(smf.ols("y ~ C(m + 1)", data).fit().params)
