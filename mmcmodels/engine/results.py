@@ -323,8 +323,7 @@ class MMCResult(MCResult):
         remarks = super()._remarks()
         if self.visited_stages is not None and self.visited_stages[:, 1].max() <= 0.01:
             remarks.append(
-                "No point of the range searched fits the data, so the model is in doubt. The "
-                "p-value is kept from falling below the local one."
+                "No point of the range searched fits the data, so the model is in doubt."
             )
         if self._floor_remark():
             remarks.append(self._floor_remark())
