@@ -200,7 +200,10 @@ class Experiment:
         return None
 
     def bound(self, noise: Any) -> Array | None:
-        """For each replication of a prepared block, a value that no nuisance point exceeds."""
+        """For each replication of a prepared block, a value that no nuisance point exceeds.
+
+        It proves a bound on the p-value only if `observed` is constant.
+        """
         return None
 
 

@@ -233,6 +233,45 @@ def test_bound_holds_at_ties_and_zero_denominators(alternative):
         assert run_mmc(experiment, settings).pvalue_upper >= exact_roots.pvalue
 
 
+@pytest.mark.parametrize("width", [1e3, 1e9, 1e15])
+def test_a_wider_range_never_certifies_a_lower_maximum(width):
+    narrow, wide = RandomForms(1, True, 0.8), RandomForms(1, True, 0.8)
+    wide.space = mmc.Box({"p0": (-width, width)})
+    for seed in range(5):
+        settings = Settings.of(nsim=199, alternative="absolute", rng=seed)
+        test = run_mmc(wide, settings)
+        assert test.certified
+        assert test.pvalue >= run_mmc(narrow, settings).pvalue
+
+
+class MovingWithForms(RandomForms):
+    def observed(self, theta):
+        return 6 - 3.5 * abs(theta["p0"] - 0.25)
+
+
+class MovingWithBound(mmc.Experiment):
+    space = mmc.Box({"p0": (-1.5, 2)})
+    noise_shape = ()
+
+    def observed(self, theta):
+        return 0.0 if abs(theta["p0"] - 1.9) < 1e-6 else 3 + theta["p0"] / 100
+
+    def simulated(self, theta, noise):
+        return noise
+
+    def bound(self, noise):
+        return noise
+
+
+@pytest.mark.parametrize("experiment", [MovingWithForms(1, True, None), MovingWithBound()])
+def test_no_proof_where_the_statistic_of_the_data_moves(experiment):
+    settings = Settings.of(nsim=199, rng=0)
+    test = run_mmc(experiment, settings)
+    elsewhere = run_mmc(experiment, settings, Given(mmc.Points({"p0": [1.9]}), False))
+    assert not test.certified
+    assert test.pvalue_upper >= elsewhere.pvalue > 0.1
+
+
 def test_spent_budget_leaves_a_proved_bound():
     experiment = RandomForms(3, True, 1.0)
     full = run_mmc(experiment, Settings.of(nsim=199, alternative="absolute", rng=0))

@@ -217,7 +217,7 @@ class CertifiedSearch:
     def run(self, budget: int, enough: float = 1.0) -> None:
         """Stops at about `budget` boxes, or at a p-value above `enough`."""
         if self.objective.dim == 1:
-            self._unresolved = max(self._sweep(low, high - low) for low, high in self._patches)
+            self._unresolved = max(self._sweep(low, high) for low, high in self._patches)
             return
         progress = self.objective.progress
         progress.expect(self.objective.evaluations + budget)
@@ -256,21 +256,27 @@ class CertifiedSearch:
         if score > self.objective.to_beat and not self.objective.is_settled:
             self.objective.at_point(self._points(vector[None])[0])
 
-    def _sweep(self, start: Array, step: Array) -> float:
+    def _sweep(self, low: Array, high: Array) -> float:
+        # Measured from zero: from the far end of a wide range, the roots would lose their digits.
+        step = (high > low).astype(float)
+        start = low * (1 - step)
+        ends = (float(low @ step), float(high @ step))
         products = [np.outer(start, start), 2 * np.outer(start, step), np.outer(step, step)]
         powers = np.reshape(products, (3, -1))
         edges, counts = sweep(
+            ends,
             [
                 crossings(
+                    ends,
                     powers @ tail.quadratic.reshape(self.nsim, -1).T,
                     None if tail.linear is None else np.array([start, step]) @ tail.linear.T,
                     tail.either,
                 )
                 for tail in self._tails
-            ]
+            ],
         )
         scores = self._ranker.score(counts)
-        shown = (np.arange(_TRACED) + 0.5) / _TRACED
+        shown = np.linspace(*ends, 2 * _TRACED + 1)[1::2]
         self._record(start + np.outer(shown, step), counts[np.searchsorted(edges, shown) - 1])
         self._try(start + peak(edges, scores) * step, scores.max())
         return float(scores.max())

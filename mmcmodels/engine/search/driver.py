@@ -58,7 +58,7 @@ def _pivotal_bound(objective: Objective) -> float:
     if ranker.alternative != "greater" or type(ranker.experiment).bound is Experiment.bound:
         return 1.0
     parts = [part for part in ranker.draws.collect(ranker.experiment.bound) if part is not None]
-    if not parts:
+    if not parts or objective.observed_moves():
         return 1.0
     bound = ranker.rank({}, objective.best.observed, np.concatenate(parts)).pvalue
     bound = max(bound, ranker.floor)

@@ -52,9 +52,9 @@ class _Gap:
         self.curvature = self.curvature[:, doubt]
         tails = []
         for left, right, extra, sure in zip(self.left, self.right, bulge, self.sure, strict=True):
-            found = crossings(np.array([left, right - left + extra, -extra]))
+            found = crossings((0.0, 1.0), np.array([left, right - left + extra, -extra]))
             tails.append(Crossings(found.initial + sure, found.positions, found.steps))
-        edges, counts = sweep(tails)
+        edges, counts = sweep((0.0, 1.0), tails)
         scores = ranker.score(counts)
         return float(scores.max()), peak(edges, scores)
 

@@ -215,6 +215,14 @@ class Objective:
         """The data's fit statistic alone, which needs no replication."""
         return self.ranker.observed_fit(self.space.named(self.point_at(unit)))
 
+    def observed_moves(self) -> bool:
+        """Whether the data's statistic is seen to vary with the point, which voids a proof."""
+        units = [np.linspace(*ends, self.dim) for ends in [(0.13, 0.41), (0.89, 0.57)]]
+        points = [self.best.theta, *(self.space.named(self.point_at(unit)) for unit in units)]
+        observed = self.ranker.experiment.observed
+        first = observed(self.local.theta)
+        return not all(np.allclose(observed(theta), first, rtol=1e-9, atol=0) for theta in points)
+
     def stages(self) -> Array | None:
         """In a two-stage test, the p-values of the statistic and of the fit at each point."""
         return np.vstack(self._stages) if self._stages else None

@@ -53,7 +53,7 @@ def _population(wanted: int, dim: int) -> int:
 def _of_forms(objective: Objective) -> SphereSearch | None:
     experiment = objective.ranker.experiment
     parts = [part for part in objective.ranker.draws.collect(experiment.quadratic_forms) if part]
-    if not parts:
+    if not parts or objective.observed_moves():
         return None
     assert experiment.space is not None
     forms = joined(parts)
