@@ -41,6 +41,7 @@ class SampleExperiment(BuiltInExperiment, Generic[Noise, Samples]):
         """Each sample's test statistic, which must not depend on `theta`, and its first-stage one.
 
         For the second, take the likelihood ratio of `theta` against the best point of the null.
+        NaN marks a failure, so a sample that can occur and fits very badly must get infinity.
         """
         raise NotImplementedError
 

@@ -244,6 +244,32 @@ def test_a_wider_range_never_certifies_a_lower_maximum(width):
         assert test.pvalue >= run_mmc(narrow, settings).pvalue
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("ends", [(-1e16, 1), (-1e160, 1e160)])
+def test_a_box_too_wide_for_a_proof_keeps_a_true_bound(ends):
+    rng = np.random.default_rng(7)
+    x = rng.standard_normal(30).cumsum()
+    y = 0.25 * x + rng.standard_normal(30)
+    res = mmc.MARegression(y, np.column_stack([np.ones(30), x]), order=2).fit("ols")
+    narrow, wide = (
+        res.mmc_test("x1 = 0.1", nsim=99, rng=0, nuisance={"ma.L1": each, "ma.L2": each})
+        for each in [(-1, 1), ends]
+    )
+    assert narrow.certified and not wide.certified
+    assert wide.pvalue_upper >= narrow.pvalue
+
+
+class MovingNearItsPeak(RandomForms):
+    def observed(self, theta):
+        return 6 - 2 * (1.7 < theta["p0"] < 1.95)
+
+
+def test_no_proof_once_the_search_has_seen_the_statistic_move():
+    test = run_mmc(MovingNearItsPeak(1, True, None), Settings.of(nsim=199, rng=0))
+    assert test.statistic == 4
+    assert not test.certified
+
+
 class MovingWithForms(RandomForms):
     def observed(self, theta):
         return 6 - 3.5 * abs(theta["p0"] - 0.25)

@@ -26,6 +26,7 @@ from mmcmodels.engine.search.sweep import crossings, peak, sweep
 
 _SLACK = 1e-14  # for rounding in the forms, relative to their size
 _NARROWEST = 1e-11
+_WIDEST = 1e9  # in a wider box, rounding leaves gaps between the parts
 _TRACED = 300
 _SPLITS = {2: 5, 3: 3}  # parts an axis, by the number of free axes; else the widest are halved
 _CHUNK = 8192
@@ -191,7 +192,7 @@ class CertifiedSearch:
         for low, high in self._patches:
             centre = (low + high) / 2
             self._push(_Box(bound, 0, centre, (high - low) / 2, [0] * len(masks), everyone, masks))
-        self._unresolved = 0.0
+        self._unresolved = bound if np.abs(self._patches).max() > _WIDEST else 0.0
 
     @property
     def upper(self) -> float:

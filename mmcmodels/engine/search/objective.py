@@ -217,7 +217,7 @@ class Objective:
 
     def observed_moves(self) -> bool:
         """Whether the data's statistic is seen to vary with the point, which voids a proof."""
-        units = [np.linspace(*ends, self.dim) for ends in [(0.13, 0.41), (0.89, 0.57)]]
+        units = [np.linspace(*ends, self.dim) for ends in [(0, 0), (0.13, 0.41), (1, 1)]]
         points = [self.best.theta, *(self.space.named(self.point_at(unit)) for unit in units)]
         observed = self.ranker.experiment.observed
         first = observed(self.local.theta)
