@@ -70,6 +70,38 @@ def test_dummies_made_beforehand_are_one_category(data):
     np.testing.assert_allclose(*effects)
 
 
+@pytest.mark.parametrize(
+    "right",
+    [
+        "(is_b + is_c) * x",
+        "(C(is_b) + C(is_c)) * x",
+        "(I(q == 'b') + is_c) * x",
+        "is_b + is_c + x + I(is_b * x) + I(is_c * x)",
+    ],
+)
+def test_dummies_are_one_category_however_they_are_written(data, right):
+    made = data.assign(is_b=1 * (data.q == "b"), is_c=1 * (data.q == "c"))
+    effects = [
+        mmc.Logit.from_formula(f"b ~ {each}", made).fit().get_margeff(dummy=True).margeff
+        for each in (right, "q * x")
+    ]
+    np.testing.assert_allclose(*np.sort(effects), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("right", "options", "words"),
+    [
+        ("d + C(d):x", {"exposure": "years"}, "as a number and as a category"),
+        ("x + years", {"exposure": "years"}, "also in the exposure"),
+        ("x + np.log(years)", {"offset": "np.log(years)"}, "also in the offset"),
+    ],
+)
+def test_an_effect_that_is_only_partial_is_named(data, right, options, words):
+    res = mmc.Poisson.from_formula(f"y ~ {right}", data, **options).fit()
+    with pytest.warns(mmc.MMCWarning, match=words):
+        res.get_margeff()
+
+
 def test_effects_at_a_point(data):
     res = mmc.Logit.from_formula("b ~ x + I(x**2) + x:z + q", data).fit()
     point = pd.DataFrame({"x": [data.x.mean()], "z": 0.5, "q": "b"})

@@ -4,8 +4,10 @@ A variable that stands in several terms, as in ``x + I(x**2)`` or ``x * z``, mov
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,8 @@ from mmcmodels.data.factors import Factors, Values
 _STEP = 1e-5  # of a value, for a derivative
 _JUMP = 100  # times the change over the next step
 _EXPECTED_TOGETHER = 5  # rows: two dummies that should share so many, and share none, are rivals
+
+_Column: TypeAlias = tuple[str, int]  # a factor, and a column of its values
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,32 @@ def _derivative(design_at: Callable[[Array], Array], level: Array, observed: Arr
         far = design_at(end) - half_way
         changes.append(np.where(abs(near) > _JUMP * abs(far), far, near))
     return 2 * (changes[1] - changes[0]) / (high - low)[:, None]
+
+
+def _find_rivals(factors: Factors) -> dict[_Column, list[_Column]]:
+    """For each dummy, those that the user made for other levels of the same category."""
+    dummies: list[_Column] = []
+    for name, values in factors.values.items():
+        if name not in factors.levels:
+            dummies += [(name, j) for j, column in enumerate(values.T) if _is_dummy(column)]
+        elif len(factors.levels[name]) == 2:
+            _, other = factors.levels[name].values()
+            dummies.append((name, other))
+    if not dummies:
+        return {}
+    ones = np.column_stack([factors.values[name][:, j] for name, j in dummies])
+    never_meet = ones.T @ ones == 0
+    by_chance = np.outer(ones.sum(axis=0), ones.mean(axis=0)) < _EXPECTED_TOGETHER
+    if (in_doubt := never_meet & by_chance).any():
+        first, second = (dummies[i][0] for i in np.argwhere(in_doubt)[0])
+        warn(
+            f"{first!r} and {second!r} are never 1 together, perhaps by chance, so they are "
+            "changed one at a time. If they are levels of one category, put that in a formula."
+        )
+    return {
+        dummy: list(itertools.compress(dummies, are_rivals))
+        for dummy, are_rivals in zip(dummies, never_meet & ~by_chance, strict=True)
+    }
 
 
 class Changes:
@@ -153,39 +183,41 @@ class Changes:
                 design[:, column] = value
         return design
 
-    def _with_column(self, column: int, rivals: Array, values: Array) -> Array:
-        design = self.design.copy()
-        design[:, rivals] = 0
+    def _with_column(self, column: int, rivals: Values, values: Array) -> Array:
+        design = self._design(rivals) if rivals else self.design.copy()
         design[:, column] = values
         return design
 
-    def _with_factor(self, factor: str, column: int, values: Array) -> Array:
-        changed = self._values[factor].copy()
+    def _with_factor(self, factor: str, column: int, rivals: Values, values: Array) -> Array:
+        changed = (self._values | rivals)[factor].copy()
         changed[:, column] = values
-        return self._design({factor: changed})
+        return self._design(rivals | {factor: changed})
 
-    def _with_variable(self, variable: str, values: Array) -> Array:
+    def _factors_with(self, variable: str, values: Array) -> Values:
         factors = self._factors
         frame = factors.with_variable(self._frame, variable, values)
         users = [name for name, used in factors.uses.items() if variable in used]
         numeric = filter(self._follows_variables, users)
-        return self._design({name: factors.evaluated(name, frame) for name in numeric})
+        return {name: factors.evaluated(name, frame) for name in numeric}
 
-    def _rivals(self) -> Array:
-        """For each pair of columns, whether the user made them for two levels of one category."""
-        exog = self._exog.to_numpy()
-        numeric = [own for name, own in self._own.items() if name not in self._factors.levels]
-        is_own = [any(j in own for own in numeric) for j in range(exog.shape[1])]
-        is_dummy = np.logical_and(is_own, np.isin(exog, (0, 1)).all(axis=0))
-        never_meet = np.outer(is_dummy, is_dummy) & (exog.T @ exog == 0)
-        by_chance = np.outer(exog.sum(axis=0), exog.mean(axis=0)) < _EXPECTED_TOGETHER
-        if (in_doubt := never_meet & by_chance).any():
-            first, second = self._exog.columns[np.argwhere(in_doubt)[0]]
-            warn(
-                f"{first!r} and {second!r} are never 1 together, perhaps by chance, so they are "
-                "changed one at a time. If they are levels of one category, put that in a formula."
-            )
-        return never_meet & ~by_chance
+    def _with_variable(self, variable: str, rivals: Values, values: Array) -> Array:
+        return self._design(rivals | self._factors_with(variable, values))
+
+    def _rivals_off(self, factor: str, column: int) -> Values:
+        """The values of the dummies that must be 0 where this one is 1."""
+        changed: Values = {}
+        for rival, j in self._rivals.get((factor, column), ()):
+            values = (self._values | changed)[rival].copy()
+            values[:, j] = 0
+            if rival in self._factors.levels:
+                values[:, 1 - j] = 1
+            is_shared = rival in self._variables
+            changed |= self._factors_with(rival, values[:, j]) if is_shared else {rival: values}
+        return changed
+
+    @functools.cached_property
+    def _rivals(self) -> dict[_Column, list[_Column]]:
+        return _find_rivals(self._factors)
 
     def _numeric(
         self,
@@ -211,23 +243,28 @@ class Changes:
     def _of_category(self, factor: str) -> Iterator[Contrast]:
         (_, base), *others = self._factors.levels[factor].items()
         rows = np.eye(len(others) + 1)[:, None].repeat(len(self._exog), axis=1)
-        before = self._design({factor: rows[base]})
+        rivals = self._rivals_off(factor, 1 - base) if len(others) == 1 else {}
+        before = self._design(rivals | {factor: rows[base]})
         for level, column in others:
-            yield Contrast(f"{factor}[T.{level}]", before, self._design({factor: rows[column]}))
+            after = self._design(rivals | {factor: rows[column]})
+            yield Contrast(f"{factor}[T.{level}]", before, after)
 
     def each(self, *, dummy: bool, count: bool) -> Iterator[Slope | Contrast]:
         """In the order of the design. A category in an interaction always changes by a step."""
         factors = self._factors
         steps = dummy, count
         done = set()
-        rivals = self._rivals() if dummy else np.zeros((self._exog.shape[1],) * 2, bool)
+
+        def rivals(factor: str, column: int) -> Values:
+            return self._rivals_off(factor, column) if dummy else {}
+
         for factor, values in factors.values.items():
             if factor in factors.levels and (dummy or factor not in self._own):
                 yield from self._of_category(factor)
             elif factor in self._own:
-                for j in self._own[factor]:
+                for i, j in enumerate(self._own[factor]):
                     observed = self._exog.iloc[:, j].to_numpy()
-                    move = functools.partial(self._with_column, j, rivals[j])
+                    move = functools.partial(self._with_column, j, rivals(factor, i))
                     if np.ptp(observed):
                         name = self._exog.columns[j]
                         yield self._numeric(name, observed, self.design[:, j], move, steps)
@@ -236,12 +273,12 @@ class Changes:
                     observed, level = (
                         factors.variable(f, name) for f in (factors.frame, self._frame)
                     )
-                    move = functools.partial(self._with_variable, name)
+                    move = functools.partial(self._with_variable, name, rivals(name, 0))
                     if name not in done:
                         done.add(name)
                         yield self._numeric(name, observed, level.astype(float), move, steps)
             else:
                 for j, observed in enumerate(values.T):
                     name = factor if values.shape[1] == 1 else f"{factor}[{j}]"
-                    move = functools.partial(self._with_factor, factor, j)
+                    move = functools.partial(self._with_factor, factor, j, rivals(factor, j))
                     yield self._numeric(name, observed, self._values[factor][:, j], move, steps)

@@ -1,5 +1,7 @@
 """Marginal effects on a probability or an expected count, with errors by the delta method."""
 
+import itertools
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +10,7 @@ from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from mmcmodels.base.classical import ClassicalResults
 from mmcmodels.core.arguments import check_choice, check_level
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array
 from mmcmodels.data.factors import Factors
 from mmcmodels.data.sample import check_rows
@@ -54,6 +56,21 @@ class _Response:
         return self._slope(index) * moves, gradient / len(design)
 
 
+def _warn_of_partial_effects(factors: Factors, row_columns: Mapping[str, str]) -> None:
+    """Where a variable also stands in a place that does not move with it."""
+    numeric = (used for name, used in factors.uses.items() if name not in factors.levels)
+    for variable in dict.fromkeys(itertools.chain(*numeric)):
+        word = rf"(?<![\w.]){re.escape(variable)}(?![\w.(])"
+        for role in ("offset", "exposure"):
+            if re.search(word, row_columns.get(role, "")):
+                warn(f"{variable!r} is also in the {role}, which marginal effects hold fixed.")
+        if any(re.match(rf"C\({word}\s*[,)]", name) for name in factors.levels):
+            warn(
+                f"The formula takes {variable!r} as a number and as a category, so each of its "
+                "effects holds the other fixed. For its whole effect, write it one way."
+            )
+
+
 class MarginalEffects(DiscreteMargins):
     """With statsmodels' attributes, and `names` for its rows."""
 
@@ -77,6 +94,7 @@ class MarginalEffects(DiscreteMargins):
         exog = model.sample.tables["exog"]
         width = exog.shape[1]
         factors = Factors(exog, model._formulas, model.sample.positions)
+        _warn_of_partial_effects(factors, model._row_columns)
         offset = summarized(model._offset, "mean" if at == "zero" else at)
         if atexog is None or isinstance(atexog, Mapping | pd.Series):
             changes = Changes(factors, exog, at, {} if atexog is None else dict(atexog))
