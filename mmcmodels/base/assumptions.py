@@ -18,6 +18,7 @@ Each check fires on under 1% of samples that meet the assumption, and silence pr
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -105,9 +106,10 @@ def _discrete_outcome(request: Request) -> Caveat | None:
 def _neighbours(periods: Array, units: Array) -> tuple[Array, Array]:
     """Rows, and those of the same unit in the period before."""
     rows = pd.MultiIndex.from_arrays([units, periods])
-    before = rows.get_indexer(pd.MultiIndex.from_arrays([units, periods - 1]))
-    later = np.flatnonzero((before >= 0) & (periods > 0))
-    return later, before[later]
+    kept = np.flatnonzero(~rows.duplicated())
+    before = rows[kept].get_indexer(pd.MultiIndex.from_arrays([units[kept], periods[kept] - 1]))
+    has_one = (before >= 0) & (periods[kept] > 0)
+    return kept[has_one], kept[before[has_one]]
 
 
 def _autocorrelation(
@@ -135,14 +137,15 @@ def _in_residuals(fit: ClassicalResults) -> str:
         return ""
     if periods is None or series.shape[1] > len(periods):
         return ""
-    units = model._panel_units
-    if units is None:  # then they are taken to keep their order in each period
-        units = pd.Series(periods).groupby(periods).cumcount().to_numpy()
-    neighbours = _neighbours(periods[-series.shape[1] :], units[-series.shape[1] :])
-    critical = -special.ndtri(_FALSE_ALARMS / 2 / len(series))
+    readings = model._panel_units
+    if readings is None:  # then the units are taken to keep their order in each period
+        readings = pd.Series(periods).groupby(periods).cumcount().to_numpy()[:, None]
+    critical = -special.ndtri(_FALSE_ALARMS / 2 / len(series) / readings.shape[1])
     # Fitting k coefficients can move the residuals' autocorrelation by about k / (n - k).
     least = _PLAIN + fit._n_fitted / max(series.size - fit._n_fitted, 1)
-    for errors in series:
+    last = slice(-series.shape[1], None)
+    panels = [(units, _neighbours(periods[last], units[last])) for units in readings.T]
+    for (units, neighbours), errors in itertools.product(panels, series):
         # An outlier tilts the fit, and so the other residuals' ranks: values and ranks must agree.
         correlation = _autocorrelation(errors, neighbours, by_ranks=False)[0]
         if abs(correlation) <= least:

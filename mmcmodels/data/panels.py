@@ -5,11 +5,18 @@ import pandas as pd
 
 from mmcmodels.core.types import Array
 
+_DUPLICATES = 0.02  # of the rows
+_MOST_READINGS = 4
 
-def tells_units(labels: Array, periods: Array) -> bool:
-    """Whether these numbers recur, as the periods do, but never twice in one period."""
-    most = max(len(pd.unique(labels)), len(pd.unique(periods)))
-    return most <= 0.75 * len(labels) and pd.MultiIndex.from_arrays([labels, periods]).is_unique
+
+def tells_units(labels: Array, periods: Array, duplicates: float = 0.0) -> bool:
+    """Whether these numbers recur, as the periods do, but not twice in one period.
+
+    A share of the rows may be `duplicates`.
+    """
+    if max(len(pd.unique(labels)), len(pd.unique(periods))) > 0.75 * len(labels):
+        return False
+    return bool(pd.MultiIndex.from_arrays([labels, periods]).duplicated().mean() <= duplicates)
 
 
 def _may_be_labels(column: pd.Series) -> bool:
@@ -21,11 +28,16 @@ def _may_be_labels(column: pd.Series) -> bool:
 
 
 def find_units(frame: pd.DataFrame, time: pd.Index) -> Array | None:
-    """A number for each row's unit, by the column or index level that tells the fewest."""
+    """A number for each row's unit, by each column or index level that could tell it.
+
+    The result has a column for each, since a row's rank in its period looks just like a unit.
+    """
     if time.is_unique:
         return None
     periods = pd.factorize(time)[0]
     levels = [frame.index.get_level_values(i).to_series() for i in range(frame.index.nlevels)]
     columns = filter(_may_be_labels, [*levels, *(column for _, column in frame.items())])
     numbered = (np.asarray(pd.factorize(column, sort=True)[0]) for column in columns)
-    return min((n for n in numbered if tells_units(n, periods)), key=np.max, default=None)
+    distinct = {n.tobytes(): n for n in numbered if tells_units(n, periods, _DUPLICATES)}
+    readings = sorted(distinct.values(), key=np.max)[:_MOST_READINGS]
+    return np.column_stack(readings) if readings else None

@@ -258,6 +258,21 @@ def test_a_panel_is_checked_in_any_order_and_with_rows_missing(time):
         assert mmc.load(file).test("x = 0", **QUICK).validity == "asymptotic"
 
 
+@pytest.mark.parametrize("flaw", ["stacked files", "a rank", "a duplicate"])
+def test_a_panel_is_checked_beside_what_only_looks_like_its_units(flaw):
+    data = short_panel(np.random.default_rng(0), 10)
+    data = data.assign(y=data.y.groupby(data.nr).cumsum()).sample(frac=1, random_state=0)
+    if flaw == "stacked files":
+        data = pd.concat(rows.reset_index(drop=True) for _, rows in data.groupby("year"))
+    elif flaw == "a rank":
+        data.insert(0, "place", data.v.groupby(data.year).rank())
+    else:
+        data = pd.concat([data, data[:1]], ignore_index=True)
+    with pytest.warns(mmc.MMCWarning, match="groups="):
+        test = mmc.OLS.from_formula("y ~ x", data).fit().test("x = 0", **QUICK)
+    assert test.validity == "asymptotic"
+
+
 def test_short_panels_raise_no_alarm():
     rng = np.random.default_rng(0)
     data = short_panel(rng, 3)
