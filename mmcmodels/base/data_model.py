@@ -189,7 +189,7 @@ class DataModel(Storable, StatsmodelsModel):
 
     @functools.cached_property
     def _panel_units(self) -> np.ndarray | None:
-        """A number for each row's unit, if the formula's data are a panel that shows them."""
+        """The sample's rows of `Formula.units`, if the formula's data are a panel."""
         formula = self._formulas
         return self._in_sample(formula.units) if isinstance(formula, Formula) else None
 
@@ -282,10 +282,12 @@ class DataModel(Storable, StatsmodelsModel):
         self._formulas = formulas
         if formulas is None or not self.exogenous_regressors:
             return
-        for formula in formulas.values() if isinstance(formulas, dict) else [formulas]:
+        system = list(formulas.values()) if isinstance(formulas, dict) else [formulas]
+        why = f"made from {'the' if len(system) == 1 else 'an'} explained variable"
+        for formula in system:
             self._flag_endogenous(formula.lagged_term())
-            if term := formula.term_of_the_outcome():
-                self._flag_endogenous(Finding(term, "made from the explained variable", "Drop it."))
+            if term := formula.term_of_the_outcome(system):
+                self._flag_endogenous(Finding(term, why, "Drop it."))
 
     def new_regressors(self, exog: Rows, transform: bool = True) -> pd.DataFrame:
         """New data as rows of the design."""

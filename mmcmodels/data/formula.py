@@ -1,7 +1,8 @@
 """Formulas, through patsy. Rows with missing values are kept, for the sample's rules to judge."""
 
+import functools
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -89,7 +90,7 @@ class Formula(RememberedFormula):
 
     `time` is that of those rows, and `time_names` are the columns that held it. Without a time,
     `periods` numbers each row's period, if some column that was not named shows one. In a panel,
-    `units` numbers each row's unit.
+    `units` numbers each row's unit, with a column for each way to read the data so.
     """
 
     time: pd.Index | None = None
@@ -185,14 +186,14 @@ class Formula(RememberedFormula):
         return any(info.type == "categorical" for info in self.design_info().factor_infos.values())
 
     def terms_that_compute_with(self, variables: Sequence[str]) -> list[patsy.Term]:
-        """The right-hand terms with a numeric factor that reads one of these."""
+        """The right-hand terms that take one of these for more than a label."""
         info = self.design_info()
-        readers = {
-            factor
-            for factor, about in info.factor_infos.items()
-            if about.type == "numerical"
-            and set(parsing.uses([patsy.Term([factor])], self.text)) & set(variables)
-        }
+        readers = set()
+        for factor, about in info.factor_infos.items():
+            uses = parsing.uses([patsy.Term([factor])], self.text)
+            roles = {role for name in variables for role in uses.get(name, ())}
+            if "inner" in roles or (roles and about.type == "numerical"):
+                readers.add(factor)
         return [term for term in info.terms if readers & set(term.factors)]
 
     def outcomes(self, data: pd.DataFrame) -> pd.DataFrame:
@@ -278,15 +279,24 @@ class Formula(RememberedFormula):
                 return str(term.name())
         return None
 
-    def term_of_the_outcome(self) -> str | None:
-        """A right-hand term made from the only variable of the left-hand side."""
-        description = parsing.describe(self.text)
-        roles = parsing.uses(description.lhs_termlist, self.text)
+    @functools.cached_property
+    def _explained(self) -> str | None:
+        """The variable of the left-hand side, if it has only one."""
+        roles = parsing.uses(parsing.describe(self.text).lhs_termlist, self.text)
         explained = [name for name in self.variables if roles.get(name, {"called"}) != {"called"}]
-        if len(explained) != 1:
-            return None
-        for term in description.rhs_termlist:
-            is_used = parsing.uses([term], self.text).get(explained[0], {"called"}) != {"called"}
+        return explained[0] if len(explained) == 1 else None
+
+    def term_of_the_outcome(self, system: Iterable["Formula"] = ()) -> str | None:
+        """A right-hand term made from the variable that this or another equation explains."""
+        explained = {self._explained}
+        for other in system:  # which may have other data under the same names
+            name = other._explained
+            is_new = name not in explained and name in self._frame
+            if is_new and self._frame[name].equals(other._frame[name]):
+                explained.add(name)
+        for term in parsing.describe(self.text).rhs_termlist:
+            roles = parsing.uses([term], self.text)
+            is_used = any(roles[name] != {"called"} for name in roles if name in explained)
             if is_used and not re.search(r"\blen\(|\.(index|size|shape)\b", term.name()):
                 return str(term.name())
         return None

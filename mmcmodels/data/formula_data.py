@@ -63,11 +63,11 @@ def _select(frame: pd.DataFrame, subset: Subset | None) -> Array:
 def _check_same_terms(
     first: Formula, second: Formula, before: pd.DataFrame, after: pd.DataFrame
 ) -> None:
-    """The `second` formula lacks some levels, which must change no numeric term of the design."""
+    """The `second` formula lacks some levels, which must change no other term of the design."""
     changed = [n for n in first.variables if not first._frame[n].equals(second._frame[n])]
     for term in second.terms_that_compute_with(changed):
-        own = before.columns.intersection(design.columns_of(second.design_info(), [term]))
-        if not design.are_equal(before[own], after[own]):
+        own = design.columns_of(second.design_info(), [term])
+        if not (set(own) <= set(before) and design.are_equal(before[own], after[own])):
             raise MMCError(
                 f"A level of {changed[0]!r} has no complete row, and dropping it would "
                 f"change {term.name()}. Make that column beforehand."

@@ -205,3 +205,27 @@ def test_a_regressor_made_from_the_outcome_voids_exactness(term):
     with pytest.warns(mmc.MMCWarning, match="made from the explained variable"):
         res = ols(f"y ~ x + {term}", clean())
     assert res.mc_test("x = 0", nsim=19).validity == "asymptotic"
+
+
+@pytest.mark.parametrize(
+    "right", ["I(y > 0) + [w ~ z]", "[w ~ I(y > 0)]", "[w ~ z + y.groupby(g).transform('mean')]"]
+)
+def test_an_instrument_made_from_the_outcome_voids_exactness(right):
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((60, 3)), columns=list("ywz"))
+    with pytest.warns(mmc.MMCWarning, match="made from an endogenous variable"):
+        res = mmc.IV.from_formula(f"y ~ {right}", data.assign(g=np.arange(60) // 4)).fit()
+    assert res.induced_test("w = 0").validity == "asymptotic"
+
+
+@pytest.mark.filterwarnings("error::mmcmodels.MMCWarning")
+@pytest.mark.parametrize(("a", "b"), [("q ~ np.log(p)", "p ~ x"), ("q ~ p", "np.log(p) ~ x")])
+def test_a_regressor_made_from_another_equations_outcome_voids_exactness(a, b):
+    data, other = (
+        pd.DataFrame(values, columns=list("pqx"))
+        for values in np.random.default_rng(0).uniform(1, 9, (2, 60, 3))
+    )
+    with pytest.warns(mmc.MMCWarning, match="made from an explained variable"):
+        res = mmc.SURE.from_formula({"a": a, "b": b}, data).fit("ols")
+    assert res.induced_test(np.eye(4)[1]).validity == "asymptotic"
+    res = mmc.SURE.from_formula({"a": a, "b": b}, {"a": data, "b": other}).fit("ols")
+    assert res.induced_test(np.eye(4)[1]).validity == "exact"

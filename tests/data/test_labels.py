@@ -158,7 +158,7 @@ def test_a_lost_level_joins_no_other_group(within):
 
 def test_a_lost_level_changes_no_other_term():
     lagged = "y ~ C(year) + x.groupby(g).shift()"  # which loses the first year
-    for term in ("I(year - year.min())", "center(year)"):
+    for term in ("I(year - year.min())", "center(year)", "I(year > year.min())", "pd.cut(year, 2)"):
         with pytest.raises(mmc.MMCError, match="Make that column beforehand"):
             ols(f"{lagged} + z:{term}", panel())
     res = ols(f"{lagged} + z:I(year - 2000)", panel())

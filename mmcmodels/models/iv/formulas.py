@@ -106,5 +106,9 @@ def evaluate(text: object, source: FormulaData) -> Matrices:
             f"{term} is made from an endogenous regressor, so it is endogenous too. Put it left of "
             "'~' in the bracket, with an instrument of its own: '[w + I(w**2) ~ z + I(z**2)]'."
         )
-    suspect = reduced.lagged_term() or _made_from(endogenous, instruments, whole.variables)
+    suspect = (
+        reduced.lagged_term()
+        or reduced.term_of_the_outcome()
+        or _made_from(endogenous, instruments, whole.variables)
+    )
     return Matrices(structural, suspect, endog.iloc[:, 0], exog, regressors, exogenous)
