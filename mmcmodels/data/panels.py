@@ -6,6 +6,7 @@ import pandas as pd
 from mmcmodels.core.types import Array
 
 _DUPLICATES = 0.02  # of the rows
+_FOLLOWED = 0.25  # of the rows; a panel of two periods has a half
 _MOST_READINGS = 4
 
 
@@ -17,6 +18,14 @@ def tells_units(labels: Array, periods: Array, duplicates: float = 0.0) -> bool:
     if max(len(pd.unique(labels)), len(pd.unique(periods))) > 0.75 * len(labels):
         return False
     return bool(pd.MultiIndex.from_arrays([labels, periods]).duplicated().mean() <= duplicates)
+
+
+def _is_panel(labels: Array, periods: Array) -> bool:
+    """A wide-ranging whole number seldom repeats within a period, but as seldom in the next."""
+    if not tells_units(labels, periods, _DUPLICATES):
+        return False
+    rows = pd.MultiIndex.from_arrays([labels, periods])
+    return bool(pd.MultiIndex.from_arrays([labels, periods + 1]).isin(rows).mean() >= _FOLLOWED)
 
 
 def _may_be_labels(column: pd.Series) -> bool:
@@ -34,10 +43,10 @@ def find_units(frame: pd.DataFrame, time: pd.Index) -> Array | None:
     """
     if time.is_unique:
         return None
-    periods = pd.factorize(time)[0]
+    periods = pd.factorize(time, sort=True)[0]
     levels = [frame.index.get_level_values(i).to_series() for i in range(frame.index.nlevels)]
     columns = filter(_may_be_labels, [*levels, *(column for _, column in frame.items())])
     numbered = (np.asarray(pd.factorize(column, sort=True)[0]) for column in columns)
-    distinct = {n.tobytes(): n for n in numbered if tells_units(n, periods, _DUPLICATES)}
+    distinct = {n.tobytes(): n for n in numbered if _is_panel(n, periods)}
     readings = sorted(distinct.values(), key=np.max)[:_MOST_READINGS]
     return np.column_stack(readings) if readings else None

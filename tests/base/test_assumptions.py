@@ -273,6 +273,18 @@ def test_a_panel_is_checked_beside_what_only_looks_like_its_units(flaw):
     assert test.validity == "asymptotic"
 
 
+def test_a_whole_number_that_seldom_repeats_is_no_unit():
+    rng = np.random.default_rng(0)
+    y, x = rng.standard_normal((2, 300, 10))
+    size = rng.normal(1500, 120, 3000).round()
+    data = pd.DataFrame({"year": 1700 + np.arange(3000) // 10, "x": x.ravel(), "size": size})
+    sales = mmc.OLS.from_formula("y ~ x", data.assign(y=y.ravel() + size / 60)).fit()
+    assert sales.mc_test("x = 0", **QUICK).validity == "exact"
+    walks = mmc.OLS.from_formula("y ~ x", data.assign(y=y.cumsum(axis=0).ravel())).fit()
+    with pytest.warns(mmc.MMCWarning, match="groups="):
+        assert walks.mc_test("x = 0", **QUICK).validity == "asymptotic"
+
+
 def test_short_panels_raise_no_alarm():
     rng = np.random.default_rng(0)
     data = short_panel(rng, 3)
