@@ -77,6 +77,7 @@ def test_dummies_made_beforehand_are_one_category(data):
         "(C(is_b) + C(is_c)) * x",
         "(I(q == 'b') + is_c) * x",
         "is_b + is_c + x + I(is_b * x) + I(is_c * x)",
+        "I(1 * is_b) + I(is_b * x) + is_c * x",
     ],
 )
 def test_dummies_are_one_category_however_they_are_written(data, right):
@@ -100,6 +101,24 @@ def test_an_effect_that_is_only_partial_is_named(data, right, options, words):
     res = mmc.Poisson.from_formula(f"y ~ {right}", data, **options).fit()
     with pytest.warns(mmc.MMCWarning, match=words):
         res.get_margeff()
+
+
+def test_dummies_in_words_are_one_category_whichever_word_is_the_base(data):
+    made = data.assign(**{f"is_{q}": data.q.where(data.q == q, "other") for q in "bc"})
+    words, category = (
+        mmc.Logit.from_formula(f"b ~ {right} + x", made).fit().get_margeff(dummy=True).margeff
+        for right in ("is_b + is_c", "q")
+    )
+    np.testing.assert_allclose(words, category * [-1, -1, 1], rtol=1e-5)
+
+
+def test_steps_of_one_variable_do_not_meet_by_design(data):
+    made = data.assign(q=pd.cut(data.z, [-9, -1.5, 1.5, 9], labels=list("bac")).astype(str))
+    effects = [
+        mmc.Logit.from_formula(f"b ~ {right}", made).fit().get_margeff(dummy=True).margeff
+        for right in ("I(z <= -1.5) + I(z > 1.5)", "q")
+    ]
+    np.testing.assert_allclose(*effects, rtol=1e-5)
 
 
 def test_effects_at_a_point(data):

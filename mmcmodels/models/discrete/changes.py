@@ -21,7 +21,7 @@ _STEP = 1e-5  # of a value, for a derivative
 _JUMP = 100  # times the change over the next step
 _EXPECTED_TOGETHER = 5  # rows: two dummies that should share so many, and share none, are rivals
 
-_Column: TypeAlias = tuple[str, int]  # a factor, and a column of its values
+_Column: TypeAlias = tuple[str, int]  # a factor or a variable, and a column of its values
 
 
 @dataclass(frozen=True)
@@ -70,22 +70,18 @@ def _derivative(design_at: Callable[[Array], Array], level: Array, observed: Arr
     return 2 * (changes[1] - changes[0]) / (high - low)[:, None]
 
 
-def _find_rivals(factors: Factors) -> dict[_Column, list[_Column]]:
+def _find_rivals(dummies: dict[_Column, Array], factors: Factors) -> dict[_Column, list[_Column]]:
     """For each dummy, those that the user made for other levels of the same category."""
-    dummies: list[_Column] = []
-    for name, values in factors.values.items():
-        if name not in factors.levels:
-            dummies += [(name, j) for j, column in enumerate(values.T) if _is_dummy(column)]
-        elif len(factors.levels[name]) == 2:
-            _, other = factors.levels[name].values()
-            dummies.append((name, other))
     if not dummies:
         return {}
-    ones = np.column_stack([factors.values[name][:, j] for name, j in dummies])
+    names = [name for name, _ in dummies]
+    ones = np.column_stack(list(dummies.values()))
     never_meet = ones.T @ ones == 0
     by_chance = np.outer(ones.sum(axis=0), ones.mean(axis=0)) < _EXPECTED_TOGETHER
+    sources = np.array([" ".join(factors.uses.get(name) or [name]) for name in names])
+    by_chance &= sources[:, None] != sources  # two steps of one variable never meet by design
     if (in_doubt := never_meet & by_chance).any():
-        first, second = (dummies[i][0] for i in np.argwhere(in_doubt)[0])
+        first, second = (names[i] for i in np.argwhere(in_doubt)[0])
         warn(
             f"{first!r} and {second!r} are never 1 together, perhaps by chance, so they are "
             "changed one at a time. If they are levels of one category, put that in a formula."
@@ -203,21 +199,31 @@ class Changes:
     def _with_variable(self, variable: str, rivals: Values, values: Array) -> Array:
         return self._design(rivals | self._factors_with(variable, values))
 
-    def _rivals_off(self, factor: str, column: int) -> Values:
-        """The values of the dummies that must be 0 where this one is 1."""
+    def _rivals_off(self, name: str, *columns: int) -> Values:
+        """The values of the other dummies that must be 0 where one of these is 1."""
         changed: Values = {}
-        for rival, j in self._rivals.get((factor, column), ()):
-            values = (self._values | changed)[rival].copy()
-            values[:, j] = 0
+        for rival, j in itertools.chain(*(self._rivals.get((name, j), ()) for j in columns)):
+            if rival in self._variables:
+                changed |= self._factors_with(rival, np.zeros(len(self._exog)))
+                continue
+            changed[rival] = (self._values | changed)[rival].copy()
+            changed[rival][:, j] = 0
             if rival in self._factors.levels:
-                values[:, 1 - j] = 1
-            is_shared = rival in self._variables
-            changed |= self._factors_with(rival, values[:, j]) if is_shared else {rival: values}
+                changed[rival][:, 1 - j] = 1
         return changed
 
     @functools.cached_property
     def _rivals(self) -> dict[_Column, list[_Column]]:
-        return _find_rivals(self._factors)
+        factors = self._factors
+        columns = {(name, 0): factors.variable(factors.frame, name) for name in self._variables}
+        for name, values in factors.values.items():
+            levels = factors.levels.get(name, {})
+            if len(levels) == 2:  # of two words, either may stand for yes
+                columns |= {(name, j): values[:, j] for level, j in levels.items() if level}
+            elif not (levels or self._follows_variables(name)):
+                columns |= {(name, j): column for j, column in enumerate(values.T)}
+        dummies = {key: column for key, column in columns.items() if _is_dummy(column)}
+        return _find_rivals(dummies, factors)
 
     def _numeric(
         self,
@@ -243,7 +249,7 @@ class Changes:
     def _of_category(self, factor: str) -> Iterator[Contrast]:
         (_, base), *others = self._factors.levels[factor].items()
         rows = np.eye(len(others) + 1)[:, None].repeat(len(self._exog), axis=1)
-        rivals = self._rivals_off(factor, 1 - base) if len(others) == 1 else {}
+        rivals = self._rivals_off(factor, 0, 1) if len(others) == 1 else {}
         before = self._design(rivals | {factor: rows[base]})
         for level, column in others:
             after = self._design(rivals | {factor: rows[column]})
