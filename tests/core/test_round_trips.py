@@ -67,7 +67,7 @@ COLUMNS = {
     seed=st.integers(0, 99),
     index=st.sampled_from(list(INDEXES)),
     kind=st.sampled_from(list(COLUMNS)),
-    right=st.sampled_from(["x", "x + bin", "x + center(z)", "x + np.log(w + 1)"]),
+    right=st.sampled_from(["x", "x + bin", "x + center(z)", "x + np.log(z + 21)"]),
     starts_blank=st.booleans(),
 )
 def test_a_fit_loads_with_the_same_tests(case, seed, index, kind, right, starts_blank):
