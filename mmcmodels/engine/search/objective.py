@@ -220,8 +220,8 @@ class Objective:
         units = [np.linspace(*ends, self.dim) for ends in [(0, 0), (0.13, 0.41), (1, 1)]]
         points = [self.best.theta, *(self.space.named(self.point_at(unit)) for unit in units)]
         observed = self.ranker.experiment.observed
-        first = observed(self.local.theta)
-        return not all(np.allclose(observed(theta), first, rtol=1e-9, atol=0) for theta in points)
+        values = [observed(theta) for theta in points]
+        return not np.allclose(values, observed(self.local.theta), rtol=1e-9, atol=0)
 
     def stages(self) -> Array | None:
         """In a two-stage test, the p-values of the statistic and of the fit at each point."""

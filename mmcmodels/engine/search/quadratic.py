@@ -127,6 +127,6 @@ def search_sphere(
         while max_evals and ascent.looked + 2 * size * steps <= budget and not objective.is_settled:
             ascent.run(size, steps)
     done = [f"ascent, {ascent.looked} points" if ascent.looked else "", proved]
-    if not isinstance(objective.ranker.experiment, Directional) and objective.observed_moves():
-        proof = None  # the search has come upon a point where it does
+    if proof and objective.observed_moves():  # asked again, since the best point is new
+        proof = None
     return proof.upper if proof else 1.0, "; ".join(filter(None, done)) or "the estimate alone"
