@@ -10,6 +10,11 @@ _FOLLOWED = 0.25  # of the rows; a panel of two periods has a half
 _MOST_READINGS = 4
 
 
+def _cells(labels: Array, periods: Array) -> pd.Index:
+    """A number for each label in each period; one more is that label in the next period."""
+    return pd.Index(labels * (np.ptp(periods) + 2) + periods)
+
+
 def tells_units(labels: Array, periods: Array, duplicates: float = 0.0) -> bool:
     """Whether these numbers recur, as the periods do, but not twice in one period.
 
@@ -17,15 +22,15 @@ def tells_units(labels: Array, periods: Array, duplicates: float = 0.0) -> bool:
     """
     if max(len(pd.unique(labels)), len(pd.unique(periods))) > 0.75 * len(labels):
         return False
-    return bool(pd.MultiIndex.from_arrays([labels, periods]).duplicated().mean() <= duplicates)
+    return bool(_cells(labels, periods).duplicated().mean() <= duplicates)
 
 
 def _is_panel(labels: Array, periods: Array) -> bool:
     """A wide-ranging whole number seldom repeats within a period, but as seldom in the next."""
     if not tells_units(labels, periods, _DUPLICATES):
         return False
-    rows = pd.MultiIndex.from_arrays([labels, periods])
-    return bool(pd.MultiIndex.from_arrays([labels, periods + 1]).isin(rows).mean() >= _FOLLOWED)
+    cells = _cells(labels, periods)
+    return bool((cells + 1).isin(cells).mean() >= _FOLLOWED)
 
 
 def _may_be_labels(column: pd.Series) -> bool:
