@@ -33,9 +33,8 @@ from mmcmodels.report.sets import ConfidenceSet
 _USUAL_VALUES = 40  # tested for one set
 # In standard errors. One replication more or less moves an end by about a hundredth of one.
 _TOLERANCES = {"induced": 1e-6, "mc": TOLERANCE, "mmc": 5 * TOLERANCE}
-_UNCERTIFIED = 0.02  # a search that is not proved can be one replication short
+_UNCERTIFIED = 0.04  # each search then takes long, and the seed moves an end by more than this
 _OUT_OF_REACH = 3  # times the largest replication at the estimate
-_WITH_REFITS = 0.04  # each step then takes seconds, and the seed moves an end by more than this
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,7 @@ def _value_by_value(
     inversion.find_pieces(smooth=method == "induced")
     tolerance = _TOLERANCES[method]
     if refits:
-        tolerance = _WITH_REFITS
+        tolerance = _UNCERTIFIED
         inversion.aim = lambda near, far: _share_to_edge(tests.get(near), tests.get(far), alpha)
     elif _has_unproved_rejection(tests, alpha):
         tolerance = _UNCERTIFIED

@@ -28,6 +28,7 @@ _USUAL_SEARCHES = 12
 _CLOSE_CALLS = 2  # rejected peaks that get a closer look
 _HALVINGS = 3  # of the gaps beside such a peak
 _GUESSES = 4  # at an end, before bisection takes over
+_TRUSTED_MARGIN = 1 / 8  # in a bracket of up to eight tolerances, a guess at an end needs no check
 TOLERANCE = 1e-3  # of a standard error, for an end that takes simulations to find
 
 
@@ -237,14 +238,18 @@ class Inversion:
             width = abs(accepted - other_end)
             unit = max(min(self.scale, width / 4), min(abs(accepted - self._center), width) / 10)
             middle = (accepted + rejected) / 2
-            if abs(rejected - accepted) <= tolerance * unit or middle in (accepted, rejected):
+            margin = tolerance * unit / abs(rejected - accepted)  # as a share of the bracket
+            if margin >= 1 or middle in (accepted, rejected):
                 return rejected
             if self.aim and guesses:
                 guesses -= 1
-                # After a good guess, a step this long closes the bracket from the other side.
-                least = min(0.9 * tolerance * unit / abs(rejected - accepted), 0.5)
-                share = float(np.clip(self.aim(accepted, rejected), least, 1 - least))
-                middle = accepted + share * (rejected - accepted)
+                share = self.aim(accepted, rejected)
+                if margin >= max(abs(1 - share), _TRUSTED_MARGIN):
+                    return rejected
+                # Just outside the end, one rejection may close the bracket.
+                if share > 0:
+                    share = float(np.clip(share + margin / 2, 0.9 * margin, 1 - margin / 2))
+                    middle = accepted + share * (rejected - accepted)
             if self._accepts(middle):
                 accepted = middle
             else:

@@ -87,7 +87,7 @@ def _hop_over_steps(objective: Objective, region: Region, rng: np.random.Generat
     size = int((objective.budget - objective.evaluations) / 4)
     units = [objective.best_unit, *map(region.from_cube, halton(size, objective.dim))]
     scores = [objective(unit).score for unit in units]
-    while True:
+    while not objective.is_hopeless(max(scores)):
         parent = units[rng.choice(np.argsort(scores)[-_PARENTS:])]
         units.append(_hop(parent, region, 0.5 * 0.1**objective.spent, rng))
         scores.append(objective(units[-1]).score)
@@ -106,6 +106,7 @@ def search_regions(objective: Objective, regions: list[Region], rng: np.random.G
     region = min(regions, key=lambda region: region.radius_of(objective.best_unit))
     if counts_in_full:
         _hop_over_steps(objective, region, rng)
+        return
     _polish(objective, TrustRegion(objective, region, objective.best_unit, 0.2, probe))
     while True:
         distance = np.exp(rng.uniform(*np.log(_HOPS)))

@@ -1,6 +1,7 @@
 """Tests of a discrete regression. They simulate through the model's own hooks."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -155,17 +156,32 @@ class CAlpha(ClassicalStatistic):
         return Expansion(self._statistics.full, self._statistics.count, self._index(theta))
 
     def statistics(self, theta: Point, samples: Array) -> tuple[Array, Array]:
+        return self._expanded(theta, samples, super().statistics)
+
+    def _expanded(
+        self, theta: Point, samples: Array, refit: Callable[[Point, Array], tuple[Array, Array]]
+    ) -> tuple[Array, Array]:
         found = self._expansion(theta).scores(samples)
         values = found.tested[0] if self.signed else (found.tested**2).sum(axis=0)
         first_stage = found.first_stage
         if (is_far := ~found.is_near).any():
-            values[is_far], first_stage[is_far] = super().statistics(theta, samples[is_far])
+            values[is_far], first_stage[is_far] = refit(theta, samples[is_far])
         return values.round(_EXPANDED_DECIMALS), first_stage.round(_EXPANDED_DECIMALS)
+
+    @functools.cached_property
+    def _score_of_data(self) -> Array:
+        y = self.model.endog[None]
+        return self._statistics.of("score", y, self._data_under_null, signed=self.signed)
+
+    def _refitted_data(self, theta: Point, y: Array) -> tuple[Array, Array]:
+        """The data's fit under the null is the same at every point."""
+        first_stage = self._statistics.first_stage_statistic
+        return self._score_of_data, first_stage(y, self._data_under_null, self._index(theta))
 
     @at_last_point
     def _of_data(self, theta: Point) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            return self.statistics(theta, self.data(theta))
+            return self._expanded(theta, self.data(theta), self._refitted_data)
 
     def observed(self, theta: Point) -> float:
         return float(self._of_data(theta)[0][0])
