@@ -70,7 +70,7 @@ class Effects:
                 f"have {crossed:,}; the limit is {MOST_CROSSED:,}."
             )
         self._rows = self.rows_for({name: labels.codes for name, labels in sets.items()}, roots)
-        products = (self._rows.T @ self._rows).tocsr()
+        products = self._rows.T.tocsr() @ self._rows
         self._totals, others = np.split(products.diagonal(), [self._largest])
         between = products[: self._largest, self._largest :]
         # The mean of each other dummy, at each level of the largest set.
@@ -111,6 +111,10 @@ class Effects:
 
     def removed_from(self, columns: Array) -> Array:
         """`resid` of data in columns. A second pass takes out the rounding of the first."""
+        if (
+            columns.ndim == 2 and columns.shape[1]
+        ):  # with each contiguous, all later work is quicker
+            return np.array([self.removed_from(column) for column in columns.T]).T
         left = self.resid(self.resid(columns.T)).T
         # Scaled up within a cluster, rounding would pass for variation.
         return np.where(abs(left) > 1e-14 * abs(columns), left, 0.0)

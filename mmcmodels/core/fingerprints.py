@@ -3,6 +3,7 @@
 They come from its output, so a new Python or a tidier body leaves them as they were.
 """
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,16 +22,21 @@ def pattern(size: int, which: int) -> Array:
     return np.cos(np.arange(1, size + 1) ** 1.5 * (1.0 + 0.37 * which))
 
 
+@functools.lru_cache(maxsize=1)
+def _weights(size: int) -> Array:
+    """Kept, since the cosines take as long as a regression, and models often share their rows."""
+    return np.array([pattern(size, which) for which in range(3)])
+
+
 def fingerprint(values: object, tolerance: float = ROUNDING) -> Array:
     """For each column: the slack, then weighted sums of its values and of its gaps."""
     table = np.atleast_1d(np.asarray(values, dtype=float))
     table = table.reshape(len(table), math.prod(table.shape[1:]))
     is_finite = np.isfinite(table)
     finite = np.where(is_finite, table, 0.0).clip(-1e290, 1e290)  # so that sums stay finite
-    weights = np.array([pattern(len(table), which) for which in range(3)])
     slack = tolerance * np.sqrt(len(table)) * abs(finite).max(axis=0, initial=0.0)
     gaps = np.arange(1.0, len(table) + 1) @ ~is_finite
-    return np.vstack([slack, weights @ finite, gaps])
+    return np.vstack([slack, _weights(len(table)) @ finite, gaps])
 
 
 def is_same(found: Array, stored: Array) -> bool:

@@ -29,7 +29,8 @@ class _KeepMissingNumbers(patsy.NAAction):
     ) -> list[Array]:
         if is_NAs:
             self.kept = ~np.any(is_NAs, axis=0)
-        return super().handle_NA(values, is_NAs, origins)
+        is_complete = not np.any(is_NAs)  # patsy would copy every column
+        return values if is_complete else super().handle_NA(values, is_NAs, origins)
 
 
 class CountLevels(patsy.NAAction):

@@ -142,7 +142,8 @@ class Formula(RememberedFormula):
         with parsing.explained(self.text):
             # A stateful transform, center(x) say, is all NaN if it learns from a missing value.
             lenient = {**design.SKIPPING_MISSING, **namespace}
-            for seen, names in ((frame, namespace), (frame.dropna(), namespace), (frame, lenient)):
+            for is_whole, names in ((True, namespace), (False, namespace), (True, lenient)):
+                seen = frame if is_whole else frame.dropna()
                 [info] = patsy.design_matrix_builders(
                     [terms],
                     lambda s=seen: iter([s]),

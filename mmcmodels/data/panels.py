@@ -15,12 +15,16 @@ def _cells(labels: Array, periods: Array) -> pd.Index:
     return pd.Index(labels * (np.ptp(periods) + 2) + periods)
 
 
+def _count_distinct(codes: Array) -> int:
+    return int(np.count_nonzero(np.bincount(codes + 1)))  # a missing label has the code -1
+
+
 def tells_units(labels: Array, periods: Array, duplicates: float = 0.0) -> bool:
     """Whether these numbers recur, as the periods do, but not twice in one period.
 
     A share of the rows may be `duplicates`.
     """
-    if max(len(pd.unique(labels)), len(pd.unique(periods))) > 0.75 * len(labels):
+    if max(_count_distinct(labels), _count_distinct(periods)) > 0.75 * len(labels):
         return False
     return bool(_cells(labels, periods).duplicated().mean() <= duplicates)
 
@@ -49,7 +53,8 @@ def find_units(frame: pd.DataFrame, time: pd.Index) -> Array | None:
     if time.is_unique:
         return None
     periods = pd.factorize(time, sort=True)[0]
-    levels = [frame.index.get_level_values(i).to_series() for i in range(frame.index.nlevels)]
+    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    levels = [level.to_series() for level in levels if not isinstance(level, pd.RangeIndex)]
     columns = filter(_may_be_labels, [*levels, *(column for _, column in frame.items())])
     numbered = (np.asarray(pd.factorize(column, sort=True)[0]) for column in columns)
     distinct = {n.tobytes(): n for n in numbered if _is_panel(n, periods)}

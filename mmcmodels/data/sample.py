@@ -9,7 +9,7 @@ import pandas as pd
 
 from mmcmodels.core.arguments import listing
 from mmcmodels.core.errors import MMCError, NotAvailableError
-from mmcmodels.core.linalg import Design, unit_columns, upper_factor
+from mmcmodels.core.linalg import Design, sum_squares, unit_columns, upper_factor
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.columns import dimensions, numeric_table
 from mmcmodels.data.foreign import as_pandas
@@ -220,7 +220,7 @@ def check_rank(matrix: Array, names: Sequence[str], where: str = "") -> None:
 def check_imperfect_fit(y: Array, matrix: Array, name: str, where: str = "") -> None:
     design = Design(matrix)
     # Rounding grows with the terms that cancel, as they do with a year among the regressors.
-    size = np.linalg.norm(y) + abs(design.params(y)) @ np.linalg.norm(matrix, axis=0)
+    size = np.linalg.norm(y) + abs(design.params(y)) @ np.sqrt(sum_squares(matrix.T))
     if np.linalg.norm(design.resid(y)) <= _PERFECT * size:
         cause = "is constant" if np.ptp(y) == 0 else "is an exact function of the regressors"
         raise MMCError(f"{name!r} {cause}{where}: a perfect fit leaves no error to test against.")

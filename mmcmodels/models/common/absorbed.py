@@ -114,9 +114,10 @@ class AbsorbingModel(LinearModel):
             columns = Effects(self._effects.sets, np.ones(len(columns))).removed_from(columns)
         y, x, given = np.split(columns, [1, 1 + self.exog.shape[1]], axis=1)
         # The residuals of OLS and of 2SLS, which are the same if every regressor is exogenous.
+        bases = [span(x)] if np.array_equal(x, given) else [span(x), span(given)]
         sizes = [
             abs(y - x @ np.linalg.lstsq(basis.T @ x, basis.T @ y, rcond=None)[0])[:, 0]
-            for basis in (span(x), span(given))
+            for basis in bases
         ]
         made = ranks_alike(self._roots, [*variables, *abs(variables), *sizes])
         # An outcome that an exogenous column all but determines ranks as that column does.
@@ -169,7 +170,7 @@ class AbsorbingModel(LinearModel):
             self._effects = Effects(sets, self._weighted(np.ones(len(sample.index))))
             check_rows(len(sample.index), self._effects.rank + 3, "a fit with these effects")
             self._absorbed_names = self._absorbed_among(tables["exog"])
-            constants = [n for n in self._absorbed_names if tables["exog"][n].nunique() == 1]
+            constants = [n for n in self._absorbed_names if not np.ptp(tables["exog"][n])]
             tables["exog"] = tables["exog"].drop(columns=list(self._absorbed_names))
         super()._adopt(sample)
         if self._effects is None or not self.exog.shape[1]:
@@ -189,15 +190,15 @@ class AbsorbingModel(LinearModel):
         columns = table.to_numpy()
         rows = self._weighted(columns).T
         sizes = np.sqrt(sum_squares(rows))
-        if (np.sqrt(sum_squares(self._effects.resid(rows))) > _PLAINLY_LEFT * sizes).all():
-            return ()
-        left = np.linalg.norm(self._within(columns), axis=0)
-        return tuple(
-            name
-            for name, column, rest, size in zip(table, columns.T, left, sizes, strict=True)
-            if rest <= _ROUNDING * size
-            or (rest <= _SINGLE_ROUNDING * size and is_single_precision(column))
-        )
+        left = np.sqrt(sum_squares(self._effects.resid(rows)))
+        absorbed = []
+        for j in np.flatnonzero(left <= _PLAINLY_LEFT * sizes):
+            column = columns[:, j]
+            rest = np.linalg.norm(self._within(column))
+            is_rounded = rest <= _SINGLE_ROUNDING * sizes[j] and is_single_precision(column)
+            if rest <= _ROUNDING * sizes[j] or is_rounded:
+                absorbed.append(table.columns[j])
+        return tuple(absorbed)
 
     def _weighted(self, columns: Array) -> Array:
         return columns if self._roots is None else (columns.T * self._roots).T

@@ -24,6 +24,9 @@ def _effects_counted(effects: Effects, units: Array) -> int:
     others = [name for name in effects.sets if name not in nested]
     if not others:
         return 1
+    if len(others) == 1:
+        rows = np.bincount(effects.sets[others[0]].codes, ~effects.singletons)
+        return int(np.count_nonzero(rows))
     rest = effects.only(others)
     return (rest.on_rows(~effects.singletons) if effects.singletons.any() else rest).rank
 
