@@ -36,7 +36,9 @@ class Filter:
         """A solution for each row, with its p starting values in front."""
         start = np.zeros((len(rows), len(self.forward) - 1))
         end = np.zeros((len(rows), len(self.backward) - 1))
-        series = np.hstack([start, signal.lfilter([1.0], self.forward, rows)])
+        # With no lag, lfilter would loop over the rows.
+        filtered = signal.lfilter([1.0], self.forward, rows) if start.size else rows
+        series = np.hstack([start, filtered])
         if not end.size:
             return series
         return np.hstack([signal.lfilter([1.0], self.backward, series[:, ::-1])[:, ::-1], end])
