@@ -36,6 +36,8 @@ def _advice(text: str, reason: str, columns: Iterable[object]) -> str:
         return " A power is written with **, as in I(x**2)."
     if re.search(r"'invert'|for (unary ~|[&|]):|'(bitwise_|r?)(and|or)_?'", reason):
         return " &, | and ~ need comparisons, in brackets: I((a > 0) & (b > 0)), or I(d == 0)."
+    if "outermost knots" in reason:
+        return " bs() has no values beyond the data: give it lower_bound= and upper_bound=."
     if "numbers besides" in reason or "positive integer" in reason:
         return " Arithmetic goes inside I(), as in I(2 * x)."
     return ""

@@ -160,3 +160,18 @@ def test_ma_summary_says_which_estimate_its_tests_concern():
     assert "overlapping" in summed and "differencing" not in summed
     differenced = np.random.default_rng(1).standard_normal(60)
     assert "over-differencing" in text(mmc.MARegression(np.diff(differenced), np.ones(59)))
+
+
+@pytest.mark.parametrize("kind", ["nonrobust", "HC3"])
+def test_results_name_their_covariance(kind):
+    ours = mmc.OLS.from_formula("growth ~ unemp", DATA).fit(cov_type=kind)
+    assert ours.cov_type == smf.ols("growth ~ unemp", DATA).fit(cov_type=kind).cov_type
+    assert mmc.OLS.from_formula("growth ~ unemp", DATA, groups="year").fit().cov_type == "cluster"
+
+
+def test_a_spline_beyond_the_data_names_the_way_out():
+    beyond = pd.DataFrame({"unemp": [20.0]})
+    with pytest.raises(mmc.MMCError, match="upper_bound="):
+        mmc.OLS.from_formula("growth ~ bs(unemp, 3)", DATA).fit().predict(beyond)
+    ours, theirs = both("growth ~ bs(unemp, 3, lower_bound=0, upper_bound=25)")
+    np.testing.assert_allclose(ours.predict(beyond), theirs.predict(beyond))

@@ -25,12 +25,16 @@ from mmcmodels.models.common.sums_of_squares import Decomposition, SumsOfSquares
 
 
 class AbsorbingResults(SumsOfSquaresResults):
-    """Sums of squares are weighted, and degrees of freedom count the absorbed effects."""
+    """Sums of squares are weighted, and degrees of freedom count the absorbed effects.
+
+    ``cov_type`` names the kind of covariance, as in statsmodels.
+    """
 
     def __init__(
         self, model: AnyModel, estimate: Estimate, fit_options: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(model, estimate, fit_options)
+        self.cov_type = str(estimate.details.get(COVARIANCE, "nonrobust"))
         if count := self.model._n_effects:
             self.df_model += count - 1
             self.df_resid -= count if estimate.df is None else 0
