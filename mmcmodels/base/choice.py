@@ -103,7 +103,8 @@ def choose(runner_for: Callable[[Options], Runner], given: Options) -> Choice:
         method, added, reason = _method(runner_for({**preferred, **given}), unaided)
     if method != "mmc":
         preferred.pop("nuisance", None)
-    if preference.reason and method != "induced":
+    is_overruled = bool(preference.options) and not preferred
+    if preference.reason and method != "induced" and not is_overruled:
         reason += f". {preference.reason}"
         added = {**preferred, **added}
     unused = set(KEYWORDS["mmc"]) - set(KEYWORDS[method])

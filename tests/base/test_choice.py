@@ -92,6 +92,16 @@ def test_the_call_spells_out_its_arguments(hypothesis, options, written):
     assert repeated(res, test, spread=spread).pvalue == test.pvalue
 
 
+def test_a_unit_root_has_two_stages_at_every_order_with_a_search():
+    y = np.random.default_rng(0).standard_normal(50).cumsum()
+    fits = {order: mmc.ARTrend(y, order=order).fit() for order in (1, 2, 3)}
+    tests = {order: res.test("unit_root", nsim=99, rng=0) for order, res in fits.items()}
+    assert tests[2].space_kind == tests[3].space_kind == "two-stage"
+    assert not tests[1].nuisance and "stage" not in str(tests[1].summary())
+    whole = fits[2].test("unit_root", nuisance="whole", nsim=99, rng=0)
+    assert whole.space_kind == "whole" and "first stage" not in str(whole.summary())
+
+
 def test_what_the_user_gives_is_kept():
     res = mmc.Logit.from_formula("I(y > 60).astype(int) ~ x", clean()).fit()
     assert "statistic='score'" in res.test("x = 0", **QUICK).call

@@ -115,6 +115,7 @@ OTHER_TESTS = [
 _SIMILAR_TESTS = [
     _chosen(_row(start))
     for start in (
+        *("AR(2): unit root, T", "AR(2): unit root, no"),
         *("AR(2): order", "AR(1) errors: autocorrelation"),
         *("SURE: an intercept", "Poisson (a user's"),
     )

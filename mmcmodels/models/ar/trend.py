@@ -289,6 +289,10 @@ class ARTrend(DynamicModel):
     def _preference(self, request: Request) -> Preference:
         if request.errors.is_known and self._has_plain_ratio(request):
             return Preference()
+        is_built_in = request.errors.is_known and not isinstance(request.statistic, Statistic)
+        if is_built_in and request.name == "unit_root" and self.order == 2:  # as at higher orders
+            reason = "A first stage sets aside the values near a second unit root"
+            return Preference({"nuisance": "two-stage"}, reason)
         return super()._preference(request)
 
     def _start(self, request: Request, what: str) -> tuple[int, str]:
