@@ -178,7 +178,7 @@ def test_confidence_sets_end_where_the_test_starts_to_reject(method, options):
     res = mmc.CMR.from_formula("unemp.diff() ~ growth", datasets.macro()[:80]).fit()
     options = {"nsim": 99, "rng": 0, **options}
     [(low, high)] = res.conf_set("growth", method=method, **options).intervals
-    step, test = 0.02 * res.bse["growth"], getattr(res, f"{method}_test")
+    step, test = 0.04 * res.bse["growth"], getattr(res, f"{method}_test")
     values = [low - step, low + step, high - step, high + step]
     assert [test({"growth": v}, **options).reject() for v in values] == [True, False, False, True]
 

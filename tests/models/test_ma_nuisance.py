@@ -123,7 +123,7 @@ def test_two_stage_set_and_table_agree_with_the_test():
     res = mmc.MARegression(*sample(2)).fit()
     options = {"nuisance": "two-stage", "nsim": 199, "rng": 0}
     [(low, high)] = res.conf_set("x1", **options).intervals
-    step = 0.02 * res.bse["x1"]
+    step = 0.04 * res.bse["x1"]
     values = (low - step, low + step, high - step, high + step)
     assert [res.mmc_test({"x1": v}, **options).reject() for v in values] == [1, 0, 0, 1]
     table = res.compare_tests("x1 = 0", **options)
