@@ -238,7 +238,7 @@ def test_a_term_made_from_an_endogenous_regressor_belongs_in_the_bracket(term):
     assert mmc.IV.from_formula("y ~ x + [w + w:x ~ z1 + z1:x]", data).endogenous_regressor is None
 
 
-@pytest.mark.parametrize("made", ["w**2 / 100", "w * x", "log(w)"])
+@pytest.mark.parametrize("made", ["w**2 / 100", "w * x", "(w - 12) * (x - 1)", "log(w)"])
 def test_such_a_column_is_found_if_it_was_made_beforehand(made):
     data = made_up().eval(f"made = {made}")
     with pytest.warns(mmc.MMCWarning, match="'made' is an exact function of an endogenous"):

@@ -35,15 +35,24 @@ def _is_curve_in(w: Array, exogenous: Array) -> Array:
     return (left < _ROUNDING**2 * spreads) & (np.ptp(exogenous, axis=0) > 0)
 
 
+def _directions(rows: Array, whole: Array) -> Array:
+    """Rows of length one, and zeros where they are no more than the rounding of `whole`."""
+    lengths = np.sqrt(sum_squares(rows))
+    is_left = lengths > _ROUNDING * np.sqrt(sum_squares(whole))
+    return rows / np.where(is_left, lengths, np.inf)[:, None]
+
+
 def _is_product_with(w: Array, exogenous: Array) -> Array:
-    """For each column, whether it is w times another one."""
-    found = np.zeros(exogenous.shape[1], bool)
-    totals = exogenous.sum(axis=0)
-    for j, other in np.argwhere(np.isclose(totals[:, None], w @ exogenous, _ROUNDING, 0)):
-        product = w * exogenous[:, other]
-        is_new = not np.array_equal(product, exogenous[:, other])
-        found[j] |= is_new and np.allclose(exogenous[:, j], product, _ROUNDING, 0)
-    return found
+    """For each column, whether it is w times another one, either of them perhaps centred."""
+    line = span(np.column_stack([np.ones(len(w)), w]))
+    columns = _directions(residuals(exogenous.T, line), exogenous.T)
+    products = (exogenous - exogenous.mean(axis=0)).T * (w - w.mean())
+    added = residuals(products, line)
+    added -= columns * np.sum(added * columns, axis=1, keepdims=True)
+    # Entry (j, i) is the share of column j that column i explains, or that its product adds.
+    by_column = (columns @ columns.T) ** 2
+    by_product = (columns @ _directions(added, products).T) ** 2
+    return ((by_column + by_product > 1 - 1e-9) & (by_product > _ROUNDING)).any(axis=1)
 
 
 def made_from(endogenous: Array, exogenous: Array) -> int | None:
