@@ -285,3 +285,11 @@ def test_an_infinite_slope_gets_a_warning(data):
     with pytest.warns(mmc.MMCWarning, match="slope in 'z' is infinite"):
         res.get_margeff()
     assert np.isfinite(res.get_margeff(at="mean").margeff).all()
+
+
+@pytest.mark.parametrize("term", ["np.log1p(k)", "np.sqrt(k)"])
+def test_a_count_cannot_step_to_where_the_formula_is_undefined(term):
+    rng = np.random.default_rng(0)
+    data = {"y": rng.integers(0, 2, 80), "k": rng.integers(0, 6, 80)}
+    with pytest.raises(mmc.MMCError, match="'k' down and up by one"):
+        mmc.Logit.from_formula(f"y ~ k + {term}", data).fit().get_margeff(count=True)

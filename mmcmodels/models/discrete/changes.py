@@ -82,9 +82,19 @@ def _derivative(
     if rows := np.count_nonzero(is_steep.any(axis=1)):
         warn(
             f"The slope in {name!r} is infinite, or too steep to compute, in {rows} rows. Its "
-            "marginal effect means nothing there: try at='mean', or count=True."
+            "marginal effect means nothing there: try at='mean'."
         )
     return slopes
+
+
+def _one_to_each_side(name: str, design_at: Callable[[Array], Array], level: Array) -> Contrast:
+    before, after = design_at(level - 1), design_at(level + 1)
+    if not np.isfinite([before, after]).all():
+        raise MMCError(
+            f"count=True moves {name!r} down and up by one, where the formula is undefined, as a "
+            "log or a root is below zero. Compare predictions at two values of your choice."
+        )
+    return Contrast(name, before, after, 2)
 
 
 def _products(ones: Array) -> Array:
@@ -272,7 +282,7 @@ class Changes:
         dummy, count = steps
         if not _is_dummy(observed):
             if count and (observed % 1 == 0).all():
-                return Contrast(name, design_at(level - 1), design_at(level + 1), 2)
+                return _one_to_each_side(name, design_at, level)
             return Slope(name, _derivative(name, design_at, level, observed), level)
         contrast = Contrast(name, design_at(0 * level), design_at(0 * level + 1))
         if dummy:
