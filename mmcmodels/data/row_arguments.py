@@ -14,7 +14,7 @@ from mmcmodels.data.formula_data import FormulaData
 
 # Besides NumPy's ufuncs, such as log.
 _ROW_BY_ROW = {
-    *("I", "Q", "np", "numpy", "float", "float64", "values"),
+    *("I", "Q", "np", "numpy", "float", "float64", "int", "nan", "pi", "values"),
     *("astype", "clip", "div", "fillna", "mul", "replace", "round", "where"),
 }
 

@@ -369,6 +369,8 @@ def test_a_daily_forecast_allows_holidays_but_no_months():
     np.testing.assert_allclose(res.forecast(y.iloc[-4:], 1), res.forecast(1))
     np.testing.assert_allclose(res.forecast(y.drop(days[20]), 1), res.forecast(1))
     with pytest.raises(mmc.MMCError, match="not one period"):
+        res.forecast(y.iloc[[10, 17]], 1)
+    with pytest.raises(mmc.MMCError, match="not one period"):
         res.forecast(y.resample("W").mean().tail(5), 1)
     later = y.iloc[:2].set_axis(pd.to_datetime(["2019-04-18", "2019-04-23"]))
     np.testing.assert_allclose(res.forecast(later, 1), res.forecast(later.to_numpy(), 1))

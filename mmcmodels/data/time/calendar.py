@@ -282,7 +282,9 @@ def check_same_step(new: pd.Index, known: pd.Index) -> None:
     longest = 1.6 * np.median(usual)
     if len(steps) < 3:  # then each may be a weekend or a holiday
         longest = _LONGEST_HOLIDAY if Calendar(known)._is_daily else 1.2 * usual.max()
-    if steps.min() > longest or steps.max() < 0.6 * usual.min():
+    before, last = known.get_indexer(new[-2:])
+    skips_rows = 0 <= before < last - 1
+    if skips_rows or steps.min() > longest or steps.max() < 0.6 * usual.min():
         raise MMCError(
             f"The new rows, from {label(new[0])} to {label(new[-1])}, are not one period of the "
             "sample apart. Lags need consecutive rows at the sample's frequency."
