@@ -39,6 +39,7 @@ from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
 from mmcmodels.core.errors import quietly
 from mmcmodels.core.types import Array
+from mmcmodels.data.panels import neighbouring_rows
 from mmcmodels.data.time.calendar import Calendar
 from mmcmodels.engine.distributions import ASSIGNED, EXCHANGEABLE
 from mmcmodels.engine.seeds import Stream, generator
@@ -133,6 +134,15 @@ def _effect_on_a_discrete_outcome(request: Request) -> Caveat | None:
     )
 
 
+def _rounding_of(y: Array) -> float:
+    """The least gap that recurs. An imputed value, or a float's last digit, lies off that grid."""
+    gaps = np.diff(np.unique(y))
+    shares = np.round(gaps / gaps.max(), 8)
+    shares, counts = np.unique(shares[shares > 0], return_counts=True)
+    recurring = shares[counts >= 3]
+    return float(gaps.max() * (recurring if len(recurring) else shares)[0])
+
+
 def _outcomes_by_chance(fit: ClassicalResults) -> list[Array]:
     """The outcomes shuffled, and the fit plus shuffled residuals, rounded as finely as they are."""
     y = fit.model.endog
@@ -141,8 +151,7 @@ def _outcomes_by_chance(fit: ClassicalResults) -> list[Array]:
     with contextlib.suppress(*NUMERICAL_FAILURES):  # a model need not have residuals
         resid = np.asarray(fit.resid)
         if resid.shape == y.shape == (len(y),):
-            unit = np.diff(np.unique(y)).min()
-            found.append(np.round((y - resid + rng.permutation(resid) - y[0]) / unit))
+            found.append(np.round((y - resid + rng.permutation(resid) - y[0]) / _rounding_of(y)))
     return found
 
 
@@ -174,16 +183,6 @@ def _repeated_rows(request: Request) -> Caveat | None:
         "merge made the copies, use data.drop_duplicates(). If they are members of a group, keep "
         "one row a group, or pass groups= to an OLS or IV model.",
     )
-
-
-def _neighbours(periods: Array, units: Array, lag: int = 1) -> tuple[Array, Array]:
-    """Rows, and those of the same unit so many periods before."""
-    times, every_time = pd.factorize(np.append(periods, periods - lag))
-    now, earlier = pd.factorize(units)[0] * len(every_time) + times.reshape(2, -1)
-    kept = np.flatnonzero(~pd.Index(now).duplicated())
-    before = pd.Index(now[kept]).get_indexer(earlier[kept])
-    has_one = (before >= 0) & (periods[kept] >= lag)
-    return kept[has_one], kept[before[has_one]]
 
 
 def _autocorrelation(
@@ -219,7 +218,7 @@ def _in_residuals(fit: ClassicalResults, lags: Sequence[int]) -> str:
     least = _PLAIN + fit._n_fitted / max(series.size - fit._n_fitted, 1)
     last = slice(-series.shape[1], None)
     pairings = [
-        (lag, units, _neighbours(periods[last], units[last], lag))
+        (lag, units, neighbouring_rows(periods[last], units[last], lag))
         for lag, units in itertools.product(lags, readings.T)
     ]
     for (lag, units, neighbours), errors in itertools.product(pairings, series):

@@ -20,7 +20,7 @@ from mmcmodels.core.types import Array, Frame, Missing, Rows, Subset
 from mmcmodels.data import loading
 from mmcmodels.data.columns import dimensions, missing_column, numeric_table
 from mmcmodels.data.environment import EvalEnv, caller_namespace
-from mmcmodels.data.exogeneity import Finding, find_lag
+from mmcmodels.data.exogeneity import Finding, find_lag, find_lag_in_units
 from mmcmodels.data.foreign import as_pandas, without_foreign
 from mmcmodels.data.formula import Formula
 from mmcmodels.data.formula_data import FormulaData
@@ -340,6 +340,18 @@ class DataModel(Storable, StatsmodelsModel):
             self._flag_endogenous(formula.lagged_term())
             if term := formula.term_of_the_outcome(system):
                 self._flag_endogenous(Finding(term, why, "Drop it."))
+        for units in () if self._panel_units is None else self._panel_units.T:
+            self._check_within(units, self._periods)
+
+    def _check_within(self, units: Array, periods: Array | None) -> None:
+        """The rows of a panel may come in an order that hides a lag of the outcome."""
+        if self.exogenous_regressors and self.endog.ndim == 1:
+            for table in self._exogenous_tables:
+                self._flag_endogenous(find_lag_in_units(self.endog, table, units, periods))
+
+    @property
+    def _exogenous_tables(self) -> list[pd.DataFrame]:
+        return [table for role, table in self.sample.tables.items() if role in self._held_fixed]
 
     def new_regressors(self, exog: Rows, transform: bool = True) -> pd.DataFrame:
         """New data as rows of the design."""

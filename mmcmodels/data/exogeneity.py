@@ -15,6 +15,7 @@ from scipy import linalg, special, stats
 from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.data.own_outcome import made_from_outcome
+from mmcmodels.data.panels import neighbouring_rows
 
 _ROWS = 600  # only the last ones are read, which bounds the cost
 _LONGEST_LAG = 400
@@ -22,6 +23,8 @@ _LONGEST_WINDOW = 24
 _FEWEST_PAIRS = 6
 _MANY_VALUES = 5  # fewer make a dummy or a code, which can match the outcome by chance
 _FEW_BENDS = 8
+_MANY_IN_A_PANEL = 15  # values
+_SAME_RANKS = 1e-4  # short of a rank correlation of one, which allows for rounding
 _FALSE_ALARMS = 2e-4  # the level of the test of feedback, over all regressors together
 _WEAK = 0.3  # a smaller correlation also comes from clusters, or from dynamics left out here
 
@@ -95,6 +98,36 @@ def find_lag(
                 )
                 return Finding(names[own[found]], why, _TOGETHER)
     return None
+
+
+def find_lag_in_units(
+    y: Array, exog: pd.DataFrame, units: Array, periods: Array | None
+) -> Finding | None:
+    """The first regressor of a panel that, or whose change, ranks as its unit's last outcome does.
+
+    Units are numbered from zero. Without `periods`, each unit's rows follow one another in time.
+    """
+    rows = np.flatnonzero(units <= units.max() * _ROWS / len(units))
+    units = units[rows]
+    in_order = pd.Series(units).groupby(units).cumcount().to_numpy()
+    now, before = neighbouring_rows(in_order if periods is None else periods[rows], units)
+    y = y[rows]
+    x = exog.iloc[rows].to_numpy(float)
+    for name, column in zip(exog.columns, x.T, strict=True):
+        later = column[now]
+        forms = [later, later - column[before]]
+        forms += [later / column[before]] if column.min() > 0 else []
+        for form in (form for form in forms if len(np.unique(form)) >= _MANY_IN_A_PANEL):
+            to_past, to_present = (1 - abs(_rank_correlation(form, y[r])) for r in (before, now))
+            # In a close fit, a regressor or its lag may rank as the last outcome does too.
+            is_lag = to_past < min(_SAME_RANKS, to_present / 10)
+            if is_lag and not any(_on_a_line(form, other) for other in x[before].T):
+                return Finding(str(name), "made from the explained variable's past within units")
+    return None
+
+
+def _rank_correlation(a: Array, b: Array) -> float:
+    return float(_correlations(*stats.rankdata([a, b], axis=1)[..., None])[0].item())
 
 
 def _tidy(values: Array) -> Array:

@@ -60,3 +60,13 @@ def find_units(frame: pd.DataFrame, time: pd.Index) -> Array | None:
     distinct = {n.tobytes(): n for n in numbered if _is_panel(n, periods)}
     readings = sorted(distinct.values(), key=np.max)[:_MOST_READINGS]
     return np.column_stack(readings) if readings else None
+
+
+def neighbouring_rows(periods: Array, units: Array, lag: int = 1) -> tuple[Array, Array]:
+    """Rows, and those of the same unit so many periods before."""
+    times, every_time = pd.factorize(np.append(periods, periods - lag))
+    now, earlier = pd.factorize(units)[0] * len(every_time) + times.reshape(2, -1)
+    kept = np.flatnonzero(~pd.Index(now).duplicated())
+    before = pd.Index(now[kept]).get_indexer(earlier[kept])
+    has_one = (before >= 0) & (periods[kept] >= lag)
+    return kept[has_one], kept[before[has_one]]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import mmcmodels as mmc
-from mmcmodels.base import assumptions
+from mmcmodels.data.panels import neighbouring_rows
 from tests.base.assumption_designs import DESIGNS, ar, dated, false_alarms
 from tests.zoo import EVERY, REGRESSIONS, TESTABLE
 
@@ -237,7 +237,7 @@ def test_a_row_follows_that_of_its_unit_in_the_period_before(periods):
     rows = {(period, periods[:row].count(period)): row for row, period in enumerate(periods)}
     pairs = {(row, rows.get((t - 1, place))) for (t, place), row in rows.items() if t > 0}
     units = np.array([place for _, place in rows])
-    found = set(zip(*assumptions._neighbours(np.array(periods), units), strict=True))
+    found = set(zip(*neighbouring_rows(np.array(periods), units), strict=True))
     assert found == {pair for pair in pairs if pair[1] is not None}
 
 
@@ -366,6 +366,15 @@ def test_ties_within_firms_are_no_copies():
     y = (rng.uniform(20, 400, 60)[firm] + 0.5 * x + 2 * rng.standard_normal(600)).round()
     res = mmc.OLS.from_formula("y ~ x | firm", {"y": y, "x": x, "firm": firm}).fit()
     assert res.test("x = 0.5", **QUICK).validity == "exact"
+
+
+def test_a_difference_of_rounded_numbers_makes_no_copies():
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 30, 300)
+    before = rng.normal(70, 10, 300).round(1)
+    after = (before + 0.1 * x + 0.1 * rng.standard_normal(300)).round(1)
+    res = mmc.OLS.from_formula("y ~ x", {"y": after - before, "x": x}).fit()
+    assert res.test("x = 0.1", **QUICK).validity == "exact"
 
 
 def test_copies_are_found_in_a_tight_fit():

@@ -146,3 +146,47 @@ def test_a_group_mean_of_whole_scores_is_found():
     means = scores.groupby(scores.index // 4).transform("mean")
     with pytest.warns(mmc.MMCWarning, match="a group's mean"):
         mmc.OLS.from_formula("y ~ m", {"y": scores, "m": means})
+
+
+def growth_panel(years=8):
+    rng = np.random.default_rng(0)
+    level = pd.Series(np.exp(0.1 * rng.standard_normal((40, years)).cumsum(axis=1)).ravel())
+    data = pd.DataFrame({"c": level.index // years, "year": 2000 + level.index % years, "y": level})
+    lag = level.groupby(data.c).shift()
+    noise = rng.standard_normal(len(data))
+    return data.assign(lag=lag, growth=100 * np.log(level / lag), x=noise).dropna()
+
+
+@pytest.mark.parametrize("years", [3, 8])
+@pytest.mark.parametrize(
+    "formula", ["growth ~ np.log(lag) | c", "growth ~ x + lag | c", "np.log(y) ~ x + lag"]
+)
+@pytest.mark.parametrize("known", ["time", "a column", "clusters"])
+def test_a_panels_lagged_level_is_found_in_any_order(formula, known, years):
+    data = growth_panel(years)
+    shuffled = data.sample(frac=1, random_state=0)
+    data, options = {
+        "time": (shuffled, {"time": "year"}),
+        "a column": (shuffled, {}),
+        "clusters": (data.drop(columns="year"), {"groups": "c"}),
+    }[known]
+    with pytest.warns(mmc.MMCWarning, match="lag.* not strictly exogenous"):
+        res = mmc.OLS.from_formula(formula, data, **options).fit()
+    assert "lag" in res.model.endogenous_regressor
+
+
+def test_an_iv_may_instrument_a_panels_lagged_level():
+    data = growth_panel()
+    model = mmc.IV.from_formula("growth ~ [lag ~ x]", data, groups="c")
+    assert model.endogenous_regressor is None
+    with pytest.warns(mmc.MMCWarning, match="'lag'.* not strictly exogenous"):
+        mmc.IV.from_formula("growth ~ [x ~ lag]", data, groups="c")
+
+
+def test_a_close_fit_in_a_panel_is_no_lag():
+    data = growth_panel()
+    data = data.assign(size=1e3 * data.c + data.x, before=data.groupby("c").x.shift()).dropna()
+    noise = 1e-4 * np.random.default_rng(1).standard_normal(len(data))
+    for formula, y in (("y ~ size", data["size"]), ("y ~ x + before", data.x)):
+        model = mmc.OLS.from_formula(formula, data.assign(y=y + noise), groups="c")
+        assert model.endogenous_regressor is None

@@ -53,6 +53,7 @@ class ClusteredModel(AbsorbingModel):
                 raise MMCError(
                     f"groups must make at least two clusters; every row has {self.clusters[0]!r}."
                 )
+            self._check_within(self._units, None)
 
     def _covariance(
         self, given: CovType | None, cov_kwds: Mapping[str, object] | None = None

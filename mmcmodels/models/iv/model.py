@@ -258,6 +258,11 @@ class IV(SerialModel):
         return [*self.exog_names[: self._included], *self.instrument_names]
 
     @property
+    def _exogenous_tables(self) -> list[pd.DataFrame]:
+        tables = self.sample.tables
+        return [tables["exog"].iloc[:, : self._included], tables["instruments"]]
+
+    @property
     def _given(self) -> Array:
         """The exogenous regressors and the instruments, before weights and effects."""
         return np.hstack([self.exog[:, : self._included], self.extra["instruments"]])
