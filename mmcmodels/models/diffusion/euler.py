@@ -1,22 +1,38 @@
 """The Euler likelihood of a diffusion, maximized for many samples at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmcmodels.core.types import Array
 
-# From parameters (samples, k) and levels (samples, n) to each step's mean and standard deviation.
-Step = Callable[[Array, Array], tuple[Array, Array]]
+
+@dataclass(frozen=True)
+class Coefficient:
+    """The drift or the diffusion, from parameters (samples, k) and levels (samples, n).
+
+    `uses` are the positions of the parameters that it depends on. Its values need only broadcast.
+    """
+
+    at: Callable[[Array, Array], Array | float]
+    uses: Sequence[int]
 
 
 class EulerLikelihood:
     """`limits` is (2, k); `units` gives each parameter's rough size, for finite differences."""
 
     def __init__(
-        self, step: Step, levels: Array, changes: Array, limits: Array, units: Array
+        self,
+        coefficients: tuple[Coefficient, Coefficient],
+        dt: float,
+        levels: Array,
+        changes: Array,
+        limits: Array,
+        units: Array,
     ) -> None:
-        self.step = step
+        self.drift, self.diffusion = coefficients
+        self.dt = dt
         self.levels = levels
         self.changes = changes
         self.limits = limits
@@ -25,7 +41,16 @@ class EulerLikelihood:
 
     def spreads(self, params: Array) -> Array:
         """Each step's standard deviation, at one point for all samples."""
-        return abs(self.step(params[None], self.levels)[1])
+        return abs(self._spread(params[None], self.levels))
+
+    def _spread(self, params: Array, levels: Array) -> Array:
+        return np.broadcast_to(self.diffusion.at(params, levels) * np.sqrt(self.dt), levels.shape)
+
+    def moments(self, params: Array) -> tuple[Array, Array]:
+        """Each step's mean and standard deviation, at each of these points, for one sample."""
+        zero = np.zeros((len(params), self.levels.shape[1]))
+        mean = self.drift.at(params, self.levels) * self.dt
+        return mean + zero, self.diffusion.at(params, self.levels) * np.sqrt(self.dt) + zero
 
     def keep_only(self, kept: Array) -> None:
         """Leave the other steps out. They borrow the first level, at which all is finite."""
@@ -33,8 +58,9 @@ class EulerLikelihood:
         self.weights = kept.astype(float)
 
     def standardized(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
-        mean, spread = self.step(params, self.levels[rows])
-        return (self.changes[rows] - mean) / spread, spread
+        levels = self.levels[rows]
+        spread = self._spread(params, levels)
+        return (self.changes[rows] - self.drift.at(params, levels) * self.dt) / spread, spread
 
     def _mean_loss(self, params: Array, rows: Array | slice = slice(None)) -> Array:
         errors, spread = self.standardized(params, rows)
@@ -50,20 +76,40 @@ class EulerLikelihood:
         allowed = ((params > self.limits[0]) & (params < self.limits[1])).all(axis=1)
         return np.where(allowed & np.isfinite(values), values, np.inf)
 
-    def derivatives(self, params: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
-        """Each step's score, (samples, k, n), and the information, (samples, k, k)."""
+    def _slopes(
+        self, coefficient: Coefficient, params: Array, levels: Array, scale: Array
+    ) -> Array:
+        """In each parameter that it uses, and times `scale`: (samples, those parameters, n)."""
+        slopes = np.empty((len(params), len(coefficient.uses), levels.shape[1]))
+        for j, slope in zip(coefficient.uses, slopes.swapaxes(0, 1), strict=True):
+            h = 1e-5 * np.maximum(abs(params[:, j : j + 1]), 1e-3 * self.units[j])
+            move = h * np.eye(params.shape[1])[j]
+            above, below = (coefficient.at(params + sign * move, levels) for sign in (1, -1))
+            np.subtract(above, below, out=slope)
+            slope /= 2 * h
+            slope *= scale
+        return slopes
+
+    def derivatives(
+        self, params: Array, rows: Array | slice = slice(None), *, by_step: bool = False
+    ) -> tuple[Array, Array]:
+        """The score, (samples, k) or `by_step` (samples, k, n), and the information."""
         levels = self.levels[rows]
         errors, spread = self.standardized(params, rows)
-        scale = self.weights[rows] / (2 * spread)
-        of_mean, of_spread = np.empty((2, *params.shape, levels.shape[1]))
-        for j, axis in enumerate(np.eye(params.shape[1])):
-            h = 1e-5 * np.maximum(abs(params[:, j : j + 1]), 1e-3 * self.units[j])
-            above = self.step(params + h * axis, levels)
-            below = self.step(params - h * axis, levels)
-            of_mean[:, j] = (above[0] - below[0]) * scale / h
-            of_spread[:, j] = (above[1] - below[1]) * scale / h
-        scores = of_mean * errors[:, None] + of_spread * (errors**2 - 1)[:, None]
-        return scores, of_mean @ of_mean.swapaxes(1, 2) + 2 * of_spread @ of_spread.swapaxes(1, 2)
+        scale = self.weights[rows] / spread
+        scores = np.zeros((*params.shape, levels.shape[1] if by_step else 1))
+        information = np.zeros((*params.shape, params.shape[1]))
+        for coefficient, size, surprise, variance in (
+            (self.drift, self.dt, errors, 1),
+            (self.diffusion, np.sqrt(self.dt), errors**2 - 1, 2),
+        ):
+            uses = np.array(coefficient.uses, int)
+            slopes = self._slopes(coefficient, params, levels, scale)
+            parts = slopes * surprise[:, None] if by_step else slopes @ surprise[..., None]
+            scores[:, uses] += size * parts
+            products = np.einsum("sin,sjn->sij", slopes, slopes)
+            information[:, uses[:, None], uses] += variance * size**2 * products
+        return scores if by_step else scores[..., 0], information
 
     def _steps(self, params: Array, gradient: Array, information: Array) -> Array:
         """Scoring steps. A parameter that would pass its limit stops just short, and the others
@@ -92,7 +138,7 @@ class EulerLikelihood:
                 if not len(active):
                     break
                 scores, information = self.derivatives(params[active], active)
-                gradient = np.nan_to_num(scores.sum(axis=2))
+                gradient = np.nan_to_num(scores)
                 steps = self._steps(params[active], gradient, information)
                 going = (steps * gradient).sum(axis=1) > 1e-12
                 pending = np.arange(len(active))
@@ -113,7 +159,7 @@ class EulerLikelihood:
 
     def sandwich(self, params: Array) -> Array:
         """For one sample. The Euler model is only an approximation, so its information won't do."""
-        [scores], [information] = self.derivatives(params[None])
+        [scores], [information] = self.derivatives(params[None], by_step=True)
         influence = inverse(information[None])[0] @ scores
         return influence @ influence.T
 

@@ -31,7 +31,7 @@ def lost_at_zero(
         points = np.vstack([params, params + np.diag(0.1 * abs(params))])
         points[:, i] = 0.0
         with np.errstate(all="ignore"):
-            steps = np.hstack(likelihood.step(points, likelihood.levels))
+            steps = np.hstack(likelihood.moments(points))
         if not steps[0, -1]:  # without noise it is no diffusion, and the data rule that out
             continue
         for j in np.flatnonzero((steps[1:] == steps[0]).all(axis=1)).tolist():

@@ -1,7 +1,7 @@
 """A diffusion as a process: its parameters, its coefficients and their Euler step."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from mmcmodels.base.hook_validation import overridden
 from mmcmodels.base.model import Model
 from mmcmodels.core.types import Array, Interval
-from mmcmodels.models.diffusion.euler import EulerLikelihood
+from mmcmodels.models.diffusion.euler import Coefficient, EulerLikelihood
 
 
 class Process(Model):
@@ -50,19 +50,26 @@ class Process(Model):
     def _diffusion_at(self, x: Array, params: Mapping[str, Array]) -> Array | float:
         return self.diffusion(x, **{name: params[name] for name in self._diffusion_names})
 
-    def _step(self, params: Array, levels: Array) -> tuple[Array, Array]:
-        named = dict(zip(self.param_names, params.T[..., None], strict=True))
-        zero = np.zeros_like(levels)
-        mean = self._drift_at(levels, named) + zero
-        spread = self._diffusion_at(levels, named) + zero
-        return mean * self.dt, spread * np.sqrt(self.dt)
+    def _coefficient(
+        self, function: Callable[..., Array | float], names: Sequence[str]
+    ) -> Coefficient:
+        positions = {name: self.param_names.index(name) for name in names}
+
+        def at(params: Array, levels: Array) -> Array | float:
+            return function(levels, **{name: params[:, j, None] for name, j in positions.items()})
+
+        return Coefficient(at, list(positions.values()))
 
     def likelihood(self, paths: Array, units: Array, *, pooled: bool = False) -> EulerLikelihood:
         """The Euler likelihood of each path or, if `pooled`, of all as one sample."""
         shape = (1, -1) if pooled else (len(paths), -1)
         levels = paths[:, :-1].reshape(shape)
         changes = np.diff(paths).reshape(shape)
-        return EulerLikelihood(self._step, levels, changes, self._param_ends, units)
+        drift = self._coefficient(self.drift, self._drift_names)
+        diffusion = self._coefficient(self.diffusion, self._diffusion_names)
+        return EulerLikelihood(
+            (drift, diffusion), self.dt, levels, changes, self._param_ends, units
+        )
 
     def predict(self, params: pd.Series, exog: Array | None = None) -> Array:
         levels = self.endog[:-1] if exog is None else exog
