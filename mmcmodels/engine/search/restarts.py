@@ -23,7 +23,7 @@ def _starts(objective: Objective, region: Region, rng: np.random.Generator) -> l
     """The estimate, and then a design of points over the region, the most promising first."""
     dim = objective.dim
     count = _DESIGN_SHARE * objective.budget
-    if not region.curvature:  # these are counted in full, and a plot needs enough of them
+    if not (region.curvature or objective.warm_start):  # a test's plot needs enough of them
         count = max(count, min(objective.budget / 5, 40))
     count = int(min(count, objective.most_simulations / 4, 500)) + 1
     if region.curvature:
