@@ -93,7 +93,7 @@ def test_dummies_are_one_category_however_they_are_written(data, right):
 @pytest.mark.parametrize(
     ("right", "options", "words"),
     [
-        ("d + C(d):x", {"exposure": "years"}, "as a number and as a category"),
+        ("d + C(d):x", {"exposure": "years"}, "'d' as a category and in another way"),
         ("x + years", {"exposure": "years"}, "also in the exposure"),
         ("x + np.log(years)", {"offset": "np.log(years)"}, "also in the offset"),
     ],
@@ -293,3 +293,22 @@ def test_a_count_cannot_step_to_where_the_formula_is_undefined(term):
     data = {"y": rng.integers(0, 2, 80), "k": rng.integers(0, 6, 80)}
     with pytest.raises(mmc.MMCError, match="'k' down and up by one"):
         mmc.Logit.from_formula(f"y ~ k + {term}", data).fit().get_margeff(count=True)
+
+
+@pytest.mark.parametrize(
+    ("right", "message"),
+    [
+        ("x + job + I(job == 'a'):x", "'job' as a category and in another way"),
+        ("x + d + I(d == 1):x", "'d' as a category and in another way"),
+        ("x + I(data['x']**2)", "Write plain x"),
+        ("data.x + I(data.x**2)", "Write plain x"),
+    ],
+)
+def test_a_variable_that_is_written_in_two_ways_gets_a_warning(right, message):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(0, 2, (120, 2)), columns=["y", "d"])
+    data = data.assign(x=rng.standard_normal(120), job=rng.choice(list("abc"), 120))
+    with pytest.warns(mmc.MMCWarning, match=message):
+        mmc.Logit.from_formula(f"y ~ {right}", data).fit().get_margeff(dummy=True)
+    usual = mmc.Logit.from_formula("y ~ job * x + d + I(x > 0) + I(np.pi * x**2)", data).fit()
+    assert len(usual.get_margeff().margeff) == 5

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,21 @@ class _Response:
         return self._slope(index) * moves, gradient / len(design)
 
 
+def _is_only(variable: str, factor: str) -> bool:
+    return bool(re.fullmatch(rf"{re.escape(variable)}|C\({re.escape(variable)}\s*(,.*)?\)", factor))
+
+
+def _written_two_ways(factors: Factors) -> Iterator[str]:
+    """Variables that are a category and also a number, or a category or dummy that is compared."""
+    for variable in dict.fromkeys(itertools.chain(*factors.uses.values())):
+        users = [name for name, used in factors.uses.items() if variable in used]
+        categories = [name for name in users if name in factors.levels]
+        is_category = any(_is_only(variable, name) for name in categories)
+        is_dummy = variable in users and factors.frame[variable].nunique() == 2
+        if len(users) > 1 and (is_category or (is_dummy and categories)):
+            yield variable
+
+
 def _warn_of_partial_effects(factors: Factors, row_columns: Mapping[str, str]) -> None:
     """Where a variable also stands in a place that does not move with it."""
     numeric = (used for name, used in factors.uses.items() if name not in factors.levels)
@@ -64,11 +79,25 @@ def _warn_of_partial_effects(factors: Factors, row_columns: Mapping[str, str]) -
         for role in ("offset", "exposure"):
             if re.search(word, row_columns.get(role, "")):
                 warn(f"{variable!r} is also in the {role}, which marginal effects hold fixed.")
-        if any(re.match(rf"C\({word}\s*[,)]", name) for name in factors.levels):
+    for variable in _written_two_ways(factors):
+        warn(
+            f"The formula takes {variable!r} as a category and in another way, so each of its "
+            "effects holds the other fixed. For its whole effect, write it one way."
+        )
+    outside = {name: _columns_of_other_frames(name, factors.frame) for name in factors.uses}
+    for name, columns in outside.items():
+        others = [{*factors.uses[other], *outside[other]} for other in outside if other != name]
+        for column in columns & set().union(*others):
             warn(
-                f"The formula takes {variable!r} as a number and as a category, so each of its "
-                "effects holds the other fixed. For its whole effect, write it one way."
+                f"{name} reads {column!r} from a frame by name, so its marginal effect is kept "
+                f"apart from that of the other terms. Write plain {column} in the formula."
             )
+
+
+def _columns_of_other_frames(factor: str, data: pd.DataFrame) -> set[str]:
+    """As in ``df.age`` or ``df["age"]``."""
+    found = re.findall(r"""(?<![\w.])([^\W\d]\w*)(?:\.(\w+)\b(?!\()|\[['"](.+?)['"]\])""", factor)
+    return {a or b for owner, a, b in found if owner not in (*data, "np", "numpy", "math")}
 
 
 class MarginalEffects(DiscreteMargins):
@@ -94,7 +123,6 @@ class MarginalEffects(DiscreteMargins):
         exog = model.sample.tables["exog"]
         width = exog.shape[1]
         factors = Factors(exog, model._formulas, model.sample.positions)
-        _warn_of_partial_effects(factors, model._row_columns)
         offset = summarized(model._offset, "mean" if at == "zero" else at)
         if atexog is None or isinstance(atexog, Mapping | pd.Series):
             changes = Changes(factors, exog, at, {} if atexog is None else dict(atexog))
@@ -103,6 +131,7 @@ class MarginalEffects(DiscreteMargins):
             check_rows(len(rows), 1, "atexog")
             changes = Changes(Factors(rows, None, np.arange(len(rows))), exog, at, {})
             offset = np.full(len(rows), offset.mean())
+        _warn_of_partial_effects(factors, model._row_columns)
         response = _Response(model.family, self.results.params.to_numpy()[:width], offset, method)
         found = {
             change.name: response.effect(change, changes.design)
