@@ -60,19 +60,42 @@ def _checked_format(float_format: str) -> str:
     return float_format
 
 
-def _is_effect(name: str, variable: str) -> bool:
-    return name.startswith((f"{variable}[", f"C({variable})[", f"C({variable},")) and (
-        "]:" not in name
+def _factors(name: str) -> list[str]:
+    return re.split(r":(?![^(\[]*[)\]])", name)
+
+
+def _is_dummy(factor: str, variable: str) -> bool:
+    """However the variable was made a category."""
+    factor = re.sub(r"""Q\((['"])(.*?)\1\)""", r"\2", factor)
+    factor = re.sub(r"\.astype\([^()]*\)", "", factor).replace("pd.Categorical(", "C(")
+    return factor.startswith((f"{variable}[", f"C({variable})[", f"C({variable},"))
+
+
+def _is_effect(name: str, effects: str) -> bool:
+    """Whether this parameter is one of the dummies of ``firm``, say, or of ``region:year``."""
+    factors = _factors(name)
+    variables = effects.split(":") if len(factors) > 1 else [effects]
+    return len(factors) == len(variables) and all(
+        any(_is_dummy(factor, variable) for factor in factors) for variable in variables
     )
+
+
+def _is_same_set(one: str, other: str) -> bool:
+    return set(one.split(":")) == set(other.split(":"))
 
 
 def _effects(asked: list[str], fits: Iterable[Results], known: list[str]) -> list[str]:
     """Those asked for, and then those that some fit absorbs."""
     absorbed = [name for fit in fits for name in fit._absorbed_sets]
     for variable in asked:
-        if variable not in absorbed and not any(_is_effect(name, variable) for name in known):
+        is_absorbed = any(_is_same_set(variable, name) for name in absorbed)
+        if not (is_absorbed or any(_is_effect(name, variable) for name in known)):
             raise MMCError(f"No fit has dummies of {variable!r}. Their names: {listing(known)}.")
-    return list(dict.fromkeys([*asked, *absorbed]))
+    effects: list[str] = []
+    for name in [*asked, *absorbed]:
+        if not any(_is_same_set(name, listed) for listed in effects):
+            effects.append(name)
+    return effects
 
 
 def _rows(known: list[str], first: list[str], drop_omitted: bool, effects: list[str]) -> list[str]:
@@ -89,7 +112,7 @@ def _spellings(fits: Iterable[Results]) -> dict[str, str]:
     rows: dict[tuple[str, ...], str] = {}
     spellings = {}
     for fit in fits:
-        keys = [tuple(sorted(re.split(r":(?![^(\[]*[)\]])", name))) for name in fit.params.index]
+        keys = [tuple(sorted(_factors(name))) for name in fit.params.index]
         for name, key in zip(fit.params.index, keys, strict=True):
             spellings[name] = rows.setdefault(key, name) if keys.count(key) == 1 else name
     return spellings
@@ -173,7 +196,8 @@ def _foot(
     facts: dict[str, object] = {}
     for variable in effects:
         has_dummies = any(_is_effect(name, variable) for name in fit.params.index)
-        facts[f"{variable} FE"] = "Yes" if has_dummies or variable in fit._absorbed_sets else "No"
+        absorbs = any(_is_same_set(variable, name) for name in fit._absorbed_sets)
+        facts[f"{variable} FE"] = "Yes" if has_dummies or absorbs else "No"
     facts["Observations"] = fit.nobs
     for label in _COVARIANCE_DETAILS:
         facts[label] = fit.estimate.details.get(label)

@@ -144,3 +144,25 @@ def test_a_close_call_is_noted_and_the_notes_can_be_replaced():
     assert "this near" not in str(clear.test("const = 0", rng=0))
     table.attrs["notes"] = ("Exact p-values in brackets.",)
     assert "Exact p-values" in table.as_latex() and "this near" not in table.as_latex()
+
+
+@pytest.mark.parametrize(
+    ("absorbed", "other"),
+    [
+        ("year", "+ C(year.astype(str))"),
+        ("year", "+ pd.Categorical(year)"),
+        ('Q("the region")', '+ C(Q("the region"))'),
+        ("half:year", "| year:half"),
+        ("half:year", "+ 0 + C(year):C(half)"),
+    ],
+)
+def test_effects_have_one_row_however_they_are_spelled(absorbed, other):
+    data = datasets.macro()[4:44].assign(half=lambda d: d.quarter > 2)
+    data["the region"] = data.quarter
+    fits = [
+        mmc.OLS.from_formula(f"growth ~ unemp {end}", data).fit()
+        for end in (f"| {absorbed}", other)
+    ]
+    assert fits[0].params["unemp"] == pytest.approx(fits[1].params["unemp"])
+    rows = [line for line in str(mmc.summary_col(fits)).splitlines() if " FE " in line]
+    assert [row.split()[-2:] for row in rows] == [["Yes", "Yes"]]
