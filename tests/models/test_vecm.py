@@ -436,3 +436,11 @@ def test_a_trend_in_the_changes_does_not_allow_for_a_drift(terms):
     res = mmc.VECM(growing, k_ar_diff=0, deterministic=terms).fit()
     with pytest.warns(mmc.MMCWarning, match="The series drift.*deterministic='colo'"):
         assert res.test("rank = 0", **QUICK).validity == "asymptotic"
+
+
+def test_a_unit_root_test_on_a_fitted_relation_is_not_exact():
+    walks = np.random.default_rng(0).standard_normal((100, 3)).cumsum(axis=0)
+    gap = mmc.VECM(walks).fit().relations["ec1"]
+    with pytest.warns(mmc.MMCWarning, match="residual of another fit"):
+        test = mmc.ARTrend(gap, trend="c").fit().test("unit_root", nsim=19, rng=0)
+    assert test.validity == "asymptotic"

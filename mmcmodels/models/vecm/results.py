@@ -13,6 +13,7 @@ from statsmodels.tsa.vector_ar import vecm
 from statsmodels.tsa.vector_ar.irf import IRAnalysis
 
 from mmcmodels.base.classical import ClassicalResults
+from mmcmodels.base.data_model import RESIDUALS
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.restriction import Hypothesis
@@ -152,7 +153,9 @@ class VECMResults(Results):
         """The gap from each cointegrating relation, with its constant and trend, in every row."""
         model = self.model
         gaps = model.endog @ self.beta + model._terms[1].to_numpy() @ self.det_coef_coint
-        return pd.DataFrame(gaps, model.sample.index, model.relation_names)
+        relations = pd.DataFrame(gaps, model.sample.index, model.relation_names)
+        relations.attrs[RESIDUALS] = True  # they were chosen to look stationary
+        return relations
 
     @property
     def innovations(self) -> Array:
