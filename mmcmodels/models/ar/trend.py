@@ -291,7 +291,7 @@ class ARTrend(DynamicModel):
             return Preference()
         is_built_in = request.errors.is_known and not isinstance(request.statistic, Statistic)
         if is_built_in and request.name == "unit_root" and self.order == 2:  # as at higher orders
-            reason = "A first stage sets aside the values near a second unit root"
+            reason = "A first stage discounts the values that fit badly"
             return Preference({"nuisance": "two-stage"}, reason)
         return super()._preference(request)
 
