@@ -49,6 +49,7 @@ _FEW_VALUES = 7
 _MASS = 0.1  # of the rows
 _FEWEST_AT_A_LIMIT = 5
 _REPEATED = 0.2  # of the rows
+_OFF_THE_GRID = 5  # gaps between the outcome's values, at most
 _BEYOND_CHANCE = 3  # times the copies that ties alone would make
 _FALSE_ALARMS = 1e-3  # over all equations together: for the first lag, and again for the seasons
 _USUAL_SEASONS = (4, 12)  # tried where the calendar is not known
@@ -135,12 +136,13 @@ def _effect_on_a_discrete_outcome(request: Request) -> Caveat | None:
 
 
 def _rounding_of(y: Array) -> float:
-    """The least gap that recurs. An imputed value, or a float's last digit, lies off that grid."""
+    """The step of its grid. An imputed value, or a float's last digit, lies off that grid."""
     gaps = np.diff(np.unique(y))
-    shares = np.round(gaps / gaps.max(), 8)
-    shares, counts = np.unique(shares[shares > 0], return_counts=True)
-    recurring = shares[counts >= 3]
-    return float(gaps.max() * (recurring if len(recurring) else shares)[0])
+    gaps = np.sort(gaps[gaps > 1e-8 * gaps.max()])
+    for step in gaps[:_OFF_THE_GRID]:
+        if np.mean(abs(gaps / step - np.rint(gaps / step)) < 1e-3) > 0.75:
+            return float(step)
+    return float(gaps[0])
 
 
 def _outcomes_by_chance(fit: ClassicalResults) -> list[Array]:

@@ -105,9 +105,9 @@ def find_lag_in_units(
 ) -> Finding | None:
     """The first regressor of a panel that, or whose change, ranks as its unit's last outcome does.
 
-    Units are numbered from zero. Without `periods`, each unit's rows follow one another in time.
+    Only the first units are read. Without `periods`, each unit's rows follow one another in time.
     """
-    rows = np.flatnonzero(units <= units.max() * _ROWS / len(units))
+    rows = np.flatnonzero(units <= units.min() + np.ptp(units) * _ROWS / len(units))
     units = units[rows]
     in_order = pd.Series(units).groupby(units).cumcount().to_numpy()
     now, before = neighbouring_rows(in_order if periods is None else periods[rows], units)

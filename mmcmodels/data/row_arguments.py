@@ -14,7 +14,7 @@ from mmcmodels.data.formula_data import FormulaData
 
 # Besides NumPy's ufuncs, such as log.
 _ROW_BY_ROW = {
-    *("I", "Q", "np", "numpy", "float", "float64", "int", "nan", "pi", "values"),
+    *("I", "Q", "np", "numpy", "float", "float64", "int", "values"),
     *("astype", "clip", "div", "fillna", "mul", "replace", "round", "where"),
 }
 
@@ -27,7 +27,7 @@ def _is_row_by_row(text: str, frame: pd.DataFrame) -> bool:
     if any(isinstance(node, ast.Subscript | ast.MatMult) for node in nodes):
         return False
     names = {node.id for node in nodes if isinstance(node, ast.Name)} - set(frame.columns)
-    names |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    names |= {node.attr for node in nodes if isinstance(node, ast.Attribute)} - {"nan", "pi"}
     return all(isinstance(getattr(np, name, None), np.ufunc) for name in names - _ROW_BY_ROW)
 
 

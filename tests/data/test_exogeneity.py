@@ -190,3 +190,10 @@ def test_a_close_fit_in_a_panel_is_no_lag():
     for formula, y in (("y ~ size", data["size"]), ("y ~ x + before", data.x)):
         model = mmc.OLS.from_formula(formula, data.assign(y=y + noise), groups="c")
         assert model.endogenous_regressor is None
+
+
+def test_a_long_panel_may_lose_its_first_unit():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((2100, 2)), columns=["y", "x"])
+    data = data.assign(firm=data.index // 700, year=1300 + data.index % 700)
+    data.loc[data.firm == 0, "x"] = np.nan
+    assert mmc.OLS.from_formula("y ~ x", data, time="year").endogenous_regressor is None

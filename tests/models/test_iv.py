@@ -245,6 +245,12 @@ def test_such_a_column_is_found_if_it_was_made_beforehand(made):
         mmc.IV.from_formula("y ~ x + made + [w ~ z1]", data)
 
 
+def test_the_interactions_of_a_category_of_two_rows_are_no_products():
+    data = made_up()
+    data["pair"] = np.arange(len(data)) < 2
+    assert mmc.IV.from_formula("y ~ pair * x + [w ~ z1]", data).endogenous_regressor is None
+
+
 def test_conditional_first_stage_by_its_definition():
     """Sanderson and Windmeijer (2016): 2SLS of one regressor on the other, then its residuals."""
     data = made_up()

@@ -52,7 +52,9 @@ def _is_product_with(w: Array, exogenous: Array) -> Array:
     # Entry (j, i) is the share of column j that column i explains, or that its product adds.
     by_column = (columns @ columns.T) ** 2
     by_product = (columns @ _directions(added, products).T) ** 2
-    return ((by_column + by_product > 1 - 1e-9) & (by_product > _ROUNDING)).any(axis=1)
+    is_product = (by_column + by_product > 1 - 1e-9) & (by_product > _ROUNDING)
+    # On two rows, a column and its product make up any other.
+    return is_product[:, np.count_nonzero(exogenous, axis=0) >= _MANY_VALUES].any(axis=1)
 
 
 def made_from(endogenous: Array, exogenous: Array) -> int | None:
