@@ -210,7 +210,7 @@ class Formula(RememberedFormula):
         terms = parsing.describe(self.text).lhs_termlist
         with parsing.explained(self.text):
             info, _ = self._matrix(terms, self._names_of_outcomes or caller_namespace())
-            return design.build(info, self._new_columns(data, terms))
+        return self._for_new_data(terms, info, data, continues=False)
 
     def _new_columns(self, frame: pd.DataFrame, terms: Sequence[patsy.Term]) -> pd.DataFrame:
         columns = {
@@ -227,8 +227,17 @@ class Formula(RememberedFormula):
         none, because `continues` says so.
         """
         terms = parsing.describe(self.text).rhs_termlist
-        info = self.design_info()
         frame = as_rows(data, self.variables)
+        return self._for_new_data(terms, self.design_info(), frame, continues=continues)
+
+    def _for_new_data(
+        self,
+        terms: Sequence[patsy.Term],
+        info: patsy.DesignInfo,
+        frame: pd.DataFrame,
+        *,
+        continues: bool,
+    ) -> pd.DataFrame:
         new = self._new_columns(frame, terms)
         order = np.arange(len(new))
         past = np.empty(0, int)
@@ -242,12 +251,25 @@ class Formula(RememberedFormula):
             elif lag:
                 TimeInColumns(frame, with_index=True).check_sequence()
                 past = np.arange(len(self._frame) if continues else 0)
+            if not (placed or len(past)):
+                self._warn_of_a_restart(terms, new)
         with parsing.explained(self.text):
             matrix = self._after(past, info, new.iloc[order])
             if whole := design.whole_column_terms(info, self._columns_for(terms)):
                 own = design.columns_of(info, whole)
                 matrix[own] = self._beside_sample(info, whole, new.iloc[order]).to_numpy()
         return matrix.iloc[np.argsort(order)].set_axis(frame.index)
+
+    def _warn_of_a_restart(self, terms: Sequence[patsy.Term], new: pd.DataFrame) -> None:
+        """A lag that lacks its row is missing, but a running sum just starts again."""
+        for term in filter(parsing.reads_all_earlier_rows, terms):
+            used = [name for name in parsing.uses([term], self.text) if name in new]
+            first, of_sample = (rows[used].iloc[0] for rows in (new, self._frame))
+            if not first.astype(str).equals(of_sample.astype(str)):
+                warn(
+                    f"{term.name()} starts again at the first new row. To go on from the sample, "
+                    "fit with time=, or give all the rows from the sample's start."
+                )
 
     def _joined(self, past: Array, rows: pd.DataFrame) -> pd.DataFrame:
         both = pd.concat([self._frame.iloc[past][list(rows)], rows])
@@ -278,6 +300,11 @@ class Formula(RememberedFormula):
                 "Use center() or standardize(), or make that column beforehand."
             )
         return both[len(fitted) :]
+
+    def term_with_lags(self) -> str | None:
+        """The first right-hand term that reads other rows."""
+        terms = parsing.describe(self.text).rhs_termlist
+        return next((str(term.name()) for term in filter(parsing.reads_other_rows, terms)), None)
 
     def lagged_term(self) -> str | None:
         """A right-hand term that shifts a variable of the left-hand side."""

@@ -186,6 +186,10 @@ def reads_other_rows(term: patsy.Term) -> bool:
     return bool(_READS_OTHER_ROWS.search(term.name()))
 
 
+def reads_all_earlier_rows(term: patsy.Term) -> bool:
+    return bool(re.search(r"(ewm|expanding|cumsum|cummax)\(", term.name()))
+
+
 def needs_one_series(terms: Sequence[patsy.Term]) -> str | None:
     """The first term that takes the row before for the period before, as one in groups does not."""
     names = [term.name() for term in terms if reads_other_rows(term)]

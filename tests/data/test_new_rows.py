@@ -99,3 +99,13 @@ def test_one_labelled_row_is_read_by_name():
     res = mmc.OLS(clean().y, clean()[["x", "z"]]).fit()
     found = res.predict(pd.Series({"z": 1.0, "x": 2.0}))
     assert found.iloc[0] == pytest.approx(2 * res.params.x + res.params.z)
+
+
+def test_a_running_sum_that_starts_again_gets_a_warning():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_normal((40, 2)), columns=["y", "x"])
+    data["firm"] = data.index % 4
+    res = mmc.OLS.from_formula("y ~ x.groupby(firm).cumsum()", data[:32]).fit()
+    np.testing.assert_allclose(res.predict(data)[:32], res.fittedvalues)
+    with pytest.warns(mmc.MMCWarning, match="starts again at the first new row"):
+        res.predict(data[32:])

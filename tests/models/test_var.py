@@ -392,3 +392,25 @@ def test_row_labels_that_skip_a_stretch_get_a_warning():
     with pytest.warns(mmc.MMCWarning, match="row labels jump from 29 to 40"):
         mmc.VAR(y.drop(range(30, 40)))
     assert mmc.VAR(y.drop([30, 31, 50])).nobs == 76  # as after dropping holidays
+
+
+@pytest.mark.parametrize("series", ["np.log(realgdp / realgdp.iloc[0])", "infl.cumsum()"])
+def test_given_rows_get_the_outcomes_that_they_have_in_the_sample(series):
+    data = datasets.macro().set_axis(pd.period_range("1959Q1", periods=203, freq="Q"))
+    res = mmc.VAR.from_formula(f"{series} + unemp ~ 1", data, order=2).fit()
+    np.testing.assert_allclose(res.forecast(data.tail(2), 1), res.forecast(1))
+    centred = mmc.VAR.from_formula("I(infl - infl.mean()) + unemp ~ 1", data, order=2).fit()
+    np.testing.assert_allclose(centred.forecast(data, 1), centred.forecast(1))
+    with pytest.raises(mmc.MMCError, match="depends on all the rows"):
+        centred.forecast(data.tail(2), 1)
+
+
+def test_an_undated_regressor_takes_its_lag_only_from_the_samples_end():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_normal((62, 3)), columns=["a", "b", "x"])
+    res = mmc.VAR.from_formula("a + b ~ x.diff()", data[:60], order=2).fit()
+    np.testing.assert_allclose(
+        res.forecast(data[:60], 2, data[60:]), res.forecast(2, exog_future=data[60:])
+    )
+    with pytest.raises(mmc.MMCError, match="does not start at the sample's end"):
+        res.forecast(data[:30], 2, data[30:32])

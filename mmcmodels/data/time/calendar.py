@@ -274,16 +274,17 @@ def _lengths(time: pd.Index) -> Array:
     return _days_between(stamps) if isinstance(stamps, pd.DatetimeIndex) else _steps(stamps)[0]
 
 
-def check_same_step(new: pd.Index, known: pd.Index) -> None:
-    """Refuse sorted times that come at another frequency than the sample's."""
+def check_same_step(new: pd.Index, known: pd.Index, used: int) -> None:
+    """Refuse sorted times at another frequency than the sample's, or whose last `used` skip some
+    of its own."""
     if len(new) < 2:
         return
     steps, usual = _lengths(new), _lengths(known)
     longest = 1.6 * np.median(usual)
     if len(steps) < 3:  # then each may be a weekend or a holiday
         longest = _LONGEST_HOLIDAY if Calendar(known)._is_daily else 1.2 * usual.max()
-    before, last = known.get_indexer(new[-2:])
-    skips_rows = 0 <= before < last - 1
+    places = known.get_indexer(new[-used:])
+    skips_rows = (np.diff(places[places >= 0]) > 1).any()
     if skips_rows or steps.min() > longest or steps.max() < 0.6 * usual.min():
         raise MMCError(
             f"The new rows, from {label(new[0])} to {label(new[-1])}, are not one period of the "

@@ -58,6 +58,7 @@ class Timeline:
         self._time = model.sample.time if time is None else time
         self._labels = model.sample.index if self._time is None else self._time
         self.known = len(self._labels)
+        self.ends_with_sample = True  # unless a forecast starts from other rows
 
     def _by_calendar(self, count: int) -> pd.Index | None:
         known = self._labels
@@ -171,6 +172,11 @@ class Timeline:
             return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
         if not ahead:
             return table
+        if formula is not None and not self.ends_with_sample and (lag := formula.term_with_lags()):
+            raise MMCError(
+                f"{lag} needs the rows before {what}, and the forecast does not start at the "
+                "sample's end. Give the rows their times, or make that column beforehand."
+            )
         later = after_shared_rows(table, self._model.sample.tables["exog"][names])
         if later is not None and (len(later) >= rows or len(table) > rows):
             return later

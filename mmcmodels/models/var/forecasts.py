@@ -63,7 +63,7 @@ class VARForecasts(VAREstimates):
             return y, timeline, timeline.known
         order = placed.new.argsort()
         check_regular(placed.new[order])
-        check_same_step(placed.new[order], placed.known)
+        check_same_step(placed.new[order], placed.known, self.k_ar)
         time = placed.known[placed.known < placed.new.min()].append(placed.new[order])
         if model.trend not in ("n", "c"):
             check_regular(time.union(placed.known[:1]))  # the trend counts from the sample's start
@@ -123,9 +123,11 @@ class VARForecasts(VAREstimates):
         if exog_future is not None and not model.exog_names:
             raise MMCError("This model has no exogenous regressors: leave exog_future out.")
         rows, timeline, periods = self._history(y)
+        last_rows = self._last_rows(rows)
+        timeline.ends_with_sample = np.allclose(last_rows, model.endog[-self.k_ar :], 1e-9, 0)
         exog = timeline.regressors_after(exog_future, timeline.ahead(steps), "exog_future")
         trend = model._terms.matrix(periods + steps)[-steps:]
-        system = VARSystem(np.hstack([trend, exog]), self._last_rows(rows))
+        system = VARSystem(np.hstack([trend, exog]), last_rows)
         values = system.paths(model._coefs(self.params), np.zeros((steps, self.neqs, 1)))
         values = values[self.k_ar :, :, 0]
         if y is not None:
