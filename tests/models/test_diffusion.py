@@ -194,3 +194,16 @@ def test_step_is_inferred_from_dates(frequency, dt):
 def test_bad_input(call, message):
     with pytest.raises(mmc.MMCError, match=message):
         call(gbm(np.random.default_rng(0), 0, 0.2).model.endog)
+
+
+def test_a_process_without_noise_below_zero_is_reflected():
+    class Floored(mmc.Diffusion):
+        def drift(self, x, kappa):
+            return kappa * (0.1 - x)
+
+        def diffusion(self, x, sigma):
+            return sigma * np.sqrt(np.maximum(x, 0))
+
+    model = Floored([0.1, 0.3, 0.2, 0.5, 0.4, 0.1, 0.2, 0.3], dt=1, substeps=1)
+    [path] = model.simulate({"kappa": 0, "sigma": 1}, np.full((1, 1, 1), -1.0))
+    assert path[1] == pytest.approx(np.sqrt(0.1) - 0.1)

@@ -203,7 +203,7 @@ class Diffusion(EstimatedProcess):
     def simulate(self, params: pd.Series, noise: Array) -> Array:
         """Simulate paths from the first value, by Euler sub-steps.
 
-        A process that is defined only above zero is reflected there.
+        A process that is defined, or has noise, only above zero is reflected there.
 
         Parameters
         ----------
@@ -236,7 +236,8 @@ class Diffusion(EstimatedProcess):
         x = np.full(len(noise), self.endog[0])
         paths = [x]
         with np.errstate(all="ignore"):
-            is_positive = self.endog.min() > 0 and not np.isfinite(drift(-x) + diffusion(-x)).all()
+            goes_below = np.isfinite(drift(-x) + diffusion(-x)).all() and np.all(diffusion(-x))
+            is_positive = self.endog.min() > 0 and not goes_below
             for period in np.ascontiguousarray(noise.transpose(1, 2, 0)) * np.sqrt(h):
                 for shock in period:
                     x = x + drift(x) * h + diffusion(x) * shock
