@@ -60,10 +60,6 @@ def _checked_format(float_format: str) -> str:
     return float_format
 
 
-def _factors(name: str) -> list[str]:
-    return re.split(r":(?![^(\[]*[)\]])", name)
-
-
 def _is_dummy(factor: str, variable: str) -> bool:
     """However the variable was made a category."""
     factor = re.sub(r"""Q\((['"])(.*?)\1\)""", r"\2", factor)
@@ -73,7 +69,7 @@ def _is_dummy(factor: str, variable: str) -> bool:
 
 def _is_effect(name: str, effects: str) -> bool:
     """Whether this parameter is one of the dummies of ``firm``, say, or of ``region:year``."""
-    factors = _factors(name)
+    factors = name.split("]:")
     variables = effects.split(":") if len(factors) > 1 else [effects]
     return len(factors) == len(variables) and all(
         any(_is_dummy(factor, variable) for factor in factors) for variable in variables
@@ -112,7 +108,7 @@ def _spellings(fits: Iterable[Results]) -> dict[str, str]:
     rows: dict[tuple[str, ...], str] = {}
     spellings = {}
     for fit in fits:
-        keys = [tuple(sorted(_factors(name))) for name in fit.params.index]
+        keys = [tuple(sorted(re.split(r":(?![^(\[]*[)\]])", name))) for name in fit.params.index]
         for name, key in zip(fit.params.index, keys, strict=True):
             spellings[name] = rows.setdefault(key, name) if keys.count(key) == 1 else name
     return spellings

@@ -312,3 +312,6 @@ def test_a_variable_that_is_written_in_two_ways_gets_a_warning(right, message):
         mmc.Logit.from_formula(f"y ~ {right}", data).fit().get_margeff(dummy=True)
     usual = mmc.Logit.from_formula("y ~ job * x + d + I(x > 0) + I(np.pi * x**2)", data).fit()
     assert len(usual.get_margeff().margeff) == 5
+    dotted = data.rename(columns={"x": "age.husband"})
+    model = mmc.Logit.from_formula('y ~ Q("age.husband") + I(Q("age.husband")**2)', dotted)
+    assert model.fit().get_margeff().names == ["age.husband"]

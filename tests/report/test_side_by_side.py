@@ -158,7 +158,7 @@ def test_a_close_call_is_noted_and_the_notes_can_be_replaced():
 )
 def test_effects_have_one_row_however_they_are_spelled(absorbed, other):
     data = datasets.macro()[4:44].assign(half=lambda d: d.quarter > 2)
-    data["the region"] = data.quarter
+    data["the region"] = [f"{quarter}: Food (fresh)" for quarter in data.quarter]
     fits = [
         mmc.OLS.from_formula(f"growth ~ unemp {end}", data).fit()
         for end in (f"| {absorbed}", other)

@@ -1,5 +1,6 @@
 """Marginal effects on a probability or an expected count, with errors by the delta method."""
 
+import ast
 import itertools
 import re
 from collections.abc import Iterator, Mapping
@@ -96,8 +97,16 @@ def _warn_of_partial_effects(factors: Factors, row_columns: Mapping[str, str]) -
 
 def _columns_of_other_frames(factor: str, data: pd.DataFrame) -> set[str]:
     """As in ``df.age`` or ``df["age"]``."""
-    found = re.findall(r"""(?<![\w.])([^\W\d]\w*)(?:\.(\w+)\b(?!\()|\[['"](.+?)['"]\])""", factor)
-    return {a or b for owner, a, b in found if owner not in (*data, "np", "numpy", "math")}
+    nodes = list(ast.walk(ast.parse(factor, mode="eval")))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    found = set()
+    for node in nodes:
+        match node:
+            case ast.Attribute(ast.Name(owner), column) | ast.Subscript(
+                ast.Name(owner), ast.Constant(str(column))
+            ) if node not in called and owner not in (*data, "np", "numpy", "math"):
+                found.add(column)
+    return found
 
 
 class MarginalEffects(DiscreteMargins):

@@ -10,6 +10,7 @@ from mmcmodels.core.types import Array
 from mmcmodels.data.loading import refuse_unless_saved
 
 _ROUNDING = 1e-6  # of a column's spread, which allows for float32
+_FEWEST_ROWS = 5
 _MANY_VALUES = 8  # any function of a few values is a polynomial in them
 
 
@@ -54,7 +55,7 @@ def _is_product_with(w: Array, exogenous: Array) -> Array:
     by_product = (columns @ _directions(added, products).T) ** 2
     is_product = (by_column + by_product > 1 - 1e-9) & (by_product > _ROUNDING)
     # On two rows, a column and its product make up any other.
-    return is_product[:, np.count_nonzero(exogenous, axis=0) >= _MANY_VALUES].any(axis=1)
+    return is_product[:, np.count_nonzero(exogenous, axis=0) >= _FEWEST_ROWS].any(axis=1)
 
 
 def made_from(endogenous: Array, exogenous: Array) -> int | None:
