@@ -86,7 +86,8 @@ def _residual_outcome(request: Request) -> Caveat | None:
     return Caveat(
         "the outcome is the residual of another fit, which the test does not allow for",
         "The outcome is the residual of another fit, so no test is exact, and a unit-root test "
-        "rejects far too often. For cointegration, use test('no_cointegration') on that fit.",
+        "rejects far too often. For cointegration, use test('no_cointegration') on an OLS "
+        "fit, or a VECM's select_rank().",
     )
 
 

@@ -36,7 +36,7 @@ from mmcmodels.data.sample import (
 )
 from mmcmodels.data.time import format1
 
-RESIDUALS = "mmcmodels.residuals"  # in the attrs of a fit's residuals
+RESIDUALS = "mmcmodels.residuals"  # in the attrs of residuals: True, or a frame's own columns
 
 Formulas: TypeAlias = Formula | dict[str, Formula] | None
 
@@ -58,6 +58,14 @@ def _constructor_keywords(model_class: type) -> list[str]:
             if inspect.getfullargspec(constructor).varkw is None:
                 break
     return list(dict.fromkeys(names))
+
+
+def _are_residuals(names: Iterable[object], source: object) -> bool:
+    """A frame keeps its attrs when columns are added to it, so its mark names the residuals."""
+    mark = getattr(source, "attrs", {}).get(RESIDUALS, False)
+    if isinstance(mark, list):
+        return any(str(name) in mark for name in names)
+    return bool(mark)
 
 
 def spans_a_constant(exog: np.ndarray) -> bool:
@@ -126,7 +134,7 @@ class DataModel(Storable, StatsmodelsModel):
         tables.setdefault("exog", tables["endog"].iloc[:, :0])
         sample = prepare_sample(tables, time, time_series=self.time_series, may_drop=may_drop)
         self._adopt(sample)
-        self._explains_residuals = RESIDUALS in getattr(endog, "attrs", ())
+        self._explains_residuals = _are_residuals(tables["endog"].columns, endog)
         check_rows(len(sample.index), self.rows_needed(), f"this {type(self).__name__}")
         self.check_sample()
         held = pd.concat([t for k, t in tables.items() if k in self._held_fixed], axis=1)
@@ -303,6 +311,8 @@ class DataModel(Storable, StatsmodelsModel):
                 kwargs[name] = kwargs[name].set_axis(endog.index)
         model = cls._from_matrices(endog, exog, kwargs)
         model._attach(parsed)
+        if isinstance(getattr(data, "attrs", {}).get(RESIDUALS), list):
+            model._explains_residuals = _are_residuals(endog.columns, data)
         model._row_columns = texts
         return model
 

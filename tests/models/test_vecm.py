@@ -440,7 +440,9 @@ def test_a_trend_in_the_changes_does_not_allow_for_a_drift(terms):
 
 def test_a_unit_root_test_on_a_fitted_relation_is_not_exact():
     walks = np.random.default_rng(0).standard_normal((100, 3)).cumsum(axis=0)
-    gap = mmc.VECM(walks).fit().relations["ec1"]
-    with pytest.warns(mmc.MMCWarning, match="residual of another fit"):
-        test = mmc.ARTrend(gap, trend="c").fit().test("unit_root", nsim=19, rng=0)
-    assert test.validity == "asymptotic"
+    gaps = mmc.VECM(walks).fit().relations.assign(walk=walks[:, 0])
+    for model in (mmc.ARTrend(gaps.ec1), mmc.ARTrend.from_formula("ec1 ~ 1", gaps)):
+        with pytest.warns(mmc.MMCWarning, match="residual of another fit"):
+            assert model.fit().test("unit_root", nsim=19, rng=0).validity == "asymptotic"
+    for model in (mmc.ARTrend(gaps.walk), mmc.ARTrend.from_formula("walk ~ 1", gaps)):
+        assert model.fit().test("unit_root", nsim=19, rng=0).validity == "exact"

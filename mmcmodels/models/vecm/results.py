@@ -154,7 +154,7 @@ class VECMResults(Results):
         model = self.model
         gaps = model.endog @ self.beta + model._terms[1].to_numpy() @ self.det_coef_coint
         relations = pd.DataFrame(gaps, model.sample.index, model.relation_names)
-        relations.attrs[RESIDUALS] = True  # they were chosen to look stationary
+        relations.attrs[RESIDUALS] = list(relations)  # they were chosen to look stationary
         return relations
 
     @property
