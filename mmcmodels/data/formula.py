@@ -241,34 +241,41 @@ class Formula(RememberedFormula):
         new = self._new_columns(frame, terms)
         order = np.arange(len(new))
         past = np.empty(0, int)
-        if len(new) and any(map(parsing.reads_other_rows, terms)):
+        with parsing.explained(self.text):
+            whole = design.whole_column_terms(info, self._columns_for(terms))
+        running = list(filter(parsing.reads_all_earlier_rows, terms))
+        counting = list(filter(parsing.counts_rows, whole))
+        if len(new) and (counting or any(map(parsing.reads_other_rows, terms))):
             lag = parsing.needs_one_series(terms)
             if placed := Placed.of(frame, self.time, self.time_names):
                 order = placed.new.argsort(kind="stable")
                 past = placed.leading_up()
                 if lag:
                     check_lags(placed.new, lag)
+                running += counting
+                whole = [term for term in whole if term not in counting]
             elif lag:
                 TimeInColumns(frame, with_index=True).check_sequence()
                 past = np.arange(len(self._frame) if continues else 0)
-            if not (placed or len(past)):
-                self._warn_of_a_restart(terms, new)
+            starts_as_sample = placed and placed.new.min() == placed.known.min()
+            if not (len(past) or starts_as_sample):
+                self._warn_of_a_restart(running, new)
         with parsing.explained(self.text):
             matrix = self._after(past, info, new.iloc[order])
-            if whole := design.whole_column_terms(info, self._columns_for(terms)):
+            if whole:
                 own = design.columns_of(info, whole)
                 matrix[own] = self._beside_sample(info, whole, new.iloc[order]).to_numpy()
         return matrix.iloc[np.argsort(order)].set_axis(frame.index)
 
-    def _warn_of_a_restart(self, terms: Sequence[patsy.Term], new: pd.DataFrame) -> None:
+    def _warn_of_a_restart(self, running: Sequence[patsy.Term], new: pd.DataFrame) -> None:
         """A lag that lacks its row is missing, but a running sum just starts again."""
-        for term in filter(parsing.reads_all_earlier_rows, terms):
+        for term in running:
             used = [name for name in parsing.uses([term], self.text) if name in new]
             first, of_sample = (rows[used].iloc[0] for rows in (new, self._frame))
             if not first.astype(str).equals(of_sample.astype(str)):
                 warn(
-                    f"{term.name()} starts again at the first new row. To go on from the sample, "
-                    "fit with time=, or give all the rows from the sample's start."
+                    f"{term.name()} starts again at the first new row. Give all the rows from the "
+                    "sample's start or, if the model has time=, from its end."
                 )
 
     def _joined(self, past: Array, rows: pd.DataFrame) -> pd.DataFrame:
@@ -288,6 +295,10 @@ class Formula(RememberedFormula):
         """For terms such as ``x - x.min()``, which must mean what they did in the fit."""
         own = design.columns_of(info, terms)
         fitted = design.build(info, self._frame[list(rows)])[own]
+        if fitted.index.is_unique and rows.index.isin(fitted.index).all():
+            as_fitted = self._frame.loc[rows.index, list(rows)]
+            if as_fitted.astype(str).equals(rows.astype(str)):
+                return fitted.loc[rows.index]
         alone = design.build(info, rows)[own]
         if rows.index[: len(fitted)].equals(fitted.index) and design.are_equal(
             alone[: len(fitted)], fitted

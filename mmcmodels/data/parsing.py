@@ -20,9 +20,8 @@ from mmcmodels.core.errors import MMCError, warn
 # & | or ~, or within any other expression.
 Role = Literal["bare", "labels", "called", "key", "text", "bits", "inner"]
 
-_READS_OTHER_ROWS = re.compile(
-    r"(shift|diff|lag|pct_change|roll|rolling|ewm|expanding|cumsum|cummax)\("
-)
+_RUNNING = "ewm|expanding|cumsum|cumprod|cummax|cummin"
+_READS_OTHER_ROWS = re.compile(rf"(shift|diff|lag|pct_change|roll|rolling|{_RUNNING})\(")
 
 
 def _advice(text: str, reason: str, columns: Iterable[object]) -> str:
@@ -187,7 +186,12 @@ def reads_other_rows(term: patsy.Term) -> bool:
 
 
 def reads_all_earlier_rows(term: patsy.Term) -> bool:
-    return bool(re.search(r"(ewm|expanding|cumsum|cummax)\(", term.name()))
+    return bool(re.search(rf"({_RUNNING})\(", term.name()))
+
+
+def counts_rows(term: patsy.Term) -> bool:
+    """As the trend ``np.arange(len(y))`` does."""
+    return bool(re.search(r"\ba?range\(", term.name()))
 
 
 def needs_one_series(terms: Sequence[patsy.Term]) -> str | None:

@@ -109,3 +109,22 @@ def test_a_running_sum_that_starts_again_gets_a_warning():
     np.testing.assert_allclose(res.predict(data)[:32], res.fittedvalues)
     with pytest.warns(mmc.MMCWarning, match="starts again at the first new row"):
         res.predict(data[32:])
+
+
+@pytest.mark.parametrize("term", ["np.arange(len(x))", "I((1 + x / 9).cumprod())", "x.cumsum()"])
+def test_a_term_that_depends_on_a_rows_place_is_computed_by_its_date(term):
+    quarters = pd.period_range("1990Q1", periods=40, freq="Q")
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((40, 2)), quarters, ["y", "x"])
+    res = mmc.OLS.from_formula(f"y ~ {term}", data[:30]).fit()
+    every = res.predict(data)
+    np.testing.assert_allclose(every[:30], res.fittedvalues)
+    for rows in (slice(3), slice(10, 13), slice(25, 35), slice(30, 33)):
+        np.testing.assert_allclose(res.predict(data[rows]), every[rows])
+    with pytest.warns(mmc.MMCWarning, match="starts again"):
+        res.predict(data[35:])
+
+
+def test_undated_rows_of_the_sample_keep_their_place_in_a_trend():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((30, 2)), columns=["y", "x"])
+    res = mmc.OLS.from_formula("y ~ np.arange(len(x))", data).fit()
+    np.testing.assert_allclose(res.predict(data[10:13]), res.fittedvalues[10:13])

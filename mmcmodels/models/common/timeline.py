@@ -179,6 +179,11 @@ class Timeline:
             )
         later = after_shared_rows(table, self._model.sample.tables["exog"][names])
         if later is not None and (len(later) >= rows or len(table) > rows):
+            if not self.ends_with_sample:
+                raise MMCError(
+                    f"Without times, {what} must hold only the rows to forecast, unless the "
+                    "forecast starts at the sample's end."
+                )
             return later
         if formula is None:
             return table
