@@ -236,8 +236,9 @@ class Diffusion(EstimatedProcess):
         x = np.full(len(noise), self.endog[0])
         paths = [x]
         with np.errstate(all="ignore"):
-            goes_below = np.isfinite(drift(-x) + diffusion(-x)).all() and np.all(diffusion(-x))
-            is_positive = self.endog.min() > 0 and not goes_below
+            is_floored = np.any(diffusion(x)) and not np.any(diffusion(-x))
+            is_undefined = not np.isfinite(drift(-x) + diffusion(-x)).all()
+            is_positive = self.endog.min() > 0 and (is_floored or is_undefined)
             for period in np.ascontiguousarray(noise.transpose(1, 2, 0)) * np.sqrt(h):
                 for shock in period:
                     x = x + drift(x) * h + diffusion(x) * shock
