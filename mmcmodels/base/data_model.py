@@ -17,7 +17,7 @@ from mmcmodels.core.fingerprints import Probe
 from mmcmodels.core.linalg import residuals, span
 from mmcmodels.core.storage import Storable, snapshot
 from mmcmodels.core.types import Array, Frame, Missing, Rows, Subset
-from mmcmodels.data import loading
+from mmcmodels.data import loading, parsing
 from mmcmodels.data.columns import dimensions, missing_column, numeric_table
 from mmcmodels.data.environment import EvalEnv, caller_namespace
 from mmcmodels.data.exogeneity import Finding, find_lag, find_lag_in_units
@@ -60,12 +60,13 @@ def _constructor_keywords(model_class: type) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _are_residuals(names: Iterable[object], source: object) -> bool:
+def _explains_residuals(formula: Formula, data: Frame) -> bool:
     """A frame keeps its attrs when columns are added to it, so its mark names the residuals."""
-    mark = getattr(source, "attrs", {}).get(RESIDUALS, False)
-    if isinstance(mark, list):
-        return any(str(name) in mark for name in names)
-    return bool(mark)
+    mark = getattr(data, "attrs", {}).get(RESIDUALS)
+    left = parsing.describe(formula.text).lhs_termlist
+    if isinstance(mark, list) and set(mark) & set(parsing.uses(left, formula.text)):
+        return True
+    return any(re.search(r"\.resid\b", term.name()) for term in left)
 
 
 def spans_a_constant(exog: np.ndarray) -> bool:
@@ -134,7 +135,7 @@ class DataModel(Storable, StatsmodelsModel):
         tables.setdefault("exog", tables["endog"].iloc[:, :0])
         sample = prepare_sample(tables, time, time_series=self.time_series, may_drop=may_drop)
         self._adopt(sample)
-        self._explains_residuals = _are_residuals(tables["endog"].columns, endog)
+        self._explains_residuals = RESIDUALS in getattr(endog, "attrs", ())
         check_rows(len(sample.index), self.rows_needed(), f"this {type(self).__name__}")
         self.check_sample()
         held = pd.concat([t for k, t in tables.items() if k in self._held_fixed], axis=1)
@@ -311,8 +312,7 @@ class DataModel(Storable, StatsmodelsModel):
                 kwargs[name] = kwargs[name].set_axis(endog.index)
         model = cls._from_matrices(endog, exog, kwargs)
         model._attach(parsed)
-        if isinstance(getattr(data, "attrs", {}).get(RESIDUALS), list):
-            model._explains_residuals = _are_residuals(endog.columns, data)
+        model._explains_residuals = _explains_residuals(parsed, data)
         model._row_columns = texts
         return model
 

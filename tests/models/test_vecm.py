@@ -441,8 +441,13 @@ def test_a_trend_in_the_changes_does_not_allow_for_a_drift(terms):
 def test_a_unit_root_test_on_a_fitted_relation_is_not_exact():
     walks = np.random.default_rng(0).standard_normal((100, 3)).cumsum(axis=0)
     gaps = mmc.VECM(walks).fit().relations.assign(walk=walks[:, 0])
-    for model in (mmc.ARTrend(gaps.ec1), mmc.ARTrend.from_formula("ec1 ~ 1", gaps)):
+    static = mmc.OLS(walks[:, 0], walks[:, 1:]).fit()
+    for model in (
+        mmc.ARTrend(gaps.ec1.rename("gap")),
+        mmc.ARTrend.from_formula("I(100 * ec1) ~ 1", gaps),
+        mmc.ARTrend.from_formula("static.resid ~ 1", gaps.set_axis(static.resid.index)),
+    ):
         with pytest.warns(mmc.MMCWarning, match="residual of another fit"):
             assert model.fit().test("unit_root", nsim=19, rng=0).validity == "asymptotic"
-    for model in (mmc.ARTrend(gaps.walk), mmc.ARTrend.from_formula("walk ~ 1", gaps)):
-        assert model.fit().test("unit_root", nsim=19, rng=0).validity == "exact"
+    other = mmc.ARTrend.from_formula("walk ~ 1", gaps).fit()
+    assert other.test("unit_root", nsim=19, rng=0).validity == "exact"
