@@ -20,6 +20,7 @@ from mmcmodels.data.columns import (
     is_date_type,
     numbers_or_labels,
 )
+from mmcmodels.data.continuation import Continuation
 from mmcmodels.data.environment import RememberedFormula, caller_namespace
 from mmcmodels.data.labels import has_leading_zeros
 from mmcmodels.data.new_rows import Placed, as_rows
@@ -28,7 +29,6 @@ from mmcmodels.data.time import format1
 from mmcmodels.data.time.calendar import label
 from mmcmodels.data.time.finding import (
     TimeInColumns,
-    check_lags,
     looks_like_dates,
 )
 
@@ -239,78 +239,17 @@ class Formula(RememberedFormula):
         continues: bool,
     ) -> pd.DataFrame:
         new = self._new_columns(frame, terms)
-        order = np.arange(len(new))
-        past = np.empty(0, int)
         with parsing.explained(self.text):
-            whole = design.whole_column_terms(info, self._columns_for(terms))
-        running = list(filter(parsing.reads_all_earlier_rows, terms))
-        counting = list(filter(parsing.counts_rows, whole))
-        if len(new) and (counting or any(map(parsing.reads_other_rows, terms))):
-            lag = parsing.needs_one_series(terms)
-            if placed := Placed.of(frame, self.time, self.time_names):
-                order = placed.new.argsort(kind="stable")
-                past = placed.leading_up()
-                if lag:
-                    check_lags(placed.new, lag)
-                running += counting
-                whole = [term for term in whole if term not in counting]
-            elif lag:
+            continuation = Continuation(info, self._frame[list(new)])
+        placed = None
+        if len(new) and continuation.needs_time:
+            placed = Placed.of(frame, self.time, self.time_names)
+            if placed is None and parsing.needs_one_series(terms):
                 TimeInColumns(frame, with_index=True).check_sequence()
-                past = np.arange(len(self._frame) if continues else 0)
-            starts_as_sample = placed and placed.new.min() == placed.known.min()
-            if not (len(past) or starts_as_sample):
-                self._warn_of_a_restart(running, new)
         with parsing.explained(self.text):
-            matrix = self._after(past, info, new.iloc[order])
-            if whole:
-                own = design.columns_of(info, whole)
-                matrix[own] = self._beside_sample(info, whole, new.iloc[order]).to_numpy()
-        return matrix.iloc[np.argsort(order)].set_axis(frame.index)
-
-    def _warn_of_a_restart(self, running: Sequence[patsy.Term], new: pd.DataFrame) -> None:
-        """A lag that lacks its row is missing, but a running sum just starts again."""
-        for term in running:
-            used = [name for name in parsing.uses([term], self.text) if name in new]
-            first, of_sample = (rows[used].iloc[0] for rows in (new, self._frame))
-            if not first.astype(str).equals(of_sample.astype(str)):
-                warn(
-                    f"{term.name()} starts again at the first new row. Give all the rows from the "
-                    "sample's start or, if the model has time=, from its end."
-                )
-
-    def _joined(self, past: Array, rows: pd.DataFrame) -> pd.DataFrame:
-        both = pd.concat([self._frame.iloc[past][list(rows)], rows])
-        is_comparable = both.index.is_unique and both.index.dtype == rows.index.dtype
-        return both if is_comparable else both.reset_index(drop=True)
-
-    def _after(self, past: Array, info: patsy.DesignInfo, rows: pd.DataFrame) -> pd.DataFrame:
-        """The matrix of `rows`, if these rows of the sample come before them."""
-        if not len(past):
-            return design.build(info, rows)
-        return design.build(info, self._joined(past, rows)).iloc[len(past) :].copy()
-
-    def _beside_sample(
-        self, info: patsy.DesignInfo, terms: Sequence[patsy.Term], rows: pd.DataFrame
-    ) -> pd.DataFrame:
-        """For terms such as ``x - x.min()``, which must mean what they did in the fit."""
-        own = design.columns_of(info, terms)
-        fitted = design.build(info, self._frame[list(rows)])[own]
-        if fitted.index.is_unique and rows.index.isin(fitted.index).all():
-            as_fitted = self._frame.loc[rows.index, list(rows)]
-            if as_fitted.astype(str).equals(rows.astype(str)):
-                return fitted.loc[rows.index]
-        alone = design.build(info, rows)[own]
-        if rows.index[: len(fitted)].equals(fitted.index) and design.are_equal(
-            alone[: len(fitted)], fitted
-        ):
-            return alone
-        both = design.build(info, self._joined(np.arange(len(fitted)), rows))[own]
-        if not design.are_equal(both[: len(fitted)], fitted):
-            raise MMCError(
-                f"{terms[0].name()} depends on all the rows, so new rows would change its meaning. "
-                "Use center() or standardize(), or make that column beforehand."
-            )
-        return both[len(fitted) :]
+            if placed is None:
+                return continuation.undated(new, continues=continues).set_axis(frame.index)
+            return continuation.dated(new, placed).set_axis(frame.index)
 
     def term_with_lags(self) -> str | None:
         """The first right-hand term that reads other rows."""

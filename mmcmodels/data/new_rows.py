@@ -80,10 +80,14 @@ class Placed:
         earlier = self.known[self.known < times.min()]
         return Calendar(earlier.append(times)).gap_from(earlier.max()) if len(earlier) else ""
 
-    def leading_up(self) -> Array:
-        """The positions of the sample's rows that come just before the new ones."""
+    def around(self) -> Array:
+        """The positions of the sample's rows that lead up to the new ones without a gap. In a
+        single series, also those between and after them."""
         if self._gap_before(self.new.sort_values()[:1]):
             return np.empty(0, int)
+        inside = self.new[(self.new >= self.known.min()) & (self.new <= self.known.max())]
+        if self.known.is_unique and self.new.is_unique and inside.isin(self.known).all():
+            return np.flatnonzero(~self.known.isin(self.new))
         return np.flatnonzero(self.known < self.new.min())
 
     def after(self, count: int, what: str) -> Array:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mmcmodels as mmc
 from tests.zoo import REGRESSIONS, clean
@@ -118,13 +120,41 @@ def test_a_term_that_depends_on_a_rows_place_is_computed_by_its_date(term):
     res = mmc.OLS.from_formula(f"y ~ {term}", data[:30]).fit()
     every = res.predict(data)
     np.testing.assert_allclose(every[:30], res.fittedvalues)
-    for rows in (slice(3), slice(10, 13), slice(25, 35), slice(30, 33)):
+    for rows in (slice(3), slice(10, 13), slice(25, 35), slice(30, 33), slice(3, 28, 4)):
         np.testing.assert_allclose(res.predict(data[rows]), every[rows])
     with pytest.warns(mmc.MMCWarning, match="starts again"):
         res.predict(data[35:])
+    with pytest.warns(mmc.MMCWarning, match="reads across it"):
+        res.predict(data[30::3])
 
 
-def test_undated_rows_of_the_sample_keep_their_place_in_a_trend():
-    data = pd.DataFrame(np.random.default_rng(0).standard_normal((30, 2)), columns=["y", "x"])
-    res = mmc.OLS.from_formula("y ~ np.arange(len(x))", data).fit()
-    np.testing.assert_allclose(res.predict(data[10:13]), res.fittedvalues[10:13])
+@given(st.lists(st.integers(0, 29), min_size=1, unique=True))
+def test_any_dated_rows_of_the_sample_get_their_fitted_values(rows):
+    quarters = pd.period_range("1990Q1", periods=30, freq="Q")
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((30, 2)), quarters, ["y", "x"])
+    formula = "y ~ x.diff() + x.shift(-1) + x.ewm(span=4).mean() + np.arange(len(x))"
+    res = mmc.OLS.from_formula(formula, data).fit()
+    expected = res.fittedvalues.reindex(quarters[rows])
+    np.testing.assert_allclose(res.predict(data.iloc[rows]), expected)
+
+
+def test_a_scaled_trend_cannot_go_on():
+    quarters = pd.period_range("1990Q1", periods=40, freq="Q")
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((40, 2)), quarters, ["y", "x"])
+    res = mmc.OLS.from_formula("y ~ I(np.arange(len(x)) / len(x))", data[:30]).fit()
+    with pytest.raises(mmc.MMCError, match="depends on all the rows"):
+        res.predict(data[30:])
+
+
+def test_an_undated_trend_takes_new_rows_to_follow_the_sample():
+    data = pd.DataFrame({"y": np.random.default_rng(0).standard_normal(36), "q": [1, 2, 3] * 12})
+    res = mmc.ARRegression.from_formula("y ~ np.arange(len(q)) + C(q)", data[:30]).fit()
+    np.testing.assert_allclose(res.forecast(3, exog=data[:3][["q"]]), res.forecast(3, data[30:33]))
+    with pytest.warns(mmc.MMCWarning, match="takes these rows to follow the sample"):
+        mmc.OLS.from_formula("y ~ np.arange(len(q))", data).fit().predict(data[10:13])
+
+
+def test_an_undated_forecast_goes_on_with_a_running_sum():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((33, 2)), columns=["y", "x"])
+    res = mmc.ARRegression.from_formula("y ~ x.cumsum()", data[:30]).fit()
+    np.testing.assert_allclose(res.forecast(3, data[30:]), res.forecast(3, data))

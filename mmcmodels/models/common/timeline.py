@@ -8,7 +8,7 @@ import pandas as pd
 
 from mmcmodels.base.data_model import DataModel, regressors_from
 from mmcmodels.core.arguments import check_count, listing
-from mmcmodels.core.errors import MMCError
+from mmcmodels.core.errors import MMCError, quietly
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.formula import Formula
@@ -162,32 +162,42 @@ class Timeline:
     ) -> pd.DataFrame:
         """These regressors for the sample's periods or, if `ahead`, for those after it."""
         formula = self._formula
+        with quietly():  # warnings wait until it is known which rows come before these
+            table = regressors_from(given, formula, names)
+        places = self._places(given, table, rows, what, ahead)
+        if places is None and formula is not None:
+            return formula.regressors(given, continues=True)[names]
         table = regressors_from(given, formula, names)
+        return table if places is None else table.iloc[places]
+
+    def _places(
+        self, given: Rows, table: pd.DataFrame, rows: int, what: str, ahead: bool
+    ) -> Array | slice | None:
+        """Of the wanted periods among those given. None if they are taken to follow the sample."""
+        formula = self._formula
         if not hasattr(given, "keys"):
-            return table
+            return slice(None)
         frame = table if formula is None else as_rows(given, formula.variables)
         if isinstance(given, pd.DataFrame):
             frame = given
         if placed := self.place(frame):
-            return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
+            return placed.after(rows, what) if ahead else placed.within(what)
         if not ahead:
-            return table
+            return slice(None)
         if formula is not None and not self.ends_with_sample and (lag := formula.term_with_lags()):
             raise MMCError(
                 f"{lag} needs the rows before {what}, and the forecast does not start at the "
                 "sample's end. Give the rows their times, or make that column beforehand."
             )
-        later = after_shared_rows(table, self._model.sample.tables["exog"][names])
-        if later is not None and (len(later) >= rows or len(table) > rows):
-            if not self.ends_with_sample:
-                raise MMCError(
-                    f"Without times, {what} must hold only the rows to forecast, unless the "
-                    "forecast starts at the sample's end."
-                )
-            return later
-        if formula is None:
-            return table
-        return formula.regressors(given, continues=True)[names]
+        later = after_shared_rows(table, self._model.sample.tables["exog"][list(table)])
+        if later is None or (len(later) < rows and len(table) <= rows):
+            return None
+        if not self.ends_with_sample:
+            raise MMCError(
+                f"Without times, {what} must hold only the rows to forecast, unless the forecast "
+                "starts at the sample's end."
+            )
+        return slice(len(table) - len(later), None)
 
     def _powers_of_time(self, given: Rows | None, rows: int) -> dict[str, int]:
         """The constant and trends 1, 2, ..., n among the regressors, unless they are given."""
