@@ -60,12 +60,15 @@ def _constructor_keywords(model_class: type) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _explains_residuals(formula: Formula, data: Frame) -> bool:
+def _explains_residuals(formula: Formula, source: FormulaData) -> bool:
     """A frame keeps its attrs when columns are added to it, so its mark names the residuals."""
-    mark = getattr(data, "attrs", {}).get(RESIDUALS)
+    mark = source.whole.attrs.get(RESIDUALS)
     left = parsing.describe(formula.text).lhs_termlist
-    if isinstance(mark, list) and set(mark) & set(parsing.uses(left, formula.text)):
-        return True
+    for name in parsing.uses(left, formula.text):
+        outside = None if name in source.whole else source.namespace.get(name)
+        is_marked = isinstance(outside, pd.Series) and RESIDUALS in outside.attrs
+        if is_marked or (isinstance(mark, list) and name in mark):
+            return True
     return any(re.search(r"\.resid\b", term.name()) for term in left)
 
 
@@ -312,7 +315,7 @@ class DataModel(Storable, StatsmodelsModel):
                 kwargs[name] = kwargs[name].set_axis(endog.index)
         model = cls._from_matrices(endog, exog, kwargs)
         model._attach(parsed)
-        model._explains_residuals = _explains_residuals(parsed, data)
+        model._explains_residuals = _explains_residuals(parsed, source)
         model._row_columns = texts
         return model
 

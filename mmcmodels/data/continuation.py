@@ -15,7 +15,7 @@ from mmcmodels.core.types import Array
 from mmcmodels.data import design, parsing
 from mmcmodels.data.new_rows import Placed
 from mmcmodels.data.time.calendar import check_same_step
-from mmcmodels.data.time.finding import check_lags
+from mmcmodels.data.time.finding import check_lags, check_lags_in_groups
 
 _ROWS_FOR_A_CALENDAR = 24
 
@@ -34,6 +34,13 @@ def _warn_of_a_restart(term: patsy.Term) -> None:
     )
 
 
+def _changes_meaning(term: patsy.Term) -> MMCError:
+    return MMCError(
+        f"{term.name()} depends on all the rows, so new rows would change its meaning. Use "
+        "center() or standardize(), or make that column beforehand."
+    )
+
+
 class Continuation:
     """`sample` holds the variables that the terms of `info` use, as the new rows do."""
 
@@ -43,6 +50,7 @@ class Continuation:
         self._whole = design.whole_column_terms(info, sample)
         self._running = list(filter(parsing.reads_all_earlier_rows, info.terms))
         self._trends = list(filter(self._is_trend, self._whole))
+        self._other_than_trends = [term for term in self._whole if term not in self._trends]
 
     @property
     def needs_time(self) -> bool:
@@ -63,9 +71,24 @@ class Continuation:
         is_comparable = both.index.is_unique and both.index.dtype == rows.index.dtype
         return both if is_comparable else both.reset_index(drop=True)
 
+    def _check_lags_keep_their_values(self, rows: pd.DataFrame) -> None:
+        """As ``x.diff() / x.std()`` does not. A lead may gain the value that it lacked."""
+        if not (lags := list(filter(parsing.reads_other_rows, self._info.terms))):
+            return
+        count = len(self._sample)
+        fitted = design.build(self._info, self._sample)
+        beside = design.build(self._info, self._joined(np.arange(count), rows))[:count]
+        beside = beside.set_axis(fitted.index).where(fitted.notna().to_numpy())
+        for term in lags:
+            own = design.columns_of(self._info, [term])
+            if not design.are_equal(beside[own], fitted[own]):
+                raise _changes_meaning(term)
+
     def _among(self, kept: Array, rows: pd.DataFrame, order: Array) -> pd.DataFrame:
         """The matrix of `rows`, if they and these rows of the sample stand in this order."""
         both = self._joined(kept, rows) if len(kept) else rows
+        if not (len(both) == len(self._sample) and self._are_of_the_sample(rows)):
+            self._check_lags_keep_their_values(rows)
         matrix = design.build(self._info, both.iloc[order])
         return matrix.iloc[np.argsort(order)[len(kept) :]].copy()
 
@@ -77,56 +100,79 @@ class Continuation:
         fitted = self._built(self._sample, terms)
         count = len(fitted)
         values = self._built(rows, terms)
-        if not (
+        is_by_value = fitted.index.is_unique and not any(map(parsing.counts_rows, terms))
+        if is_by_value and self._are_of_the_sample(rows):
+            values = fitted.loc[rows.index]
+        elif not (
             rows.index[:count].equals(fitted.index) and design.are_equal(values[:count], fitted)
         ):
             both = self._built(self._joined(np.arange(count), rows), terms)
             if not design.are_equal(both[:count], fitted):
-                raise MMCError(
-                    f"{terms[0].name()} depends on all the rows, so new rows would change its "
-                    "meaning. Use center() or standardize(), or make that column beforehand."
-                )
+                raise _changes_meaning(terms[0])
             values = both[count:]
         matrix[list(values)] = values.to_numpy()
         return matrix
 
+    def _check_sequence(self, kept: Array, rows: pd.DataFrame, placed: Placed) -> None:
+        """Of the new rows, and those of the sample that lead up to them."""
+        times = placed.known[kept].append(placed.new)
+        lag = parsing.needs_one_series(self._info.terms)
+        if self._trends and placed.known.is_unique and not lag:
+            lag = self._trends[0].name()
+            if placed.new.has_duplicates:
+                raise MMCError(f"{lag} counts the rows, so predict each scenario by itself.")
+        in_groups = parsing.lags_in_groups(self._info.terms)
+        earlier = times[times < placed.new.min()].unique().sort_values()[-_ROWS_FOR_A_CALENDAR:]
+        is_recent = (times >= earlier.append(placed.new).min()) & (times <= placed.new.max())
+        recent = times[is_recent]
+        if lag:
+            check_lags(recent.sort_values(), lag)
+        if (lag or in_groups) and not len(earlier):
+            check_same_step(recent.unique().sort_values(), placed.known.unique(), 1)
+        for term, key in in_groups.items():
+            if key in rows:
+                order = recent.argsort(kind="stable")
+                groups = pd.Index(self._joined(kept, rows)[key])[is_recent]
+                check_lags_in_groups(recent[order], groups[order], term)
+
     def dated(self, rows: pd.DataFrame, placed: Placed) -> pd.DataFrame:
         """Each row takes its place in time among those of the sample."""
+        cumulative = self._running + self._trends
+        is_later = placed.new >= placed.known.min()
+        if cumulative and is_later.any() and not is_later.all():
+            # Rows before the sample would move the start of the count, and so are left missing.
+            matrix = self.dated(rows[is_later], Placed(placed.known, placed.new[is_later]))
+            return matrix.set_axis(np.flatnonzero(is_later)).reindex(range(len(rows)))
         kept = placed.around()
         times = placed.known[kept].append(placed.new)
-        order = times.argsort(kind="stable")
-        lag = parsing.needs_one_series(self._info.terms)
-        if self._trends and placed.known.is_unique:
-            lag = lag or self._trends[0].name()
-        if lag:
-            before = np.count_nonzero(times < placed.new.min())
-            recent = times[order][max(before - _ROWS_FOR_A_CALENDAR, 0) :]
-            check_lags(recent[recent <= placed.new.max()], lag)
-            if not before:
-                check_same_step(recent, placed.known, 1)
-        if times.min() != placed.known.min():
-            for term in self._running + self._trends:
+        self._check_sequence(kept, rows, placed)
+        for term in cumulative:
+            if times.min() != placed.known.min():
                 _warn_of_a_restart(term)
-        others = [term for term in self._whole if term not in self._trends]
-        return self._with_whole_columns(self._among(kept, rows, order), others, rows)
+            elif placed.has_rows_in_between:
+                warn(f"{term.name()} now counts rows that the sample lacks, unlike in the fit.")
+        matrix = self._among(kept, rows, times.argsort(kind="stable"))
+        return self._with_whole_columns(matrix, self._other_than_trends, rows)
 
-    def undated(self, rows: pd.DataFrame, *, continues: bool) -> pd.DataFrame:
-        """Trends take the rows to follow the sample, and lags do so if it `continues`."""
-        has_lags = parsing.needs_one_series(self._info.terms) is not None
-        kept = np.arange(len(self._sample) if continues and has_lags else 0)
+    def undated(self, rows: pd.DataFrame, after: int) -> pd.DataFrame:
+        """They come `after` so many rows of the sample. With none, only a trend goes on from it."""
+        goes_on = self._trends or parsing.needs_one_series(self._info.terms)
+        kept = np.arange(after if goes_on else 0)
         if len(rows) and not (len(kept) or _are_same_rows(rows[:1], self._sample[:1])):
             for term in self._running:
                 _warn_of_a_restart(term)
-        if self._trends and not continues and self._are_a_part_of_the_sample(rows):
+        is_whole = rows.index[: len(self._sample)].equals(self._sample.index)
+        if self._trends and not (after or is_whole) and self._are_of_the_sample(rows[:1]):
             warn(
                 f"Without time=, {self._trends[0].name()} takes these rows to follow the sample. "
                 "For the sample's own rows, use fittedvalues."
             )
         matrix = self._among(kept, rows, np.arange(len(kept) + len(rows)))
-        return self._with_whole_columns(matrix, self._whole, rows)
+        whole = self._other_than_trends if after else self._whole
+        return self._with_whole_columns(matrix, whole, rows)
 
-    def _are_a_part_of_the_sample(self, rows: pd.DataFrame) -> bool:
-        labels = self._sample.index
-        if not (0 < len(rows) < len(labels) and labels.is_unique and rows.index.isin(labels).all()):
-            return False
-        return _are_same_rows(rows, self._sample.loc[rows.index])
+    def _are_of_the_sample(self, rows: pd.DataFrame) -> bool:
+        if not self._sample.index.is_unique:
+            return _are_same_rows(rows, self._sample)
+        is_labelled_alike = len(rows) > 0 and rows.index.isin(self._sample.index).all()
+        return bool(is_labelled_alike and _are_same_rows(rows, self._sample.loc[rows.index]))

@@ -210,7 +210,7 @@ class Formula(RememberedFormula):
         terms = parsing.describe(self.text).lhs_termlist
         with parsing.explained(self.text):
             info, _ = self._matrix(terms, self._names_of_outcomes or caller_namespace())
-        return self._for_new_data(terms, info, data, continues=False)
+        return self._for_new_data(terms, info, data, after=0)
 
     def _new_columns(self, frame: pd.DataFrame, terms: Sequence[patsy.Term]) -> pd.DataFrame:
         columns = {
@@ -220,15 +220,20 @@ class Formula(RememberedFormula):
         }
         return pd.DataFrame(columns, index=frame.index)
 
-    def regressors(self, data: Rows, *, continues: bool = False) -> pd.DataFrame:
+    def inputs(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The variables that the right-hand side uses, in these data or in the sample's frame."""
+        terms = parsing.describe(self.text).rhs_termlist
+        return self._new_columns(self._frame if data is None else data, terms)
+
+    def regressors(self, data: Rows, *, after: int = 0) -> pd.DataFrame:
         """The right-hand side for new data, in the order of their rows.
 
         Lags reach back into the sample if the new rows follow it: by their times or, if they have
-        none, because `continues` says so.
+        none, because they come `after` so many of its rows.
         """
         terms = parsing.describe(self.text).rhs_termlist
         frame = as_rows(data, self.variables)
-        return self._for_new_data(terms, self.design_info(), frame, continues=continues)
+        return self._for_new_data(terms, self.design_info(), frame, after=after)
 
     def _for_new_data(
         self,
@@ -236,7 +241,7 @@ class Formula(RememberedFormula):
         info: patsy.DesignInfo,
         frame: pd.DataFrame,
         *,
-        continues: bool,
+        after: int,
     ) -> pd.DataFrame:
         new = self._new_columns(frame, terms)
         with parsing.explained(self.text):
@@ -248,7 +253,7 @@ class Formula(RememberedFormula):
                 TimeInColumns(frame, with_index=True).check_sequence()
         with parsing.explained(self.text):
             if placed is None:
-                return continuation.undated(new, continues=continues).set_axis(frame.index)
+                return continuation.undated(new, after).set_axis(frame.index)
             return continuation.dated(new, placed).set_axis(frame.index)
 
     def term_with_lags(self) -> str | None:

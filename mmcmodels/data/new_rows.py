@@ -80,13 +80,18 @@ class Placed:
         earlier = self.known[self.known < times.min()]
         return Calendar(earlier.append(times)).gap_from(earlier.max()) if len(earlier) else ""
 
+    @property
+    def has_rows_in_between(self) -> bool:
+        """Whether a new time lies within the sample's span, but is none of its times."""
+        inside = self.new[(self.new >= self.known.min()) & (self.new <= self.known.max())]
+        return not inside.isin(self.known).all()
+
     def around(self) -> Array:
         """The positions of the sample's rows that lead up to the new ones without a gap. In a
         single series, also those between and after them."""
         if self._gap_before(self.new.sort_values()[:1]):
             return np.empty(0, int)
-        inside = self.new[(self.new >= self.known.min()) & (self.new <= self.known.max())]
-        if self.known.is_unique and self.new.is_unique and inside.isin(self.known).all():
+        if self.known.is_unique and self.new.is_unique and not self.has_rows_in_between:
             return np.flatnonzero(~self.known.isin(self.new))
         return np.flatnonzero(self.known < self.new.min())
 
@@ -120,12 +125,16 @@ class Placed:
         return positions
 
 
-def after_shared_rows(new: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame | None:
-    """For data without time: what follows the sample, if they repeat its end under its labels."""
+def count_shared_rows(new: pd.DataFrame, known: pd.DataFrame) -> int | None:
+    """The rows up to the sample's end, if data without time repeat it under its labels."""
     last = known.index[-1]
     if not (new.index.is_unique and known.index.is_unique and last in new.index):
         return None
     shared = new.index.intersection(known.index)
-    theirs = new.loc[shared].to_numpy()
-    is_same = np.isclose(theirs, known.loc[shared].to_numpy()) | np.isnan(theirs)
-    return new.iloc[new.index.get_loc(last) + 1 :] if is_same.all() else None
+    for name in known:
+        theirs, ours = new.loc[shared, name], known.loc[shared, name]
+        is_numeric = theirs.dtype.kind in "iuf" and ours.dtype.kind in "iuf"
+        is_same = np.isclose(theirs, ours) if is_numeric else theirs.astype(str) == ours.astype(str)
+        if not (is_same | theirs.isna() | ours.isna()).all():
+            return None
+    return int(new.index.get_loc(last)) + 1

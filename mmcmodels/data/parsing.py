@@ -20,7 +20,7 @@ from mmcmodels.core.errors import MMCError, warn
 # & | or ~, or within any other expression.
 Role = Literal["bare", "labels", "called", "key", "text", "bits", "inner"]
 
-_RUNNING = "ewm|expanding|cumsum|cumprod|cummax|cummin"
+_RUNNING = "ewm|expanding|cumsum|cumprod|cummax|cummin|cumcount"
 _READS_OTHER_ROWS = re.compile(rf"(shift|diff|lag|pct_change|roll|rolling|{_RUNNING})\(")
 
 

@@ -154,7 +154,52 @@ def test_an_undated_trend_takes_new_rows_to_follow_the_sample():
         mmc.OLS.from_formula("y ~ np.arange(len(q))", data).fit().predict(data[10:13])
 
 
-def test_an_undated_forecast_goes_on_with_a_running_sum():
+@pytest.mark.parametrize("term", ["x.cumsum()", "x + np.arange(len(x))", "x.shift()"])
+@pytest.mark.parametrize("end", [30, 33])
+def test_an_undated_forecast_goes_on_from_the_last_outcome(term, end):
     data = pd.DataFrame(np.random.default_rng(0).standard_normal((33, 2)), columns=["y", "x"])
-    res = mmc.ARRegression.from_formula("y ~ x.cumsum()", data[:30]).fit()
-    np.testing.assert_allclose(res.forecast(3, data[30:]), res.forecast(3, data))
+    data.loc[30:, "y"] = np.nan
+    dated = data.set_axis(pd.period_range("1990Q1", periods=33, freq="Q"))
+    expected = mmc.ARRegression.from_formula(f"y ~ {term}", dated[:30]).fit().forecast(3, dated)
+    res = mmc.ARRegression.from_formula(f"y ~ {term}", data[:end]).fit()
+    for start in (0, 25, 30):
+        np.testing.assert_allclose(res.forecast(3, data[start:]), expected)
+
+
+def test_rows_before_the_sample_do_not_move_a_trend():
+    quarters = pd.period_range("1990Q1", periods=40, freq="Q")
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((40, 2)), quarters, ["y", "x"])
+    res = mmc.ARRegression.from_formula("y ~ np.arange(len(x))", data[8:36]).fit()
+    np.testing.assert_allclose(res.forecast(2, data), res.forecast(2, data[36:]))
+    with_hole = mmc.OLS.from_formula("y ~ np.arange(len(x))", data.drop(quarters[9:13])).fit()
+    with pytest.warns(mmc.MMCWarning, match="counts rows that the sample lacks"):
+        with_hole.predict(data)
+
+
+def test_a_panels_terms_in_new_rows():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((60, 2)), columns=["y", "x"])
+    data = data.assign(firm=data.index // 20, year=1990 + data.index % 20)
+    res = mmc.OLS.from_formula("y ~ x.groupby(firm).cumcount()", data, time="year").fit()
+    expected = res.params.iloc[0] + res.params.iloc[1] * (data.year - 1990)
+    for rows in (data, data[data.year > 2000]):
+        np.testing.assert_allclose(res.predict(rows), expected[rows.index])
+    lagged = mmc.OLS.from_formula("y ~ x.groupby(firm).shift()", data, time="year").fit()
+    with pytest.warns(mmc.MMCWarning, match="reads across"):
+        lagged.predict(data[data.year.isin([1995, 2000])])
+
+
+def test_a_lag_that_is_scaled_by_its_whole_column_cannot_go_on():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((40, 2)), columns=["y", "x"])
+    res = mmc.OLS.from_formula("y ~ I(x.diff() / x.std())", data[:30]).fit()
+    np.testing.assert_allclose(res.predict(data[:30])[1:], res.fittedvalues)
+    with pytest.raises(mmc.MMCError, match="depends on all the rows"):
+        res.predict(data[30:])
+
+
+def test_future_rows_in_the_fitted_frame_keep_their_centred_values():
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((33, 2)), columns=["y", "x"])
+    data.loc[30:, "y"] = np.nan
+    data["centred"] = data.x - data.x.mean()
+    formulas = ("y ~ I(x - x.mean())", "y ~ centred")
+    fits = [mmc.ARRegression.from_formula(formula, data).fit() for formula in formulas]
+    np.testing.assert_allclose(*(res.forecast(3, data) for res in fits))

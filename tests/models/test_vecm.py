@@ -442,9 +442,11 @@ def test_a_unit_root_test_on_a_fitted_relation_is_not_exact():
     walks = np.random.default_rng(0).standard_normal((100, 3)).cumsum(axis=0)
     gaps = mmc.VECM(walks).fit().relations.assign(walk=walks[:, 0])
     static = mmc.OLS(walks[:, 0], walks[:, 1:]).fit()
+    resid = static.resid
     for model in (
         mmc.ARTrend(gaps.ec1.rename("gap")),
         mmc.ARTrend.from_formula("I(100 * ec1) ~ 1", gaps),
+        mmc.ARTrend.from_formula("resid ~ 1", gaps.set_axis(resid.index)),
         mmc.ARTrend.from_formula("static.resid ~ 1", gaps.set_axis(static.resid.index)),
     ):
         with pytest.warns(mmc.MMCWarning, match="residual of another fit"):

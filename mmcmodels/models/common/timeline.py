@@ -8,11 +8,11 @@ import pandas as pd
 
 from mmcmodels.base.data_model import DataModel, regressors_from
 from mmcmodels.core.arguments import check_count, listing
-from mmcmodels.core.errors import MMCError, quietly
+from mmcmodels.core.errors import MMCError
 from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.formula import Formula
-from mmcmodels.data.new_rows import Placed, after_shared_rows, as_rows
+from mmcmodels.data.new_rows import Placed, as_rows, count_shared_rows
 from mmcmodels.data.time.calendar import Calendar
 
 RowOrTime: TypeAlias = int | np.integer | str | datetime.date | np.datetime64 | pd.Period
@@ -162,42 +162,43 @@ class Timeline:
     ) -> pd.DataFrame:
         """These regressors for the sample's periods or, if `ahead`, for those after it."""
         formula = self._formula
-        with quietly():  # warnings wait until it is known which rows come before these
-            table = regressors_from(given, formula, names)
-        places = self._places(given, table, rows, what, ahead)
-        if places is None and formula is not None:
-            return formula.regressors(given, continues=True)[names]
-        table = regressors_from(given, formula, names)
-        return table if places is None else table.iloc[places]
-
-    def _places(
-        self, given: Rows, table: pd.DataFrame, rows: int, what: str, ahead: bool
-    ) -> Array | slice | None:
-        """Of the wanted periods among those given. None if they are taken to follow the sample."""
-        formula = self._formula
         if not hasattr(given, "keys"):
-            return slice(None)
-        frame = table if formula is None else as_rows(given, formula.variables)
-        if isinstance(given, pd.DataFrame):
-            frame = given
-        if placed := self.place(frame):
-            return placed.after(rows, what) if ahead else placed.within(what)
-        if not ahead:
-            return slice(None)
-        if formula is not None and not self.ends_with_sample and (lag := formula.term_with_lags()):
+            return regressors_from(given, formula, names)
+        if formula is None:
+            table = regressors_from(given, None, names)
+            frame = given if isinstance(given, pd.DataFrame) else table
+        else:
+            frame = given if isinstance(given, pd.DataFrame) else as_rows(given, formula.variables)
+        placed = self.place(frame)
+        if placed or not ahead:
+            table = regressors_from(given, formula, names)
+            if placed is None:
+                return table
+            return table.iloc[placed.after(rows, what) if ahead else placed.within(what)]
+        if formula is None:
+            known = self._model.sample.tables["exog"][names]
+            return table.iloc[self._shared(table, known, rows, what) :]
+        if not self.ends_with_sample and (lag := formula.term_with_lags()):
             raise MMCError(
                 f"{lag} needs the rows before {what}, and the forecast does not start at the "
                 "sample's end. Give the rows their times, or make that column beforehand."
             )
-        later = after_shared_rows(table, self._model.sample.tables["exog"][list(table)])
-        if later is None or (len(later) < rows and len(table) <= rows):
-            return None
+        # Rows that follow the sample in its frame, with a blank outcome, are not its past.
+        count = int(self._model.sample.positions[-1]) + 1
+        shared = self._shared(formula.inputs(frame), formula.inputs()[:count], rows, what)
+        return formula.regressors(frame.iloc[shared:], after=count)[names]
+
+    def _shared(self, given: pd.DataFrame, known: pd.DataFrame, rows: int, what: str) -> int:
+        """How many undated rows to skip, since they repeat the sample's."""
+        count = count_shared_rows(given, known)
+        if count is None or (len(given) - count < rows and len(given) <= rows):
+            return 0
         if not self.ends_with_sample:
             raise MMCError(
                 f"Without times, {what} must hold only the rows to forecast, unless the forecast "
                 "starts at the sample's end."
             )
-        return slice(len(table) - len(later), None)
+        return count
 
     def _powers_of_time(self, given: Rows | None, rows: int) -> dict[str, int]:
         """The constant and trends 1, 2, ..., n among the regressors, unless they are given."""
