@@ -34,8 +34,8 @@ def _warn_of_a_restart(term: patsy.Term) -> None:
     )
 
 
-def _changes_meaning(term: patsy.Term) -> MMCError:
-    return MMCError(
+def _changes_meaning(term: patsy.Term) -> str:
+    return (
         f"{term.name()} depends on all the rows, so new rows would change its meaning. Use "
         "center() or standardize(), or make that column beforehand."
     )
@@ -50,7 +50,6 @@ class Continuation:
         self._whole = design.whole_column_terms(info, sample)
         self._running = list(filter(parsing.reads_all_earlier_rows, info.terms))
         self._trends = list(filter(self._is_trend, self._whole))
-        self._other_than_trends = [term for term in self._whole if term not in self._trends]
 
     @property
     def needs_time(self) -> bool:
@@ -71,47 +70,32 @@ class Continuation:
         is_comparable = both.index.is_unique and both.index.dtype == rows.index.dtype
         return both if is_comparable else both.reset_index(drop=True)
 
-    def _check_lags_keep_their_values(self, rows: pd.DataFrame) -> None:
-        """As ``x.diff() / x.std()`` does not. A lead may gain the value that it lacked."""
-        if not (lags := list(filter(parsing.reads_other_rows, self._info.terms))):
-            return
-        count = len(self._sample)
-        fitted = design.build(self._info, self._sample)
-        beside = design.build(self._info, self._joined(np.arange(count), rows))[:count]
-        beside = beside.set_axis(fitted.index).where(fitted.notna().to_numpy())
-        for term in lags:
-            own = design.columns_of(self._info, [term])
-            if not design.are_equal(beside[own], fitted[own]):
-                raise _changes_meaning(term)
-
     def _among(self, kept: Array, rows: pd.DataFrame, order: Array) -> pd.DataFrame:
         """The matrix of `rows`, if they and these rows of the sample stand in this order."""
-        both = self._joined(kept, rows) if len(kept) else rows
-        if not (len(both) == len(self._sample) and self._are_of_the_sample(rows)):
-            self._check_lags_keep_their_values(rows)
-        matrix = design.build(self._info, both.iloc[order])
-        return matrix.iloc[np.argsort(order)[len(kept) :]].copy()
+        both = (self._joined(kept, rows) if len(kept) else rows).iloc[order]
+        for term in design.rescaled_lags(self._info, self._sample):
+            if not _are_same_rows(both, self._sample):
+                warn(_changes_meaning(term))
+        return design.build(self._info, both).iloc[np.argsort(order)[len(kept) :]].copy()
 
     def _with_whole_columns(
-        self, matrix: pd.DataFrame, terms: Sequence[patsy.Term], rows: pd.DataFrame
+        self, matrix: pd.DataFrame, terms: Sequence[patsy.Term], rows: pd.DataFrame, after: int
     ) -> pd.DataFrame:
+        """These terms of the rows, if they come `after` so many of the sample's."""
         if not terms:
             return matrix
         fitted = self._built(self._sample, terms)
-        count = len(fitted)
         values = self._built(rows, terms)
-        is_by_value = fitted.index.is_unique and not any(map(parsing.counts_rows, terms))
-        if is_by_value and self._are_of_the_sample(rows):
-            values = fitted.loc[rows.index]
-        elif not (
-            rows.index[:count].equals(fitted.index) and design.are_equal(values[:count], fitted)
-        ):
-            both = self._built(self._joined(np.arange(count), rows), terms)
-            if not design.are_equal(both[:count], fitted):
-                raise _changes_meaning(terms[0])
-            values = both[count:]
+        if not (self._hold_the_sample(rows) and design.are_equal(values[: len(fitted)], fitted)):
+            both = self._built(self._joined(np.arange(after), rows), terms)
+            if not design.are_equal(both[:after], fitted[:after]):
+                raise MMCError(_changes_meaning(terms[0]))
+            values = both[after:]
         matrix[list(values)] = values.to_numpy()
         return matrix
+
+    def _hold_the_sample(self, rows: pd.DataFrame) -> bool:
+        return bool(rows.index[: len(self._sample)].equals(self._sample.index))
 
     def _check_sequence(self, kept: Array, rows: pd.DataFrame, placed: Placed) -> None:
         """Of the new rows, and those of the sample that lead up to them."""
@@ -152,27 +136,26 @@ class Continuation:
             elif placed.has_rows_in_between:
                 warn(f"{term.name()} now counts rows that the sample lacks, unlike in the fit.")
         matrix = self._among(kept, rows, times.argsort(kind="stable"))
-        return self._with_whole_columns(matrix, self._other_than_trends, rows)
+        others = [term for term in self._whole if term not in self._trends]
+        return self._with_whole_columns(matrix, others, rows, len(self._sample))
 
     def undated(self, rows: pd.DataFrame, after: int) -> pd.DataFrame:
         """They come `after` so many rows of the sample. With none, only a trend goes on from it."""
-        goes_on = self._trends or parsing.needs_one_series(self._info.terms)
-        kept = np.arange(after if goes_on else 0)
+        kept = np.arange(after if self.needs_time else 0)
         if len(rows) and not (len(kept) or _are_same_rows(rows[:1], self._sample[:1])):
             for term in self._running:
                 _warn_of_a_restart(term)
-        is_whole = rows.index[: len(self._sample)].equals(self._sample.index)
-        if self._trends and not (after or is_whole) and self._are_of_the_sample(rows[:1]):
+        if self._trends and not (after or self._hold_the_sample(rows)) and self._overlap(rows):
             warn(
                 f"Without time=, {self._trends[0].name()} takes these rows to follow the sample. "
                 "For the sample's own rows, use fittedvalues."
             )
         matrix = self._among(kept, rows, np.arange(len(kept) + len(rows)))
-        whole = self._other_than_trends if after else self._whole
-        return self._with_whole_columns(matrix, whole, rows)
+        return self._with_whole_columns(matrix, self._whole, rows, after or len(self._sample))
 
-    def _are_of_the_sample(self, rows: pd.DataFrame) -> bool:
-        if not self._sample.index.is_unique:
-            return _are_same_rows(rows, self._sample)
-        is_labelled_alike = len(rows) > 0 and rows.index.isin(self._sample.index).all()
-        return bool(is_labelled_alike and _are_same_rows(rows, self._sample.loc[rows.index]))
+    def _overlap(self, rows: pd.DataFrame) -> bool:
+        """Whether they repeat some rows of the sample, under their labels."""
+        places = {label: place for place, label in enumerate(self._sample.index)}
+        shared = rows[np.array([label in places for label in rows.index], bool)]
+        ours = self._sample.iloc[[places[label] for label in shared.index]]
+        return len(shared) > 0 and _are_same_rows(shared, ours)

@@ -137,7 +137,7 @@ def whole_column_terms(info: patsy.DesignInfo, frame: pd.DataFrame) -> list[pats
         return []
     found = set()
     whole = build(info, frame)
-    for rows in (slice(1), slice(-1, None), slice(None, None, 2)):
+    for rows in (slice(1), slice(-1, None), slice(1, None, 2)):
         with contextlib.suppress(patsy.PatsyError):  # some functions need more rows
             part = build(info, frame.iloc[rows])
             for term in terms:
@@ -145,3 +145,20 @@ def whole_column_terms(info: patsy.DesignInfo, frame: pd.DataFrame) -> list[pats
                 if not are_equal(whole.iloc[rows][own], part[own]):
                     found.add(term)
     return [term for term in terms if term in found]
+
+
+def rescaled_lags(info: patsy.DesignInfo, frame: pd.DataFrame) -> list[patsy.Term]:
+    """Lags whose first values depend on the last rows too, as those of ``x.diff() / x.std()``."""
+    terms = list(filter(parsing.reads_other_rows, info.terms))
+    if not terms or len(frame) < 8:
+        return []
+    found = []
+    with contextlib.suppress(patsy.PatsyError):  # some functions need all the rows
+        first = len(frame) // 4
+        whole, part = (build(info, rows)[:first] for rows in (frame, frame[: 3 * first]))
+        whole = whole.where(part.notna().to_numpy())  # a lead may lack its row
+        for term in terms:
+            own = columns_of(info, [term])
+            if not are_equal(whole[own], part[own]):
+                found.append(term)
+    return found

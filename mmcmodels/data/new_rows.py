@@ -133,8 +133,9 @@ def count_shared_rows(new: pd.DataFrame, known: pd.DataFrame) -> int | None:
     shared = new.index.intersection(known.index)
     for name in known:
         theirs, ours = new.loc[shared, name], known.loc[shared, name]
-        is_numeric = theirs.dtype.kind in "iuf" and ours.dtype.kind in "iuf"
-        is_same = np.isclose(theirs, ours) if is_numeric else theirs.astype(str) == ours.astype(str)
+        one, other = (pd.to_numeric(c.astype(object), errors="coerce") for c in (theirs, ours))
+        is_same = np.isclose(one.astype(float), other.astype(float))
+        is_same |= (theirs.astype(str) == ours.astype(str)).to_numpy(bool, na_value=False)
         if not (is_same | theirs.isna() | ours.isna()).all():
             return None
     return int(new.index.get_loc(last)) + 1

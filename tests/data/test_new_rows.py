@@ -154,13 +154,20 @@ def test_an_undated_trend_takes_new_rows_to_follow_the_sample():
         mmc.OLS.from_formula("y ~ np.arange(len(q))", data).fit().predict(data[10:13])
 
 
-@pytest.mark.parametrize("term", ["x.cumsum()", "x + np.arange(len(x))", "x.shift()"])
+@pytest.mark.parametrize(
+    "term",
+    [
+        *("x.cumsum()", "x.shift()", "x.groupby(spell).cumsum()", "I(x - x.iloc[0])"),
+        *("x + np.arange(len(x))", "x + np.r_[:len(x)]", "I((q > 1) * x)"),
+    ],
+)
 @pytest.mark.parametrize("end", [30, 33])
 def test_an_undated_forecast_goes_on_from_the_last_outcome(term, end):
     data = pd.DataFrame(np.random.default_rng(0).standard_normal((33, 2)), columns=["y", "x"])
     data.loc[30:, "y"] = np.nan
+    data = data.assign(q=data.index % 4, spell=data.index // 7)
     dated = data.set_axis(pd.period_range("1990Q1", periods=33, freq="Q"))
-    expected = mmc.ARRegression.from_formula(f"y ~ {term}", dated[:30]).fit().forecast(3, dated)
+    expected = mmc.ARRegression.from_formula(f"y ~ {term}", dated).fit().forecast(3, dated)
     res = mmc.ARRegression.from_formula(f"y ~ {term}", data[:end]).fit()
     for start in (0, 25, 30):
         np.testing.assert_allclose(res.forecast(3, data[start:]), expected)
@@ -188,11 +195,11 @@ def test_a_panels_terms_in_new_rows():
         lagged.predict(data[data.year.isin([1995, 2000])])
 
 
-def test_a_lag_that_is_scaled_by_its_whole_column_cannot_go_on():
+def test_a_lag_that_is_scaled_by_its_whole_column_gets_a_warning():
     data = pd.DataFrame(np.random.default_rng(0).standard_normal((40, 2)), columns=["y", "x"])
     res = mmc.OLS.from_formula("y ~ I(x.diff() / x.std())", data[:30]).fit()
     np.testing.assert_allclose(res.predict(data[:30])[1:], res.fittedvalues)
-    with pytest.raises(mmc.MMCError, match="depends on all the rows"):
+    with pytest.warns(mmc.MMCWarning, match="depends on all the rows"):
         res.predict(data[30:])
 
 
@@ -202,4 +209,13 @@ def test_future_rows_in_the_fitted_frame_keep_their_centred_values():
     data["centred"] = data.x - data.x.mean()
     formulas = ("y ~ I(x - x.mean())", "y ~ centred")
     fits = [mmc.ARRegression.from_formula(formula, data).fit() for formula in formulas]
+    np.testing.assert_allclose(*(res.forecast(3, data) for res in fits))
+
+
+def test_terms_that_read_the_index_stand_beside_a_lag():
+    months = pd.date_range("2000-01-01", periods=43, freq="MS")
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((43, 2)), months, ["y", "x"])
+    data = data.assign(lag=data.x.shift(), winter=months.month < 3)
+    formulas = ("y ~ x.shift() + I(x.index.month < 3)", "y ~ lag + winter")
+    fits = [mmc.ARRegression.from_formula(formula, data[:40]).fit() for formula in formulas]
     np.testing.assert_allclose(*(res.forecast(3, data) for res in fits))

@@ -400,9 +400,9 @@ def test_given_rows_get_the_outcomes_that_they_have_in_the_sample(series):
     res = mmc.VAR.from_formula(f"{series} + unemp ~ 1", data, order=2).fit()
     np.testing.assert_allclose(res.forecast(data.tail(2), 1), res.forecast(1))
     centred = mmc.VAR.from_formula("I(infl - infl.mean()) + unemp ~ 1", data, order=2).fit()
-    np.testing.assert_allclose(centred.forecast(data.tail(2), 1), centred.forecast(1))
+    np.testing.assert_allclose(centred.forecast(data, 1), centred.forecast(1))
     with pytest.raises(mmc.MMCError, match="depends on all the rows"):
-        centred.forecast(data.tail(2) + 1, 1)
+        centred.forecast(data.tail(2), 1)
 
 
 def test_an_undated_regressor_takes_its_lag_only_from_the_samples_end():

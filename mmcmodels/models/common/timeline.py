@@ -186,7 +186,9 @@ class Timeline:
         # Rows that follow the sample in its frame, with a blank outcome, are not its past.
         count = int(self._model.sample.positions[-1]) + 1
         shared = self._shared(formula.inputs(frame), formula.inputs()[:count], rows, what)
-        return formula.regressors(frame.iloc[shared:], after=count)[names]
+        early = max(shared - count, 0)
+        table = formula.regressors(frame.iloc[early:], after=max(count - shared, 0))
+        return table[names].iloc[shared - early :]
 
     def _shared(self, given: pd.DataFrame, known: pd.DataFrame, rows: int, what: str) -> int:
         """How many undated rows to skip, since they repeat the sample's."""
