@@ -2,12 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize, signal, stats
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.deterministic import DeterministicProcess
 
 import mmcmodels as mmc
+from mmcmodels.models.ar.recursion import Recursion
 from tests import datasets
 from tests.models.helpers import assert_pivotal
 
@@ -315,3 +318,12 @@ def test_predict_takes_years_or_rows():
 def test_comparison_goes_on_without_an_induced_test():
     table = mmc.ARTrend(WALK[:8]).fit().compare_tests(rng=0)
     assert "Induced" not in table.index and "needs at least 10" in " ".join(str(table).split())
+
+
+@given(st.lists(st.floats(-1.05, 1.05), max_size=20), st.integers(1, 70))
+def test_paths_by_blocks_are_those_of_the_recursion(roots, length):
+    polynomial = np.atleast_1d(np.poly(roots))
+    shocks = np.random.default_rng(0).standard_normal((3, length))
+    expected = signal.lfilter([1.0], polynomial, shocks)
+    found = Recursion(-polynomial[1:]).paths(shocks)
+    np.testing.assert_allclose(found, expected, atol=1e-7 * abs(expected).max())

@@ -8,7 +8,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from mmcmodels.base.request import Request
 from mmcmodels.base.restriction import unrestricted
@@ -22,6 +21,7 @@ from mmcmodels.engine.experiment import BuiltInExperiment, Experiment
 from mmcmodels.engine.spaces import Space, wald_set
 from mmcmodels.models.ar.dynamics import Dynamics, ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import AtLagCoefficients
+from mmcmodels.models.ar.recursion import Recursion
 from mmcmodels.models.common.factors import lagged, leading_f
 from mmcmodels.models.common.innovations import DiagnosticFamily
 from mmcmodels.models.common.residuals import diagnostics
@@ -181,7 +181,7 @@ class FittedResiduals(_OfInnovations):
         df = self.nobs - dynamics.regressors.shape[1] - dynamics.order
         # A path differs from the data by the filtered difference of their innovations.
         shocks = np.sqrt(sum_squares(resid) / df) * noise - resid
-        changes = signal.lfilter([1.0], np.append(1.0, -diagnosis.lam), shocks)
+        changes = Recursion(diagnosis.lam).paths(shocks)
         series = dynamics.series + np.pad(changes, ((0, 0), (dynamics.order, 0)))
         return self._statistics(diagnosis.refit(series))
 

@@ -14,6 +14,7 @@ from scipy import signal
 
 from mmcmodels.core.types import Array
 from mmcmodels.engine.spaces import Box, Mapped, Space
+from mmcmodels.models.ar.recursion import Recursion
 from mmcmodels.models.common.polynomials import (
     from_partials,
     name_range,
@@ -46,14 +47,15 @@ class Paths:
         while np.prod(1 - partials**2) < _LEAST_SHARE:
             coefficients = coefficients * 0.98 ** np.arange(1, order + 1)
             partials = to_partials(coefficients, 1 - 1e-13)
-        self._polynomial = np.append(1.0, -coefficients)
+        self._recursion = Recursion(coefficients)
+        polynomial = np.append(1.0, -coefficients)
         # Each first value is its prediction from those before it, plus an error.
         root = np.diag(np.cumprod((1 - partials**2)[::-1])[::-1] ** -0.5)
         predictor = np.empty(0)
         for t, partial in enumerate(partials[:-1], 1):
             predictor = np.append(predictor - partial * predictor[::-1], partial)
             root[t] += predictor @ root[t - 1 :: -1]
-        self._to_shocks = signal.lfilter(self._polynomial, [1.0, 0.0], root.T) if order else root
+        self._to_shocks = signal.lfilter(polynomial, [1.0, 0.0], root.T) if order else root
 
     def __call__(self, noise: Array) -> Array:
         order = len(self._to_shocks)
@@ -61,7 +63,7 @@ class Paths:
             return noise
         shocks = noise.copy()
         shocks[:, :order] = noise[:, :order] @ self._to_shocks
-        return signal.lfilter([1.0], self._polynomial, shocks)
+        return self._recursion.paths(shocks)
 
 
 def is_stationary(rho: float, psi: Array) -> bool:

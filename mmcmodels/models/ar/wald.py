@@ -19,6 +19,7 @@ from mmcmodels.engine.standardized import StandardizedCoordinates
 from mmcmodels.models.ar.dynamics import Dynamics, ErrorDynamics, Null
 from mmcmodels.models.ar.experiments import by_t_or_f
 from mmcmodels.models.ar.plain_ratios import NullPoint, Ratio, plain_ratio
+from mmcmodels.models.ar.recursion import Recursion
 
 Usual: TypeAlias = dict[str, tuple[float, float]]
 
@@ -97,6 +98,10 @@ class ConditionalWald(SampleExperiment[Array, tuple[Array, Array]]):
         point = NullPoint(null.lam(theta), null.fixed_mean(theta) + null.free @ coefs)
         return GivenLags(point, basis, residuals(target, basis))
 
+    @at_last_point
+    def _recursion(self, theta: Point) -> Recursion:
+        return Recursion(self._at(theta).point.lam)
+
     def _directions(self, theta: Point, noise: Array) -> Array:
         """Residuals of length one, after a zero for each first value."""
         resid = residuals(noise, self._at(theta).basis)
@@ -112,12 +117,11 @@ class ConditionalWald(SampleExperiment[Array, tuple[Array, Array]]):
         given = self._at(theta)
         dynamics = self._null.dynamics
         directions = self._directions(theta, noise) if self._design_moves else noise
-        length = np.sqrt(sum_squares(given.resid))
-        changes = length * directions
-        changes[:, dynamics.order :] -= given.resid
-        series = signal.lfilter([1.0], np.append(1.0, -given.point.lam), changes)
+        shocks = np.sqrt(sum_squares(given.resid)) * directions
+        changes = shocks - np.append(np.zeros(dynamics.order), given.resid)
+        series = self._recursion(theta).paths(changes)
         series += dynamics.series
-        return series, length * directions[:, dynamics.order :]
+        return series, shocks[:, dynamics.order :]
 
     def data(self, theta: Point) -> tuple[Array, Array]:
         return self._null.dynamics.series[None], self._at(theta).resid[None]
