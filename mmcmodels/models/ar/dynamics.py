@@ -203,13 +203,18 @@ class Null:
         limit = max(limit, 1.001 * self._modulus(middle))
         wide = StandardizedCoordinates(middle, cov).whole(REACH, even=1)
         return wide.where(
-            lambda theta: self._modulus(theta) <= limit,
+            lambda theta: self._is_within(theta, limit),
             f"{name_range(self.names)} within {REACH:g} standard errors of the estimate, and no "
             f"faster explosion than {limit:.4g} a period",
         )
 
     def is_within_limit(self, theta: Point) -> bool:
-        return self._modulus(theta) <= self.dynamics.largest_root
+        return self._is_within(theta, self.dynamics.largest_root)
+
+    def _is_within(self, theta: Point, limit: float) -> bool:
+        """Coefficients this small need no roots, which a search would find thousands of times."""
+        is_small = abs(self.lam(theta)).sum() <= 1 <= limit
+        return bool(is_small or self._modulus(theta) <= limit)
 
     def _modulus(self, theta: Point) -> float:
         return float(abs(inverse_roots(-self.lam(theta))).max())
