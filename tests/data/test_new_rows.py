@@ -218,4 +218,5 @@ def test_terms_that_read_the_index_stand_beside_a_lag():
     data = data.assign(lag=data.x.shift(), winter=months.month < 3)
     formulas = ("y ~ x.shift() + I(x.index.month < 3)", "y ~ lag + winter")
     fits = [mmc.ARRegression.from_formula(formula, data[:40]).fit() for formula in formulas]
-    np.testing.assert_allclose(*(res.forecast(3, data) for res in fits))
+    # The columns stand in another order, so the iterative fits stop at other roundings.
+    np.testing.assert_allclose(*(res.forecast(3, data) for res in fits), atol=1e-6)
