@@ -358,7 +358,7 @@ class DataModel(Storable, StatsmodelsModel):
 
     def _check_within(self, units: Array, periods: Array | None) -> None:
         """The rows of a panel may come in an order that hides a lag of the outcome."""
-        if self.exogenous_regressors and self.endog.ndim == 1:
+        if self.exogenous_regressors and self.endog.ndim == 1 and not self.endogenous_regressor:
             for table in self._exogenous_tables:
                 self._flag_endogenous(find_lag_in_units(self.endog, table, units, periods))
 

@@ -111,9 +111,8 @@ class Effects:
 
     def removed_from(self, columns: Array) -> Array:
         """`resid` of data in columns. A second pass takes out the rounding of the first."""
-        if (
-            columns.ndim == 2 and columns.shape[1]
-        ):  # with each contiguous, all later work is quicker
+        if columns.ndim == 2 and columns.shape[1]:
+            # With each column contiguous, all later work is quicker.
             return np.array([self.removed_from(column) for column in columns.T]).T
         left = self.resid(self.resid(columns.T)).T
         # Scaled up within a cluster, rounding would pass for variation.

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from mmcmodels.core import limits
 from mmcmodels.core.errors import MMCError
 from mmcmodels.core.linalg import as_correlation
 from mmcmodels.core.types import Array, Interval
@@ -53,6 +54,10 @@ def check_count(name: str, value: object, low: int, high: int) -> int:
     raise MMCError(
         f"{name} must be a whole number from {low:,} to the limit of {high:,}; got {value!r}."
     )
+
+
+def check_horizon(name: str, value: object) -> int:
+    return check_count(name, value, 1, limits.HORIZON)
 
 
 def check_level(value: object, name: str = "alpha") -> float:

@@ -6,6 +6,7 @@ EVALUATIONS = 10**6
 NUISANCE_PARAMETERS = 250
 MA_ORDER = 60
 LAGS = 200
+HORIZON = 10**4  # of a system's forecasts and impulse responses
 COLUMNS = 1_000
 CELLS = 10**8  # rows times columns of a design, or paths times steps of a simulation
 STUDY_SAMPLES = 10**7

@@ -13,17 +13,8 @@ from mmcmodels.base.classical import MeaninglessError
 from mmcmodels.base.estimate import Estimate
 from mmcmodels.base.protocols import AnyModel
 from mmcmodels.base.results import Results
-from mmcmodels.core.arguments import (
-    check_count,
-)
 from mmcmodels.core.linalg import Design
 from mmcmodels.core.types import Array
-
-_LONGEST_HORIZON = 10**4
-
-
-def check_horizon(name: str, value: object) -> int:
-    return check_count(name, value, 1, _LONGEST_HORIZON)
 
 
 class _Peer(var_model.VARResults):

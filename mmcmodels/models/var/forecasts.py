@@ -10,6 +10,7 @@ from scipy import special
 from mmcmodels.base.data_model import regressors_from
 from mmcmodels.core.arguments import (
     as_floats,
+    check_horizon,
     check_level,
     listing,
     strict,
@@ -19,7 +20,7 @@ from mmcmodels.core.types import Array, Rows
 from mmcmodels.data.foreign import as_pandas
 from mmcmodels.data.time.calendar import check_regular, check_same_step
 from mmcmodels.models.common.timeline import Timeline
-from mmcmodels.models.var.estimates import VAREstimates, check_horizon
+from mmcmodels.models.var.estimates import VAREstimates
 from mmcmodels.models.var.system import VARSystem
 
 Forecast: TypeAlias = pd.DataFrame | Array

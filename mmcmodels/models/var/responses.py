@@ -9,6 +9,7 @@ from statsmodels.tsa.vector_ar.irf import IRAnalysis
 from mmcmodels.core import limits
 from mmcmodels.core.arguments import (
     check_count,
+    check_horizon,
     check_level,
     listing,
     strict,
@@ -17,7 +18,7 @@ from mmcmodels.core.errors import MMCError, warn
 from mmcmodels.core.types import Array, Seed
 from mmcmodels.engine.seeds import Stream, generator, resolve_seed
 from mmcmodels.models.var.bootstrap import bootstrap_responses
-from mmcmodels.models.var.estimates import VAREstimates, check_horizon
+from mmcmodels.models.var.estimates import VAREstimates
 from mmcmodels.report.impulse_bands import ImpulseBands
 
 

@@ -21,7 +21,7 @@ from mmcmodels.base.results import Results
 from mmcmodels.core.arguments import (
     as_floats,
     check_choice,
-    check_count,
+    check_horizon,
     check_level,
     listing,
     strict,
@@ -37,13 +37,8 @@ from mmcmodels.report.outcome import weakest
 from mmcmodels.report.summary import Block
 from mmcmodels.report.table import Table
 
-_LONGEST_HORIZON = 10**4
 _RANK = re.compile(r"\s*rank\s*(?:<=|==?)\s*([-+.\d]+)\s*")
 _OF_A_SEARCH = ("nuisance", "search", "stop_above", "max_evals")
-
-
-def _horizon(name: str, value: object) -> int:
-    return check_count(name, value, 1, _LONGEST_HORIZON)
 
 
 def _number(value: float) -> str:
@@ -398,7 +393,7 @@ class VECMResults(Results):
         >>> res.ma_rep(4)[0].tolist()
         [[1.0, 0.0], [0.0, 1.0]]
         """
-        return self._peer.ma_rep(_horizon("maxn", maxn))
+        return self._peer.ma_rep(check_horizon("maxn", maxn))
 
     def orth_ma_rep(self, maxn: int = 10) -> Array:
         """`ma_rep` for shocks made orthogonal by the Cholesky factor of `sigma_u`.
@@ -421,7 +416,7 @@ class VECMResults(Results):
         >>> res.orth_ma_rep(4).shape
         (5, 2, 2)
         """
-        return self._peer.orth_ma_rep(_horizon("maxn", maxn))
+        return self._peer.orth_ma_rep(check_horizon("maxn", maxn))
 
     @strict
     def irf(self, periods: int = 10) -> IRAnalysis:
@@ -444,7 +439,7 @@ class VECMResults(Results):
         >>> res.irf(8).orth_irfs.shape
         (9, 2, 2)
         """
-        return self._peer.irf(_horizon("periods", periods))
+        return self._peer.irf(check_horizon("periods", periods))
 
     @strict
     def forecast(self, steps: int = 1, exog_future: Rows | None = None) -> pd.DataFrame:
@@ -473,7 +468,7 @@ class VECMResults(Results):
 
     def _forecast(self, steps: int, future: Rows | None, what: str) -> pd.DataFrame:
         model = self.model
-        steps = _horizon("steps", steps)
+        steps = check_horizon("steps", steps)
         if future is not None and not model.exog_names:
             raise MMCError(f"This model has no exogenous regressors: leave {what} out.")
         timeline = Timeline(model, formula=model._formula)
