@@ -61,7 +61,7 @@ class Paths:
         order = len(self._to_shocks)
         if not order:
             return noise
-        shocks = noise.copy()
+        shocks = noise.astype(float)
         shocks[:, :order] = noise[:, :order] @ self._to_shocks
         return self._recursion.paths(shocks)
 
