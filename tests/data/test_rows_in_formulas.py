@@ -24,6 +24,8 @@ CODED = FIRMS.assign(code=FIRMS.year.astype(int).astype(str), a=np.arange(220) %
         ("invest ~ value.groupby(level=0).diff()", FIRMS.set_index(["firm", "year"])),
         ("invest ~ invest.index", FIRMS.set_index("year")),
         ("infl ~ C(infl.index.quarter) + DATED.unemp", DATED),
+        ("infl ~ unemp.groupby(quarter).shift()", DATED),
+        ("infl ~ unemp.groupby(quarter).diff()", MACRO),
         ("invest ~ np.where(code == '1940', 0, value)", CODED),
         ("invest ~ I(value * code.isin(['1940', '1941'])) + C(code.str[2])", CODED),
         ("invest ~ C(code, Treatment('1940')) + value.groupby(code).transform('rank')", CODED),
@@ -64,6 +66,8 @@ WITHIN = "invest ~ value.groupby(firm).diff()"
         (WITHIN, FIRMS.sort_values(["firm", "year"], ascending=[True, False]), "not in time order"),
         (WITHIN, FIRMS[FIRMS.year != 1940], "1940 is skipped"),
         (WITHIN, FIRMS.drop(5), "no row for the period before 1941"),
+        ("infl ~ unemp.groupby(quarter).shift()", DATED.drop("1980-04-01"), "reads across"),
+        ("infl ~ unemp.groupby(high).shift()", DATED.assign(high=DATED.unemp > 6), "no row for"),
         ("invest ~ capital.shift()", FIRMS.sort_values(["year", "firm"]), "would cross units"),
         (
             "infl ~ unemp.diff()",

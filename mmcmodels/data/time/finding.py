@@ -261,6 +261,11 @@ def check_lags(time: pd.Index, lag: str) -> None:
         calendar.warn_of_oddities()
 
 
+def _are_seasons(time: pd.Index, steps: Array) -> bool:
+    """Whether the groups take turns in one series, so that the row before is a year ago."""
+    return time.dropna().is_unique and np.nanmin(steps) == np.nanmax(steps)
+
+
 def check_lags_in_groups(time: pd.Index, units: pd.Index, lag: str) -> None:
     """For a term that reads the row before within each unit."""
     places, _ = pd.factorize(time, sort=True)
@@ -273,7 +278,7 @@ def check_lags_in_groups(time: pd.Index, units: pd.Index, lag: str) -> None:
         )
     elif (calendar := Calendar(time)).has_gap:
         _warn_of_gap(calendar, lag)
-    elif (steps > 1).any():
+    elif (steps > 1).any() and not _are_seasons(time, steps):
         row = int(np.argmax(steps > 1))
         warn(
             f"{label(units[row])} has no row for the period before {label(time[row])}. {lag} reads "
