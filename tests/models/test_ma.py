@@ -142,6 +142,19 @@ def test_exact_gradient_matches_differences(regressors):
     np.testing.assert_allclose(slope, optimize.approx_fprime(psi, deviance, 1e-7), rtol=1e-4)
 
 
+@pytest.mark.parametrize("regressors", [0, 2])
+def test_gradients_in_a_batch_are_those_of_each_sample(regressors):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((30, 2)))[0][:, :regressors]
+    likelihood = MALikelihood(rng.standard_normal((6, 30)), basis, 4)
+    samples, psi = np.array([5, 0, 0, 3, 2]), rng.uniform(-1.2, 1.2, (5, 4))
+    alone = [
+        deviance_and_slope(point, likelihood.rows[i], basis)[1]
+        for i, point in zip(samples, psi, strict=True)
+    ]
+    np.testing.assert_allclose(likelihood.slopes(samples, psi), alone, rtol=1e-8)
+
+
 def test_mirror_images_are_all_the_polynomials_with_the_same_autocorrelations():
     images = mirror_images(np.convolve([1, 0.5], [1, 0.2, 0.4])[1:])
     correlations = [covariance(psi, 4)[0] / (1 + psi @ psi) for psi in images]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import mmcmodels as mmc
 from mmcmodels.base import runner
@@ -113,12 +113,14 @@ def test_sine_basis_gives_the_banded_likelihood(order, nobs, regressors):
     np.testing.assert_allclose(one_by_one, expected.ravel(), atol=1e-8)
 
 
-def test_quick_fits_mostly_find_the_same_peak():
-    noise = np.random.default_rng(0).standard_normal((200, 102))
-    y = noise[:, 2:] + 0.5 * noise[:, 1:-1] + 0.3 * noise[:, :-2]
+@pytest.mark.parametrize("psi", [[0.5, 0.3], [0.8, 0.6, -0.3, 0.2]], ids=len)
+def test_quick_fits_mostly_find_the_same_peak(psi):
+    order = len(psi)
+    noise = np.random.default_rng(0).standard_normal((200, 100 + order))
+    y = signal.lfilter([1, *psi], 1, noise)[:, order:]
     basis = np.full((100, 1), 0.1)
-    quick = MALikelihood(y, basis, 2, tolerance=1e-3, is_quick=True).maximize()[1]
-    assert np.mean(quick - MALikelihood(y, basis, 2).maximize()[1] < 1e-3) > 0.97
+    quick = MALikelihood(y, basis, order, tolerance=1e-3, is_quick=True).maximize()[1]
+    assert np.mean(quick - MALikelihood(y, basis, order).maximize()[1] < 1e-3) > 0.97
 
 
 def test_gradient_climb_reaches_newtons_peak():

@@ -13,8 +13,9 @@ from mmcmodels.base.request import Request
 from mmcmodels.core.linalg import residuals, span, sum_squares
 from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.spaces import Directions, Space
+from mmcmodels.models.ma.banded import autocovariance_slopes
 from mmcmodels.models.ma.first_stage import Whitener, box_pierce
-from mmcmodels.models.ma.likelihood import MALikelihood, autocovariance_slopes
+from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import Pieces
 

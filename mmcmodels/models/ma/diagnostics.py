@@ -9,8 +9,9 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.models.common.innovations import DiagnosticFamily
 from mmcmodels.models.common.residuals import diagnostics
+from mmcmodels.models.ma.banded import whiten_banded
 from mmcmodels.models.ma.experiments import FromErrors, MANull
-from mmcmodels.models.ma.likelihood import MALikelihood, whiten_banded
+from mmcmodels.models.ma.likelihood import MALikelihood
 
 FAMILY = DiagnosticFamily(of_autocorrelation=("ljung-box",))
 

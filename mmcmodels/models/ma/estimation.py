@@ -10,12 +10,8 @@ from mmcmodels.base.estimate import Estimate
 from mmcmodels.core.linalg import Design, sum_squares
 from mmcmodels.core.types import Array
 from mmcmodels.models.common.polynomials import inverse_roots
-from mmcmodels.models.ma.likelihood import (
-    MALikelihood,
-    autocovariance_slopes,
-    autocovariances,
-    whiten_banded,
-)
+from mmcmodels.models.ma.banded import autocovariance_slopes, autocovariances, whiten_banded
+from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.maximum import highest_peak
 from mmcmodels.models.ma.roots import ON_CIRCLE, invertible
 

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from mmcmodels.core.linalg import residuals, sum_squares
 from mmcmodels.core.types import Array
-from mmcmodels.models.ma.likelihood import autocovariances
+from mmcmodels.models.ma.banded import autocovariances
 
 
 class Whitener:

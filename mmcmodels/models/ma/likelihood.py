@@ -9,59 +9,23 @@ import functools
 import itertools
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
 
 from mmcmodels.core.linalg import cholesky, residuals
 from mmcmodels.core.types import Array
 from mmcmodels.engine.search.objective import halton
 from mmcmodels.models.common.polynomials import from_partials
+from mmcmodels.models.ma.banded import autocovariances, deviance_slopes, whiten_banded
 from mmcmodels.models.ma.sines import SineBasis
 
 _CELLS = 2**16  # samples times rows handled at once, to stay in the cache
 _MANY = 8  # samples: with fewer, the sine transform saves an MA(2) nothing
 
 
-def autocovariances(psi: Array) -> Array:
-    """At lags 0 to q, on the last axis, for innovations of variance one."""
-    order = psi.shape[-1]
-    gamma = np.empty((*psi.shape[:-1], order + 1))
-    gamma[..., 0] = 1
-    gamma[..., 1:] = psi
-    for j in range(order):
-        gamma[..., j] += np.einsum("...i,...i->...", psi[..., j:], psi[..., : order - j])
-    return gamma
-
-
-def autocovariance_slopes(psi: Array, variance: float = 1.0) -> Array:
-    """Their derivatives in ψ and in the variance, one row a lag."""
-    c = np.append(1.0, psi)
-    ahead = linalg.hankel(c)
-    behind = np.triu(linalg.toeplitz(c))
-    return np.column_stack([variance * (ahead + behind)[:, 1:], autocovariances(psi)])
-
-
-def whiten_banded(columns: Array, psi: Array) -> tuple[Array, Array]:
-    """Whiten (columns, samples, rows), each sample by its own ψ; also the log-determinants.
-
-    The samples' covariances form one block-diagonal band, so one LAPACK call serves them all.
-    """
-    _, count, nobs = columns.shape
-    band = np.repeat(autocovariances(psi)[:, None, :], nobs, axis=1)
-    band[:, :, 0] *= 1 + 1e-14  # repeated unit roots are singular up to rounding
-    for lag in range(1, band.shape[2]):
-        band[:, nobs - lag :, lag] = 0
-    factor, _ = lapack.dpbtrf(band.reshape(count * nobs, -1).T, lower=1, overwrite_ab=1)
-    solved, _ = lapack.dtbtrs(factor, columns.reshape(len(columns), -1).T, uplo="L")
-    log_det = 2 * np.log(factor[0]).reshape(count, nobs).sum(axis=1)
-    return solved.T.reshape(columns.shape), log_det
-
-
 class MALikelihood:
     """For the samples in the rows of `y`, with a mean in the span of the orthonormal `basis`.
 
-    With `is_quick`, a start is dropped if it seems to lie on the slope of the first peak found, and
-    a descent that crawls is cut short.
+    With `is_quick`, a start is dropped if it seems to lie on the slope of the first peak found, a
+    descent that crawls is cut short, and Hessians come from the exact gradient.
     """
 
     def __init__(
@@ -84,11 +48,14 @@ class MALikelihood:
         if order == 1 or (order == 2 and len(y) >= _MANY):
             self._sines = SineBasis(self.rows, basis, order)
 
-    def _banded_gram(self, samples: Array, psi: Array) -> tuple[Array, Array]:
+    def _columns(self, samples: Array) -> Array:
         columns = np.empty((self.basis.shape[1] + 1, len(samples), self.nobs))
         columns[:-1] = self.basis.T[:, None, :]
         columns[-1] = self.rows[samples]
-        white, log_det = whiten_banded(columns, psi)
+        return columns
+
+    def _banded_gram(self, samples: Array, psi: Array) -> tuple[Array, Array]:
+        white, log_det = whiten_banded(self._columns(samples), psi)
         return np.einsum("int,jnt->ijn", white, white), log_det
 
     def _gram(self, samples: Array, psi: Array) -> tuple[Array, Array]:
@@ -100,13 +67,13 @@ class MALikelihood:
             gram[..., again], log_det[again] = self._banded_gram(samples[again], psi[again])
         return gram, log_det
 
+    def _blocks(self, count: int) -> list[slice]:
+        step = max(_CELLS // self.nobs, 1)
+        return [slice(start, start + step) for start in range(0, count, step)]
+
     def factor(self, samples: Array, psi: Array) -> tuple[Array, Array]:
         """The Cholesky factors of the GLS cross-products of [basis, y], and log|Ω|."""
-        step = max(_CELLS // self.nobs, 1)
-        parts = [
-            self._gram(samples[i : i + step], psi[i : i + step])
-            for i in range(0, len(samples), step)
-        ]
+        parts = [self._gram(samples[block], psi[block]) for block in self._blocks(len(samples))]
         grams, log_dets = zip(*parts, strict=True)
         return cholesky(np.concatenate(grams, axis=2)), np.concatenate(log_dets)
 
@@ -118,6 +85,12 @@ class MALikelihood:
             factor, log_det = self.factor(samples, psi)
             values = 2 * self.nobs * np.log(factor[-1, -1]) + log_det
         return np.where(np.isfinite(values), values, np.inf)
+
+    def slopes(self, samples: Array, psi: Array) -> Array:
+        """The gradient of `deviance`."""
+        blocks = self._blocks(len(samples))
+        with np.errstate(all="ignore"):
+            return np.vstack([deviance_slopes(self._columns(samples[b]), psi[b]) for b in blocks])
 
     def on_grid(self, grid: Array) -> Array:
         """The deviance of every sample at every point: (samples, points)."""
@@ -185,23 +158,37 @@ class MALikelihood:
         """What turns `deviance` into -2 log L."""
         return self.nobs * (2 * np.log(self.norms) + np.log(2 * np.pi / self.nobs) + 1)
 
+    def _derivatives(
+        self, samples: Array, z: Array, values: Array, offset: Array, basis: Array
+    ) -> tuple[Array, Array]:
+        """The gradients and Hessians in z, by finite differences."""
+        count, dim = z.shape
+        h = min(1e-4, 0.02 / self.nobs)
+        # Differences of the gradient take dim + 1 points, and those of the deviance about dim² / 2.
+        if self._is_quick and dim > 2:
+            points = (z[:, None] + h * np.eye(dim + 1, dim, -1)).reshape(-1, dim)
+            slopes = self.slopes(samples.repeat(dim + 1), offset + points @ basis.T) @ basis
+            slopes = slopes.reshape(count, -1, dim)
+            slopes[~np.isfinite(slopes).all(axis=(1, 2))] = 0.0
+            hessians = (slopes[:, 1:] - slopes[:, :1]) / h
+            return slopes[:, 0], (hessians + hessians.swapaxes(1, 2)) / 2
+        moves, to_gradient, to_hessian = _stencil(dim)
+        points = (z[:, None] + h * moves).reshape(-1, dim)
+        near = self.deviance(samples.repeat(len(moves)), offset + points @ basis.T)
+        rises = near.reshape(count, -1) - values[:, None]
+        rises[~np.isfinite(rises)] = 0.0
+        return rises @ to_gradient / h, (rises @ to_hessian / h**2).reshape(-1, dim, dim)
+
     def _newton(
         self, samples: Array, z: Array, values: Array, offset: Array, basis: Array
     ) -> tuple[Array, Array]:
-        """Damped Newton steps by finite differences, each sample until it has converged."""
-        dim = z.shape[1]
-        h = min(1e-4, 0.02 / self.nobs)
-        moves, to_gradient, to_hessian = _stencil(dim)
+        """Damped Newton steps, each sample until it has converged."""
         active = np.flatnonzero(np.isfinite(values))
         for _ in range(12 if self._is_quick else 100):
             if not len(active):
                 break
-            points = (z[active, None] + h * moves).reshape(-1, dim)
-            near = self.deviance(samples[active].repeat(len(moves)), offset + points @ basis.T)
-            rises = near.reshape(len(active), -1) - values[active, None]
-            rises[~np.isfinite(rises)] = 0.0
             steps, gains = _newton_steps(
-                rises @ to_gradient / h, (rises @ to_hessian / h**2).reshape(-1, dim, dim)
+                *self._derivatives(samples[active], z[active], values[active], offset, basis)
             )
             pending = np.arange(len(active))
             for _ in range(10):

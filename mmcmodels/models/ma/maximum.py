@@ -31,7 +31,7 @@ class _Peak(NamedTuple):
 
 
 def deviance_and_slope(psi: Array, resid: Array, basis: Array) -> tuple[float, Array]:
-    """`Likelihood.deviance` for residuals of length one, with its exact gradient."""
+    """`MALikelihood.deviance` and `slopes` for one sample, without the overhead of a batch."""
     nobs = len(resid)
     c = np.append(1.0, psi)
     band = np.repeat(np.correlate(c, c, "full")[len(psi) :, None], nobs, axis=1)

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from mmcmodels.core.types import Array
 from mmcmodels.models.common.timeline import ForecastWindow
-from mmcmodels.models.ma.likelihood import autocovariances
+from mmcmodels.models.ma.banded import autocovariances
 
 
 def predicted_errors(errors: Array, psi: Array, window: ForecastWindow) -> tuple[Array, Array]:

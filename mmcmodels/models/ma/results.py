@@ -13,8 +13,8 @@ from mmcmodels.models.common.forecasting import RegressionForecasts
 from mmcmodels.models.common.polynomials import inverse_roots
 from mmcmodels.models.common.sums_of_squares import Decomposition, SumsOfSquaresResults
 from mmcmodels.models.common.timeline import ForecastWindow
+from mmcmodels.models.ma.banded import whiten_banded
 from mmcmodels.models.ma.diagnostics import FAMILY
-from mmcmodels.models.ma.likelihood import whiten_banded
 from mmcmodels.models.ma.prediction import predicted_errors
 from mmcmodels.report.table import Table
 
