@@ -54,7 +54,7 @@ def _gains_from_two_stages(experiment: Experiment) -> bool:
     assert experiment.space is not None
     if experiment.default_nuisance == "two-stage":
         return False
-    # The library's own experiments state their best default. These run a user's hooks.
+    # A search that must spare its replications cannot cover a wide space.
     is_wide = experiment._hints.is_costly and experiment.space.dim > 1
     return (experiment.space_is_consistent or is_wide) and _has_first_stage(experiment)
 

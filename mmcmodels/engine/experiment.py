@@ -29,7 +29,7 @@ class SearchHints:
     points : tuple of dict
         Where the p-value may have a peak too narrow for a search to find.
     is_costly : bool
-        Each replication is a call of a user's function, so a search must spare them.
+        Each replication is a call of a user's function, or as slow, so a search must spare them.
     refits : bool
         The statistic is a likelihood ratio whose replications are fitted by iteration.
     can_rule_out : bool

@@ -1,5 +1,7 @@
 """Tests that fit the MA model to every replication by maximum likelihood."""
 
+import functools
+
 import numpy as np
 from scipy import special
 
@@ -10,9 +12,12 @@ from mmcmodels.core.types import Array, Point
 from mmcmodels.engine.experiment import SearchHints
 from mmcmodels.engine.spaces import Box
 from mmcmodels.models.common.polynomials import inverse_roots, stable_region
-from mmcmodels.models.ma.experiments import FromErrors, MANull
+from mmcmodels.models.ma.experiments import FromErrors, MANull, moving_average
+from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import by_magnitude
+
+_WELL_INSIDE = 1.01  # an inverse root's modulus, clear of the estimates that pile up at one
 
 
 class GLSWald(FromErrors):
@@ -36,7 +41,6 @@ class GLSWald(FromErrors):
 
 class MALikelihoodRatio(FromErrors):
     statistic_name = "likelihood ratio"
-    _hints = SearchHints(refits=True)
     block_bytes = 2**21  # two fits make many small calls, whatever the size of a block
 
     def __init__(self, null: MANull) -> None:
@@ -48,15 +52,51 @@ class MALikelihoodRatio(FromErrors):
                 "Each restriction must be on the coefficients or on the MA terms, not on both, "
                 "and sigma2 can only be tested alone."
             )
+        # Restricted terms can put the peak far from the grid's invertible points. Replications
+        # whose fit missed it would have huge ratios, and the search would find a p-value of one.
+        self._starts_at_the_point = len(self.on_errors) > 0 and len(self.free) > 1
+        self._hints = SearchHints(refits=True, is_costly=self._starts_at_the_point)
+        if self.free and len(self.on_errors) and not self.tells_mirrors:
+            self._note_a_mirror_image()
 
-    def _statistics(self, errors: Array, unit: float) -> Array:
+    def _note_a_mirror_image(self) -> None:
+        if abs(inverse_roots(self._null_fit[1])).max() > _WELL_INSIDE:
+            self.notes = (
+                "The MA terms that fit best under the null are not invertible, unlike those of the "
+                "summary. Normal errors cannot tell such terms from invertible ones with the same "
+                "autocorrelations, so this p-value can be far above the summary's.",
+            )
+
+    def _fits(self, errors: Array) -> tuple[MALikelihood, Array, Array]:
+        """The null's likelihood, and -2 log L with the restrictions and without."""
         restricted = self._likelihood(errors, self.split.free)
         full = self._full_fit(errors)[2] if len(self.on_mean) else restricted.maximize()[1]
-        rise = self._null_maximum(restricted)[1] - full
+        return restricted, self._null_maximum(restricted)[1], full
+
+    @functools.cached_property
+    def _fits_of_data(self) -> tuple[MALikelihood, Array, Array]:
+        restricted, null, full = self._fits((self.y - self.split.offset)[None])
+        if self._starts_at_the_point:  # a smaller statistic of the data cannot harm the level
+            null = np.minimum(null, self._null_fit[2] + restricted.constant())
+        return restricted, null, full
+
+    def _ratios(self, theta: Point, restricted: MALikelihood, null: Array, full: Array) -> Array:
+        if self._starts_at_the_point:
+            starts = np.tile(self.psi(theta), (len(null), 1, 1))
+            _, from_point = restricted.maximize_from(starts, self.psi_offset, self.psi_basis)
+            null = np.minimum(null, from_point)
+        rise = null - full
         return np.where(rise < 1e-7, 0.0, rise)  # ties, rather than the optimiser's last digits
 
+    def observed(self, theta: Point) -> float:
+        return float(self._ratios(theta, *self._fits_of_data)[0])
+
+    def simulated(self, theta: Point, noise: Array) -> Array:
+        return self._ratios(theta, *self._fits(moving_average(noise, self.psi(theta))))
+
     def asymptotic(self, alternative: str) -> dict[str, tuple[float, float]]:
-        return {"LR": (self._observed, float(special.chdtrc(self.count, self._observed)))}
+        ratio = self.observed(self.estimate() if self._starts_at_the_point else {})
+        return {"LR": (ratio, float(special.chdtrc(self.count, ratio)))}
 
 
 class InnovationVariance(FromErrors):
