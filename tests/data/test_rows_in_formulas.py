@@ -65,6 +65,7 @@ WITHIN = "invest ~ value.groupby(firm).diff()"
     [
         (WITHIN, FIRMS.sort_values(["firm", "year"], ascending=[True, False]), "not in time order"),
         (WITHIN, FIRMS[FIRMS.year != 1940], "1940 is skipped"),
+        (WITHIN, FIRMS[:40].query("(year % 2 == 0) == (firm == 'US Steel')"), "no row for"),
         (WITHIN, FIRMS.drop(5), "no row for the period before 1941"),
         ("infl ~ unemp.groupby(quarter).shift()", DATED.drop("1980-04-01"), "reads across"),
         ("infl ~ unemp.groupby(high).shift()", DATED.assign(high=DATED.unemp > 6), "no row for"),
