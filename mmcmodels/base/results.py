@@ -616,7 +616,9 @@ class Results(Printable, ClassicalResults):
                 raise MMCError(
                     "params chooses the rows of the small-sample columns: give inference."
                 )
-            notes.append("P-values are classical. For small-sample ones, use inference='auto'.")
+            notes.append(
+                "These are the usual p-values. For small-sample ones, use inference='auto'."
+            )
         else:
             method = check_choice("inference", inference, INFERENCES)
             names = self._chosen_rows(params)

@@ -463,7 +463,8 @@ class MMCResult(MCResult):
                 "parameter values that fit the data badly count for little. At the maximum, the "
                 f"statistic's p-value is {probability(self.pvalue_test)} and the fit's is "
                 f"{probability(self.pvalue_fit)}. They are divided by {1 - share:.2g} and "
-                f"{share:.2g}, their shares of the level, and the smaller is taken"
+                f"{share:.2g}, their shares of the level, and the smaller is taken. "
+                f"The result is kept between {probability(1 / fit_ranks(self.nsim))} and 1"
             )
         }
 

@@ -348,3 +348,15 @@ def test_weights_from_the_residuals_of_two_periods_are_not_called_exact():
     weights = mmc.OLS.from_formula("y ~ x | firm", data).fit().resid ** -2
     with pytest.warns(mmc.MMCWarning, match="'weights' is made from"):
         mmc.OLS.from_formula("y ~ x | firm", data, weights=weights)
+
+
+def test_searched_effects_say_what_they_are_measured_from():
+    firms = sm.datasets.grunfeld.load_pandas().data.query("year < 1940")
+    labels = [
+        mmc.OLS.from_formula(f"invest ~ value + capital | {effects}", firms, groups="firm")
+        .fit()
+        .mmc_test("value = 0", nsim=19, rng=0)
+        .space
+        for effects in ("firm", "firm + year")
+    ]
+    assert ["from their estimates" in label for label in labels] == [False, True]

@@ -125,7 +125,7 @@ def two_way(data, terms="d"):
 
 
 def test_five_treated_clusters_reject_no_value_however_far():
-    with pytest.warns(mmc.MMCWarning, match="Only 5 clusters decide"):
+    with pytest.warns(mmc.MMCWarning, match="Only 5 clusters identify"):
         assert (
             two_way(panel(5)).mmc_test("d = -50000", nsim=3999, rng=0, stop_above=0.05).pvalue
             > 0.05
@@ -135,7 +135,7 @@ def test_five_treated_clusters_reject_no_value_however_far():
 
 @pytest.mark.filterwarnings("ignore:No standard error")
 def test_a_joint_test_on_one_cluster_warns():
-    with pytest.warns(mmc.MMCWarning, match="One cluster decides"):
+    with pytest.warns(mmc.MMCWarning, match="Only one cluster identifies"):
         two_way(panel(1), "d + late").mc_test("d = 0, late = 0", **QUICK)
 
 

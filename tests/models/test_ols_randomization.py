@@ -201,10 +201,10 @@ def test_units_and_untested_coefficients_change_no_certified_pvalue(power, shift
     ("data", "formula", "groups", "words"),
     [
         (panel(5), "y ~ x", "g", "With 5 clusters this test can never reject"),
-        (panel().eval("x = (g == 0) * 1.0"), "y ~ x + z", "g", "One cluster decides x"),
+        (panel().eval("x = (g == 0) * 1.0"), "y ~ x + z", "g", "Only one cluster identifies x"),
         (panel().eval("x = ((g < 3) & (t > 2)) * 1.0"), "y ~ x + C(g) + C(t)", "g", "Only 3 clus"),
         (panel().eval("x = ((g > 1) & (t > 2)) * 1.0"), "y ~ x + C(g) + C(t)", "g", "Only 2 clus"),
-        (panel().eval("x = (index == 7) * 1.0"), "y ~ x + z", None, "One row decides x"),
+        (panel().eval("x = (index == 7) * 1.0"), "y ~ x + z", None, "Only one row identifies x"),
         (panel().eval("x = x + 60 * (index == 7)"), "y ~ x + z", None, r"One row has 9\d% of"),
     ],
 )

@@ -129,7 +129,7 @@ def test_permuting_within_unequal_clusters_has_level_and_power():
 def test_designs_without_power_say_why():
     data = panel(18, 4).assign(arm=lambda d: d.g // 3)
     res = mmc.OLS.from_formula("y ~ C(arm)", data, groups="g").fit()
-    with pytest.warns(mmc.MMCWarning, match=r"Only 3 clusters decide.*about 0\.25"):
+    with pytest.warns(mmc.MMCWarning, match=r"Only 3 clusters identify.*about 0\.25"):
         res.mc_test("C(arm)[T.1] = 0", nsim=19, rng=0)
     res = mmc.IV.from_formula("y ~ x + [w ~ C(g)]", data, groups="g").fit()
     with pytest.warns(mmc.MMCWarning, match="dummies of the clusters"):

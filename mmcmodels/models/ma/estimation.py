@@ -69,7 +69,7 @@ def _unit_root_note(unit_roots: Array) -> str:
         cause = "a root on the unit circle, as is usual with overlapping observations"
     return (
         f"The MA polynomial has {cause}. Classical standard errors are unreliable here; the MMC "
-        "and induced tests are not."
+        "and induced tests remain valid."
     )
 
 

@@ -239,7 +239,7 @@ class OLSResults(AbsorbingResults, LeastSquaresResults):
         return with_intervals(mean, variance, error_variance, self._df.min(), rows.index)
 
     def _usual_rows(self) -> list[str]:
-        """One cluster decides its own effect, so no test of that can reject."""
+        """One cluster alone identifies its own effect, so no test of that can reject."""
         model = self.model
         if model._assigned:
             return list(model._assigned)

@@ -122,7 +122,10 @@ def _within(
         column = problem.design.matrix @ np.linalg.pinv(restriction.matrix)[:, 0]
         weights = variation.weights[:, 0]
         estimate = restriction.values[0] + weights @ target / (weights @ column)
-        experiment.notes += (f"Within clusters the estimate of {problem.name} is {estimate:.4g}.",)
+        experiment.notes += (
+            f"The test's own estimate of {problem.name} is {estimate:.4g}. It gives less weight "
+            "than fixed effects do to the clusters with the most variation.",
+        )
     if not joint and len(restriction) == 1:
         experiment.require_agreement(variation, target)
     return experiment
@@ -211,6 +214,7 @@ def randomization_test(
     experiment: RandomizationTest
     flipped = randomization
     narrow = problem.too_many_effects(randomization)
+    coefficients = len(problem.restriction.names)
     if not narrow:
         problem = problem.with_nuisance_effects(randomization)
     if narrow and statistic in ("by-cluster", "within"):
@@ -227,13 +231,15 @@ def randomization_test(
         flipped = experiment.flips
     else:
         experiment, narrow = _ratio(problem, randomization, statistic, signed, request.alternative)
+    if experiment.space is not None and len(problem.restriction.names) > coefficients:
+        experiment.space.label += ", with absorbed effects measured from their estimates"
     experiment.assumptions = (randomization.assumption,)
     if obstacle := weak_designs.too_few(flipped, request.alternative) or narrow:
         experiment.notes += (obstacle,)
         warn(obstacle)
     elif experiment.space is not None and experiment.space.dim >= _MANY_PARAMETERS:
         experiment.notes = (
-            f"Among {experiment.space.dim} nuisance parameters the search can fit the replications "
-            "themselves, which raises the MMC p-value. A larger nsim then adds power.",
+            f"With {experiment.space.dim} nuisance parameters, simulation noise inflates the "
+            "largest p-value. A larger nsim then adds power.",
         )
     return experiment

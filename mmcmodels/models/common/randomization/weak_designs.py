@@ -93,11 +93,11 @@ def too_narrow(
         if count != 1 or randomization.count >= 1 / LEVEL:
             return ""
         return (
-            f"One {noun} of {randomization.count} decides {name}, so this test rejects at 5% only "
-            "by chance, however large the effect."
+            f"One {noun} of {randomization.count} identifies {name}, so this test rejects at 5% "
+            "only by chance, however large the effect."
         )
     if count is not None:
-        few = f"One {noun} decides" if count == 1 else f"Only {count} {noun}s decide"
+        few = f"Only one {noun} identifies" if count == 1 else f"Only {count} {noun}s identify"
         return (
             f"{few} {name}. An effect there cannot be told from a large error, so this test will "
             "seldom or never reject, however large the effect: its smallest p-value is about "
