@@ -11,6 +11,7 @@ import mmcmodels as mmc
 FIRMS = sm.datasets.grunfeld.load_pandas().data
 MACRO = sm.datasets.macrodata.load_pandas().data
 DATED = MACRO.set_index(pd.date_range("1959", periods=203, freq="QS"))
+DAILY = MACRO.set_index(pd.bdate_range("2020", periods=203))
 BY_VALUE = FIRMS.sort_values("value")
 CODED = FIRMS.assign(code=FIRMS.year.astype(int).astype(str), a=np.arange(220) % 2, b=1)
 
@@ -26,6 +27,7 @@ CODED = FIRMS.assign(code=FIRMS.year.astype(int).astype(str), a=np.arange(220) %
         ("infl ~ C(infl.index.quarter) + DATED.unemp", DATED),
         ("infl ~ unemp.groupby(quarter).shift()", DATED),
         ("infl ~ unemp.groupby(quarter).diff()", MACRO),
+        ("infl ~ unemp.groupby(weekday).shift()", DAILY.assign(weekday=DAILY.index.day_of_week)),
         ("invest ~ np.where(code == '1940', 0, value)", CODED),
         ("invest ~ I(value * code.isin(['1940', '1941'])) + C(code.str[2])", CODED),
         ("invest ~ C(code, Treatment('1940')) + value.groupby(code).transform('rank')", CODED),

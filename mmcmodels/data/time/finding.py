@@ -261,21 +261,18 @@ def check_lags(time: pd.Index, lag: str) -> None:
         calendar.warn_of_oddities()
 
 
-def _are_a_year_apart(time: pd.Index, groups: Array) -> bool:
-    """Within each group, as in the seasons of a series, or firms with their own fiscal years."""
-    dates = time.to_timestamp() if isinstance(time, pd.PeriodIndex) else time
-    if not isinstance(dates, pd.DatetimeIndex):
-        return False
-    days = pd.Series(dates).groupby(groups).diff().dt.days.dropna()
-    return bool((abs(days - 365) <= 7).all())
+def _are_seasons(calendar: Calendar, steps: Array) -> bool:
+    """Whether the groups take turns in one series, as quarters or weekdays do. Years have none."""
+    is_one_series = len(calendar.times) == len(steps)
+    is_annual = (calendar.years_a_step or 0) >= 1
+    return is_one_series and not is_annual and np.nanmin(steps) == np.nanmax(steps)
 
 
 def check_lags_in_groups(time: pd.Index, units: pd.Index, lag: str) -> None:
     """For a term that reads the row before within each unit."""
     places, _ = pd.factorize(time, sort=True)
     known = pd.Series(places, dtype=float).mask(places < 0)
-    groups, _ = pd.factorize(units)
-    steps = known.groupby(groups).diff().to_numpy()
+    steps = known.groupby(pd.factorize(units)[0]).diff().to_numpy()
     if (steps < 0).any():
         warn(
             f"The rows of {label(units[np.argmax(steps < 0)])} are not in time order, so {lag} "
@@ -283,7 +280,7 @@ def check_lags_in_groups(time: pd.Index, units: pd.Index, lag: str) -> None:
         )
     elif (calendar := Calendar(time)).has_gap:
         _warn_of_gap(calendar, lag)
-    elif (steps > 1).any() and not _are_a_year_apart(time, groups):
+    elif (steps > 1).any() and not _are_seasons(calendar, steps):
         row = int(np.argmax(steps > 1))
         warn(
             f"{label(units[row])} has no row for the period before {label(time[row])}. {lag} reads "
