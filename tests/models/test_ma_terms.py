@@ -38,7 +38,7 @@ def test_data_get_no_larger_ratio_than_the_same_replication(seed):
 
 
 @pytest.mark.parametrize(("term", "is_noted"), [("ma.L2", True), ("ma.L3", False)])
-def test_a_null_that_a_mirror_image_meets_is_noted(term, is_noted):
+def test_mirror_images_are_noted_unless_the_order_is_tested(term, is_noted):
     test = fitted(1, [0.5, 0.4, 0.3]).mc_test(f"{term} = 0", nsim=19, rng=0)
     assert any("not invertible" in note for note in test.notes) == is_noted
     assert (test.statistic < 0.1) == is_noted

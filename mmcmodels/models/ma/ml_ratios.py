@@ -17,8 +17,6 @@ from mmcmodels.models.ma.likelihood import MALikelihood
 from mmcmodels.models.ma.roots import mirror_images, variance_factors
 from mmcmodels.models.ma.spaces import by_magnitude
 
-_WELL_INSIDE = 1.01  # an inverse root's modulus, clear of the estimates that pile up at one
-
 
 class GLSWald(FromErrors):
     statistic_name = "GLS Wald, at the ML fit"
@@ -56,15 +54,13 @@ class MALikelihoodRatio(FromErrors):
         # whose fit missed it would have huge ratios, and the search would find a p-value of one.
         self._starts_at_the_point = len(self.on_errors) > 0 and len(self.free) > 1
         self._hints = SearchHints(refits=True, is_costly=self._starts_at_the_point)
-        if self.free and len(self.on_errors) and not self.tells_mirrors:
-            self._note_a_mirror_image()
-
-    def _note_a_mirror_image(self) -> None:
-        if abs(inverse_roots(self._null_fit[1])).max() > _WELL_INSIDE:
+        # Mirror images keep the order, so they do not matter to a test of the order.
+        lowers_order = not (self.psi_offset.any() or self.psi_basis[len(self.free) :].any())
+        if self.free and not (lowers_order or self.tells_mirrors):
             self.notes = (
-                "The MA terms that fit best under the null are not invertible, unlike those of the "
-                "summary. Normal errors cannot tell such terms from invertible ones with the same "
-                "autocorrelations, so this p-value can be far above the summary's.",
+                "With normal errors, MA terms that are not invertible can fit as well as the "
+                "estimates. If such terms meet the null, the simulated p-value can be far above "
+                "the summary's.",
             )
 
     def _fits(self, errors: Array) -> tuple[MALikelihood, Array, Array]:

@@ -123,8 +123,8 @@ def _within(
         weights = variation.weights[:, 0]
         estimate = restriction.values[0] + weights @ target / (weights @ column)
         experiment.notes += (
-            f"The test's own estimate of {problem.name} is {estimate:.4g}. It gives less weight "
-            "than fixed effects do to the clusters with the most variation.",
+            f"The test's own estimate of {problem.name} is {estimate:.4g}. It averages the "
+            "clusters' own slopes, so it can differ from the fixed-effects estimate.",
         )
     if not joint and len(restriction) == 1:
         experiment.require_agreement(variation, target)
