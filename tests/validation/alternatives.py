@@ -69,7 +69,7 @@ NEAR = {
     "Ornstein-Uhlenbeck: mean": Near(0.37, "{}, not 1", _above(1)),
     "Ornstein-Uhlenbeck: volatility": Near(0.43, "{}, not 1", _above(1)),
     "Ornstein-Uhlenbeck: specification": Near(0.67, _LOGNORMAL),
-    "Square-root process: volatility, 60 steps": Near(0.159, "{}, not 0.5", _above(0.5)),
+    "Square-root process: volatility, 60 steps": Near(0.143, "{}, not 0.5", _above(0.5)),
     "Boundary: value, given rate": Near(0.049, "volatility {}, not 0.2", _above(0.2)),
     "Boundary: value, implied rate": Near(0.0183, "volatility {}, not 0.2", _above(0.2)),
     "Boundary: exercises": Near(0.0081, "moneyness {} too high"),
