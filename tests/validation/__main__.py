@@ -14,7 +14,6 @@ from tests.validation.alternatives import NEAR
 from tests.validation.rates import (
     LEVEL,
     LEVEL_SAMPLES,
-    NSIM,
     POWER_SAMPLES,
     effect_with_power,
     rates,
@@ -47,7 +46,7 @@ def level(scenario, n_jobs):
         cells[method] = f"{100 * worst:.1f}{mark}"
         if usual != "asymptotic" and worst > most:
             faults.append(f"{method} rejects too often")
-    return [scenario.name, str(NSIM), *cells.values()], faults
+    return [scenario.name, *cells.values()], faults
 
 
 def power(scenario, n_jobs):
@@ -57,7 +56,7 @@ def power(scenario, n_jobs):
     shares = run.shares
     faults = ["the alternative needs calibrating"] if abs(shares["truth"] - POWER) > _LEEWAY else []
     cells = [f"{100 * shares[m]:.0f}" if m in shares else "" for m in ("truth", *METHODS)]
-    return [scenario.name, str(near), str(NSIM), *cells], faults + _refusals([run])
+    return [scenario.name, str(near), *cells], faults + _refusals([run])
 
 
 def main():

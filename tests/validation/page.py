@@ -8,8 +8,8 @@ from tests.validation.scenarios import SCENARIOS
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 _TESTS = ["Asymptotic", "MC", "MMC", "Induced"]
 HEADERS = {
-    "level": ["Model and hypothesis", "Draws", *_TESTS],
-    "power": ["Model and hypothesis", "Alternative", "Draws", "At true values", *_TESTS],
+    "level": ["Model and hypothesis", *_TESTS],
+    "power": ["Model and hypothesis", "Alternative", "At true values", *_TESTS],
 }
 TOO_OFTEN = 7.0  # percent: four standard errors above the level, with 2,000 samples
 

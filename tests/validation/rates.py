@@ -107,10 +107,10 @@ def chosen_rates(scenario, effect, case, samples, nsim=NSIM, refusals=()):
     return 100 * np.where(np.isnan(pvalues).any(axis=0), np.nan, shares)
 
 
-def highest_chosen_rates(scenario, samples, nsim=NSIM, refusals=()):
+def highest_chosen_rates(scenario, samples, refusals=()):
     """Under the null, over the scenario's nuisance values."""
     cases = range(len(scenario.nuisances))
-    found = [chosen_rates(scenario, 0, case, samples, nsim, refusals) for case in cases]
+    found = [chosen_rates(scenario, 0, case, samples, refusals=refusals) for case in cases]
     return np.max(found, axis=0)
 
 

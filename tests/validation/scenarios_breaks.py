@@ -156,7 +156,7 @@ SCENARIOS = [
 
 
 def row(scenario):
-    levels = highest_chosen_rates(scenario, LEVEL_SAMPLES, 199)
+    levels = highest_chosen_rates(scenario, LEVEL_SAMPLES)
     powers = chosen_rates(scenario, scenario.effect, 0, POWER_SAMPLES)
     return level_and_power_row(scenario.name, levels, powers)
 
