@@ -53,7 +53,7 @@ DESIGNS = {
 }
 
 
-def rates(sample, count, nsim=199):
+def rates(sample, count, nsim=999):
     """The shares of delta intervals and of sets that cover, and of sets that are unbounded."""
     rng = np.random.default_rng(1)
     rows = []
