@@ -47,6 +47,7 @@ WEAK = {
     ("AR(2): unit root, T = 50", "induced"),
     ("AR(2): unit root, no constant", "induced"),
     ("Ornstein-Uhlenbeck: mean", "induced"),
+    ("Engle-Granger: two series, one lag, T = 50", "mmc"),
 }
 
 

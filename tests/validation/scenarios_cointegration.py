@@ -60,9 +60,11 @@ class Design(Scenario):
     near: float = 0.0
 
 
-def _design(name, fit, hypothesis, nuisances, near, truth, far=None, **options):
+def _design(name, fit, hypothesis, nuisances, near, truth, far=None, samples=4, **options):
     far = far or 1.5 * near
-    return Design(name, fit, hypothesis, nuisances, far, METHODS[:3], options, 4, truth, near=near)
+    return Design(
+        name, fit, hypothesis, nuisances, far, METHODS[:3], options, samples, truth, near=near
+    )
 
 
 def _with_speed(process, speed):
@@ -154,7 +156,7 @@ SCENARIOS = [
         errors="symmetric",
     ),
     _rank("two series, one lag", 50, 1, [Process(2, 0.4), Process(2, 1.0)], 0.4),
-    _rank("four series, one lag", 55, 1, [Process(4, 0.4), Process(4, 1.0)], 0.82),
+    _rank("four series, one lag", 55, 1, [Process(4, 0.4), Process(4, 1.0)], 0.82, samples=20),
     _rank(
         "three series",
         50,
