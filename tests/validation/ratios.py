@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal, stats
 
 import mmcmodels as mmc
+from tests.validation.rates import NSIM
 
 
 def delta_interval(res, top, bottom, constant=0.0):
@@ -53,7 +54,7 @@ DESIGNS = {
 }
 
 
-def rates(sample, count, nsim=999):
+def rates(sample, count, nsim=NSIM):
     """The shares of delta intervals and of sets that cover, and of sets that are unbounded."""
     rng = np.random.default_rng(1)
     rows = []
