@@ -45,6 +45,15 @@ def test_mirror_images_are_noted_unless_the_order_is_tested(term, is_noted):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mmcmodels.MMCWarning")  # any sample may trip a check by chance
+def test_level_with_roots_near_the_circle():
+    point = {"ma.L1": 0.49, "ma.L3": 0.68, "ma.L4": -1.0}
+    fits = (fitted(seed, [0.49, 0, 0.68, -1.0]) for seed in range(200))
+    tests = [r.mc_test("ma.L2 = 0", nuisance=point, nsim=19, rng=i) for i, r in enumerate(fits)]
+    assert 3 <= sum(test.pvalue <= 0.05 for test in tests) <= 18  # 10 are expected
+
+
+@pytest.mark.slow
 def test_power():
     tests = (fitted(seed, [0.5, 0.6, 0.3]).test("ma.L2 = 0", nsim=19, rng=0) for seed in range(8))
     assert sum(test.pvalue <= 0.1 for test in tests) >= 4
